@@ -1,0 +1,21 @@
+"""Clients of real printers. `backends.protocol` says what each of them promises."""
+
+from importlib import import_module
+
+from backends.protocol import Backend, UriError
+
+# Imported on demand, so that a site pays only for the kinds of printer that it has.
+_MODULES = {
+    "lpd": "backends.lpd",
+    "socket": "backends.socket",
+    "cups": "backends.cups",
+}
+
+
+def open_backend(uri: str) -> Backend:
+    """Check a printer's URI and return its backend. Nothing is contacted or started yet."""
+    scheme, separator, _ = uri.partition("://")
+    if not separator or scheme.lower() not in _MODULES:
+        raise UriError("a printer's URI starts with lpd://, socket:// or cups://")
+    backend: Backend = import_module(_MODULES[scheme.lower()]).from_uri(uri)
+    return backend

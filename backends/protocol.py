@@ -1,0 +1,181 @@
+"""The one protocol between delivery and every kind of printer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from io import BytesIO
+from pathlib import Path
+from threading import Event
+from typing import BinaryIO, Protocol
+
+from backends.capabilities import Capabilities
+from backends.outcomes import Fate
+
+
+class UriError(ValueError):
+    """A printer's URI cannot be used. The message names the cause and holds no password."""
+
+
+@dataclass(frozen=True, slots=True)
+class Document:
+    """A document that is never empty. One that fits a single buffer comes as bytes."""
+
+    name: str
+    format: str
+    size: int
+    content: Path | bytes
+
+    def open(self) -> BinaryIO:
+        return self.content.open("rb") if isinstance(self.content, Path) else BytesIO(self.content)
+
+
+@dataclass(frozen=True, slots=True)
+class Submission:
+    """One attempt at one job. `user`, `title` and document names are a stranger's text."""
+
+    job_id: int
+    serial: int
+    """Counts attempts across jobs and restarts, so no two attempts share one."""
+    user: str
+    title: str
+    documents: tuple[Document, ...]
+    copies: int = 1
+    """Collated copies that are the backend's to make; 1 if conversion made them already."""
+    job_sheets: str | None = None
+    """'standard' or 'none'; None leaves it to the printer's default."""
+    options: Mapping[str, str] = field(default_factory=dict)
+    """The remaining IPP options, spelt as for `lp -o`. Only CUPS can use them."""
+    converted: bool = False
+    """The documents are already in the printer's language, and no filter may touch them."""
+
+
+class Transfer(Protocol):
+    """Delivery's side of one `Backend.send`.
+
+    A *handle* is a backend's own text about a job on the far side. It is stored with the job
+    and comes back in `list`, `cancel` and `recover`, perhaps in another process.
+    """
+
+    @property
+    def stop(self) -> Event:
+        """Set on Cancel-Job or shutdown. Until `commit`, give up within 0.1 s of it."""
+
+    def progress(self, sent: int, total: int) -> None:
+        """Report the bytes sent so far. Cheap enough to call for each block."""
+
+    def note(self, message: str) -> None:
+        """Show why the transfer is waiting."""
+
+    def remember(self, handle: str) -> None:
+        """Store a handle durably, so that `recover` can clean up after a crash."""
+
+    def commit(self, handle: str) -> None:
+        """Pass the point of no return: call it just before the last document's last byte.
+
+        From here on a crash never leads to a blind resend. Raises BackendError(INTERRUPTED)
+        if the job was cancelled first; the last byte must then not be sent.
+        """
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """What became of one of our jobs."""
+
+    fate: Fate
+    handle: str = ""
+    """The handle to store from now on; empty keeps the present one."""
+    message: str = ""
+    pages: int | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class ForeignJob:
+    """A job that another host put in the far queue."""
+
+    key: str
+    """The same from one listing to the next, and unique within one."""
+    user: str
+    title: str
+    size: int
+    fate: Fate
+
+
+class QueueState(StrEnum):
+    UNKNOWN = "unknown"
+    """Nothing was asked, because the protocol has no way to ask."""
+    READY = "ready"
+    """It answered, and named no trouble."""
+    PRINTING = "printing"
+    STOPPED = "stopped"
+
+
+@dataclass(frozen=True, slots=True)
+class Listing:
+    state: QueueState
+    accepting: bool = True
+    message: str = ""
+    """The far side's own words, where they tell of trouble."""
+    reasons: tuple[str, ...] = ()
+    """Further printer-state-reasons, from a far side that speaks IPP."""
+    ours: Mapping[int, Sighting] = field(default_factory=dict)
+    """By job id. A job that is left out stays as it was last seen."""
+    foreign: tuple[ForeignJob, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class SnmpAgent:
+    host: str
+    port: int = 161
+    community: str = field(default="public", repr=False)
+
+
+class Backend(Protocol):
+    """One far queue. Every call has a deadline, and fails only with BackendError.
+
+    `send`, `list`, `recover` and `capabilities` are called by one thread for each device.
+    `cancel` comes from another thread, also during a `send` of another job.
+    """
+
+    @property
+    def device(self) -> str:
+        """Backends with the same value never have two job connections open at once."""
+
+    @property
+    def address(self) -> str:
+        """The URI without secrets, for operators and logs."""
+
+    @property
+    def snmp(self) -> SnmpAgent | None:
+        """Where to ask about paper and toner, if anywhere."""
+
+    @property
+    def job_sheets(self) -> tuple[str, ...]:
+        """The banner choices that the protocol itself has, the default first."""
+
+    def send(self, job: Submission, transfer: Transfer) -> Sighting:
+        """Hand a job over. Unless its fate is final, the sighting carries a handle."""
+
+    def recover(self, handle: str, committed: bool) -> Sighting | None:
+        """Settle an attempt that a crash, or a failure that left a handle, broke off.
+
+        Returns None if nothing of it is left to print, so that it can be sent again. Raises
+        UNCONFIRMED if that cannot be known, and UNREACHABLE to be asked again later.
+        """
+
+    def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
+        """Read the far queue. `stop` is set when a job is ready: yield to it within 0.1 s."""
+
+    def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+        """Remove one job and confirm that it is gone, or raise one of the CANCEL failures.
+
+        `others` are the handles of our other jobs there, which must not be taken for it.
+        """
+
+    def capabilities(self, stop: Event) -> Capabilities | None:
+        """What the far side says that it can do; None, with no traffic, if it cannot say."""
+
+    def check(self) -> str:
+        """Try all that can be tried without printing, and say what was found."""
+
+    def close(self) -> None:
+        """End any helper process. A later call may start another."""

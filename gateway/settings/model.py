@@ -1,0 +1,107 @@
+"""Every setting, with its type and its default. docs/settings.md explains them."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct, field
+from platformdirs import user_state_path
+
+KIB, MIB, GIB = 2**10, 2**20, 2**30
+DAY = 86400
+
+Count = Annotated[int, Meta(ge=1)]
+Size = Annotated[int, Meta(ge=1, extra={"unit": "bytes"})]
+Duration = Annotated[float, Meta(gt=0, extra={"unit": "seconds"})]
+DurationOrZero = Annotated[float, Meta(ge=0, extra={"unit": "seconds"})]
+
+Language = Literal["raw", "pdf", "postscript", "pcl5", "pclxl", "zpl", "text"]
+Auth = Literal["none", "digest", "basic", "proxy"]
+
+
+class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    uri: str
+    delivery: Literal["spool", "direct"] = "spool"
+    location: str = ""
+    description: str = ""
+    make_and_model: str = ""
+
+    language: Language = "raw"
+    ppd: Path | None = None
+    duplex: bool = False
+    color: bool = False
+    media: tuple[str, ...] = ()
+    """PWG names, the default first. Empty takes the language's usual sizes."""
+    resolution: tuple[Count, ...] = ()
+    """Dots per inch, the default first. Empty takes the language's usual one."""
+    trays: tuple[str, ...] = ()
+    """IPP media-source keywords beside "auto", such as tray-1 and manual."""
+    pjl: bool = True
+    """Off for a printer that prints PJL commands instead of obeying them."""
+    encoding: str = "cp437"
+    """The character set of a `text` printer."""
+    text_charset: str = "cp1252"
+    """How a text document is read that is not UTF-8 and has no byte-order mark."""
+
+    auth: Auth | None = None
+    """None takes the gateway's."""
+    allow_networks: tuple[str, ...] = ()
+    allow_users: tuple[str, ...] = ()
+    allow_groups: tuple[str, ...] = ()
+
+    @property
+    def converts(self) -> bool:
+        return self.language != "raw" or self.ppd is not None
+
+
+class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    printers: dict[str, PrinterSettings] = {}
+    default_printer: str | None = None
+    """None takes the first."""
+
+    listen: str = "127.0.0.1:8631"
+    state_dir: Path = field(default_factory=lambda: user_state_path("ipp-gateway"))
+    public_url: str | None = None
+    workers: Count = 2
+    threads: Count = 32
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    dns_sd: bool = False
+
+    keep_jobs_for: Duration = 7 * DAY
+    keep_jobs: Count = 100_000
+    keep_documents_for: DurationOrZero = 0
+    max_job_age: Duration | None = None
+    open_job_timeout: Duration = 60
+    direct_timeout: Duration = 30
+    cancel_timeout: Duration = 20
+    max_retry_delay: Duration = 30
+    max_transfer_tries: Count = 3
+
+    max_attribute_bytes: Size = MIB
+    max_attributes: Count = 10_000
+    max_collection_depth: Annotated[int, Meta(ge=1, le=100)] = 16
+    max_job_size: Size = 2 * GIB
+    max_open_jobs: Count = 100
+    max_waiting_jobs: Count = 10_000
+    max_spool_size: Size = 20 * GIB
+    upload_idle_timeout: Duration = 60
+
+    print_uri_hosts: tuple[str, ...] = ()
+    """Host names, addresses and networks that Print-URI may fetch from. Empty turns it off."""
+    print_uri_timeout: Duration = 60
+
+    max_conversions: Count = 2
+    conversion_timeout: Duration = 300
+    conversion_memory: Size = 2 * GIB
+    max_conversion_output: Size = 4 * GIB
+
+    tls: Literal["off", "on", "required"] = "off"
+    tls_certificate: Path | None = None
+    tls_key: Path | None = None
+    auth: Auth = "none"
+    trusted_proxies: tuple[str, ...] = ()
+    proxy_user_header: str = "X-Remote-User"
+    proxy_groups_header: str = "X-Remote-Groups"
+    operator_group: str = "operators"
+    show_job_names: bool = False
+    """Show every job's title and user to everyone, not only to its owner and to operators."""

@@ -1,0 +1,53 @@
+"""How a job is to be printed: the Job Template attributes that the gateway honours."""
+
+from msgspec import Struct
+
+Range = tuple[int, int]
+
+
+class Override(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """An orientation for chosen pages (PWG 5100.6). No `documents` means all of them."""
+
+    pages: tuple[Range, ...]
+    documents: tuple[Range, ...] = ()
+    orientation: int
+
+
+class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """Values are IPP's, already checked against the printer. None means "not asked for"."""
+
+    copies: int = 1
+    sides: str | None = None
+    media: str | None = None
+    media_source: str | None = None
+    media_type: str | None = None
+    orientation: int | None = None
+    page_ranges: tuple[Range, ...] = ()
+    number_up: int | None = None
+    scaling: str | None = None
+    color_mode: str | None = None
+    resolution: int | None = None
+    quality: int | None = None
+    finishings: tuple[int, ...] = ()
+    output_bin: str | None = None
+    job_sheets: str | None = None
+    overrides: tuple[Override, ...] = ()
+
+    def as_options(self) -> dict[str, str]:
+        """The options as `lp -o` spells them, less copies and banners, which travel apart."""
+        options = {
+            "sides": self.sides,
+            "media": self.media,
+            "media-source": self.media_source,
+            "media-type": self.media_type,
+            "orientation-requested": self.orientation,
+            "page-ranges": ",".join(f"{first}-{last}" for first, last in self.page_ranges),
+            "number-up": self.number_up,
+            "print-scaling": self.scaling,
+            "print-color-mode": self.color_mode,
+            "printer-resolution": self.resolution and f"{self.resolution}dpi",
+            "print-quality": self.quality,
+            "finishings": ",".join(map(str, self.finishings)),
+            "output-bin": self.output_bin,
+        }
+        return {name: str(value) for name, value in options.items() if value}

@@ -1,0 +1,32 @@
+#!/bin/sh
+# Installs the real programs that the tests talk to. Debian only; needs root or sudo.
+set -eu
+cd "$(dirname "$0")/.."
+
+PACKAGES="gcc libc6-dev libcups2-dev cups cups-client cups-daemon cups-filters cups-ipp-utils
+cups-ppdc ghostscript poppler-utils fonts-dejavu-core fonts-urw-base35 nginx-light chromium snmpd
+iproute2 openssl systemd docker-compose buildah mmdebstrap wrk git util-linux"
+
+if ! command -v apt-get >/dev/null; then
+    echo "No apt-get here: tests that lack their peer will skip." >&2
+    exit 0
+fi
+as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
+installed() { dpkg-query -W -f '${Status}\n' "$1" 2>/dev/null | grep -q 'ok installed'; }
+
+wanted=
+for package in $PACKAGES; do installed "$package" || wanted="$wanted $package"; done
+if [ -n "$wanted" ] || [ ! -d .peers/lpr ] || [ ! -d .peers/lprng ]; then
+    as_root apt-get update -qq
+fi
+if [ -n "$wanted" ]; then
+    # shellcheck disable=SC2086
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $wanted
+fi
+
+# These two conflict with each other and with CUPS as packages, so they are only unpacked.
+mkdir -p .peers
+for package in lpr lprng; do
+    [ -d ".peers/$package" ] && continue
+    (cd .peers && apt-get download -qq "$package" && dpkg -x "$package"_*.deb "$package" && rm "$package"_*.deb)
+done

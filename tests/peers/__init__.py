@@ -1,0 +1,53 @@
+"""Real programs that the tests talk to, and what starting any of them takes."""
+
+import os
+import shutil
+import socket
+import time
+
+import pytest
+
+
+def missing(reason):
+    """Skip for want of a peer; in CI, where every peer is installed, fail."""
+    if os.environ.get("CI") == "true":
+        pytest.fail(reason, pytrace=False)
+    pytest.skip(reason)
+
+
+def need(program, package):
+    """The path of a peer's program."""
+    path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin:/sbin")
+    return path or missing(f"{program} is not installed (Debian package {package})")
+
+
+def need_root(why):
+    if os.geteuid() != 0:
+        missing(f"needs root: {why}")
+
+
+def free_port():
+    """A loopback port that no other test gets.
+
+    A connection to it is left in TIME_WAIT, which keeps the kernel from handing the port out
+    for a minute and still lets a server with SO_REUSEADDR listen on it.
+    """
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        address = listener.getsockname()
+        with socket.create_connection(address):
+            listener.accept()[0].close()
+        return address[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def wait_for(condition, what="the condition", timeout=30):
+    """Poll until `condition()` is true, and return what it gave."""
+    deadline = time.monotonic() + timeout
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(0.02)
+    return result
