@@ -1,0 +1,60 @@
+"""The rules that span several settings, or that other packages know."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from backends import open_backend
+from gateway.settings.errors import SettingsError, blame
+from gateway.settings.model import Auth, PrinterSettings, Settings
+
+
+def check(settings: Settings, place: Callable[[str], str]) -> None:
+    """`place` gives the source and the name of a key such as "printers.office.uri"."""
+    for key, other in (("tls_certificate", "tls_key"), ("tls_key", "tls_certificate")):
+        if path := getattr(settings, key):
+            with blame(place(key)):
+                if not getattr(settings, other):
+                    raise ValueError(f"needs {other} too")
+                _check_exists(path)
+    with blame(place("auth")):
+        _check_auth(settings.auth, settings)
+    for name, printer in settings.printers.items():
+        _check_printer(f"printers.{name}", printer, settings, place)
+
+
+def _check_printer(
+    table: str, printer: PrinterSettings, settings: Settings, place: Callable[[str], str]
+) -> None:
+    with blame(place(f"{table}.uri")):
+        open_backend(printer.uri)
+    if printer.auth:
+        with blame(place(f"{table}.auth")):
+            _check_auth(printer.auth, settings)
+    for key in ("allow_users", "allow_groups"):
+        if getattr(printer, key) and (printer.auth or settings.auth) == "none":
+            raise SettingsError(
+                f"{place(f'{table}.{key}')}: needs authentication, since anyone can claim a name; "
+                'set auth to "digest", "basic" or "proxy"'
+            )
+    if printer.ppd:
+        with blame(place(f"{table}.ppd")):
+            _check_exists(printer.ppd)
+
+
+def _check_auth(auth: Auth, settings: Settings) -> None:
+    if auth == "proxy" and not settings.trusted_proxies:
+        raise ValueError('"proxy" needs trusted_proxies, the addresses that may name a user')
+    if auth == "basic" and settings.tls == "off" and not settings.trusted_proxies:
+        raise ValueError(
+            '"basic" sends passwords in the clear, so it needs tls, or trusted_proxies that end TLS'
+        )
+
+
+def _check_exists(path: Path) -> None:
+    try:
+        path.stat()
+    except PermissionError:
+        # The command line reads the same settings, as a user who may not see the server's key.
+        return
+    except OSError as error:
+        raise ValueError(f"{path}: {error.strerror}") from None

@@ -1,0 +1,41 @@
+"""How a mistake in the settings is told."""
+
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class SettingsError(Exception):
+    """The settings cannot be used. The message names the source, the key and the cause."""
+
+
+@contextmanager
+def blame(place: str) -> Iterator[None]:
+    """Turn a ValueError into a SettingsError that says where the value came from."""
+    try:
+        yield
+    except ValueError as error:
+        raise SettingsError(f"{place}: {error}") from None
+
+
+def shown(value: object) -> str:
+    """A user's value, fit for a message: short, on one line, without a URI's secrets."""
+    if isinstance(value, dict | list):
+        return "a table" if isinstance(value, dict) else "a list"
+    if not isinstance(value, str):
+        return str(value).lower()[:80]
+    before, at, after = value.rpartition("@")
+    if at and ":" in before:
+        scheme = re.match(r"[\w=.-]*://", before[:80])
+        value = f"{scheme[0] if scheme else ''}***@{after}"
+    if "://" in value and "?" in value:
+        value = value.partition("?")[0] + "?..."
+    return repr(value if len(value) <= 80 else value[:77] + "...")
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """The end of a message that offers the nearest right spelling, if one is near."""
+    by_lower = {choice.lower(): choice for choice in choices}
+    near = get_close_matches(word[:200].lower(), by_lower, n=1)
+    return f"; did you mean {by_lower[near[0]]}?" if near else ""

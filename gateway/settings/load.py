@@ -1,0 +1,208 @@
+"""The file, the environment and the command line, merged in that order."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from msgspec import inspect as types
+
+from gateway.settings.checks import check
+from gateway.settings.errors import SettingsError, blame, shown, suggestion
+from gateway.settings.files import read_toml
+from gateway.settings.forms import FORMS, WITHOUT_SPACES, listen_address, printer_name
+from gateway.settings.model import PrinterSettings, Settings
+from gateway.settings.values import convert
+
+PREFIX = "IPP_GATEWAY_"
+_CONFIG, _PRINTERS = f"{PREFIX}CONFIG", f"{PREFIX}PRINTERS"
+_COMMAND_LINE = "command line"
+
+# Kubernetes sets these in every pod that sees a Service named ipp-gateway or ipp-gateway-*.
+_SERVICE_LINK = re.compile(r"_SERVICE_(HOST=|PORT[_=])|_PORT_\d+_(TCP|UDP|SCTP)|_PORT=(tcp|udp)://")
+
+
+def _fields(model: type) -> dict[str, types.Type]:
+    info = types.type_info(model)
+    assert isinstance(info, types.StructType)
+    return {field.name: field.type for field in info.fields}
+
+
+_TOP_KEYS, _PRINTER_KEYS = _fields(Settings), _fields(PrinterSettings)
+
+
+def load_settings(
+    config: Path | None = None,
+    printers: Sequence[str] = (),
+    overrides: Mapping[str, str] = {},
+    environ: Mapping[str, str] | None = None,
+) -> Settings:
+    """Read and check the settings, or raise SettingsError. No printer is contacted.
+
+    `printers` are NAME=URI words, and `overrides` top-level keys, from the command line.
+    """
+    environ = os.environ if environ is None else environ
+    draft = _Draft()
+    if config is None and environ.get(_CONFIG):
+        config = Path(environ[_CONFIG])
+    if config is not None:
+        draft.add_file(config)
+    draft.add_environment(environ)
+    draft.add_words(printers, _COMMAND_LINE)
+    for key, value in overrides.items():
+        draft.set_top(key, value, _COMMAND_LINE, Path())
+    return draft.finish()
+
+
+class _Draft:
+    """The values so far, and the source of each."""
+
+    def __init__(self) -> None:
+        self.top: dict[str, Any] = {}
+        self.printers: dict[str, dict[str, Any]] = {}
+        self.names: dict[str, str] = {}
+        self.sources: dict[str, str] = {}
+        self.file = ""
+
+    def place(self, key: str) -> str:
+        return f"{self.sources[key]}: {key}" if key in self.sources else key
+
+    def add_file(self, path: Path) -> None:
+        self.file = source = str(path)
+        with blame(source):
+            document = read_toml(path)
+        tables = document.pop("printers", {})
+        for key, value in document.items():
+            self.set_top(key, value, source, path.parent)
+        if not isinstance(tables, dict):
+            raise SettingsError(f"{source}: printers: write each printer as [printers.NAME]")
+        seen: set[str] = set()
+        for name, table in tables.items():
+            if not isinstance(table, dict):
+                raise SettingsError(
+                    f"{source}: {shown(name)} under [printers] is not a printer's table; write "
+                    '[printers.NAME] with uri = "..." below it, and top-level keys above it'
+                )
+            self._open_printer(name, source, seen)
+            for key, value in table.items():
+                self._set_printer(name, key, value, source, path.parent)
+
+    def add_environment(self, environ: Mapping[str, str]) -> None:
+        known = {PREFIX + key.upper(): key for key in _TOP_KEYS} | {_CONFIG: ""}
+        for variable in sorted(name for name in environ if name.upper().startswith(PREFIX)):
+            value = environ[variable]
+            if variable not in known:
+                if _SERVICE_LINK.search(f"{variable}={value}"):
+                    continue
+                raise SettingsError(f"{variable}: unknown variable{_variable_hint(variable)}")
+            if variable == _PRINTERS:
+                self.add_words(re.split(r"[,;]?\s+|[,;](?=[\w.-]+=\w+://)", value), variable)
+            # Compose and systemd pass a variable that has no value as an empty one.
+            elif variable != _CONFIG and value.strip():
+                self.set_top(known[variable], value, variable, Path())
+
+    def add_words(self, words: Sequence[str], source: str) -> None:
+        seen: set[str] = set()
+        for number, word in enumerate(filter(None, words), 1):
+            # The word is not quoted: a piece of a URI may be a piece of its password.
+            match = re.fullmatch(r"([^=:@]+)=(\w+://.*)", word, re.DOTALL)
+            if not match:
+                raise SettingsError(
+                    f"{source}: printer {number} is not NAME=URI, as in office=lpd://host/queue"
+                )
+            name = self._open_printer(match[1], source, seen)
+            self._set_printer(name, "uri", match[2], source, Path())
+
+    def set_top(self, key: str, value: object, source: str, folder: Path) -> None:
+        if key not in _TOP_KEYS or key == "printers":
+            raise SettingsError(f"{source}: {_unknown_top_key(key, value)}")
+        self.sources[key] = source
+        with blame(self.place(key)):
+            self.top[key] = _value(key, value, _TOP_KEYS[key], folder)
+
+    def _open_printer(self, name: str, source: str, seen: set[str]) -> str:
+        """The printer's name as its first source spelt it. A later source changes its URI."""
+        with blame(source):
+            folded = printer_name(name).lower()
+            if folded in seen:
+                raise ValueError(
+                    f"the printers {self.names[folded]} and {name} have the same name "
+                    "(letter case does not count)"
+                )
+        seen.add(folded)
+        name = self.names.setdefault(folded, name)
+        self.printers.setdefault(name, {})
+        self.sources.setdefault(f"printers.{name}", source)
+        return name
+
+    def _set_printer(self, name: str, key: str, value: object, source: str, folder: Path) -> None:
+        if key not in _PRINTER_KEYS:
+            raise SettingsError(
+                f"{source}: printers.{name}: {_unknown_printer_key(name, key, value)}"
+            )
+        self.sources[path := f"printers.{name}.{key}"] = source
+        with blame(self.place(path)):
+            self.printers[name][key] = _value(key, value, _PRINTER_KEYS[key], folder)
+
+    def finish(self) -> Settings:
+        if not self.printers:
+            raise SettingsError(
+                f"{self.file + ': ' if self.file else ''}no printer is set; add a "
+                f'[printers.NAME] table with uri = "lpd://host/queue" to the settings file '
+                f"(--config or {_CONFIG}), or give NAME=URI on the command line or in {_PRINTERS}"
+            )
+        for name, values in self.printers.items():
+            if "uri" not in values:
+                raise SettingsError(f"{self.place(f'printers.{name}')}: uri is missing")
+        if (default := self.top.get("default_printer")) is not None:
+            if default.lower() not in self.names:
+                raise SettingsError(
+                    f"{self.place('default_printer')}: no printer is named {shown(default)}"
+                    f"{suggestion(default, self.printers)}"
+                )
+            self.top["default_printer"] = self.names[default.lower()]
+        printers = {name: PrinterSettings(**values) for name, values in self.printers.items()}
+        settings = Settings(printers=printers, **self.top)
+        check(settings, self.place)
+        return settings
+
+
+def _value(key: str, value: object, kind: types.Type, folder: Path) -> object:
+    if key in WITHOUT_SPACES and isinstance(value, str):
+        value = ",".join(value.split())
+    folder = folder.absolute()
+    value = convert(value, kind, folder, "dpi" if key == "resolution" else "")
+    if key == "listen":
+        return listen_address(str(value), folder)
+    form = FORMS.get(key, lambda item: item)
+    if isinstance(value, tuple):
+        return tuple(dict.fromkeys(map(form, value)))
+    return form(value) if isinstance(value, str) else value
+
+
+def _unknown_top_key(key: str, value: object) -> str:
+    if key in _PRINTER_KEYS:
+        return f"{key} is a printer's key; put it below a [printers.NAME] line"
+    if isinstance(value, dict) and "uri" in value:
+        return f"unknown table {shown(key)}; a printer's table is written [printers.NAME]"
+    return f"unknown key {shown(key)}{suggestion(key, _TOP_KEYS)}"
+
+
+def _unknown_printer_key(name: str, key: str, value: object) -> str:
+    if key in _TOP_KEYS:
+        return f"{key} is a top-level key; move it above the first [printers.NAME] line"
+    if isinstance(value, dict):
+        return f'unknown table {shown(key)}; a name with a dot is quoted: [printers."{name}.x"]'
+    if hint := suggestion(key, _PRINTER_KEYS):
+        return f"unknown key {shown(key)}{hint}"
+    hint = suggestion(key, _TOP_KEYS)
+    return f"unknown key {shown(key)}{hint and hint + ' That is a top-level key.'}"
+
+
+def _variable_hint(variable: str) -> str:
+    key = variable[len(PREFIX) :].lower()
+    if key in _PRINTER_KEYS and key not in _TOP_KEYS:
+        return f"; {key} is a printer's key, which only the settings file can set"
+    hint = suggestion(key, (name.upper() for name in [*_TOP_KEYS, "config"]))
+    return hint.replace("mean ", f"mean {PREFIX}")
