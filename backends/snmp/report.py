@@ -1,0 +1,50 @@
+"""What a device says of itself over SNMP, in IPP's words."""
+
+from msgspec import Struct
+
+_COLORANTS = {
+    "#000000": "black",
+    "#00FFFF": "cyan",
+    "#FF00FF": "magenta",
+    "#FFFF00": "yellow",
+    "none": "no-color",
+}
+
+
+class Supply(Struct, frozen=True):
+    name: str
+    kind: str
+    """The marker-types keyword, such as toner or waste-toner."""
+    color: str
+    """Either #RRGGBB or none."""
+    level: int
+    """The percentage left, of the supply or of a receptacle's room.
+
+    As in CUPS's marker-levels, -1 is unavailable, -2 unknown, and -3 unknown but not used up.
+    """
+    receptacle: bool = False
+
+    def as_printer_supply(self, index: int) -> bytes:
+        """One value of printer-supply (PWG 5100.13), whose indexes start at 1."""
+        first, *rest = self.kind.split("-")
+        fields = {
+            "index": index,
+            "class": "receptacleThatIsFilled" if self.receptacle else "supplyThatIsConsumed",
+            "type": first + "".join(map(str.capitalize, rest)),
+            "unit": "percent",
+            "maxcapacity": 100,
+            "level": self.level,
+            "colorantname": _COLORANTS.get(self.color, "unknown"),
+        }
+        return "".join(f"{key}={value};" for key, value in fields.items()).encode()
+
+
+class DeviceReport(Struct, frozen=True):
+    reasons: tuple[str, ...] = ()
+    """printer-state-reasons keywords, each with its -error, -warning or -report suffix."""
+    message: str = ""
+    """The reasons in plain words; empty when all is well."""
+    make_and_model: str = ""
+    device_id: str = ""
+    """The IEEE 1284 device id."""
+    supplies: tuple[Supply, ...] = ()
