@@ -1,5 +1,34 @@
 """What LPD and port 9100 cannot say: paper, toner, covers and the model."""
 
+import socket
+
+from backends.protocol import SnmpAgent
+from backends.snmp.device_id import suggest_language
 from backends.snmp.report import DeviceReport, Supply
 
-__all__ = ["DeviceReport", "Supply"]
+__all__ = ["DeviceReport", "Supply", "read_device", "suggest_language"]
+
+
+def read_device(agent: SnmpAgent, timeout: float = 1.0) -> DeviceReport | None:
+    """Ask a device how it is; None if nothing answers. Any thread may call this.
+
+    After the name look-up, a silent address costs `timeout`, and a slow device ten times that
+    at most. A host that answers but is no printer gives an empty report.
+    """
+    # Imported here, so that only the process that polls pays for the library.
+    from backends.snmp.mib import read_report
+    from backends.snmp.session import Session, SilenceError
+
+    try:
+        addresses = socket.getaddrinfo(agent.host, agent.port, type=socket.SOCK_DGRAM)
+    except (OSError, ValueError):
+        return None
+    # A printer with both kinds of address often has its agent on one alone.
+    for family, address in {entry[0]: entry[4] for entry in reversed(addresses)}.items():
+        try:
+            with socket.socket(family, socket.SOCK_DGRAM) as connection:
+                connection.connect(address)
+                return read_report(Session(connection, agent, timeout))
+        except (OSError, SilenceError):
+            continue
+    return None

@@ -18,9 +18,9 @@ class Supply(Struct, frozen=True):
     color: str
     """Either #RRGGBB or none."""
     level: int
-    """The percentage left, of the supply or of a receptacle's room.
+    """How full it is, in percent, as in CUPS's marker-levels: a new waste container has 0.
 
-    As in CUPS's marker-levels, -1 is unavailable, -2 unknown, and -3 unknown but not used up.
+    -1 is unavailable, -2 unknown, and -3 unknown but not used up.
     """
     receptacle: bool = False
 
@@ -33,7 +33,8 @@ class Supply(Struct, frozen=True):
             "type": first + "".join(map(str.capitalize, rest)),
             "unit": "percent",
             "maxcapacity": 100,
-            "level": self.level,
+            # Here, as in the Printer MIB, a receptacle's level is the room that is left.
+            "level": 100 - self.level if self.receptacle and self.level >= 0 else self.level,
             "colorantname": _COLORANTS.get(self.color, "unknown"),
         }
         return "".join(f"{key}={value};" for key, value in fields.items()).encode()

@@ -1,0 +1,119 @@
+"""What is read of the Host Resources MIB (RFC 2790) and the Printer MIB (RFC 3805)."""
+
+from contextlib import suppress
+
+from backends.snmp.conditions import describe
+from backends.snmp.device_id import make_and_model
+from backends.snmp.report import DeviceReport, Supply
+from backends.snmp.session import MAX_ROWS, Oid, Session, SilenceError, Value
+from backends.snmp.supplies import make_supply
+
+_HR_DEVICE = (1, 3, 6, 1, 2, 1, 25, 3)
+_DESCRIPTION = (*_HR_DEVICE, 2, 1, 3)
+_STATUS = (*_HR_DEVICE, 2, 1, 5)
+_ERROR_STATE = (*_HR_DEVICE, 5, 1, 2)
+
+_PRINTER = (1, 3, 6, 1, 2, 1, 43)
+_CURRENT_LOCALIZATION = (*_PRINTER, 5, 1, 1, 2)
+_COVER_STATUS = (*_PRINTER, 6, 1, 1, 3)
+_CHARACTER_SET = (*_PRINTER, 7, 1, 1, 4)
+_SUPPLIES = (*_PRINTER, 11, 1, 1)
+_SUPPLY_NUMBERS = {"colorant": 3, "class": 4, "type": 5, "unit": 7, "capacity": 8, "level": 9}
+_SUPPLY_DESCRIPTION = (*_SUPPLIES, 6)
+_COLORANT = (*_PRINTER, 12, 1, 1, 4)
+_DISPLAY = (*_PRINTER, 16, 5, 1, 2)
+
+_DEVICE_IDS = (
+    (1, 3, 6, 1, 4, 1, 2699, 1, 2, 1, 2, 1, 1, 3),  # PWG Port Monitor MIB
+    (1, 3, 6, 1, 4, 1, 11, 2, 3, 9, 1, 1, 7),  # HP, and those who copy it
+    (1, 3, 6, 1, 4, 1, 641, 2, 1, 2, 1, 3),  # Lexmark
+    (1, 3, 6, 1, 4, 1, 367, 3, 2, 1, 1, 1, 11),  # Ricoh
+)
+# IANA's numbers for character sets.
+_CHARSETS = {17: "cp932", 1000: "utf-16-be", 1013: "utf-16-be", 1014: "utf-16-le"}
+_CHARSETS |= {2004: "hp-roman8", 2024: "cp932"}
+
+
+def read_report(session: Session) -> DeviceReport:
+    """Raises SilenceError or OSError if not even the device's state could be read."""
+    printers = session.walk(_ERROR_STATE, 1)
+    device, error_state = next(iter(printers.items()), ((1,), None))
+    # A computer that serves LPD has devices too, but they are disks and processors.
+    status = session.walk(_STATUS).get(device) if printers else None
+
+    covers: list[int] = []
+    supplies: tuple[Supply, ...] = ()
+    device_id = model = display = ""
+    # What was read stands, if the device falls silent over a table that it lacks.
+    with suppress(SilenceError, OSError):
+        covers = [v for v in session.walk(_COVER_STATUS + device).values() if isinstance(v, int)]
+        charset = _charset(session, device)
+        supplies = _supplies(session, device, charset)
+        lines = session.walk(_DISPLAY + device, 8).values()
+        display = " ".join(filter(None, (_text(line, 80, charset) for line in lines)))
+        if printers:
+            model = _text(session.walk(_DESCRIPTION).get(device), 127)
+        device_id = _device_id(session)
+
+    error_bits = error_state if isinstance(error_state, bytes) else b""
+    reasons, message = describe(status, error_bits, covers, supplies)
+    # When all is well the display says "Ready" or "Sleep", in any language.
+    if message and display:
+        message += f' (the display says "{display[:160]}")'
+    return DeviceReport(
+        reasons=reasons,
+        message=message,
+        make_and_model=model or _text(make_and_model(device_id).encode(), 127),
+        device_id=device_id,
+        supplies=supplies,
+    )
+
+
+def _charset(session: Session, device: Oid) -> str:
+    current = session.walk(_CURRENT_LOCALIZATION, 1).get(device)
+    if not isinstance(current, int):
+        return "cp1252"
+    number = session.walk(_CHARACTER_SET + device).get((current,))
+    return _CHARSETS.get(number if isinstance(number, int) else 0, "cp1252")
+
+
+def _supplies(session: Session, device: Oid, charset: str) -> tuple[Supply, ...]:
+    names = session.walk(_SUPPLY_DESCRIPTION + device)
+    rows: dict[Oid, dict[str, int]] = {index: {} for index in names}
+    for field, column in _SUPPLY_NUMBERS.items():
+        for index, value in session.walk((*_SUPPLIES, column, *device)).items():
+            if isinstance(value, int):
+                rows.setdefault(index, {})[field] = value
+    colorants = session.walk(_COLORANT + device) if rows else {}
+    return tuple(
+        make_supply(
+            _text(names.get(index), 127, charset),
+            _text(colorants.get((numbers.get("colorant", 0),)), 127),
+            numbers,
+        )
+        for index, numbers in sorted(rows.items())[:MAX_ROWS]
+    )
+
+
+def _device_id(session: Session) -> str:
+    for column in _DEVICE_IDS:
+        for value in session.walk(column, 1).values():
+            # Some keep the two length bytes that precede the id on a parallel port.
+            if isinstance(value, bytes) and value[:1] < b"\x04":
+                value = value[2:]
+            if ":" in (text := _text(value, 1023)):
+                return text
+    return ""
+
+
+def _text(value: Value, limit: int, charset: str = "cp1252") -> str:
+    """One printable line of at most `limit` bytes, the limits being those of IPP's attributes."""
+    if not isinstance(value, bytes):
+        return ""
+    try:
+        # Devices send UTF-8 whatever they declare, and other text is seldom valid UTF-8.
+        text = value.decode(charset if charset.startswith("utf-16") else "utf-8")
+    except UnicodeDecodeError:
+        text = value.decode(charset, "replace")
+    text = "".join(c if c.isprintable() else " " for c in text.partition("\0")[0])
+    return " ".join(text.split()).encode()[:limit].decode(errors="ignore")

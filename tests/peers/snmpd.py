@@ -1,0 +1,76 @@
+"""A real net-snmp agent that plays a printer."""
+
+import os
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+from tests.peers import free_port, need, wait_for
+
+DESCRIPTION = "1.3.6.1.2.1.25.3.2.1.3.1"
+STATUS = "1.3.6.1.2.1.25.3.2.1.5.1"
+ERROR_STATE = "1.3.6.1.2.1.25.3.5.1.2.1"
+COVER = "1.3.6.1.2.1.43.6.1.1.3.1.1"
+DISPLAY = "1.3.6.1.2.1.43.16.5.1.2.1.1"
+DEVICE_ID = "1.3.6.1.4.1.2699.1.2.1.2.1.1.3.1"
+
+
+def supply(index, name, level, *, capacity=100, kind=3, receptacle=False, unit=7, color=None):
+    """A row of prtMarkerSuppliesTable; `kind` 3 is toner."""
+    columns = [index if color else 0, 4 if receptacle else 3, kind, name, unit, capacity, level]
+    row = {f"1.3.6.1.2.1.43.11.1.1.{n}.1.{index}": value for n, value in enumerate(columns, 3)}
+    return row | ({f"1.3.6.1.2.1.43.12.1.1.4.1.{index}": color} if color else {})
+
+
+OUT_OF_PAPER = {
+    DESCRIPTION: "Acme Laser 5",
+    STATUS: 5,
+    ERROR_STATE: b"\x40\x00",
+    COVER: 4,
+    DISPLAY: "LOAD TRAY 1",
+    DEVICE_ID: "MFG:Acme;MDL:Laser 5;CMD:PJL,PCL,POSTSCRIPT;",
+    **supply(1, "Black Toner", 800, capacity=8000, color="black"),
+}
+
+
+def _override(oid, value):
+    if isinstance(value, int):
+        return f"override .{oid} integer {value}"
+    data = value.encode() if isinstance(value, str) else value
+    return f"override .{oid} octet_str " + (f"0x{data.hex()}" if data else '""')
+
+
+@contextmanager
+def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public"):
+    """Serve `values` (by OID: an int, text or bytes) and nothing else on 127.0.0.1, at `.port`.
+
+    The default is a printer with no paper, 10% toner and a PostScript device id.
+    """
+    program = need("snmpd", "snmpd")
+    port = free_port()
+    lines = [
+        f"com2sec reader 127.0.0.1 {community}",
+        *(f"group readers {version} reader" for version in versions),
+        "view all included .1",
+        'access readers "" any noauth exact all none none',
+        *(_override(oid, value) for oid, value in values.items()),
+    ]
+    with tempfile.TemporaryDirectory(prefix="ippgw-snmpd-") as folder:
+        config, log = Path(folder, "agent.conf"), Path(folder, "log")
+        config.write_text("\n".join(lines) + "\n")
+        log.touch()
+        command = [program, "-f", "-C", "-c", config, "-r", "-Lf", log, "-I", "override,vacm_conf"]
+        environment = os.environ | {"MIBS": "", "MIBDIRS": folder, "SNMP_PERSISTENT_DIR": folder}
+        with subprocess.Popen([*command, f"udp:127.0.0.1:{port}"], env=environment) as process:
+            try:
+                # It logs its version once its port is open.
+                wait_for(
+                    lambda: "NET-SNMP version" in log.read_text() or process.poll() is not None,
+                    "snmpd to start",
+                )
+                assert process.poll() is None, log.read_text()
+                yield SimpleNamespace(port=port)
+            finally:
+                process.kill()
