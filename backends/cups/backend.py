@@ -1,0 +1,161 @@
+"""The backend protocol, for one CUPS queue."""
+
+import secrets
+import time
+from collections.abc import Mapping
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from threading import Event, Thread
+
+from backends.capabilities import Capabilities
+from backends.cups import jobs, queue, submit
+from backends.cups.jobs import Handle
+from backends.cups.pool import POOL, TICK, CallError
+from backends.cups.session import NOT_FOUND, Session, connect
+from backends.cups.uri import Target
+from backends.outcomes import BackendError, Failure, Fate
+from backends.protocol import Listing, QueueState, Sighting, Submission, Transfer
+
+_TIDY_SECONDS = 2
+# libcups keeps no more of a user's name.
+_MAX_USER = 64
+
+
+class CupsBackend:
+    snmp = None
+    # Whether a banner can be printed depends on the queue's driver: `capabilities` tells.
+    job_sheets: tuple[str, ...] = ()
+
+    def __init__(self, target: Target, pycups: str) -> None:
+        self._target = target
+        self._pycups = pycups
+        self._tidying: dict[Thread, Event] = {}
+        self.address = target.address
+        self.device = target.address.lower()
+
+    def _connect(self, stop: Event | None = None) -> AbstractContextManager[Session]:
+        return connect(self._target, self._pycups, stop)
+
+    def send(self, job: Submission, transfer: Transfer) -> Sighting:
+        handle = Handle(secrets.token_hex(12), submit.clean(job.user, _MAX_USER, "anonymous"))
+        attempt = None
+        try:
+            with self._connect(transfer.stop) as session:
+                printer = submit.ready_printer(session)
+                # Before Create-Job, so that no job exists there that `recover` cannot find.
+                transfer.remember(str(handle))
+                attempt = handle
+                handle = attempt = submit.create(session, job, handle, printer)
+                transfer.remember(str(handle))
+                submit.upload(session, job, handle, printer, transfer)
+                transfer.commit(str(handle))
+                attempt = session.stop = None
+                submit.release(session, handle, printer)
+        finally:
+            if attempt:
+                self._tidy(attempt, transfer.stop)
+        return Sighting(Fate.WAITING, str(handle))
+
+    def _tidy(self, handle: Handle, stop: Event) -> None:
+        """Remove a broken attempt, since no `recover` follows a job that is given up.
+
+        It runs in a thread, so that neither `stop` nor a dead server has to wait for it.
+        """
+
+        def run() -> None:
+            with suppress(BackendError), self._connect(abandon) as session:
+                self._discard(session, handle)
+            del self._tidying[thread]
+
+        abandon = Event()
+        thread = Thread(target=run, name="cups-tidy", daemon=True)
+        self._tidying[thread] = abandon
+        thread.start()
+        deadline = time.monotonic() + min(_TIDY_SECONDS, self._target.timeout)
+        while thread.is_alive() and not stop.is_set() and time.monotonic() < deadline:
+            thread.join(TICK)
+
+    @staticmethod
+    def _discard(session: Session, handle: Handle) -> None:
+        if (job := jobs.find(session, handle)) and not jobs.fate(job).final:
+            jobs.remove(session, handle, job, purge=True)
+
+    def recover(self, handle: str, committed: bool) -> Sighting | None:
+        attempt = Handle.parse(handle)
+        try:
+            with self._connect() as session:
+                if not committed:
+                    self._discard(session, attempt)
+                    return None
+                job = jobs.find(session, attempt)
+                if job and jobs.unreleased(job) and not jobs.fate(job).final:
+                    # Withdrawn, not released: by now its owner may have cancelled it.
+                    job = jobs.remove(session, attempt, job, purge=False) or job
+        except BackendError as error:
+            raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
+        if job is None:
+            message = f"{self._target.name} took the whole job, and no longer knows of it."
+            raise BackendError(Failure.UNCONFIRMED, message)
+        return None if jobs.unreleased(job) else replace(jobs.sighting(job), handle=handle)
+
+    def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
+        attempts = {job_id: Handle.parse(text) for job_id, text in handles.items()}
+        with self._connect(stop) as session:
+            try:
+                status = queue.status(session.printer(queue.STATUS))
+            except CallError as error:
+                if error.status != NOT_FOUND or not handles:
+                    raise
+                # Deleting a queue ends its jobs, which must not wait here for ever.
+                message = f"{self._target.name} has no queue named {self._target.queue}."
+                status = Listing(QueueState.STOPPED, accepting=False, message=message)
+            others = jobs.active(session)
+            ours = {}
+            for job_id, attempt in attempts.items():
+                listed = others.get(attempt.id, {}).get(jobs.TOKEN) == attempt.token
+                job = others.pop(attempt.id) if listed else jobs.find(session, attempt)
+                ours[job_id] = jobs.sighting(job)
+        return replace(status, ours=ours, foreign=tuple(map(jobs.foreign, others.values())))
+
+    def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+        attempt = Handle.parse(handle)
+        try:
+            with self._connect() as session:
+                job = jobs.find(session, attempt)
+                if job and not jobs.fate(job).final:
+                    job = jobs.remove(session, attempt, job, purge=False)
+                    if job is None:
+                        # It was cancelled, on a server that keeps no history.
+                        return
+        except BackendError as error:
+            refused = error.failure is Failure.REFUSED
+            failure = Failure.CANCEL_REFUSED if refused else Failure.CANCEL_UNREACHABLE
+            raise BackendError(failure, error.message, error.cure) from None
+        fate = jobs.sighting(job).fate
+        if not fate.final:
+            raise BackendError(Failure.CANCEL_REFUSED, f"{self._target.name} still holds the job.")
+        if fate is not Fate.REMOVED:
+            raise BackendError(Failure.CANCEL_TOO_LATE, "The job had already ended in CUPS.")
+
+    def capabilities(self, stop: Event) -> Capabilities:
+        with self._connect(stop) as session:
+            return queue.capabilities(session.printer(["all"]))
+
+    def check(self) -> str:
+        with self._connect() as session:
+            printer = submit.ready_printer(session)
+            submit.rehearse(session)
+        status = queue.status(printer)
+        return (
+            f"{self._target.name} takes jobs for {self._target.queue} "
+            f"({printer.get('printer-make-and-model')}), which is {status.state}"
+            + (f": {status.message}" if status.message else ".")
+        )
+
+    def close(self) -> None:
+        deadline = time.monotonic() + min(_TIDY_SECONDS, self._target.timeout)
+        for thread, abandon in self._tidying.copy().items():
+            thread.join(max(0, deadline - time.monotonic()))
+            abandon.set()
+            thread.join()
+        POOL.close()

@@ -1,0 +1,137 @@
+"""The only process that loads pycups. It runs as a script, and imports nothing of the gateway.
+
+Each line on standard input is a JSON request, [name, arguments]. Each line on standard output is
+["sent", bytes so far], ["result", value] or ["error", IPP status or 0, message].
+"""
+
+import binascii
+import fcntl
+import io
+import json
+import os
+import signal
+import socket
+import sys
+from importlib.util import module_from_spec, spec_from_file_location
+from typing import Any
+
+# pycups copies each block, so this bounds the memory that a document takes.
+_BLOCK = 256 * 1024
+
+
+def reply(*message: object) -> None:
+    print(json.dumps(message), flush=True)
+
+
+def die_with_parent(lifeline: int) -> None:
+    """Have the kernel end this process when the parent's end of the pipe closes.
+
+    That needs no help from an interpreter stuck in libcups. PR_SET_PDEATHSIG would not do:
+    it fires when the *thread* that started the child ends.
+    """
+    signal.signal(signal.SIGIO, lambda *_: os._exit(1))
+    if hasattr(fcntl, "F_SETSIG"):
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(lifeline, fcntl.F_SETOWN, os.getpid())
+    fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+    if os.getppid() != int(sys.argv[3]):
+        sys.exit()
+
+
+def why_unreachable(host: str, port: int) -> str:
+    """pycups says only "failed to connect", so try again with a socket that tells more."""
+    try:
+        if host.startswith("/"):
+            with socket.socket(socket.AF_UNIX) as probe:
+                probe.connect(host)
+        else:
+            name: Any = host.strip("[]").encode()
+            socket.create_connection((name, port)).close()
+    except socket.gaierror as error:
+        return f"unknown host ({error.strerror})"
+    except OSError as error:
+        return f"{error.strerror or error}".lower() + (f" ({host})" if host[0] == "/" else "")
+    return "the connection or its TLS handshake failed"
+
+
+class Client:
+    def __init__(self, cups: Any) -> None:
+        self.cups = cups
+        self.local = cups.getServer(), cups.getPort(), cups.getEncryption()
+        self.connection: Any = None
+
+    def connect(self, host: str, port: int, encryption: str, account: str, password: str) -> None:
+        cups = self.cups
+        default = cups.HTTP_ENCRYPT_IF_REQUESTED
+        if not host:
+            host, port, default = self.local
+        modes = {
+            "ifrequested": cups.HTTP_ENCRYPT_IF_REQUESTED,
+            "required": cups.HTTP_ENCRYPT_REQUIRED,
+            "always": cups.HTTP_ENCRYPT_ALWAYS,
+        }
+        # Connection ignores its own encryption argument, and createJob reads the other two.
+        cups.setEncryption(modes.get(encryption, default))
+        cups.setServer(host)
+        cups.setPort(port)
+        answers = [password]
+
+        def authenticate(_prompt: str) -> str:
+            # libcups asks for as long as it is answered, and pairs the answer with its user.
+            if account:
+                cups.setUser(account)
+            return answers.pop() if answers else ""
+
+        cups.setPasswordCB(authenticate)
+        try:
+            self.connection = cups.Connection(host, port)
+        except RuntimeError:
+            raise ConnectionError(why_unreachable(host, port)) from None
+
+    def disconnect(self) -> None:
+        self.connection = None
+
+    def call(self, user: str, method: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+        self.cups.setUser(user)
+        return getattr(self.connection, method)(*arguments, **keywords)
+
+    def document(self, user: str, header: list[Any], path: str, data: str, size: int) -> None:
+        """Send one document, from a file or else from Base64. `header` is for startDocument."""
+        self.cups.setUser(user)
+        with io.FileIO(path) if path else io.BytesIO(binascii.a2b_base64(data)) as source:
+            self.connection.startDocument(*header)
+            sent = 0
+            while block := source.read(_BLOCK):
+                self.connection.writeRequestData(block, len(block))
+                sent += len(block)
+                reply("sent", sent)
+        if sent != size:
+            raise OSError(f"the stored document has {sent} bytes instead of {size}")
+        self.connection.finishDocument(header[0])
+
+
+def main() -> None:
+    die_with_parent(int(sys.argv[2]))
+    # A service manager signals the whole group; the parent decides how a transfer ends.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    try:
+        spec = spec_from_file_location("cups", sys.argv[1])
+        assert spec is not None
+        cups = module_from_spec(spec)
+    except ImportError as error:
+        reply("error", 0, f"pycups cannot be loaded: {error}")
+        return
+    client = Client(cups)
+    reply("result", None)
+    for line in sys.stdin.buffer:
+        name, arguments = json.loads(line)
+        try:
+            reply("result", getattr(client, name)(*arguments))
+        except cups.IPPError as error:
+            reply("error", *error.args)
+        except (cups.HTTPError, OSError, RuntimeError, ValueError) as error:
+            reply("error", 0, str(error))
+
+
+if __name__ == "__main__":
+    main()

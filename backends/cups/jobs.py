@@ -1,0 +1,121 @@
+"""Finding a job in CUPS, and reading what became of it."""
+
+import json
+from contextlib import suppress
+from typing import NamedTuple, Self
+from urllib.parse import unquote
+
+from backends.cups.pool import CallError
+from backends.cups.session import NOT_FOUND, Attributes, Session
+from backends.outcomes import Fate
+from backends.protocol import ForeignJob, Sighting
+
+TOKEN = "job-gateway-token"
+"""cupsd stores an attribute that it does not know, and shows it under the stock policy."""
+_NAMES = (
+    TOKEN,
+    "job-id",
+    "job-state",
+    "job-name",
+    "job-originating-user-name",
+    "job-k-octets",
+    "job-hold-until",
+    "job-printer-uri",
+    "job-printer-state-message",
+    "job-impressions-completed",
+    "job-media-sheets-completed",
+    "time-at-processing",
+)
+_FATES = {
+    3: Fate.WAITING,
+    4: Fate.HELD,
+    5: Fate.PRINTING,
+    6: Fate.STOPPED,
+    7: Fate.REMOVED,
+    8: Fate.FAILED,
+    9: Fate.PRINTED,
+}
+
+
+class Handle(NamedTuple):
+    token: str
+    """Names the attempt before CUPS has numbered it, and after CUPS has reused the number."""
+    user: str
+    id: int = 0
+
+    def __str__(self) -> str:
+        return json.dumps(self)
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        """A handle of another backend, left by a changed URI, matches no job."""
+        with suppress(ValueError, TypeError):
+            token, user, job_id = json.loads(text)
+            return cls(token, user, int(job_id))
+        return cls("none", "anonymous")
+
+
+def active(session: Session) -> dict[int, Attributes]:
+    """The queue's unfinished jobs, in order. pycups can only ask for those of all printers."""
+    queue = session.target.queue.lower()
+    return {
+        int(job_id): job | {"job-id": int(job_id)}
+        for job_id, job in session.call("getJobs", requested_attributes=_NAMES).items()
+        if unquote(str(job.get("job-printer-uri")).rpartition("/")[2]).lower() == queue
+    }
+
+
+def find(session: Session, handle: Handle) -> Attributes | None:
+    """The job, unless CUPS has forgotten it."""
+    if not handle.id:
+        return next((j for j in active(session).values() if j.get(TOKEN) == handle.token), None)
+    try:
+        job: Attributes = session.call("getJobAttributes", handle.id, requested_attributes=_NAMES)
+    except CallError as error:
+        if error.status == NOT_FOUND:
+            return None
+        raise
+    return job if job.get(TOKEN) == handle.token else None
+
+
+def remove(session: Session, handle: Handle, job: Attributes, purge: bool) -> Attributes | None:
+    """Cancel a job that `find` gave, and return it as it then stands."""
+    handle = handle._replace(id=job["job-id"])
+    try:
+        session.call("cancelJob", handle.id, purge, user=handle.user)
+    except CallError as error:
+        # A job that ended in the meantime is refused too.
+        if not error.status or ((after := find(session, handle)) and not fate(after).final):
+            raise
+        return after or (None if purge else job | {"job-state": 9})
+    return find(session, handle)
+
+
+def fate(job: Attributes) -> Fate:
+    return _FATES.get(job.get("job-state", 0), Fate.WAITING)
+
+
+def unreleased(job: Attributes) -> bool:
+    """Whether the job never got past the hold under which it was created."""
+    return job.get("job-hold-until") == "indefinite" and not job.get("time-at-processing")
+
+
+def sighting(job: Attributes | None) -> Sighting:
+    if job is None:
+        return Sighting(Fate.LEFT_QUEUE, message="CUPS no longer knows the job.")
+    return Sighting(
+        fate(job),
+        message=job.get("job-printer-state-message") or "",
+        pages=job.get("job-impressions-completed") or job.get("job-media-sheets-completed") or None,
+    )
+
+
+def foreign(job: Attributes) -> ForeignJob:
+    # CUPS's stock policy shows the owner and title only to the owner and to administrators.
+    return ForeignJob(
+        key=str(job["job-id"]),
+        user=str(job.get("job-originating-user-name") or "unknown"),
+        title=str(job.get("job-name") or f"CUPS job {job['job-id']}"),
+        size=(job.get("job-k-octets") or 0) * 1024,
+        fate=fate(job),
+    )

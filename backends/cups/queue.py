@@ -1,0 +1,98 @@
+"""Reading a CUPS queue's attributes."""
+
+from typing import Any
+
+from backends.capabilities import Capabilities
+from backends.cups.session import Attributes
+from backends.protocol import Listing, QueueState
+
+STATUS = (
+    "printer-state",
+    "printer-state-message",
+    "printer-state-reasons",
+    "printer-is-accepting-jobs",
+    "printer-make-and-model",
+)
+OCTET_STREAM = "application/octet-stream"
+_STATES = {3: QueueState.READY, 4: QueueState.PRINTING, 5: QueueState.STOPPED}
+_DOTS_PER_INCH = 3
+
+
+def values(printer: Attributes, name: str) -> list[Any]:
+    """pycups gives one value bare, and "no value" as None."""
+    found = printer.get(name)
+    return [v for v in (found if isinstance(found, list) else [found]) if v is not None]
+
+
+def status(printer: Attributes) -> Listing:
+    state = _STATES.get(printer.get("printer-state", 0), QueueState.UNKNOWN)
+    accepting = bool(printer.get("printer-is-accepting-jobs", True))
+    reasons = tuple(r for r in values(printer, "printer-state-reasons") if r != "none")
+    # An idle queue keeps the last words of its last job for good.
+    news = state is not QueueState.READY or not accepting or reasons
+    message = (printer.get("printer-state-message") or "") if news else ""
+    return Listing(state, accepting, message, reasons)
+
+
+def has_driver(printer: Attributes) -> bool:
+    """CUPS takes its list of media from the driver, and filters nothing without one."""
+    return bool(values(printer, "media-supported"))
+
+
+def _choices(printer: Attributes, name: str, default: object = None) -> tuple[Any, ...]:
+    first = default or printer.get(f"{name}-default")
+    supported = dict.fromkeys(values(printer, f"{name}-supported"))
+    return tuple(sorted(supported, key=lambda value: value != first))
+
+
+def _resolutions(printer: Attributes) -> tuple[int, ...]:
+    """Only square ones, which are all that a job can ask for here."""
+    supported = values(printer, "printer-resolution-supported")
+    supported.sort(key=lambda value: value != printer.get("printer-resolution-default"))
+    return tuple(x for x, y, unit in supported if x == y and unit == _DOTS_PER_INCH)
+
+
+def _margin(printer: Attributes) -> int:
+    edges = ("top", "bottom", "left", "right")
+    found = [m for edge in edges for m in values(printer, f"media-{edge}-margin-supported")]
+    return int(max(found, default=0))
+
+
+def capabilities(printer: Attributes) -> Capabilities:
+    common: dict[str, Any] = {
+        "max_copies": (values(printer, "copies-supported") or [1])[-1],
+        "make_and_model": printer.get("printer-make-and-model") or "",
+        "location": printer.get("printer-location") or "",
+        "description": printer.get("printer-info") or "",
+    }
+    if not has_driver(printer):
+        # cupsd lists formats, banners, number-up and more for a raw queue, and applies none.
+        return Capabilities(**common)
+    formats = _choices(printer, "document-format")
+    banner = values(printer, "job-sheets-default")[:1] not in ([], ["none"])
+    sheets = _choices(printer, "job-sheets", "standard" if banner else "none")
+    return Capabilities(
+        **common,
+        formats=tuple(f for f in formats if not f.startswith("application/vnd.cups-")),
+        # custom_min and custom_max bound a range, and are no paper (PWG 5101.1).
+        media=tuple(
+            name
+            for name in _choices(printer, "media")
+            if not name.startswith(("custom_min_", "custom_max_")) and name.endswith(("mm", "in"))
+        ),
+        margin=_margin(printer),
+        media_sources=_choices(printer, "media-source"),
+        media_types=_choices(printer, "media-type"),
+        sides=_choices(printer, "sides"),
+        color_modes=_choices(printer, "print-color-mode"),
+        resolutions=_resolutions(printer),
+        qualities=_choices(printer, "print-quality"),
+        orientations=_choices(printer, "orientation-requested"),
+        number_up=_choices(printer, "number-up"),
+        scalings=_choices(printer, "print-scaling"),
+        finishings=_choices(printer, "finishings"),
+        output_bins=_choices(printer, "output-bin"),
+        job_sheets=tuple(sheet for sheet in sheets if sheet in ("none", "standard")),
+        page_ranges=bool(printer.get("page-ranges-supported")),
+        pages_per_minute=printer.get("pages-per-minute") or 0,
+    )

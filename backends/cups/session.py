@@ -1,0 +1,123 @@
+"""One connection to a CUPS server, and what its errors mean."""
+
+from base64 import b64encode
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from backends.cups.pool import POOL, CallError, Child
+from backends.cups.uri import Target
+from backends.outcomes import BackendError, Failure
+from backends.protocol import Document
+
+Attributes = dict[str, Any]
+
+# RFC 8011 appendix B, and libcups's own code for a password that was not taken.
+_FORBIDDEN, _NOT_AUTHORIZED, NOT_FOUND, _NOT_ACCEPTING = 0x401, 0x403, 0x406, 0x506
+_BAD_PASSWORD = (0x402, 0x1000)
+# libcups reports a broken connection as internal-error or service-unavailable.
+_NO_ANSWER = (0, 0x500, 0x502)
+# Bad request, too large (twice), and a format or attributes that are unsupported or in conflict.
+_BAD_JOB = (0x400, 0x408, 0x409, 0x40A, 0x40B, 0x40E)
+# These share their status with refusals of the whole queue, but concern one user, whose job
+# must not hold up everybody else's.
+_BAD_USER = ("Not allowed to print.", "Quota limit reached.")
+_CURES = {
+    "unknown host": "Check the host's name in the URI, and this machine's DNS.",
+    "connection refused": "Start cupsd, and check the port and the Listen lines of cupsd.conf.",
+    "no such file": "Start cupsd, or set CUPS_SERVER to where it listens.",
+    "TLS": "Check the URI's encryption option, and the server's certificate and key.",
+    "pycups": "Check that pycups loads (python -c 'import cups'), and read the gateway's log.",
+}
+
+
+class Session:
+    def __init__(self, target: Target, child: Child, stop: Event | None) -> None:
+        self.target = target
+        self.stop = stop
+        self._child = child
+
+    def call(
+        self, method: str, *arguments: object, user: str = "anonymous", **keywords: object
+    ) -> Any:
+        """Call a method of pycups's Connection."""
+        request = ["call", [user, method, arguments, keywords]]
+        return self._child.ask(request, self.target.timeout, self.stop)
+
+    def printer(self, names: Sequence[str]) -> Attributes:
+        found: Attributes = self.call(
+            "getPrinterAttributes", self.target.queue, requested_attributes=names
+        )
+        return found
+
+    def send_document(
+        self,
+        job_id: int,
+        user: str,
+        document: Document,
+        last: bool,
+        progress: Callable[[int], None],
+    ) -> None:
+        header = [self.target.queue, job_id, document.name, document.format, int(last)]
+        if isinstance(document.content, Path):
+            source = [str(document.content.absolute()), ""]
+        else:
+            source = ["", b64encode(document.content).decode()]
+        request = ["document", [user, header, *source, document.size]]
+        self._child.ask(request, self.target.timeout, self.stop, progress)
+
+
+@contextmanager
+def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[Session]:
+    """Borrow a child and connect it. A CallError in the block comes out as a BackendError."""
+    try:
+        child = POOL.take(pycups, stop)
+        try:
+            where = [target.host, target.port, target.encryption, target.account, target.password]
+            child.ask(["connect", where], target.contimeout, stop)
+            yield Session(target, child, stop)
+        finally:
+            if not child.busy:
+                with suppress(CallError):
+                    child.ask(["disconnect", []], 1, None)
+            POOL.give_back(child)
+    except CallError as error:
+        raise explain(target, error) from None
+
+
+def explain_for_job(target: Target, error: CallError, if_lost: Failure) -> BackendError:
+    """The meaning of an error in a request that carried part of a job."""
+    if error.status in _BAD_JOB or error.message in _BAD_USER:
+        return BackendError(Failure.REJECTED, f"{target.name} refused the job: {error.message}")
+    if error.status in _NO_ANSWER:
+        return BackendError(if_lost, f"{target.name} did not take the whole job: {error.message}")
+    if error.status == NOT_FOUND:
+        return BackendError(Failure.REFUSED, f"{target.name} dropped the job: {error.message}")
+    return explain(target, error)
+
+
+def explain(target: Target, error: CallError) -> BackendError:
+    if error.status in _NO_ANSWER:
+        cure = next(
+            (cure for symptom, cure in _CURES.items() if symptom in error.message),
+            "Check that cupsd is running there, and that no firewall is in the way.",
+        )
+        message = f"{target.name} cannot be reached: {error.message}."
+        return BackendError(Failure.UNREACHABLE, message, cure)
+    what, cure = f"refused: {error.message}", ""
+    if error.status in _BAD_PASSWORD and target.account:
+        what = f"did not accept the password of {target.account}."
+        cure = "Correct the user and password in the URI, or in its password_file."
+    elif error.status in _BAD_PASSWORD:
+        what = "asks for a password."
+        cure = "Name an account: cups://user@host/queue?password_file=PATH."
+    elif error.status == NOT_FOUND:
+        what = f"has no queue named {target.queue}."
+        cure = "Correct the queue's name in the URI; lpstat -e on the server lists them."
+    elif error.status == _NOT_ACCEPTING:
+        cure = f"Run cupsaccept {target.queue} on the server."
+    elif error.status in (_FORBIDDEN, _NOT_AUTHORIZED):
+        cure = "Share the queue, and allow this host and account in the server's cupsd.conf."
+    return BackendError(Failure.REFUSED, f"{target.name} {what}", cure)

@@ -1,0 +1,140 @@
+"""Putting a job into CUPS so that it prints whole or not at all.
+
+cupsd takes a Send-Document that is cut between two chunks for a whole document, and prints what
+it has of an unfinished job once MultipleOperationTimeout has passed. So a job is created held,
+and only its release, after the last document is confirmed, can make it print.
+"""
+
+import re
+from dataclasses import replace
+
+from backends.cups import jobs, queue
+from backends.cups.pool import CallError
+from backends.cups.session import Attributes, Session, explain_for_job
+from backends.outcomes import BackendError, Failure
+from backends.protocol import Document, Submission, Transfer
+
+_PRINTER = (
+    *queue.STATUS,
+    "document-format-supported",
+    "job-hold-until-default",
+    "job-sheets-default",
+    "media-supported",
+)
+_RAW = "application/vnd.cups-raw"
+
+
+def clean(text: str, limit: int, fallback: str) -> str:
+    """Text that cupsd takes for a name: no control characters, and cut between characters."""
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
+    return text.encode(errors="replace")[:limit].decode(errors="ignore").strip() or fallback
+
+
+def ready_printer(session: Session) -> Attributes:
+    # Asked first also because libcups looks by DNS-SD for a queue that the server lacks.
+    printer = session.printer(_PRINTER)
+    status, target = queue.status(printer), session.target
+    if not status.accepting:
+        what, cure = "is not accepting jobs", "cupsaccept"
+    elif "hold-new-jobs" in status.reasons:
+        # Our release would undo the administrator's hold.
+        what, cure = "is holding new jobs", "cupsenable --release"
+    else:
+        return printer
+    raise BackendError(
+        Failure.REFUSED,
+        f"The CUPS queue {target.queue} {what}"
+        + (f": {status.message}" if status.message else "."),
+        f"Run {cure} {target.queue} on the server.",
+    )
+
+
+def _documents(job: Submission, printer: Attributes) -> list[Document]:
+    known = queue.values(printer, "document-format-supported")
+    documents = []
+    for document in job.documents:
+        kind = document.format.partition(";")[0].strip().lower()
+        kind = _RAW if job.converted else kind if kind in known else queue.OCTET_STREAM
+        documents.append(replace(document, name=clean(document.name, 255, "Untitled"), format=kind))
+    return documents
+
+
+def _options(job: Submission, handle: jobs.Handle, copies: int) -> dict[str, str]:
+    options = dict(job.options)
+    # cupsd chooses a tray and a type of paper only from media-col.
+    members = [
+        f"{name}={re.sub(r'[^A-Za-z0-9._-]', '-', options.pop(name))}"
+        for name in ("media-source", "media-type")
+        if name in options
+    ]
+    if members:
+        options["media-col"] = "{" + " ".join(members) + "}"
+    if job.job_sheets:
+        options["job-sheets"] = job.job_sheets
+    return options | {
+        "copies": str(copies),
+        "multiple-document-handling": "separate-documents-collated-copies",
+        "job-hold-until": "indefinite",
+        jobs.TOKEN: handle.token,
+    }
+
+
+def _rounds(job: Submission, printer: Attributes) -> int:
+    """How often the documents are sent: once, unless CUPS would get the copies wrong."""
+    # CUPS prints all copies of one document before the next.
+    return job.copies if len(job.documents) > 1 else 1
+
+
+def create(
+    session: Session, job: Submission, handle: jobs.Handle, printer: Attributes
+) -> jobs.Handle:
+    options = _options(job, handle, job.copies // _rounds(job, printer))
+    title = clean(job.title, 255, "Untitled")
+    try:
+        job_id = session.call("createJob", session.target.queue, title, options, user=handle.user)
+    except CallError as error:
+        raise explain_for_job(session.target, error, Failure.UNREACHABLE) from None
+    return handle._replace(id=job_id)
+
+
+def upload(
+    session: Session, job: Submission, handle: jobs.Handle, printer: Attributes, transfer: Transfer
+) -> None:
+    documents = _documents(job, printer) * _rounds(job, printer)
+    done, total = 0, sum(document.size for document in documents)
+
+    def progress(sent: int) -> None:
+        transfer.progress(done + sent, total)
+
+    try:
+        for number, document in enumerate(documents, 1):
+            last = number == len(documents)
+            session.send_document(handle.id, handle.user, document, last, progress)
+            done += document.size
+    except CallError as error:
+        raise explain_for_job(session.target, error, Failure.CUT) from None
+
+
+def release(session: Session, handle: jobs.Handle, printer: Attributes) -> None:
+    """Give the job the hold that the queue gives to any other, which is mostly none."""
+    until = printer.get("job-hold-until-default") or "no-hold"
+    session.call("setJobHoldUntil", handle.id, until, user=handle.user)
+
+
+def rehearse(session: Session) -> None:
+    """Create an empty, held job and purge it: most servers ask for a password only then.
+
+    pycups has no Validate-Job.
+    """
+    user, hold = session.target.account or "ipp-gateway", {"job-hold-until": "indefinite"}
+    try:
+        job_id = session.call("createJob", session.target.queue, "Check", hold, user=user)
+    except CallError as error:
+        # A queue for chosen users only is in good order when it turns this one away.
+        if explain_for_job(session.target, error, Failure.UNREACHABLE).failure is Failure.REJECTED:
+            return
+        raise
+    try:
+        session.call("setJobHoldUntil", job_id, "indefinite", user=user)
+    finally:
+        session.call("cancelJob", job_id, True, user=user)

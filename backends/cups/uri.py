@@ -1,0 +1,147 @@
+"""cups://[user[:password]@][host[:port]]/queue[?option=value&...]"""
+
+import codecs
+import math
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import SplitResult, quote, unquote, urlsplit
+
+from backends.protocol import UriError
+
+_OPTIONS = ("contimeout", "encryption", "password_file", "timeout")
+_ENCRYPTIONS = ("ifrequested", "required", "always")
+# libcups encodes "user:password" into 256 bytes of Base64, and silently cuts the rest.
+_MAX_CREDENTIALS = 189
+_MAX_PASSWORD_FILE = 4096
+_ESCAPE = "in a password, write / ? # [ ] as %2F %3F %23 %5B %5D"
+
+
+@dataclass(frozen=True, slots=True)
+class Target:
+    host: str
+    """Empty for the local server. An IPv6 address has its brackets, as libcups wants."""
+    port: int
+    queue: str
+    account: str
+    password: str = field(repr=False)
+    encryption: str
+    timeout: float
+    contimeout: float
+
+    @property
+    def server(self) -> str:
+        return f"{self.host}:{self.port}" if self.host else ""
+
+    @property
+    def address(self) -> str:
+        return f"cups://{self.server}/{quote(self.queue)}"
+
+    @property
+    def name(self) -> str:
+        """The server, as messages call it."""
+        return f"CUPS at {self.server}" if self.host else "The local CUPS server"
+
+
+def parse(uri: str) -> Target:
+    # No message quotes the URI: a stray delimiter can put a password in any part of it.
+    try:
+        parts = urlsplit(uri.strip())
+        port = parts.port
+    except ValueError:
+        raise UriError(f"the host or port of the cups:// URI is not valid; {_ESCAPE}") from None
+    if "#" in uri or ("@" in parts.path + parts.query and parts.netloc.endswith(":")):
+        raise UriError(f"a cups:// URI has a delimiter out of place; {_ESCAPE}")
+    if port == 0 or (port and not parts.hostname):
+        raise UriError("the port of a cups:// URI is from 1 to 65535, and follows a host")
+    options = _options(parts.query)
+    encryption = options.get("encryption", "").lower()
+    if "encryption" in options and encryption not in _ENCRYPTIONS:
+        raise UriError(f"the option encryption is one of {', '.join(_ENCRYPTIONS)}")
+    account, password = _credentials(parts, options.get("password_file"))
+    return Target(
+        host=_host(parts.hostname or ""),
+        port=port or 631,
+        queue=_queue(parts.path),
+        account=account,
+        password=password,
+        encryption=encryption,
+        timeout=_seconds(options, "timeout", 30),
+        contimeout=_seconds(options, "contimeout", 10),
+    )
+
+
+def _host(name: str) -> str:
+    if ":" in name:
+        return f"[{name}]"
+    if not re.fullmatch(r"[A-Za-z0-9._-]{0,253}", name):
+        raise UriError("the host of a cups:// URI is an address, or a name in ASCII")
+    return name
+
+
+def _queue(path: str) -> str:
+    queue = unquote(re.sub(r"^/((printers|classes)/)?|/$", "", path))
+    if not queue:
+        raise UriError("a cups:// URI ends with a queue's name, as in cups://host/office")
+    if re.search(r"""[\x00-\x20\x7f/\\?'"#]""", queue) or len(queue.encode(errors="replace")) > 127:
+        raise UriError(
+            "a CUPS queue's name has at most 127 bytes, and no space, quote, / \\ ? or #"
+        )
+    return queue
+
+
+def _options(query: str) -> dict[str, str]:
+    options: dict[str, str] = {}
+    for pair in filter(None, query.split("&")):
+        name, _, value = pair.partition("=")
+        if name not in _OPTIONS:
+            which = (
+                f"the option {name}" if name.isidentifier() and "@" not in query else "an option"
+            )
+            raise UriError(f"{which} is unknown; cups:// takes {', '.join(_OPTIONS)}")
+        if name in options:
+            raise UriError(f"the option {name} is given twice")
+        options[name] = unquote(value)
+    return options
+
+
+def _seconds(options: dict[str, str], name: str, default: float) -> float:
+    try:
+        seconds = float(options.get(name, default))
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise UriError(f"the option {name} is a number of seconds above 0")
+    return seconds
+
+
+def _credentials(parts: SplitResult, password_file: str | None) -> tuple[str, str]:
+    account, password = unquote(parts.username or ""), unquote(parts.password or "")
+    if password_file is not None:
+        if password:
+            raise UriError("give a password or password_file, not both")
+        password = _read_password(password_file)
+    if bool(account) != bool(password):
+        raise UriError(
+            "a user and a password go together: cups://user:password@host/queue, "
+            "or cups://user@host/queue?password_file=PATH"
+        )
+    both = f"{account}:{password}"
+    if "\0" in both or len(both.encode(errors="replace")) > _MAX_CREDENTIALS:
+        raise UriError(f"user and password have no NUL, and at most {_MAX_CREDENTIALS} bytes")
+    return account, password
+
+
+def _read_password(path: str) -> str:
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(_MAX_PASSWORD_FILE)
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        password = data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
+    except OSError as error:
+        raise UriError(f"password_file {path} cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise UriError(f"password_file {path!r} is not a file of UTF-8 text") from None
+    if not password or "\n" in password:
+        raise UriError(f"password_file {path} must hold one line, the password")
+    return password
