@@ -16,7 +16,8 @@ from urllib.parse import quote
 from tests.peers import free_port, listening, missing, need, wait_for
 
 STOCK_CONF = Path("/usr/share/cups/cupsd.conf.default")
-ACCOUNT = "gateway"
+# cupsd takes only a user of the system for a job's authenticated owner.
+ACCOUNT = "nobody"
 JOB_FIELDS = {
     "id": "job-id",
     "state": "job-state",
@@ -62,13 +63,13 @@ class Cupsd:
         self._configure(conf)
 
     def _pam(self):
-        """pam_wrapper gives cupsd an account of its own, so the machine needs none."""
+        """pam_wrapper gives cupsd a password file of its own, so the machine's stays as it is."""
         module = next(Path("/usr/lib").glob("*/pam_wrapper/pam_matrix.so"), None)
         if not module:
             missing("pam_wrapper is not installed (Debian package libpam-wrapper)")
         accounts = self.directory / "accounts"
         accounts.write_text(f"{ACCOUNT}:{self.password}:cups\n")
-        (self.directory / "pam/cups").write_text(
+        (self.directory / "pam/other").write_text(
             "".join(f"{step} required {module} passdb={accounts}\n" for step in ("auth", "account"))
         )
         return {
