@@ -1,0 +1,51 @@
+"""Messages to bytes."""
+
+import struct
+
+from gateway.ipp.codes import GroupTag, Tag
+from gateway.ipp.model import Attribute, Header, Message, Value
+from gateway.ipp.syntaxes import SYNTAXES, with_length, write_string
+
+HEADER = struct.Struct(">BBHi")
+
+_EMPTY = b"\0\0"
+_MEMBER = bytes([Tag.MEMBER_NAME]) + _EMPTY
+_END_COLLECTION = bytes([Tag.END_COLLECTION]) + _EMPTY + _EMPTY
+
+
+def encode(message: Message) -> bytes:
+    """Everything up to and including the end tag. A document, if any, follows it."""
+    parts = [encode_header(message.header)]
+    for group in message.groups:
+        parts.append(bytes([group.tag]))
+        parts.extend(map(encode_attribute, group.attributes))
+    parts.append(bytes([GroupTag.END]))
+    return b"".join(parts)
+
+
+def encode_header(header: Header) -> bytes:
+    return HEADER.pack(*header.version, header.code, header.request_id)
+
+
+def encode_attribute(attribute: Attribute) -> bytes:
+    if not attribute.name:
+        raise ValueError("an attribute needs a name")
+    return _encode_values(with_length(write_string(attribute.name)), attribute.values)
+
+
+def _encode_values(name: bytes, values: list[Value]) -> bytes:
+    if not values:
+        raise ValueError("an attribute needs a value")
+    parts: list[bytes] = []
+    for value in values:
+        parts += (value.tag.to_bytes(), name)
+        if isinstance(value.data, list):
+            parts.append(_EMPTY)
+            for member in value.data:
+                parts += (_MEMBER, with_length(write_string(member.name)))
+                parts.append(_encode_values(_EMPTY, member.values))
+            parts.append(_END_COLLECTION)
+        else:
+            parts.append(with_length(SYNTAXES[value.tag].write(value.data)))
+        name = _EMPTY
+    return b"".join(parts)
