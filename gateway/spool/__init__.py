@@ -1,0 +1,79 @@
+"""Jobs, their states and their storage. Nothing outside this package knows the engine."""
+
+import uuid
+
+from gateway.settings.model import Settings
+from gateway.spool.accounts import Accounts
+from gateway.spool.database import Database
+from gateway.spool.documents import Documents, Upload
+from gateway.spool.history import History
+from gateway.spool.jobs import Columns, Guard, Jobs, within
+from gateway.spool.model import (
+    FINISHED,
+    HERE,
+    Job,
+    JobEvent,
+    NewJob,
+    Phase,
+    SpoolFullError,
+    Standing,
+    StorageError,
+    TooManyJobsError,
+)
+from gateway.spool.printers import Condition, PrinterRecord, Printers
+from gateway.spool.queries import Queries
+from gateway.spool.retention import Retention
+from gateway.spool.signals import Signal, Signals
+
+__all__ = [
+    "FINISHED",
+    "HERE",
+    "Columns",
+    "Condition",
+    "Guard",
+    "Job",
+    "JobEvent",
+    "NewJob",
+    "Phase",
+    "PrinterRecord",
+    "Signal",
+    "Spool",
+    "SpoolFullError",
+    "Standing",
+    "StorageError",
+    "TooManyJobsError",
+    "Upload",
+    "within",
+]
+
+
+class Spool:
+    """The state folder. Any number of threads and processes may have it open."""
+
+    def __init__(self, settings: Settings) -> None:
+        directory = settings.state_dir
+        try:
+            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._database = Database(directory)
+            self.documents = Documents(
+                self._database, directory / "documents", settings.max_spool_size
+            )
+            self.signals = Signals(directory)
+        except OSError as error:
+            raise StorageError(f"state_dir {directory} cannot be used: {error.strerror}") from error
+        self.jobs = Jobs(self._database, self.documents, settings)
+        self.find = Queries(self._database)
+        self.history = History(self._database)
+        self.printers = Printers(self._database)
+        self.retention = Retention(self._database, self.documents)
+        self.accounts = Accounts(self._database)
+        self.uuid = uuid.UUID(self._database.read("SELECT uuid FROM gateway")[0][0])
+        """This gateway's own, for as long as its state folder lasts."""
+
+    def check(self) -> None:
+        """Raise StorageError unless the database takes a write."""
+        with self._database.write(durable=False) as connection:
+            connection.execute("UPDATE gateway SET attempts = attempts + 1")
+
+    def close(self) -> None:
+        self._database.close()

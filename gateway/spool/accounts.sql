@@ -1,0 +1,1 @@
+-- The part of schema version 1 that holds accounts.

@@ -1,0 +1,146 @@
+"""SQLite: connections, transactions and the schema's version."""
+
+import fcntl
+import mmap
+import os
+import sqlite3
+import threading
+import uuid
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gateway.spool.model import SpoolFullError, StorageError
+
+SCHEMA_VERSION = 1
+_SCHEMA = ("schema.sql", "accounts.sql")
+_IDLE_READERS = 4
+
+_databases: "weakref.WeakSet[Database]" = weakref.WeakSet()
+
+
+def _close_all() -> None:
+    for database in _databases:
+        database.close()
+
+
+# SQLite forbids carrying a connection across a fork, as `gunicorn --preload` would.
+os.register_at_fork(before=_close_all)
+
+
+class Database:
+    def __init__(self, directory: Path) -> None:
+        self._path = directory / "spool.db"
+        # SQLite gives its other files the mode of this one. An existing database is not opened
+        # here: closing any descriptor of it would drop this process's locks.
+        if not self._path.exists():
+            self._path.touch(mode=0o600)
+        self._readers: list[sqlite3.Connection] = []
+        self._writer: sqlite3.Connection | None = None
+        self._durable: bool | None = None
+        # Writers queue on a lock of ours, which wakes the next at once; SQLite's own sleeps.
+        self._thread_lock = threading.Lock()
+        self._process_lock = os.open(directory / "spool.lock", os.O_RDWR | os.O_CREAT, 0o600)
+        weakref.finalize(self, os.close, self._process_lock)
+        with self._locked():
+            if os.fstat(self._process_lock).st_size < 8:
+                os.write(self._process_lock, bytes(8))
+            self._revision = mmap.mmap(self._process_lock, 8)
+            self._migrate()
+        _databases.add(self)
+
+    @property
+    def revision(self) -> bytes:
+        """Changes with every write by any process, and costs no system call to read."""
+        return self._revision[:8]
+
+    def read(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
+        try:
+            try:
+                connection = self._readers.pop()
+            except IndexError:
+                connection = self._connect()
+            try:
+                return connection.execute(sql, parameters).fetchall()
+            finally:
+                if len(self._readers) < _IDLE_READERS:
+                    self._readers.append(connection)
+                else:
+                    connection.close()
+        except sqlite3.Error as error:
+            raise self._failure(error) from error
+
+    @contextmanager
+    def write(self, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
+        """A transaction. One that is not durable survives a crash, but not a power cut."""
+        with self._locked():
+            if self._writer is None:
+                self._writer, self._durable = self._connect(), None
+            connection = self._writer
+            if durable != self._durable:
+                connection.execute(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+                self._durable = durable
+            connection.execute("BEGIN IMMEDIATE")
+            try:
+                yield connection
+                connection.execute("COMMIT")
+            finally:
+                if connection.in_transaction:
+                    connection.execute("ROLLBACK")
+            self._revision[:8] = (int.from_bytes(self._revision[:8]) + 1).to_bytes(8)
+
+    def close(self) -> None:
+        """Close the idle connections. They are opened again when needed."""
+        with self._thread_lock:
+            connections, self._readers = self._readers, []
+            if self._writer:
+                connections.append(self._writer)
+                self._writer = None
+            for connection in connections:
+                connection.close()
+
+    @contextmanager
+    def _locked(self) -> Iterator[None]:
+        with self._thread_lock:
+            fcntl.lockf(self._process_lock, fcntl.LOCK_EX)
+            try:
+                yield
+            except sqlite3.Error as error:
+                raise self._failure(error) from error
+            finally:
+                fcntl.lockf(self._process_lock, fcntl.LOCK_UN)
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            self._path, timeout=10, isolation_level=None, check_same_thread=False
+        )
+        connection.execute("PRAGMA foreign_keys = ON")
+        # A deleted document must not linger in a free page.
+        connection.execute("PRAGMA secure_delete = ON")
+        return connection
+
+    def _migrate(self) -> None:
+        connection = self._connect()
+        try:
+            (version,) = connection.execute("PRAGMA user_version").fetchone()
+            if version > SCHEMA_VERSION:
+                raise StorageError(
+                    f"{self._path} has schema version {version}, from a newer ipp-gateway; "
+                    f"this one reads up to version {SCHEMA_VERSION}"
+                )
+            if version == 0:
+                connection.execute("PRAGMA journal_mode = WAL")
+                schema = "".join(Path(__file__).with_name(name).read_text() for name in _SCHEMA)
+                connection.executescript(f"BEGIN; {schema}")
+                connection.execute("INSERT INTO gateway (uuid) VALUES (?)", [str(uuid.uuid4())])
+                connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
+                connection.execute("COMMIT")
+        finally:
+            connection.close()
+
+    def _failure(self, error: sqlite3.Error) -> StorageError:
+        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+            return SpoolFullError("the gateway's disk is full")
+        return StorageError(f"the job database failed: {error}")

@@ -1,0 +1,93 @@
+"""What happened to jobs: each one's timeline, the log, and running totals."""
+
+import logging
+from sqlite3 import Connection
+from typing import NamedTuple
+
+from gateway.spool.database import Database
+from gateway.spool.model import Job, JobEvent
+
+log = logging.getLogger("gateway.jobs")
+
+DELIVERY_BUCKETS = (0.01, 0.1, 0.5, 1, 5, 15, 60, 300, 1800, float("inf"))
+"""Upper bounds, in seconds from a job's arrival until a printer has it."""
+_MAX_EVENTS = 200
+
+
+class Tally(NamedTuple):
+    printer: str
+    kind: str
+    """ "finished", labelled by how jobs ended; or "delivered", labelled by bucket."""
+    label: str
+    jobs: int
+    seconds: float
+
+
+class History:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def timeline(self, job_id: int) -> list[JobEvent]:
+        rows = self._database.read(
+            "SELECT outcome, message, first_at, last_at, times FROM events"
+            " WHERE job_id = ? ORDER BY number",
+            [job_id],
+        )
+        return [JobEvent(*row) for row in rows]
+
+    def tallies(self) -> list[Tally]:
+        return [Tally(*row) for row in self._database.read("SELECT * FROM tallies")]
+
+
+def add_event(connection: Connection, job_id: int, outcome: str, message: str, now: float) -> None:
+    number, *last = connection.execute(
+        "SELECT max(number), outcome, message FROM events WHERE job_id = ?", [job_id]
+    ).fetchone()
+    if last == [outcome, message]:
+        connection.execute(
+            "UPDATE events SET last_at = ?, times = times + 1 WHERE job_id = ? AND number = ?",
+            (now, job_id, number),
+        )
+        return
+    number = (number or 0) + 1
+    connection.execute(
+        "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, 1)",
+        (job_id, number, outcome, message, now, now),
+    )
+    if number > _MAX_EVENTS:
+        # The first line, which tells of the job's arrival, stays.
+        oldest = number - _MAX_EVENTS + 1
+        connection.execute("DELETE FROM events WHERE job_id = ? AND number = ?", (job_id, oldest))
+
+
+def count_finished(connection: Connection, job: Job) -> None:
+    _tally(connection, job, "finished", job.outcome if job.outcome == "unconfirmed" else job.phase)
+
+
+def count_delivered(connection: Connection, job: Job, now: float) -> None:
+    seconds = max(now - job.queued_at, 0)
+    bucket = next(bound for bound in DELIVERY_BUCKETS if seconds <= bound)
+    _tally(connection, job, "delivered", str(bucket), seconds)
+
+
+def _tally(connection: Connection, job: Job, kind: str, label: str, seconds: float = 0) -> None:
+    connection.execute(
+        "INSERT INTO tallies VALUES (?, ?, ?, 1, ?)"
+        " ON CONFLICT DO UPDATE SET jobs = jobs + 1, seconds = seconds + excluded.seconds",
+        (job.printer, kind, label, seconds),
+    )
+
+
+def log_event(job: Job, outcome: str, message: str) -> None:
+    """One line, with what accounting needs. The title is private, and is left out."""
+    fields = {
+        "event": outcome,
+        "job": job.id,
+        "printer": job.printer,
+        "phase": job.phase,
+        "user": job.user,
+        "size": job.size,
+        "copies": job.ticket.copies,
+        "pages": job.pages,
+    }
+    log.info("%s", message, extra={"fields": fields})

@@ -1,0 +1,215 @@
+"""Every change to a job. Each is one transaction that first checks where the job stands."""
+
+import time
+from collections.abc import Callable, Container
+from sqlite3 import Connection
+from typing import TypedDict, Unpack
+
+from msgspec import json
+
+from gateway.settings.model import Settings
+from gateway.spool import history
+from gateway.spool.database import Database
+from gateway.spool.documents import Documents, Upload
+from gateway.spool.model import (
+    FINISHED,
+    TRANSITIONS,
+    Job,
+    NewJob,
+    Phase,
+    Standing,
+    TooManyJobsError,
+)
+
+Guard = Callable[[Job], bool]
+"""Decides, inside the transaction, whether a change still applies."""
+
+
+def within(phases: Container[str]) -> Guard:
+    return lambda job: job.phase in phases
+
+
+class Columns(TypedDict, total=False):
+    title: str
+    hold_until: str
+    pages: int | None
+    progress: float
+    queued_at: float
+    started_at: float | None
+    due_at: float | None
+    destination: str
+    handle: str
+    cuts: int
+    cancel: str
+    waiter: str
+
+
+class Jobs:
+    def __init__(self, database: Database, documents: Documents, settings: Settings) -> None:
+        self._database = database
+        self._documents = documents
+        self._settings = settings
+
+    def check_room(self, printer: str, phase: Phase) -> None:
+        """Refuse early what `create` would refuse after the upload."""
+        self._check_room(self._database.read(_COUNTS, [printer]), phase)
+
+    def create(
+        self,
+        new: NewJob,
+        standing: Standing,
+        upload: Upload | None = None,
+        **columns: Unpack[Columns],
+    ) -> Job:
+        """When this returns, the job is on disk."""
+        now = time.time()
+        values: dict[str, object] = {
+            **{name: getattr(new, name) for name in new.__struct_fields__},
+            **_standing_columns(standing),
+            "ticket": json.encode(new.ticket).decode(),
+            "created_at": now,
+            "queued_at": now,
+            **({"size": upload.size, "document_count": 1} if upload else {}),
+            **columns,
+        }
+        with self._database.write() as connection:
+            self._check_room(connection.execute(_COUNTS, [new.printer]).fetchall(), standing.phase)
+            job = insert(connection, values)
+            if upload:
+                self._documents.attach(connection, job.id, 1, upload)
+            history.add_event(connection, job.id, job.outcome, job.message, now)
+        if upload:
+            upload.taken = True
+        history.log_event(job, job.outcome, job.message)
+        return job
+
+    def move(
+        self,
+        job_id: int,
+        guard: Guard,
+        standing: Standing,
+        *,
+        upload: Upload | None = None,
+        durable: bool = True,
+        noted: bool = True,
+        **columns: Unpack[Columns],
+    ) -> Job | None:
+        """Give a job a new standing; None if it is gone or the guard says no.
+
+        A `noted` change goes into the job's timeline and the log.
+        """
+        now = time.time()
+        files: list[str] = []
+        with self._database.write(durable=durable) as connection:
+            before = _select(connection, job_id)
+            if before is None or not guard(before):
+                return None
+            if standing.phase not in TRANSITIONS[before.phase]:
+                raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
+            values = {**_standing_columns(standing), **columns}
+            if upload:
+                number = before.document_count + 1
+                self._documents.attach(connection, job_id, number, upload)
+                values.update(size=before.size + upload.size, document_count=number)
+            if standing.phase in FINISHED:
+                values.update(self._finishing(standing, now))
+                if not values["stored"]:
+                    files = self._documents.detach(connection, job_id)
+            elif before.finished:
+                values["finished_at"] = None
+            job = _update(connection, job_id, values)
+            if noted:
+                history.add_event(connection, job_id, job.outcome, job.message, now)
+            if job.finished:
+                history.count_finished(connection, job)
+            if before.phase == Phase.COMMITTED and job.phase in (Phase.HANDED, Phase.COMPLETED):
+                history.count_delivered(connection, job, now)
+        if upload:
+            upload.taken = True
+        self._documents.unlink(files)
+        if noted:
+            history.log_event(job, job.outcome, job.message)
+        return job
+
+    def amend(
+        self,
+        job_id: int,
+        guard: Guard,
+        *,
+        event: Standing | None = None,
+        durable: bool = True,
+        **columns: Unpack[Columns],
+    ) -> Job | None:
+        """Change columns and leave the standing. An `event` goes only into timeline and log."""
+        with self._database.write(durable=durable) as connection:
+            job = _select(connection, job_id)
+            if job is None or not guard(job):
+                return None
+            job = _update(connection, job_id, dict(columns))
+            if event:
+                history.add_event(connection, job_id, event.outcome, event.message, time.time())
+        if event:
+            history.log_event(job, event.outcome, event.message)
+        return job
+
+    def claim(self, job_id: int, destination: str) -> tuple[Job, int] | None:
+        """Take a queued job for an attempt, and number that. Its owner still sees it waiting."""
+        with self._database.write(durable=False) as connection:
+            row = connection.execute(
+                "UPDATE jobs SET phase = ?, destination = ?, progress = 0"
+                " WHERE id = ? AND phase = ? RETURNING *",
+                (Phase.SENDING, destination, job_id, Phase.QUEUED),
+            ).fetchone()
+            if row is None:
+                return None
+            count = "UPDATE gateway SET attempts = attempts + 1 RETURNING attempts"
+            return Job(*row), connection.execute(count).fetchone()[0]
+
+    def _finishing(self, standing: Standing, now: float) -> dict[str, object]:
+        keep = self._settings.keep_documents_for
+        return {
+            "finished_at": now,
+            "cancel": "",
+            "stored": bool(keep) or standing.keep_documents,
+            "due_at": now + keep if keep and not standing.keep_documents else None,
+        }
+
+    def _check_room(self, counts: list[tuple[str, int]], phase: Phase) -> None:
+        open_jobs = sum(jobs for name, jobs in counts if name == Phase.OPEN)
+        if phase == Phase.OPEN and open_jobs >= self._settings.max_open_jobs:
+            raise TooManyJobsError(f"{open_jobs} jobs await their documents (max_open_jobs)")
+        waiting = sum(jobs for name, jobs in counts if name not in (*FINISHED, Phase.FOREIGN))
+        if waiting >= self._settings.max_waiting_jobs:
+            raise TooManyJobsError(f"{waiting} jobs are waiting already (max_waiting_jobs)")
+
+
+_COUNTS = "SELECT phase, jobs FROM counts WHERE printer = ?"
+
+
+def _standing_columns(standing: Standing) -> dict[str, object]:
+    return {
+        "phase": standing.phase,
+        "state": standing.state,
+        "reasons": standing.reasons,
+        "outcome": standing.outcome,
+        "message": standing.message,
+    }
+
+
+def _select(connection: Connection, job_id: int) -> Job | None:
+    row = connection.execute("SELECT * FROM jobs WHERE id = ?", [job_id]).fetchone()
+    return Job(*row) if row else None
+
+
+# Column names come from this package alone; values are always bound.
+
+
+def insert(connection: Connection, values: dict[str, object]) -> Job:
+    marks = ", ".join("?" * len(values))
+    sql = f"INSERT INTO jobs ({', '.join(values)}) VALUES ({marks}) RETURNING *"
+    return Job(*connection.execute(sql, list(values.values())).fetchone())
+
+
+def _update(connection: Connection, job_id: int, values: dict[str, object]) -> Job:
+    sql = f"UPDATE jobs SET {' = ?, '.join(values)} = ? WHERE id = ? RETURNING *"
+    return Job(*connection.execute(sql, [*values.values(), job_id]).fetchone())

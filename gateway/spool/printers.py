@@ -1,0 +1,146 @@
+"""What is last known of each printer, shared by every process."""
+
+import time
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import TypeVar
+
+from msgspec import Struct, json
+
+from backends.capabilities import Capabilities
+from backends.protocol import ForeignJob, QueueState
+from backends.snmp import DeviceReport
+from gateway.ipp import JobState
+from gateway.spool.database import Database
+from gateway.spool.jobs import insert
+from gateway.spool.model import FINISHED, Phase, Standing
+
+T = TypeVar("T", bound=Struct)
+
+
+class Condition(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """How the last contact with a printer went."""
+
+    queue: QueueState = QueueState.UNKNOWN
+    reachable: bool = True
+    accepting: bool = True
+    message: str = ""
+    cure: str = ""
+    reasons: tuple[str, ...] = ()
+
+
+class PrinterRecord(Struct, frozen=True):
+    paused: bool = False
+    condition: Condition | None = None
+    """None until the first contact."""
+    report: DeviceReport | None = None
+    capabilities: Capabilities | None = None
+    notice: str = ""
+    """What Identify-Printer shows, until `notice_until`."""
+    notice_until: float = 0
+    changed_at: float = 0
+    queued: int = 0
+    """Unfinished jobs, other hosts' included."""
+    processing: int = 0
+    sending: int = 0
+
+
+_RECORD = f"""
+    SELECT paused, condition, report, capabilities, notice, notice_until, changed_at,
+           total(jobs), total(jobs * (state = {JobState.PROCESSING:d})),
+           total(jobs * (state = {JobState.PROCESSING:d} AND phase IN ('sending', 'committed')))
+    FROM (SELECT ? AS wanted) LEFT JOIN printers ON name = wanted
+    LEFT JOIN counts ON printer = wanted AND phase NOT IN {tuple(map(str, FINISHED))}
+"""
+
+
+class Printers:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._cache: dict[str, tuple[bytes, PrinterRecord]] = {}
+
+    def get(self, name: str) -> PrinterRecord:
+        revision = self._database.revision
+        cached = self._cache.get(name)
+        if cached and cached[0] == revision:
+            return cached[1]
+        row = self._database.read(_RECORD, [name])[0]
+        paused, condition, report, capabilities, notice, notice_until, changed_at, *counts = row
+        record = PrinterRecord(
+            bool(paused),
+            _parse(condition, Condition),
+            _parse(report, DeviceReport),
+            _parse(capabilities, Capabilities),
+            notice or "",
+            notice_until or 0,
+            changed_at or 0,
+            *map(int, counts),
+        )
+        self._cache[name] = (revision, record)
+        return record
+
+    def set_paused(self, name: str, paused: bool) -> None:
+        self._set(name, {"paused": paused}, durable=True)
+
+    def set_notice(self, name: str, notice: str, until: float) -> None:
+        self._set(name, {"notice": notice, "notice_until": until})
+
+    def set_condition(self, name: str, condition: Condition) -> None:
+        self._set(name, {"condition": _dump(condition)})
+
+    def set_report(self, name: str, report: DeviceReport | None) -> None:
+        self._set(name, {"report": _dump(report)})
+
+    def set_capabilities(self, name: str, capabilities: Capabilities | None) -> None:
+        self._set(name, {"capabilities": _dump(capabilities)})
+
+    def mirror(self, name: str, listed: Mapping[ForeignJob, Standing]) -> None:
+        """Make the printer's foreign jobs these. One that stays listed keeps its id."""
+        now = time.time()
+        with self._database.write(durable=False) as connection:
+            rows = connection.execute(
+                "SELECT handle, id FROM jobs WHERE finished_at IS NULL"
+                " AND printer = ? AND phase = 'foreign'",
+                [name],
+            )
+            known = dict(rows.fetchall())
+            for job, standing in listed.items():
+                values: dict[str, object] = {
+                    "state": standing.state,
+                    "reasons": standing.reasons,
+                    "outcome": standing.outcome,
+                    "message": standing.message,
+                    "user": job.user,
+                    "title": job.title,
+                    "size": min(job.size, 2**62),
+                }
+                if job_id := known.pop(job.key, None):
+                    sql = f"UPDATE jobs SET {' = ?, '.join(values)} = ? WHERE id = ?"
+                    connection.execute(sql, [*values.values(), job_id])
+                else:
+                    values.update(printer=name, phase=Phase.FOREIGN, handle=job.key, stored=False)
+                    insert(connection, {**values, "created_at": now, "queued_at": now})
+            connection.executemany("DELETE FROM jobs WHERE id = ?", zip(known.values()))
+
+    def _set(self, name: str, values: dict[str, object], durable: bool = False) -> None:
+        values["changed_at"] = time.time()
+        updates = ", ".join(f"{column} = excluded.{column}" for column in values)
+        with self._database.write(durable=durable) as connection:
+            connection.execute(
+                f"INSERT INTO printers (name, {', '.join(values)}) VALUES (?{', ?' * len(values)})"
+                f" ON CONFLICT DO UPDATE SET {updates}",
+                [name, *values.values()],
+            )
+
+
+def _dump(value: Struct | None) -> str | None:
+    return None if value is None else json.encode(value).decode()
+
+
+def _parse(text: str | None, kind: type[T]) -> T | None:
+    return None if text is None else _decode(text, kind)  # type: ignore[return-value]
+
+
+@lru_cache(maxsize=1024)
+def _decode(text: str, kind: type[Struct]) -> Struct:
+    return json.decode(text, type=kind)

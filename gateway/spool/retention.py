@@ -1,0 +1,52 @@
+"""Forgetting finished jobs and their documents."""
+
+from collections.abc import Sequence
+
+from gateway.spool.database import Database
+from gateway.spool.documents import Documents
+
+_BATCH = 200
+"""Jobs deleted in one transaction, so that no new job waits long for the database."""
+
+
+class Retention:
+    def __init__(self, database: Database, documents: Documents) -> None:
+        self._database = database
+        self._documents = documents
+
+    def prune(self, before: float, keep: int) -> None:
+        """Forget jobs that finished before a time, and the oldest beyond a number."""
+        while self._forget("finished_at < ? LIMIT ?", [before, _BATCH]):
+            pass
+        query = "SELECT total(jobs) FROM counts WHERE phase IN ('completed', 'canceled', 'aborted')"
+        excess = int(self._database.read(query)[0][0]) - keep
+        for left in range(excess, 0, -_BATCH):
+            self._forget("TRUE ORDER BY finished_at LIMIT ?", [min(left, _BATCH)])
+
+    def purge(self, printer: str) -> None:
+        """Forget all of a printer's finished jobs."""
+        while self._forget("printer = ? LIMIT ?", [printer, _BATCH]):
+            pass
+
+    def drop_documents(self, job_id: int) -> None:
+        """Delete a finished job's documents, unless it has just been restarted."""
+        with self._database.write(durable=False) as connection:
+            changed = connection.execute(
+                "UPDATE jobs SET stored = FALSE, due_at = NULL"
+                " WHERE id = ? AND finished_at IS NOT NULL",
+                [job_id],
+            )
+            files = self._documents.detach(connection, job_id) if changed.rowcount else []
+        self._documents.unlink(files)
+
+    def _forget(self, which: str, values: Sequence[object]) -> bool:
+        query = f"SELECT id FROM jobs WHERE finished_at IS NOT NULL AND {which}"
+        if not self._database.read(query, values):
+            return False
+        files = []
+        with self._database.write(durable=False) as connection:
+            for (job_id,) in connection.execute(query, values).fetchall():
+                files += self._documents.detach(connection, job_id)
+                connection.execute("DELETE FROM jobs WHERE id = ?", [job_id])
+        self._documents.unlink(files)
+        return True
