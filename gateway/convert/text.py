@@ -1,0 +1,115 @@
+"""Plain text: reading it however it was saved, and writing it for a line printer."""
+
+import codecs
+import io
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+
+from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
+from gateway.convert.formats import BLOCK, Source, wide_encoding
+
+# Python has these codecs too, but no file is saved in them.
+_NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
+# An escape would be a command to the printer.
+_UNSEEN = re.compile("[\x01-\x08\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
+_BREAKS = re.compile("[\x85\u2028\u2029]")
+_PLAINER = {
+    **dict.fromkeys("\u2018\u2019\u201a\u2032", "'"),
+    **dict.fromkeys("\u201c\u201d\u201e\xab\xbb", '"'),
+    **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
+    "\u2022": "*",
+    "\u20ac": "EUR",
+    **dict(zip("ßæÆœŒ", ("ss", "ae", "AE", "oe", "OE"), strict=True)),
+    **dict(zip("øØłŁđĐ", "oOlLdD", strict=True)),
+}
+
+
+def is_charset(name: str) -> bool:
+    try:
+        return codecs.lookup(name).name not in _NOT_CHARSETS and bool("a".encode(name))
+    except (LookupError, ValueError):
+        return False
+
+
+def read(source: Source, fallback: str, check: Callable[[], None]) -> Iterator[str]:
+    """The text in pieces, with LF line ends and no control characters but tab and form feed."""
+    charset = _charset(source, fallback, check)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(charset)(), translate=True)
+    line, inked, held = 1, False, ""
+    blocks = source.blocks()
+    while True:
+        block = next(blocks, b"")
+        try:
+            piece = held + decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].count(b"\n")
+            raise ConversionError(
+                BROKEN, f"Line {line} is not {charset} text. Save the document as UTF-8."
+            ) from error
+        if "\0" in piece.rstrip("\0"):
+            raise ConversionError(BROKEN, "The document holds zero bytes, so it is not plain text.")
+        piece = unicodedata.normalize("NFC", _BREAKS.sub("\n", _UNSEEN.sub("", piece.rstrip("\0"))))
+        # The next block may begin with the last letter's accent.
+        piece, held = (piece[:-1], piece[-1:]) if block else (piece, "")
+        line += piece.count("\n")
+        inked = inked or bool(piece.strip())
+        yield piece
+        if not block:
+            break
+    if not inked:
+        raise ConversionError(UNPRINTABLE, "The text has nothing to print.")
+
+
+def _charset(source: Source, fallback: str, check: Callable[[], None]) -> str:
+    head = next(source.blocks(), b"")
+    if head.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    if wide := wide_encoding(head[:4096]):
+        return wide
+    if source.charset not in ("", "us-ascii"):
+        if not is_charset(source.charset):
+            name = ascii(source.charset[:40])
+            raise ConversionError(BROKEN, f"The text's character set, {name}, is not known.")
+        return source.charset
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for block in source.blocks():
+            check()
+            decoder.decode(block)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return fallback
+    return "utf-8"
+
+
+def for_line_printer(pieces: Iterable[str], encoding: str) -> Iterator[bytes]:
+    """CRLF after each line, and one form feed at the end."""
+    encoder = codecs.getincrementalencoder(encoding)()
+    ending = ""
+    for piece in pieces:
+        stand_ins = {ord(each): _stand_in(each, encoding) for each in sorted(set(piece))}
+        stand_ins[ord("\n")] = "\r\n"
+        # Not every printer returns its carriage on a form feed.
+        stand_ins[ord("\f")] = "\r\f"
+        body = (ending + piece).rstrip("\f\n")
+        ending = (ending + piece)[len(body) :][-BLOCK:]
+        yield encoder.encode(body.translate(stand_ins))
+    yield encoder.encode("\r\n\f", final=True)
+
+
+def _stand_in(character: str, encoding: str) -> str:
+    bare = "".join(
+        each for each in unicodedata.normalize("NFKD", character) if not unicodedata.combining(each)
+    )
+    for candidate in (character, _PLAINER.get(character, bare)):
+        if candidate.encode(encoding, "ignore").decode(encoding) == candidate:
+            return candidate
+    if character.isalpha():
+        raise ConversionError(
+            UNPRINTABLE,
+            f"The printer's character set, {encoding}, has no {character} "
+            f"(U+{ord(character):04X}). See its `encoding` setting.",
+        )
+    return "?"
