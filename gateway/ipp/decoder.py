@@ -25,7 +25,7 @@ class Limits(NamedTuple):
     size: int = 2**20
     """Bytes before the document."""
     values: int = 10_000
-    """Values, member names and groups, together."""
+    """Values, member names, ends of collections and groups, together."""
     depth: int = 16
     """Collections within collections."""
 
@@ -95,7 +95,7 @@ class _Decoder:
 
     def _end_member(self, members: list[Attribute], tag: int, raw: bytes) -> None:
         if members and not members[-1].values:
-            raise self._error(f"the member {members[-1].name!r:.80} has no value")
+            raise self._error(f"the member {members[-1].name!a:.80} has no value")
         if tag == _END_COLLECTION:
             self._collections.pop()
         elif raw:
@@ -113,7 +113,7 @@ class _Decoder:
         try:
             return Value(tag, SYNTAXES[tag].read(raw))
         except (ValueError, struct.error):
-            problem = f"{name!r:.80} has a malformed {Tag(tag).keyword} value of {len(raw)} bytes"
+            problem = f"{name!a:.80} has a malformed {Tag(tag).keyword} value of {len(raw)} bytes"
             raise self._error(problem) from None
 
     def _field(self) -> bytes:

@@ -3,7 +3,7 @@
 import struct
 
 from gateway.ipp.codes import GroupTag, Tag
-from gateway.ipp.model import Attribute, Header, Message, Value
+from gateway.ipp.model import Attribute, Header, Message
 from gateway.ipp.syntaxes import SYNTAXES, with_length, write_string
 
 HEADER = struct.Struct(">BBHi")
@@ -28,24 +28,33 @@ def encode_header(header: Header) -> bytes:
 
 
 def encode_attribute(attribute: Attribute) -> bytes:
+    """Raises ValueError, naming the attribute, for what the wire cannot carry."""
+    return _encode_values(_name(attribute), attribute)
+
+
+def _name(attribute: Attribute) -> bytes:
     if not attribute.name:
         raise ValueError("an attribute needs a name")
-    return _encode_values(with_length(write_string(attribute.name)), attribute.values)
+    return with_length(write_string(attribute.name))
 
 
-def _encode_values(name: bytes, values: list[Value]) -> bytes:
-    if not values:
-        raise ValueError("an attribute needs a value")
+def _encode_values(name: bytes, attribute: Attribute) -> bytes:
+    if not attribute.values:
+        raise ValueError(f"{attribute.name!r} needs a value")
     parts: list[bytes] = []
-    for value in values:
+    for value in attribute.values:
         parts += (value.tag.to_bytes(), name)
-        if isinstance(value.data, list):
+        if isinstance(value.data, list) and value.tag == Tag.COLLECTION:
             parts.append(_EMPTY)
             for member in value.data:
-                parts += (_MEMBER, with_length(write_string(member.name)))
-                parts.append(_encode_values(_EMPTY, member.values))
+                parts += (_MEMBER, _name(member), _encode_values(_EMPTY, member))
             parts.append(_END_COLLECTION)
         else:
-            parts.append(with_length(SYNTAXES[value.tag].write(value.data)))
+            try:
+                parts.append(with_length(SYNTAXES[value.tag].write(value.data)))
+            except (ValueError, TypeError, AttributeError, struct.error) as error:
+                raise ValueError(
+                    f"{attribute.name!r} has a value unfit for tag {value.tag:#04x}: {error}"
+                ) from error
         name = _EMPTY
     return b"".join(parts)

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from msgspec.structs import astuple
 
@@ -41,6 +41,16 @@ def _read_boolean(raw: bytes) -> bool:
     return raw == b"\1"
 
 
+def _write_boolean(value: object) -> bytes:
+    if not isinstance(value, int):
+        raise TypeError("a boolean is True or False")
+    return b"\1" if value else b"\0"
+
+
+def _refuse(_: object) -> NoReturn:
+    raise ValueError("that tag marks the message's structure")
+
+
 def _read_localized(raw: bytes) -> Localized:
     middle = 2 + int.from_bytes(raw[:2])
     if len(raw) != middle + 2 + int.from_bytes(raw[middle : middle + 2]):
@@ -57,16 +67,20 @@ def _record(kind: type[Resolution | IntRange | DateTime], layout: str) -> Syntax
     return Syntax(lambda raw: kind(*packer.unpack(raw)), lambda value: packer.pack(*astuple(value)))
 
 
-_OPAQUE = Syntax(bytes, bytes)
-_OUT_OF_BAND = Syntax(lambda raw: raw or None, lambda value: value or b"")
+# Without the memoryview, a number would be written as that many zero bytes.
+_OPAQUE = Syntax(bytes, lambda value: bytes(memoryview(value)))
+_STRUCTURE = Syntax(_refuse, _refuse)
+_OUT_OF_BAND = Syntax(lambda raw: raw or None, lambda value: _OPAQUE.write(value or b""))
 _NUMBER = Syntax(lambda raw: _INTEGER.unpack(raw)[0], _INTEGER.pack)
 _STRING = Syntax(read_string, write_string)
 _LOCALIZED = Syntax(_read_localized, _write_localized)
 
 _KNOWN: dict[int, Syntax] = {
+    **dict.fromkeys(range(0x10), _STRUCTURE),
+    **dict.fromkeys((Tag.COLLECTION, Tag.END_COLLECTION, Tag.MEMBER_NAME), _STRUCTURE),
     **dict.fromkeys(range(0x10, 0x20), _OUT_OF_BAND),
     Tag.INTEGER: _NUMBER,
-    Tag.BOOLEAN: Syntax(_read_boolean, lambda value: b"\1" if value else b"\0"),
+    Tag.BOOLEAN: Syntax(_read_boolean, _write_boolean),
     Tag.ENUM: _NUMBER,
     Tag.DATE_TIME: _record(DateTime, ">H6Bc2B"),
     Tag.RESOLUTION: _record(Resolution, ">iib"),
@@ -75,7 +89,7 @@ _KNOWN: dict[int, Syntax] = {
     Tag.NAME_WITH_LANGUAGE: _LOCALIZED,
     Tag.TEXT: _STRING,
     Tag.NAME: _STRING,
-    **dict.fromkeys(range(Tag.KEYWORD, Tag.MEMBER_NAME + 1), _STRING),
+    **dict.fromkeys(range(Tag.KEYWORD, Tag.MIME_MEDIA_TYPE + 1), _STRING),
 }
 
 SYNTAXES = tuple(_KNOWN.get(tag, _OPAQUE) for tag in range(256))
