@@ -1,12 +1,15 @@
-"""Takes a job's documents to its printer's language."""
+"""Takes a job's documents to its printer's language, and makes its copies."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from threading import Event
+from threading import Event, Lock, Semaphore
 
 from backends.protocol import Document
-from gateway.convert import formats, offer
+from gateway.convert import formats, offer, pjl
+from gateway.convert.plan import Plan
+from gateway.convert.routes import MAX_COPIED, Route
+from gateway.convert.workspace import Workspace
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.ticket import Ticket
 
@@ -15,12 +18,19 @@ from gateway.ticket import Ticket
 class Converted:
     documents: tuple[Document, ...]
     copies: int
+    """Collated copies that are left for the backend to make."""
     pages: int | None
+    """The impressions of the whole job, with all its copies."""
 
 
 class Converter:
+    """Shared by threads, of which `max_conversions` run a converter at any one time."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._slots = Semaphore(settings.max_conversions)
+        self._closed = Event()
+        self._closing = Lock()
 
     def convert(
         self,
@@ -33,10 +43,71 @@ class Converter:
         directory: Path,
         stop: Event,
     ) -> Converted:
-        for source in map(formats.identify, documents):
-            if source.format != offer.native_format(printer):
-                raise formats.unsupported(source.format)
-        return Converted(tuple(documents), ticket.copies, None)
+        """Write the job into `directory`. A document that needs no change is returned as it is.
+
+        Raises ConversionError for a job that can never be converted, BackendError(INTERRUPTED)
+        soon after `stop` is set, and OSError if the disk is full.
+        """
+        if not printer.converts:
+            return Converted(tuple(documents), ticket.copies, None)
+        plan = Plan(ticket, printer, offer.capabilities(printer), title, user)
+        work = Workspace(
+            self._settings, self._slots, directory, lambda: stop.is_set() or self._closed.is_set()
+        )
+        keep = []
+        try:
+            result = self._convert(documents, plan, work)
+            keep = [document.content for document in result.documents]
+            return result
+        finally:
+            work.close(keep)
 
     def close(self) -> None:
-        """Nothing outlives a call yet."""
+        """Interrupt every conversion, and wait until their processes have ended."""
+        self._closed.set()
+        with self._closing:
+            for _ in range(self._settings.max_conversions):
+                self._slots.acquire()
+            self._slots.release(self._settings.max_conversions)
+
+    def _convert(self, documents: Sequence[Document], plan: Plan, work: Workspace) -> Converted:
+        copies = plan.ticket.copies
+        parts, written = [], 0
+        for number, document in enumerate(documents, 1):
+            work.check()
+            # Collated copies of several documents take turns, so no one document can make them.
+            part = Route(work, plan, document, number, 1 if documents[1:] else copies).follow()
+            written += 0 if part.document is document else part.document.size
+            work.check_size(written)
+            parts.append(part)
+        counts = [part.pages for part in parts if part.pages]
+        pages = sum(counts) * copies if len(counts) == len(parts) else None
+        results = tuple(part.document for part in parts)
+        if all(part.copies == copies for part in parts):
+            return Converted(results, 1, pages)
+        size = sum(each.size + 2 * len(formats.UEL) for each in results) * copies
+        separator = _separator(plan)
+        if separator is None or size > min(MAX_COPIED, self._settings.max_conversion_output):
+            return Converted(results, copies, pages)
+        path = work.write(_repeated(results * copies, separator))
+        return Converted((replace(results[0], size=path.stat().st_size, content=path),), 1, pages)
+
+
+def _separator(plan: Plan) -> bytes | None:
+    """What ends a document and its sheet within a stream; None if only the stream's end does."""
+    if plan.printer.ppd:
+        return None
+    if pjl.spoken(plan):
+        return formats.UEL
+    return {"pcl5": b"\x1bE", "pclxl": formats.UEL, "zpl": b"", "text": b""}.get(
+        plan.printer.language
+    )
+
+
+def _repeated(documents: Sequence[Document], separator: bytes) -> Iterator[bytes]:
+    for document in documents:
+        with document.open() as file:
+            while block := file.read(formats.BLOCK):
+                yield (last := block)
+        if not last.endswith(separator):
+            yield separator

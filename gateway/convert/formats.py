@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from backends.protocol import Document
-from gateway.convert.errors import BROKEN, UNSUPPORTED, ConversionError
+from gateway.convert.errors import BROKEN, ConversionError
 
 AUTO = "application/octet-stream"
 PDF = "application/pdf"
@@ -127,8 +127,3 @@ def wide_encoding(head: bytes) -> str | None:
         if high.count(0) * 2 > len(high) > 0 and len(_BINARY.findall(low)) * 20 < len(low):
             return f"utf-16-{name}"
     return None
-
-
-def unsupported(name: str) -> ConversionError:
-    what = "The document's format was not recognised" if name == AUTO else f"The document is {name}"
-    return ConversionError(UNSUPPORTED, f"{what}, and cannot be converted for this printer.")

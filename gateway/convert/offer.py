@@ -6,10 +6,11 @@ from msgspec.structs import replace
 
 from backends.capabilities import Capabilities
 from gateway.convert import devices, ppd, text, tools
+from gateway.convert.errors import UNSUPPORTED, ConversionError
 from gateway.convert.formats import AUTO, JPEG, NATIVE, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF
 from gateway.settings.model import PrinterSettings
 
-_SANDBOX = ("setpriv", "prlimit", "timeout")
+_SANDBOX = ("setpriv", "prlimit")
 _READERS = {
     PDF: (),
     POSTSCRIPT: ("gs",),
@@ -140,6 +141,14 @@ def missing_tools(printer: PrinterSettings) -> list[str]:
         + (", nor colour turned to grey." if tool == "gs" and printer.color else ".")
         for tool, names in losses.items()
     ]
+
+
+def refusal(name: str, printer: PrinterSettings) -> ConversionError:
+    """Why a document of a format that the printer does not offer cannot be printed."""
+    what = "The document's format was not recognised" if name == AUTO else f"The document is {name}"
+    lacking = [tool for tool in _needs(printer).get(name, ()) if not tools.find(tool)]
+    cure = f" without {lacking[0]} ({_package(lacking[0])})" if lacking else ""
+    return ConversionError(UNSUPPORTED, f"{what}, and cannot be converted for this printer{cure}.")
 
 
 def _package(tool: str) -> str:

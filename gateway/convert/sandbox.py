@@ -1,5 +1,6 @@
 """Runs one converter: unprivileged, confined, limited, and never outliving the gateway."""
 
+import fcntl
 import math
 import os
 import pwd
@@ -7,11 +8,12 @@ import select
 import signal
 import subprocess
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from gateway.convert import landlock, tools
 from gateway.convert.errors import ABORTED, ConversionError
@@ -21,14 +23,41 @@ INPUT = "/proc/self/fd/0"
 SCRATCH = "/proc/self/cwd"
 
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
-_LOG_SIZE = 8192
+_LOG_SIZE = 16384
 _SYSTEM = """
-    /bin /sbin /lib /lib64 /opt /proc /sys/devices/system/cpu /dev/urandom /dev/zero
+    /bin /sbin /lib /lib64 /proc /sys/devices/system/cpu /dev/urandom /dev/zero
     /usr/bin /usr/sbin /usr/lib /usr/lib64 /usr/libexec /usr/share
     /usr/local/bin /usr/local/lib /usr/local/share /var/cache/fontconfig /var/lib/ghostscript
     /etc/fonts /etc/ghostscript /etc/ld.so.cache /etc/localtime /etc/nsswitch.conf /etc/passwd
     /etc/group /etc/papersize
 """.split()  # noqa: SIM905
+_ENVIRONMENT = {
+    "PATH": tools.PATH,
+    "LC_ALL": "C.UTF-8",
+    "HOME": SCRATCH,
+    "TMPDIR": SCRATCH,
+    # cupsfilter would ask the host's cupsd, and then Avahi, for a printer's description.
+    "CUPS_SERVER": f"{SCRATCH}/no-cupsd",
+    "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={SCRATCH}/no-bus",
+}
+
+
+class Limits(NamedTuple):
+    seconds: float
+    memory: int
+    file_size: int
+
+
+class Command(NamedTuple):
+    """One that begins with `sys.executable` must give up root by itself, as soon as it is loaded,
+    because `nobody` may be unable to read the interpreter."""
+
+    arguments: Sequence[str]
+    files: Mapping[str, bytes] = {}
+    """What it finds in its working folder."""
+    environment: Mapping[str, str] = {}
+    access: Mapping[str, int] = {}
+    """Landlock rights beyond the usual ones."""
 
 
 @cache
@@ -51,66 +80,113 @@ def locate(tool: str) -> str:
     )
 
 
+def python(module: str, files: Mapping[str, bytes]) -> Command:
+    """A module of this package, with the libraries that the gateway itself would find."""
+    # The folder that the gateway was started in may hold its settings and keys.
+    libraries = [str(path) for entry in sys.path if (path := Path(entry).resolve()) != Path.cwd()]
+    packages = [str(_PACKAGE_ROOT / package) for package in ("gateway", "backends")]
+    readable = [sys.prefix, sys.base_prefix, *libraries, *packages]
+    return Command(
+        [sys.executable, "-PB", "-m", module],
+        files,
+        {"PYTHONPATH": os.pathsep.join([*libraries, str(_PACKAGE_ROOT)])},
+        {str(_PACKAGE_ROOT): landlock.LIST} | dict.fromkeys(readable, landlock.READ),
+    )
+
+
 def run(
-    command: Sequence[str],
+    command: Command,
     source: Path,
     target: Path,
     scratch: Path,
-    *,
-    seconds: float,
-    memory: int,
-    output: int,
+    limits: Limits,
     check: Callable[[], None],
 ) -> tuple[int, str]:
     """Filter `source` into `target`, and return the exit status and the end of the log.
 
-    `check` is called twenty times a second, and raises to end the run. A command that begins with
-    `sys.executable` must give up root by itself, because `nobody` may be unable to load Python.
+    `check` is called twenty times a second, and raises to end the run.
     """
-    python = command[0] == sys.executable
-    environment = {"PATH": tools.PATH, "LC_ALL": "C.UTF-8", "HOME": SCRATCH, "TMPDIR": SCRATCH}
-    # On SIGALRM, as when its time is up, `timeout` kills the whole process group.
-    launcher = [locate("setpriv"), "--pdeathsig=ALRM"]
-    if user := other_user():
-        os.chown(scratch, *user)
-        if not python:
-            launcher += [f"--reuid={user[0]}", f"--regid={user[1]}", "--clear-groups"]
-    launcher += [locate("prlimit"), f"--as={memory}", f"--fsize={output}", "--core=0"]
-    launcher += [locate("timeout"), "--signal=KILL", str(math.ceil(seconds) + 1)]
-    readable = [*_SYSTEM, command[0]]
-    if python:
-        modules = [str(Path(entry).resolve()) for entry in (*sys.path, _PACKAGE_ROOT)]
-        environment["PYTHONPATH"] = os.pathsep.join(modules)
-        readable += [sys.prefix, sys.base_prefix, *modules]
-        readable += [str(_PACKAGE_ROOT / package) for package in ("gateway", "backends")]
-    # A folder that holds the spool, as the one that the gateway was started in may, stays shut.
-    above = {str(folder) for folder in scratch.resolve().parents}
-    paths = {path: landlock.LIST if path in above else landlock.READ for path in readable}
-    paths |= {str(source): landlock.READ, str(scratch): landlock.WRITE, os.devnull: landlock.WRITE}
+    arguments = [*_launcher(command, limits), *command.arguments]
+    _furnish(scratch, command.files)
+    paths = _paths(command, source, scratch)
+    with source.open("rb") as stdin, target.open("wb") as stdout, _lifeline() as lifeline:
 
-    with source.open("rb") as stdin, target.open("wb") as stdout:
-
-        def confined() -> tuple[int, str]:
+        def start() -> subprocess.Popen[bytes]:
             landlock.confine_thread(paths)
-            with subprocess.Popen(
-                [*launcher, *command],
+            return subprocess.Popen(
+                arguments,
                 stdin=stdin,
                 stdout=stdout,
                 stderr=subprocess.PIPE,
+                pass_fds=[lifeline],
                 cwd=scratch,
-                env=environment,
+                env=_ENVIRONMENT | dict(command.environment),
                 start_new_session=True,
-            ) as process:
-                try:
-                    log = _watch(process, check)
-                finally:
-                    with suppress(ProcessLookupError):
-                        os.killpg(process.pid, signal.SIGKILL)
-            return process.returncode, log
+            )
 
-        # Confinement cannot be undone, so it gets a thread that ends with the converter.
+        # Confinement cannot be undone, so it gets a thread that ends at once.
         with ThreadPoolExecutor(1, "converter") as thread:
-            return thread.submit(confined).result()
+            process = thread.submit(start).result()
+        with process:
+            try:
+                fcntl.fcntl(lifeline, fcntl.F_SETOWN, -process.pid)
+                log = _watch(process, check)
+            finally:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
+    return process.returncode, log
+
+
+def _launcher(command: Command, limits: Limits) -> list[str]:
+    """Each of these replaces itself with the next, so there is one process in all."""
+    launcher = [locate("prlimit"), f"--as={limits.memory}", f"--fsize={limits.file_size}"]
+    # `check` keeps the time. This holds even if the gateway is frozen.
+    launcher += [f"--cpu={math.ceil(limits.seconds) * (os.cpu_count() or 1) + 1}", "--core=0"]
+    if (user := other_user()) and command.arguments[0] != sys.executable:
+        launcher += [locate("setpriv"), f"--reuid={user[0]}", f"--regid={user[1]}"]
+        launcher += ["--clear-groups"]
+    return launcher
+
+
+def _furnish(scratch: Path, files: Mapping[str, bytes]) -> None:
+    for name, content in files.items():
+        (scratch / name).write_bytes(content)
+        (scratch / name).chmod(0o644)
+    if user := other_user():
+        try:
+            os.chown(scratch, *user)
+        except OSError as error:
+            raise ConversionError(
+                ABORTED,
+                f"Converters never run as root, and this root cannot act for nobody "
+                f"({error.strerror}). Run the gateway as an ordinary user.",
+            ) from error
+
+
+def _paths(command: Command, source: Path, scratch: Path) -> dict[str, int]:
+    paths = dict.fromkeys([*_SYSTEM, command.arguments[0]], landlock.READ) | dict(command.access)
+    # A folder that holds the spool stays shut, even if programs live there too.
+    for folder in map(str, scratch.resolve().parents):
+        if paths.get(folder) == landlock.READ:
+            paths[folder] = landlock.LIST
+    own = {str(source): landlock.READ, str(scratch): landlock.WRITE, os.devnull: landlock.WRITE}
+    return paths | own
+
+
+@contextmanager
+def _lifeline() -> Iterator[int]:
+    """A pipe's end that kills its owner when the other end closes, as it does if we are killed.
+
+    Unlike PR_SET_PDEATHSIG, it reaches a whole process group and needs no code in the child.
+    """
+    theirs, ours = os.pipe()
+    try:
+        fcntl.fcntl(theirs, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(theirs, fcntl.F_SETFL, os.O_ASYNC)
+        yield theirs
+    finally:
+        os.close(theirs)
+        os.close(ours)
 
 
 def _watch(process: subprocess.Popen[bytes], check: Callable[[], None]) -> str:

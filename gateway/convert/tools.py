@@ -12,13 +12,12 @@ PANGO = "libpangocairo"
 PACKAGES = {
     "setpriv": "util-linux",
     "prlimit": "util-linux",
-    "timeout": "coreutils",
     "pdftops": "poppler-utils",
     "pdfinfo": "poppler-utils",
     "gs": "ghostscript",
     "rastertopdf": "cups-filters-core-drivers",
     "cupsfilter": "cups",
-    "pdftopdf": "cups-filters",
+    "pdftopdf": "cups-filters-core-drivers",
     PANGO: "libpangocairo-1.0-0",
 }
 

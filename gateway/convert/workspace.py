@@ -1,40 +1,57 @@
 """One job's files while it is converted, and the limits on it."""
 
+import errno
+import os
 import re
 import shutil
 import signal
+import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from threading import Event, Semaphore
+from threading import Semaphore
+from typing import NamedTuple
 
 from backends.outcomes import BackendError, Failure
 from gateway.convert import sandbox
 from gateway.convert.errors import ABORTED, BROKEN, LOCKED, UNPRINTABLE, ConversionError
 from gateway.convert.formats import Source
 from gateway.settings.model import Settings
+from gateway.text import tidy
 
 _NO_MEMORY = re.compile(
     r"VMerror|bad_alloc|MemoryError|[Oo]ut of memory|annot allocate|failed to (allocate|map segm)"
 )
 _VERDICT = re.compile(rf"^({BROKEN}|{LOCKED}|{UNPRINTABLE}|{ABORTED}): (.+)", re.MULTILINE)
-_LAUNCH_FAILURE = re.compile(r"^(setpriv|prlimit|timeout): (?!the monitored).*", re.MULTILINE)
+_LAUNCH_FAILURE = re.compile(r"^(setpriv|prlimit): .*", re.MULTILINE)
+_NEARLY_FULL = 2**16
+
+
+class Output(NamedTuple):
+    path: Path
+    log: str
 
 
 class Workspace:
-    def __init__(self, settings: Settings, slots: Semaphore, directory: Path, stop: Event) -> None:
+    def __init__(
+        self, settings: Settings, slots: Semaphore, directory: Path, stopped: Callable[[], bool]
+    ) -> None:
         self._settings = settings
         self._slots = slots
         self._has_slot = False
         self._directory = directory
-        self._stop = stop
+        self._stopped = stopped
         self._deadline = time.monotonic() + settings.conversion_timeout
         self._numbers = count(1)
+        self._files: list[Path] = []
 
-    def close(self) -> None:
+    def close(self, keep: Collection[Path | bytes]) -> None:
         if self._has_slot:
             self._slots.release()
+        for path in set(self._files).difference(keep):
+            path.unlink(missing_ok=True)
 
     def check(self) -> None:
         self._check_stop()
@@ -49,7 +66,7 @@ class Workspace:
         with path.open("wb") as file:
             for block in blocks:
                 self.check()
-                self._check_size(size := size + len(block))
+                self.check_size(size := size + len(block))
                 file.write(block)
         return path
 
@@ -61,35 +78,47 @@ class Workspace:
             return content
         return self.write(source.blocks())
 
-    def run(
-        self, command: Sequence[str], source: Path, files: Mapping[str, bytes] | None = None
-    ) -> Path:
-        """Filter a file through a converter, which finds `files` in its working folder."""
+    def run(self, command: sandbox.Command, source: Path) -> Output:
+        """Filter a file through a converter."""
         self._take_slot()
+        self.check()
         target = self._new_file()
         scratch = target.with_suffix(".scratch")
         scratch.mkdir(0o700)
+        limits = sandbox.Limits(
+            self._deadline - time.monotonic(),
+            self._settings.conversion_memory,
+            self._settings.max_conversion_output + 1,
+        )
+
+        def check() -> None:
+            self.check()
+            self.check_size(_size_of(scratch))
+
         try:
-            for name, content in (files or {}).items():
-                (scratch / name).write_bytes(content)
-                (scratch / name).chmod(0o644)
-            status, log = sandbox.run(
-                command,
-                source,
-                target,
-                scratch,
-                seconds=self._deadline - time.monotonic(),
-                memory=self._settings.conversion_memory,
-                output=self._settings.max_conversion_output + 1,
-                check=self.check,
-            )
+            status, log = sandbox.run(command, source, target, scratch, limits, check)
+            check()
+            # Not every engine notices that a write failed.
+            if "No space left on" in log or shutil.disk_usage(scratch).free < _NEARLY_FULL:
+                self._confirm_space(target.stat().st_size + _size_of(scratch))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
         size = target.stat().st_size
-        self._check_size(size, reached=status == -signal.SIGXFSZ)
+        self.check_size(limits.file_size if status == -signal.SIGXFSZ else size)
         if status or not size:
-            raise self._failure(Path(command[0]).name, status, log)
-        return target
+            raise self._failure(command.arguments[0], status, log)
+        return Output(target, log)
+
+    def check_size(self, size: int) -> None:
+        if size > (limit := self._settings.max_conversion_output):
+            raise ConversionError(
+                ABORTED, f"Conversion wrote more than {limit} bytes (max_conversion_output)."
+            )
+
+    def _confirm_space(self, written: int) -> None:
+        """A document can put any words in the log, and a full disk means another try."""
+        if shutil.disk_usage(self._directory).free < written + 256 * _NEARLY_FULL:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self._directory))
 
     def _take_slot(self) -> None:
         """Taken late, so that a document that needs no converter never waits for one."""
@@ -103,45 +132,42 @@ class Workspace:
     def _new_file(self) -> Path:
         path = self._directory / str(next(self._numbers))
         path.touch(0o600, exist_ok=False)
+        self._files.append(path)
         if sandbox.other_user():
             # The closed folder keeps it private; a converter has only the descriptor.
             path.chmod(0o644)
         return path
 
     def _check_stop(self) -> None:
-        if self._stop.is_set():
+        if self._stopped():
             raise BackendError(Failure.INTERRUPTED, "Conversion was stopped.")
 
-    def _check_size(self, size: int, reached: bool = False) -> None:
-        if reached or size > (limit := self._settings.max_conversion_output):
-            limit = self._settings.max_conversion_output
-            raise ConversionError(
-                ABORTED, f"Conversion wrote more than {limit} bytes (max_conversion_output)."
-            )
-
-    def _failure(self, tool: str, status: int, log: str) -> ConversionError:
-        if verdict := _VERDICT.search(log):
-            return ConversionError(verdict[1], _plain(verdict[2]))
+    def _failure(self, program: str, status: int, log: str) -> ConversionError:
+        tool = Path(program).name
+        if program == sys.executable and (verdict := _VERDICT.search(log)):
+            return ConversionError(verdict[1], tidy(verdict[2], 220))
         if _NO_MEMORY.search(log):
             limit = self._settings.conversion_memory
             return ConversionError(
                 ABORTED, f"Conversion needed more than {limit} bytes of memory (conversion_memory)."
             )
-        if "Incorrect password" in log:
+        if "Command Line Error: Incorrect password" in log:
             return ConversionError(LOCKED, "The PDF cannot be opened without its password.")
-        if "No space left on device" in log:
-            return ConversionError(ABORTED, "The disk filled up during conversion.")
         if launch := _LAUNCH_FAILURE.search(log):
-            return ConversionError(ABORTED, f"{tool} could not be started: {_plain(launch[0])}")
-        if status in (-signal.SIGKILL, -signal.SIGSYS):
+            return ConversionError(ABORTED, f"{tool} could not be started: {tidy(launch[0], 160)}")
+        if status in (-signal.SIGKILL, -signal.SIGSYS, -signal.SIGXCPU):
             name = signal.Signals(-status).name
             return ConversionError(ABORTED, f"The system ended {tool} with {name}.")
         lines = [line for line in log.splitlines() if not line.startswith(("DEBUG", "INFO"))]
-        telling = [line for line in lines if line.lower().startswith("error")] or lines[-1:]
-        words = _plain(telling[0]) if telling else f"exit status {status} and no output"
+        telling = [line for line in lines if re.match("(?i)(syntax )?error", line)] or lines[-1:]
+        words = tidy(telling[0], 160) if telling else f"exit status {status} and no output"
         return ConversionError(BROKEN, f"The document could not be read ({tool}: {words}).")
 
 
-def _plain(words: str) -> str:
-    """A converter's words may quote the document."""
-    return "".join(each for each in words if each.isprintable())[:220].strip()
+def _size_of(folder: Path) -> int:
+    size = 0
+    for parent, _, names in os.walk(folder):
+        for name in names:
+            with suppress(OSError):
+                size += Path(parent, name).lstat().st_size
+    return size

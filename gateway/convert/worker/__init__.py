@@ -7,6 +7,8 @@ from msgspec import Struct
 
 from gateway.ticket import Range
 
+PORTRAIT = 3
+
 
 class Order(Struct, frozen=True, kw_only=True):
     """How to lay a document out on sheets. Lengths are in points."""
@@ -21,8 +23,17 @@ class Order(Struct, frozen=True, kw_only=True):
     number_up: int
     ranges: tuple[Range, ...]
     overrides: tuple[tuple[Range, int], ...]
-    last_page: int | None
-    copies: int
-    """Made here only for a printer that could not tell one PDF from the next."""
+    copies: int = 1
     pad: bool
-    """Whether each copy is filled up to an even number of pages."""
+    """Whether a blank side follows an odd copy, so that the next starts on a new sheet."""
+
+    @property
+    def rearranges(self) -> bool:
+        """Whether even pages of the sheet's size would come out differently."""
+        return bool(
+            self.ranges
+            or self.overrides
+            or self.number_up > 1
+            or self.orientation != PORTRAIT
+            or self.scaling in ("fit", "fill")
+        )

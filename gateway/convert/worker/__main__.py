@@ -29,8 +29,9 @@ def main() -> None:
             pages = images.as_pdf(sys.stdin.buffer, order)
         else:
             pages = pikepdf.open(sys.stdin.buffer)
-        layout.impose(pages, order)
+        sides = layout.impose(pages, order)
         pages.save(sys.stdout.buffer, fix_metadata_version=False)
+        print(f"\nsides: {sides}", file=sys.stderr)
     except pikepdf.PasswordError:
         sys.exit(f"{LOCKED}: The PDF cannot be opened without its password.")
     except pikepdf.PdfError as error:

@@ -6,12 +6,13 @@ from typing import NamedTuple
 from pikepdf import Dictionary, Matrix, Name, Object, Page, Pdf, Rectangle
 
 from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
+from gateway.convert.formats import JPEG, PNG
 from gateway.convert.worker import Order
 
 Size = tuple[float, float]
 
 # Anticlockwise, as RFC 8011 section 5.2.10 defines each orientation-requested.
-_TURNS = {3: 0, 4: 90, 5: 270, 6: 180}
+_TURNS = {3: 0, 4: 90, 5: 270, 6: 180, 7: 0}
 _GRIDS = {1: (1, 1), 2: (2, 1), 4: (2, 2), 6: (3, 2), 9: (3, 3), 16: (4, 4)}
 
 
@@ -23,13 +24,13 @@ class _Piece(NamedTuple):
     orientation: int
 
 
-def impose(pdf: Pdf, order: Order) -> None:
-    """Replace the document's pages with sheets of the ordered size."""
+def impose(pdf: Pdf, order: Order) -> int:
+    """Replace the document's pages with sheets, and return how many one copy has."""
     # Filled-in fields and stamps belong to a page, and would not follow its content.
     if Name.AcroForm in pdf.Root:
         pdf.generate_appearance_streams()
     pdf.flatten_annotations("print")
-    pages = list(pdf.pages)[: order.last_page]
+    pages = list(pdf.pages)
     if not pages:
         raise ConversionError(BROKEN, "The document has no pages.")
     pieces = [
@@ -43,15 +44,15 @@ def impose(pdf: Pdf, order: Order) -> None:
         )
     step = order.number_up
     sheets = [_sheet(pdf, pieces[at : at + step], order) for at in range(0, len(pieces), step)]
-    if order.pad and len(sheets) % 2:
-        sheets.append(Dictionary(Resources=Dictionary()))
+    blank = [Dictionary(Resources=Dictionary())] if order.pad and len(sheets) % 2 else []
     del pdf.pages[:]
-    for sheet in sheets * order.copies:
+    for sheet in (sheets + blank) * (order.copies - 1) + sheets:
         page = Dictionary({**sheet, "/Type": Name.Page, "/MediaBox": [0, 0, *order.sheet]})
         pdf.pages.append(Page(pdf.make_indirect(page)))
     # Bookmarks and the like would keep the pages that were left out in the file.
     for key in set(pdf.Root.keys()) - {"/Type", "/Pages", "/OCProperties", "/OutputIntents"}:
         del pdf.Root[key]
+    return len(sheets)
 
 
 def _orientation(number: int, order: Order) -> int:
@@ -100,7 +101,9 @@ def _scale(page: Size, turn: int, order: Order) -> float:
             return max(sheet[0] / page[0], sheet[1] / page[1])
         case "fit":
             return _fit(page, _turned(_printable(order), turn))
-    return min(1, _fit(page, sheet))
+    # A document has margins of its own; a picture has none to lose.
+    room = _turned(_printable(order), turn) if order.format in (JPEG, PNG) else sheet
+    return min(1, _fit(page, room))
 
 
 def _arrangement(page: Size, orientation: int, order: Order) -> tuple[int, int, int]:

@@ -1,0 +1,111 @@
+"""Each outside program that conversion uses, and how it is called."""
+
+import re
+from pathlib import Path
+
+import msgspec
+
+from gateway.convert import landlock, pjl, ppd, sandbox
+from gateway.convert.errors import BROKEN, ConversionError
+from gateway.convert.plan import Plan
+from gateway.convert.sandbox import INPUT, SCRATCH, Command, locate
+from gateway.convert.worker import Order
+from gateway.convert.workspace import Workspace
+
+_PAGE_SIZE = re.compile(rb"^Page +\d+ size: +([\d.]+) x ([\d.]+) .*\nPage +\d+ rot: +(\d+)$", re.M)
+# cupsfilter gives its filters no TMPDIR, and makers' drivers live in /opt.
+_DRIVER_ACCESS = {"/tmp": landlock.WRITE, "/opt": landlock.READ, "/etc/opt": landlock.READ}
+
+
+def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
+    """In points, as a viewer shows them. Also proves that the PDF opens."""
+    listing = work.run(Command([locate("pdfinfo"), "-l", "999999999", INPUT]), pdf).path
+    # The title comes first, and may hold anything.
+    pages = listing.read_bytes().rpartition(b"\nPages: ")[2]
+    sizes = [
+        (float(height), float(width)) if int(turn) % 180 else (float(width), float(height))
+        for width, height, turn in _PAGE_SIZE.findall(pages)
+    ]
+    if not sizes:
+        raise ConversionError(BROKEN, "The document has no pages that can be read.")
+    return sizes
+
+
+def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
+    """A PDF of sheets, and the number of sides that one copy prints."""
+    files = {"order.json": msgspec.json.encode(order)}
+    path, log = work.run(sandbox.python("gateway.convert.worker", files), source)
+    return path, int(re.findall(r"^sides: (\d+)$", log, re.MULTILINE)[-1])
+
+
+def raster_to_pdf(work: Workspace, raster: Path, content_type: str) -> Path:
+    arguments = [locate("rastertopdf"), "1", "user", "title", "1", "cm-calibration"]
+    path, log = work.run(Command(arguments, environment={"CONTENT_TYPE": content_type}), raster)
+    return path
+
+
+def _ghostscript(work: Workspace, source: Path, device: str, *options: str) -> Path:
+    safe = ["-q", "-dSAFER", "-dBATCH", "-dNOPAUSE", "-sstdout=%stderr", "-sOutputFile=%stdout"]
+    command = Command([locate("gs"), *safe, f"-sDEVICE={device}", *options, "-f", INPUT])
+    return work.run(command, source).path
+
+
+def _paper(plan: Plan) -> tuple[str, str]:
+    return f"-dDEVICEWIDTHPOINTS={plan.sheet[0]:f}", f"-dDEVICEHEIGHTPOINTS={plan.sheet[1]:f}"
+
+
+def distil(work: Workspace, source: Path, plan: Plan) -> Path:
+    """PostScript or PDF as a new PDF, in grey if the job asks for that."""
+    options = ["-dAutoRotatePages=/None", "-dEPSCrop", "-dPreserveAnnots=false", *_paper(plan)]
+    if plan.must_drop_color:
+        options.append("-sColorConversionStrategy=Gray")
+    return _ghostscript(work, source, "pdfwrite", *options)
+
+
+def pdf_to_postscript(work: Workspace, pdf: Path, plan: Plan) -> Path:
+    """pdftops itself centres each page on the sheet, and turns or shrinks one that needs it."""
+    width, height = (str(round(side)) for side in plan.sheet)
+    arguments = [locate("pdftops"), "-level2", "-paperw", width, "-paperh", height]
+    if plan.gray:
+        # A page with transparency becomes a bitmap, and this makes it a third of the size.
+        arguments += ["-processcolorformat", "MONO8"]
+    return work.run(Command([*arguments, INPUT, "-"]), pdf).path
+
+
+def render(work: Workspace, sheets: Path, plan: Plan) -> Path:
+    """A PDF of sheets as PCL 5, as PCL XL, or as bitmaps for labels."""
+    options = [f"-r{plan.resolution}", *_paper(plan), "-dFIXEDMEDIA"]
+    if plan.printer.language == "zpl":
+        return _ghostscript(work, sheets, "pbmraw", *options)
+    if plan.printer.language == "pcl5":
+        device, tray = "ljet4d" if plan.sides else "ljet4", plan.tray and plan.tray.pcl5
+    else:
+        device, tray = "pxlmono" if plan.gray else "pxlcolor", plan.tray and plan.tray.pclxl
+    if plan.sides:
+        options += [f"-dDuplex={str(plan.duplex).lower()}", f"-dTumble={str(plan.tumble).lower()}"]
+    if tray:
+        options.append(f"-dMediaPosition={tray}")
+    return _ghostscript(work, sheets, device, *options)
+
+
+def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: ppd.Ppd) -> Path:
+    """Through a PPD's filters, which are told of the device's options and of no layout."""
+    ticket = plan.ticket
+    choices = [
+        driver.media.get(plan.media),
+        driver.sides.get(plan.sides or ""),
+        driver.trays.get(ticket.media_source or ""),
+        driver.media_types.get(ticket.media_type or ""),
+        driver.resolutions.get(plan.resolution),
+        driver.color_modes.get(ticket.color_mode or ""),
+        # cm-calibration keeps the filters from asking the host's colord for a profile.
+        "print-scaling=none nopdfAutoRotate cm-calibration",
+    ]
+    # Many a driver is a shell script.
+    title, user = (re.sub(r"[`$\\]", "_", pjl.quotable(each)) for each in (plan.title, plan.user))
+    arguments = [locate("cupsfilter"), "-e", "-c", f"{SCRATCH}/cups-files.conf"]
+    arguments += ["-p", f"{SCRATCH}/printer.ppd", "-i", content_type, "-m", "printer/gateway"]
+    arguments += ["-t", title or "Untitled", "-U", user or "anonymous"]
+    arguments += ["-o", " ".join(filter(None, choices))]
+    files = {"cups-files.conf": b"", "printer.ppd": driver.content}
+    return work.run(Command(arguments, files, access=_DRIVER_ACCESS), source).path

@@ -1,0 +1,85 @@
+"""A job's options, with the printer's defaults filled in."""
+
+from dataclasses import dataclass
+
+from backends.capabilities import Capabilities
+from gateway.convert import devices
+from gateway.convert.formats import JPEG, PDF, PNG, PWG, TEXT, URF
+from gateway.convert.worker import PORTRAIT, Order
+from gateway.settings.model import PrinterSettings
+from gateway.ticket import Ticket
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    ticket: Ticket
+    printer: PrinterSettings
+    offer: Capabilities
+    title: str
+    user: str
+
+    @property
+    def media(self) -> str:
+        return self.ticket.media or self.offer.media[0]
+
+    @property
+    def sheet(self) -> tuple[float, float]:
+        return devices.points(self.media)
+
+    @property
+    def resolution(self) -> int:
+        return self.ticket.resolution or self.offer.resolutions[0]
+
+    @property
+    def sides(self) -> str | None:
+        """None for a printer that has no second side to be told about."""
+        return (self.ticket.sides or self.offer.sides[0]) if len(self.offer.sides) > 1 else None
+
+    @property
+    def duplex(self) -> bool:
+        return self.sides not in (None, "one-sided")
+
+    @property
+    def tumble(self) -> bool:
+        return self.sides == "two-sided-short-edge"
+
+    @property
+    def tray(self) -> devices.Tray | None:
+        return devices.TRAYS.get(self.ticket.media_source or "auto")
+
+    @property
+    def must_drop_color(self) -> bool:
+        """A monochrome printer does that by itself."""
+        return "color" in self.offer.color_modes and self.ticket.color_mode == "monochrome"
+
+    @property
+    def gray(self) -> bool:
+        return self.must_drop_color or "color" not in self.offer.color_modes
+
+    def fits(self, size: tuple[float, float]) -> bool:
+        """Whether a page is the sheet's size, give or take a program's rounding."""
+        return all(abs(a - b) < 2 for a, b in zip(size, self.sheet, strict=True))
+
+    def order(self, document_format: str, number: int) -> Order:
+        """The layout of the job's `number`th document."""
+        ticket = self.ticket
+        # A client renders its raster the way that the sheet is fed, so it is turned already.
+        turned = document_format in (PWG, URF)
+        return Order(
+            format=document_format if document_format in (TEXT, JPEG, PNG) else PDF,
+            sheet=self.sheet,
+            margin=self.offer.margin * 72 / 2540,
+            resolution=self.resolution,
+            gray=self.gray,
+            scaling=ticket.scaling or "auto",
+            orientation=ticket.orientation if ticket.orientation and not turned else PORTRAIT,
+            number_up=ticket.number_up or 1,
+            ranges=ticket.page_ranges,
+            overrides=tuple(
+                (pages, each.orientation)
+                for each in ticket.overrides
+                if not each.documents or any(a <= number <= b for a, b in each.documents)
+                for pages in each.pages
+            ),
+            pad=self.duplex,
+        )

@@ -1,0 +1,164 @@
+"""The way from each format to each printer language. Every option is applied in one place."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from backends.protocol import Document
+from gateway.convert import engines, formats, offer, pjl, postscript, ppd, text, zpl
+from gateway.convert.errors import UNPRINTABLE, ConversionError
+from gateway.convert.formats import JPEG, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF, Source
+from gateway.convert.plan import Plan
+from gateway.convert.worker import Order
+from gateway.convert.workspace import Workspace
+
+MAX_COPIED = 2**28
+"""Copies that would fill more bytes than this are left to the backend, which needs no disk."""
+
+
+class Part(NamedTuple):
+    """One document in the printer's language."""
+
+    document: Document
+    pages: int | None
+    """Of one copy."""
+    copies: int = 1
+    """How many copies it holds."""
+
+
+class Route:
+    """Converts the job's `number`th document. It may make `copies`, or leave them all unmade."""
+
+    def __init__(
+        self, work: Workspace, plan: Plan, document: Document, number: int, copies: int
+    ) -> None:
+        self._work = work
+        self._plan = plan
+        self._source = formats.identify(document)
+        self._number = number
+        self._copies = copies
+        self._native = offer.native_format(plan.printer)
+
+    def follow(self) -> Part:
+        source, plan = self._source, self._plan
+        if source.format not in plan.offer.formats or source.format == formats.AUTO:
+            raise offer.refusal(source.format, plan.printer)
+        if source.format == self._native == TEXT:
+            return self._part(text.for_line_printer(self._text(), plan.printer.encoding), None)
+        if source.format == self._native and (part := self._as_it_is()):
+            return part
+        if plan.printer.ppd:
+            return self._for_driver(ppd.load(plan.printer.ppd))
+        if self._native == POSTSCRIPT:
+            return self._for_postscript()
+        if self._native == PDF:
+            sheets, pages = self._sheets(self._copies)
+            return self._framed(_whole(sheets).blocks(), pages, self._copies)
+        sheets, pages = self._sheets(1)
+        rendered = engines.render(self._work, sheets, plan)
+        if self._native == formats.ZPL:
+            return self._part(zpl.labels(rendered), pages)
+        return self._framed(_whole(rendered).blocks(), pages)
+
+    def _as_it_is(self) -> Part | None:
+        """A document in the printer's language, unless the job's options need its pages."""
+        source, plan, pages = self._source, self._plan, None
+        order = self._order()
+        if PDF not in plan.offer.formats or source.format not in (PDF, POSTSCRIPT):
+            if order.ranges or order.number_up > 1:
+                raise ConversionError(
+                    UNPRINTABLE,
+                    "The document is in the printer's own language, so its pages cannot be "
+                    "chosen or rearranged. Send it without page-ranges and number-up, or as PDF.",
+                )
+        elif order.rearranges or plan.must_drop_color:
+            return None
+        elif source.format == PDF:
+            if self._copies > 1 or plan.printer.ppd:
+                return None
+            sizes = engines.page_sizes(self._work, self._work.stage(source))
+            if plan.ticket.media and not all(plan.fits(s) or plan.fits(s[::-1]) for s in sizes):
+                return None
+            pages = len(sizes)
+        elif plan.ticket.media and (size := postscript.paper(source)) and not plan.fits(size):
+            return None
+        return self._with_options(pages)
+
+    def _with_options(self, pages: int | None) -> Part:
+        source, plan = self._source, self._plan
+        asked = pjl.settings(plan, defaults=False) or plan.ticket.media
+        if asked and source.format == POSTSCRIPT:
+            if plan.printer.ppd:
+                staged, driver = self._work.stage(source), ppd.load(plan.printer.ppd)
+                driven = engines.drive(self._work, staged, POSTSCRIPT, plan, driver)
+                return Part(self._document(driven), pages)
+            return self._part(pjl.amend(source, postscript.amend(source, plan), plan), pages)
+        if pjl.spoken(plan) and asked:
+            return self._part(pjl.amend(source, source.blocks(), plan), pages)
+        return Part(source.document, pages)
+
+    def _for_driver(self, driver: ppd.Ppd) -> Part:
+        sheets, pages = self._sheets(self._copies)
+        driven = engines.drive(self._work, sheets, PDF, self._plan, driver)
+        return Part(self._document(driven), pages, self._copies)
+
+    def _for_postscript(self) -> Part:
+        work, plan, order = self._work, self._plan, self._order()
+        pdf = self._readable()
+        # pdftops fits pages to the sheet as print-scaling=auto asks, which saves a process.
+        if order.format != PDF or order.rearranges or order.scaling == "none":
+            pdf = engines.lay_out(work, pdf, order)[0]
+        outline = postscript.outline(engines.pdf_to_postscript(work, pdf, plan), work.check)
+        copies = self._copies if outline.size * self._copies <= MAX_COPIED else 1
+        return self._framed(postscript.finish(outline, plan, copies), outline.pages, copies)
+
+    def _sheets(self, copies: int) -> tuple[Path, int]:
+        """A PDF whose pages are the sides to print, and their number in one copy."""
+        pdf, order = self._readable(), replace(self._order(), copies=copies)
+        if order.format == PDF and not order.rearranges and copies == 1:
+            sizes = engines.page_sizes(self._work, pdf)
+            if all(map(self._plan.fits, sizes)):
+                return pdf, len(sizes)
+        return engines.lay_out(self._work, pdf, order)
+
+    def _readable(self) -> Path:
+        """The document as PDF, or as the text or image that the layout worker takes."""
+        work, plan, kind = self._work, self._plan, self._source.format
+        if kind == TEXT:
+            return work.write(piece.encode() for piece in self._text())
+        path = work.stage(self._source)
+        if kind in (JPEG, PNG):
+            return path
+        if kind == POSTSCRIPT:
+            return engines.distil(work, path, plan)
+        if kind in (PWG, URF):
+            path = engines.raster_to_pdf(work, path, kind)
+        if plan.must_drop_color and self._native != formats.PCLXL:
+            # Ghostscript would make a blank page of a PDF that it cannot open.
+            engines.page_sizes(work, path)
+            return engines.distil(work, path, plan)
+        return path
+
+    def _order(self) -> Order:
+        return self._plan.order(self._source.format, self._number)
+
+    def _text(self) -> Iterable[str]:
+        return text.read(self._source, self._plan.printer.text_charset, self._work.check)
+
+    def _framed(self, body: Iterable[bytes], pages: int, copies: int = 1) -> Part:
+        options = pjl.settings(self._plan, defaults=True)
+        return self._part(pjl.frame(body, self._plan, options), pages, copies)
+
+    def _part(self, blocks: Iterable[bytes], pages: int | None, copies: int = 1) -> Part:
+        return Part(self._document(self._work.write(blocks)), pages, copies)
+
+    def _document(self, path: Path) -> Document:
+        kind = formats.AUTO if self._plan.printer.ppd else self._native or formats.AUTO
+        return Document(self._source.document.name, kind, path.stat().st_size, path)
+
+
+def _whole(path: Path) -> Source:
+    """An engine's output, less any PJL that the engine put around it."""
+    return formats.identify(Document("", formats.AUTO, path.stat().st_size, path))
