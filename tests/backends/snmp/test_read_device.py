@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import pytest
 from pyasn1.codec.ber import decoder, encoder
+from pysnmp.proto import api
 from pysnmp.proto.api import v2c
 
 from backends.protocol import SnmpAgent
@@ -50,6 +51,15 @@ def test_only_the_right_community_is_answered():
     with snmpd(community="ours") as agent:
         assert ask(agent.port, 0.1) is None
         assert ask(agent.port, community="ours") == OUT_OF_PAPER
+
+
+def test_a_silent_device_is_asked_once_in_each_version_and_no_more():
+    with socket.socket(type=socket.SOCK_DGRAM) as silent:
+        silent.bind(("127.0.0.1", 0))
+        assert ask(silent.getsockname()[1], 0.05) is None
+        silent.sendto(b"", silent.getsockname())
+        packets = list(iter(lambda: silent.recv(2048), b""))
+    assert [api.decodeMessageVersion(packet) for packet in packets] == [1, 0]
 
 
 def test_a_closed_port_is_not_waited_for():
