@@ -39,6 +39,17 @@ def _check_printer(
     if printer.ppd:
         with blame(place(f"{table}.ppd")):
             _check_exists(printer.ppd)
+    with blame(place(table)):
+        check_conversion(printer)
+
+
+def check_conversion(printer: PrinterSettings) -> None:
+    """Raise ValueError if documents cannot be converted for this printer as it is set."""
+    if printer.converts:
+        # Imported late, because that package imports the model from this one.
+        from gateway.convert import check_printer
+
+        check_printer(printer)
 
 
 def _check_auth(auth: Auth, settings: Settings) -> None:

@@ -68,6 +68,7 @@ _CAUSES = (
     (r"^\s*<(Default)?Printer |^[^=#]*:(rm|rp|lp|sd)=", "`ipp-gateway import` reads such a file"),
     (r"""^[^"']*[“”„‘’«»]|[“”‘’]\W*$""", 'replace the typographic ("smart") quotes with "'),  # noqa: RUF001
     (r"^\s*(;|//)", "a comment starts with #"),
+    (r"^\s*(```|~~~)", "remove the Markdown fence that was pasted with the settings"),
     (r"^\s*[\w-]+\s*(:|[ \t][^\s=]|$)", "write key = value, or start a comment with #"),
     (r"^\s*\[[^\"']*\]", "a printer's table is written [printers.NAME], with no space in NAME"),
     (r"=\s*(True|False|TRUE|FALSE|[Yy]es|[Nn]o)\s*$", "write true or false"),

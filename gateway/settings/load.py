@@ -37,10 +37,14 @@ def load_settings(
     printers: Sequence[str] = (),
     overrides: Mapping[str, str] = {},
     environ: Mapping[str, str] | None = None,
+    *,
+    need_printers: bool = True,
 ) -> Settings:
     """Read and check the settings, or raise SettingsError. No printer is contacted.
 
     `printers` are NAME=URI words, and `overrides` top-level keys, from the command line.
+    `need_printers=False` is for a command that only needs the state folder: there may then be no
+    printer, and one whose URI only the server is given is left out.
     """
     environ = os.environ if environ is None else environ
     draft = _Draft()
@@ -52,6 +56,14 @@ def load_settings(
     draft.add_words(printers, _COMMAND_LINE)
     for key, value in overrides.items():
         draft.set_top(key, value, _COMMAND_LINE, Path())
+    if not need_printers:
+        draft.drop_incomplete_printers()
+    elif not draft.printers:
+        raise SettingsError(
+            f"{f'{config}: ' if config else ''}no printer is set; add a "
+            f'[printers.NAME] table with uri = "lpd://host/queue" to the settings file '
+            f"(--config or {_CONFIG}), or give NAME=URI on the command line or in {_PRINTERS}"
+        )
     return draft.finish()
 
 
@@ -63,13 +75,12 @@ class _Draft:
         self.printers: dict[str, dict[str, Any]] = {}
         self.names: dict[str, str] = {}
         self.sources: dict[str, str] = {}
-        self.file = ""
 
     def place(self, key: str) -> str:
         return f"{self.sources[key]}: {key}" if key in self.sources else key
 
     def add_file(self, path: Path) -> None:
-        self.file = source = str(path)
+        source = str(path)
         with blame(source):
             document = read_toml(path)
         tables = document.pop("printers", {})
@@ -145,13 +156,12 @@ class _Draft:
         with blame(self.place(path)):
             self.printers[name][key] = _value(key, value, _PRINTER_KEYS[key], folder)
 
+    def drop_incomplete_printers(self) -> None:
+        self.printers = {name: keys for name, keys in self.printers.items() if "uri" in keys}
+        if self.names.get(self.top.get("default_printer", "").lower()) not in self.printers:
+            self.top.pop("default_printer", None)
+
     def finish(self) -> Settings:
-        if not self.printers:
-            raise SettingsError(
-                f"{self.file + ': ' if self.file else ''}no printer is set; add a "
-                f'[printers.NAME] table with uri = "lpd://host/queue" to the settings file '
-                f"(--config or {_CONFIG}), or give NAME=URI on the command line or in {_PRINTERS}"
-            )
         for name, values in self.printers.items():
             if "uri" not in values:
                 raise SettingsError(f"{self.place(f'printers.{name}')}: uri is missing")
