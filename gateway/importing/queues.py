@@ -1,0 +1,130 @@
+"""Queues that were read from either kind of file, written as settings that load."""
+
+import json
+import re
+import textwrap
+import unicodedata
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from backends import open_backend
+from gateway.settings.checks import check_conversion
+from gateway.settings.forms import MAX_NAME_LENGTH, printer_name
+from gateway.settings.model import PrinterSettings
+
+
+@dataclass(frozen=True, slots=True)
+class Imported:
+    toml: str
+    notes: list[str]
+    """What was changed or left out, a sentence each. The TOML has them as comments too."""
+
+
+@dataclass(slots=True)
+class Queue:
+    name: str
+    keys: dict[str, Any] = field(default_factory=dict)
+    """Keys of PrinterSettings. A queue without a uri is left out, and its notes say why."""
+    notes: list[str] = field(default_factory=list)
+    is_default: bool = False
+
+    def leave_out(self, why: str) -> None:
+        self.keys = {}
+        self.notes = [f"left out: {why}"]
+
+
+def to_settings(queues: list[Queue], general_notes: list[str]) -> Imported:
+    for queue in queues:
+        if queue.keys:
+            _check(queue)
+        if "media" in queue.keys:
+            queue.notes.append("media holds its default size alone; add the others that it takes")
+    kept = [queue for queue in queues if queue.keys]
+    names = _free_names(kept)
+    notes = [_line(f"{q.name}: {note}") for q in queues for note in q.notes]
+    notes += map(_line, general_notes)
+    if not kept:
+        cause = "no printer can be carried over" if queues else "holds no printer"
+        raise ValueError("\n  ".join([cause, *notes]))
+
+    left_out = [f"{q.name}: {note}" for q in queues if not q.keys for note in q.notes]
+    blocks = [_comments(general_notes + left_out)]
+    defaults = [name for name, queue in zip(names, kept, strict=True) if queue.is_default]
+    blocks += [[f"default_printer = {_toml(name)}"] for name in defaults[:1]]
+    for name, queue in zip(names, kept, strict=True):
+        header = f"[printers.{_toml(name) if '.' in name else name}]"
+        values = [f"{key} = {_toml(value)}" for key, value in queue.keys.items() if value]
+        blocks.append([header, *_comments(queue.notes), *values])
+    return Imported("\n\n".join("\n".join(block) for block in blocks if block) + "\n", notes)
+
+
+def _check(queue: Queue) -> None:
+    try:
+        open_backend(queue.keys["uri"])
+    except ValueError as error:
+        queue.leave_out(str(error))
+        return
+    if "ppd" not in queue.keys:
+        return
+    driver = {key: queue.keys[key] for key in ("uri", "ppd")}
+    try:
+        check_conversion(PrinterSettings(**driver))
+    except ValueError as error:
+        del queue.keys["ppd"]
+        queue.notes.append(f"its PPD is left out, so documents pass unchanged: {error}")
+        return
+    # CUPS keeps a default that the PPD lacks. That costs the default, not the driver.
+    for key in [key for key in ("media", "resolution") if key in queue.keys]:
+        try:
+            check_conversion(PrinterSettings(**driver, **{key: queue.keys[key]}))
+        except ValueError as error:
+            del queue.keys[key]
+            queue.notes.append(f"a default is left out: {error}")
+
+
+def _free_names(queues: list[Queue]) -> list[str]:
+    """A valid name for each queue. One that is valid already never yields to one made so."""
+    names: dict[int, str] = {}
+    taken: set[str] = set()
+    for position, queue in sorted(enumerate(queues), key=lambda item: not _is_valid(item[1].name)):
+        name = stem = queue.name if _is_valid(queue.name) else _plain_name(queue.name)
+        number = 1
+        while name.lower() in taken:
+            number += 1
+            name = f"{stem[: MAX_NAME_LENGTH - 8]}-{number}"
+        if name != queue.name:
+            queue.notes.append(f"renamed to {name}: names are plain ASCII, and unique in any case")
+        taken.add(name.lower())
+        names[position] = name
+    return [names[position] for position in range(len(queues))]
+
+
+def _is_valid(name: str) -> bool:
+    try:
+        return bool(printer_name(name))
+    except ValueError:
+        return False
+
+
+def _plain_name(name: str) -> str:
+    letters = "".join(
+        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
+    )
+    plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", letters).strip("._-")
+    return plain[:MAX_NAME_LENGTH] or "printer"
+
+
+def _line(text: str) -> str:
+    return re.sub("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", " ", text).strip()
+
+
+def _comments(notes: list[str]) -> list[str]:
+    return [f"# {line}" for note in notes for line in textwrap.wrap(_line(note), 98)]
+
+
+def _toml(value: object) -> str:
+    # JSON spells these values as TOML does, once no control character is left.
+    return json.dumps(
+        _line(str(value)) if isinstance(value, str | Path) else value, ensure_ascii=False
+    )

@@ -1,0 +1,217 @@
+import tomllib
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gateway.importing import import_printers
+from gateway.settings import PrinterSettings, SettingsError, load_settings
+from tests.peers.cupsd import cupsd
+
+PPD = """*PPD-Adobe: "4.3"
+*FormatVersion: "4.3"
+*FileVersion: "1"
+*LanguageVersion: English
+*LanguageEncoding: ISOLatin1
+*PCFileName: "ACME.PPD"
+*Manufacturer: "Acme"
+*Product: "(Laser)"
+*ModelName: "Acme Laser"
+*ShortNickName: "Acme Laser"
+*NickName: "Acme Laser"
+*PSVersion: "(3010) 0"
+*ColorDevice: True
+""" + "".join(
+    f'*OpenUI *{option}: PickOne\n*Default{option}: A4\n*{option} A4: ""\n*CloseUI: *{option}\n'
+    for option in ("PageSize", "PageRegion")
+)
+PPD += '*DefaultImageableArea: A4\n*ImageableArea A4: "18 18 577 824"\n'
+PPD += '*DefaultPaperDimension: A4\n*PaperDimension A4: "595 842"\n'
+
+BSD = r"""# Printers
+hall|lp|ps|Hall laser, 2nd floor:\
+	:lp=:rm=hall.example:rp=Front Desk:\
+#	:rp=old:\
+	:sd=/var/spool/lpd/hall:mx#0:sh:
+
+annex:rp=text:if=/usr/libexec/lpf:rg=staff:mx#500:pw#80:rp=other:tc=hall:
+plain:rm=plain.example:\
+
+local:lp=/dev/lp0:
+"""
+LPRNG = r"""include /etc/printcap.local
+.common:sd=/var/spool/lpd/%P:cm=Floor\072 2:rg=staff
+office|o
+  :tc=.common:rg@
+  :lp=%P@print.example%5515,q@spare.example
+labels:lp=old.example%9100
+labels:lp=zebra.example%9100
+jet:lp=9100@jet.example
+pool:sv=office,labels
+pipe:lp=|/usr/bin/mail ops@example.org
+loop:tc=loop
+orphan:tc=.missing
+all:all=office,labels
+"""
+
+
+def imported(path, folder):
+    """The settings that the import loads as, and its notes."""
+    result = import_printers(path)
+    (folder / "gateway.toml").write_text(result.toml)
+    return load_settings(folder / "gateway.toml", environ={}), "\n".join(result.notes)
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(text, encoding="utf-8"):
+        (tmp_path / "old").write_bytes(text.encode(encoding))
+        return imported(tmp_path / "old", tmp_path)
+
+    return run
+
+
+def test_a_printers_conf_from_a_real_cupsd(tmp_path):
+    (tmp_path / "acme.ppd").write_text(PPD)
+    with cupsd() as server:
+        labels = ["-D", 'Room #2 "big" #3', "-L", "Étage\\1", "-P", tmp_path / "acme.ppd"]
+        server.add_queue("laser", "lpd://127.0.0.1:9/Front%20Desk?snmp=false", *labels)
+        options = ["media-default=a5", "number-up-default=2", "job-page-limit=9"]
+        options += ["sides-default=two-sided-long-edge", "job-sheets-default=standard,none"]
+        arguments = [word for option in options for word in ("-o", option)]
+        server.add_queue("Büro", "lpd://127.0.0.1:9/q?snmp=false", "-u", "allow:ann", *arguments)
+        server.add_queue("modern", "ipp://u:hunter2@127.0.0.1:9/ipp/print")
+        server.run("lpadmin", "-p", "raw", "-c", "floor")
+        server.run("lpadmin", "-d", "laser")
+        server.stop()
+        settings, notes = imported(server.root / "printers.conf", tmp_path)
+
+    assert settings.printers.keys() == {"raw", "laser", "Buro"}
+    assert settings.default_printer == "laser"
+    assert settings.printers["raw"].uri.startswith("socket://127.0.0.1:")
+    assert not settings.printers["raw"].converts
+    assert settings.printers["laser"] == PrinterSettings(
+        uri="lpd://127.0.0.1:9/Front%20Desk?snmp=false",
+        description='Room #2 "big" #3',
+        location="Étage\\1",
+        make_and_model="Acme Laser",
+        color=True,
+        ppd=server.root / "ppd/laser.ppd",
+    )
+    office = settings.printers["Buro"]
+    assert (office.media, office.duplex) == (("iso_a5_148x210mm",), True)
+    assert office.uri.endswith("?snmp=false&banner=on")
+    for note in (
+        "Büro: renamed to Buro",
+        "Büro: quotas",
+        "Büro: ANYONE MAY PRINT: its access list (ann)",
+        "number-up=2",
+        "modern: left out: the gateway does not drive ipp: devices",
+        "floor: left out: the gateway has no classes",
+    ):
+        assert note in notes
+    assert "raw:" not in notes
+    assert "laser:" not in notes
+    assert "hunter2" not in notes + (tmp_path / "gateway.toml").read_text()
+
+
+def section(name, *lines, uri="socket://h"):
+    return "\n".join([f"<Printer {name}>", f"DeviceURI {uri}", *lines, "</Printer>\n"])
+
+
+def test_a_missing_or_broken_ppd_leaves_a_raw_printer(run, tmp_path):
+    (tmp_path / "ppd").mkdir()
+    (tmp_path / "ppd/broken.ppd").write_text("not a PPD")
+    settings, notes = run(section("lost", "MakeModel Acme") + section("broken"))
+    assert [printer.converts for printer in settings.printers.values()] == [False, False]
+    assert "lost: ppd/lost.ppd cannot be read" in notes
+    assert "broken: its PPD is left out" in notes
+
+
+def test_a_default_that_the_ppd_lacks_does_not_cost_the_ppd(run, tmp_path):
+    (tmp_path / "ppd").mkdir()
+    (tmp_path / "ppd/a.ppd").write_text(PPD)
+    settings, notes = run(section("a", "Option media a3"))
+    assert settings.printers["a"] == PrinterSettings(uri="socket://h", ppd=tmp_path / "ppd/a.ppd")
+    assert "a: a default is left out: media" in notes
+
+
+def test_a_uri_that_would_not_load_is_left_out(run):
+    settings, notes = run(section("good") + section("bad", uri="lpd://no-queue"))
+    assert list(settings.printers) == ["good"]
+    assert notes.startswith("bad: left out: ")
+
+
+def test_a_valid_name_is_kept_when_another_is_renamed_to_it(run):
+    settings, _ = run("".join(section(name) for name in ("a@b", "a_b", "A_B", "v1.2", "印刷")))
+    assert list(settings.printers) == ["a_b-3", "a_b", "A_B-2", "v1.2", "printer"]
+
+
+def test_a_bsd_printcap(run):
+    settings, notes = run(BSD)
+    assert settings.default_printer == "hall"
+    assert settings.printers == {
+        "hall": PrinterSettings(
+            uri="lpd://hall.example/Front%20Desk", description="Hall laser, 2nd floor"
+        ),
+        "annex": PrinterSettings(uri="lpd://hall.example/text"),
+        "plain": PrinterSettings(uri="lpd://plain.example/lp"),
+    }
+    assert [note.split(" (")[0].split(";")[0] for note in notes.split("\n")] == [
+        "hall: a printer has one name, so these are dropped: lp, ps",
+        "annex: rp is given twice",
+        "annex: filters",
+        "annex: ANYONE MAY PRINT: its restriction",
+        "annex: its size limit",
+        "annex: these fields are not carried over: pw",
+        "local: left out: it prints to a local device",
+    ]
+
+
+def test_an_lprng_printcap(run):
+    settings, notes = run(LPRNG)
+    assert settings.printers == {
+        "office": PrinterSettings(uri="lpd://print.example:5515/office", description="Floor: 2"),
+        "labels": PrinterSettings(uri="socket://zebra.example:9100"),
+        "jet": PrinterSettings(uri="socket://jet.example:9100"),
+    }
+    for note in (
+        "office: only the first",
+        "pool: left out: the gateway has no load-balancing",
+        "pipe: left out: it prints to a program",
+        "loop: left out: its tc= entries form a loop",
+        "orphan: left out: tc=.missing",
+        "line 1: an included file",
+    ):
+        assert note in notes
+    assert "ANYONE" not in notes
+
+
+@pytest.mark.parametrize("text", [BSD, LPRNG, section("a", "Info Café")], ids=["bsd", "ng", "cups"])
+def test_a_file_saved_on_windows_imports_like_a_clean_one(run, text):
+    assert run(text.replace("\n", " \r\n"), "utf-16") == run(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("# nothing\n", "holds no printer"),
+        ("NextPrinterId 1\n", "holds no printer"),
+        ("words\n", "neither a printers.conf nor a printcap"),
+        ('[printers.a]\nuri = "lpd://h/q"', "line 1 starts neither"),
+        (section("a", uri="usb://Acme/Laser"), 'set uri = "cups:///a"'),
+        ("<Printer a>\nDeviceURI lpd://h/q", "cut short"),
+        ("<Printer a>\n" + section("b"), "line 2: the printer above it lacks"),
+    ],
+)
+def test_a_file_that_gives_no_settings_is_refused_with_the_cause(run, text, cause):
+    with pytest.raises(SettingsError, match=cause):
+        run(text)
+
+
+@given(st.text(st.characters(codec="utf-8", exclude_characters="\0\r\n"), max_size=30))
+def test_no_text_adds_a_key_to_the_settings(tmp_path, text):
+    (tmp_path / "old").write_text(section("a", f"Info {text}", f"AllowUser {text}"))
+    document = tomllib.loads(import_printers(tmp_path / "old").toml)
+    assert document.keys() == {"printers"}
+    assert document["printers"]["a"].keys() <= {"uri", "description"}
