@@ -1,0 +1,133 @@
+"""`ipp-gateway user`: the accounts for Digest, Basic and the console."""
+
+import codecs
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import click
+
+from gateway.accounts import AccountError, checked_groups, checked_name, new_account, normalize
+from gateway.cli.options import with_settings
+from gateway.settings.model import Settings
+from gateway.spool import Spool, StorageError
+from gateway.spool.accounts import Accounts
+
+
+@click.group()
+def user() -> None:
+    """Add, change, remove and list accounts. A running gateway follows at once."""
+
+
+@user.command()
+@click.argument("name")
+@click.option(
+    "--group",
+    "groups",
+    multiple=True,
+    metavar="GROUP",
+    help="A group of the user; repeat it for more.",
+)
+@click.option(
+    "--operator/--no-operator",
+    default=None,
+    help="Whether the user may manage printers and everyone's jobs.",
+)
+@click.option("--password-stdin", is_flag=True, help="Read the password from standard input.")
+@with_settings
+def add(
+    settings: Settings,
+    name: str,
+    groups: tuple[str, ...],
+    operator: bool | None,
+    password_stdin: bool,
+) -> None:
+    """Add an account, or give an existing one a new password.
+
+    An existing account keeps its groups unless --group is given, and stays an operator unless
+    --no-operator is.
+    """
+    with _accounts(settings) as accounts:
+        name, wanted = checked_name(name), checked_groups(groups)
+        role = frozenset({settings.operator_group})
+        if old := accounts.get(name):
+            wanted = wanted | (old.groups & role) if groups else old.groups
+        if operator is not None:
+            wanted = wanted | role if operator else wanted - role
+        if password_stdin:
+            password = _read_password()
+        else:
+            password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
+        accounts.save(new_account(name, password, wanted))
+    membership = f" (groups: {', '.join(sorted(wanted))})" if wanted else ""
+    click.echo(f"{'Changed' if old else 'Added'} {name}{membership} in {settings.state_dir}")
+
+
+@user.command()
+@click.argument("name")
+@with_settings
+def remove(settings: Settings, name: str) -> None:
+    """Remove an account. Its jobs stay."""
+    with _accounts(settings) as accounts:
+        if not accounts.remove(checked_name(name)):
+            raise click.ClickException(f"{settings.state_dir} has no account named {name}")
+    click.echo(f"Removed {normalize(name)}")
+
+
+@user.command("list")
+@click.option("--json", "as_json", is_flag=True, help="Write JSON.")
+@with_settings
+def list_users(settings: Settings, as_json: bool) -> None:
+    """List the accounts and their groups."""
+    with _accounts(settings) as accounts:
+        found = {account.name: sorted(account.groups) for account in accounts.all()}
+    if as_json:
+        rows = [
+            {"name": name, "groups": groups, "operator": settings.operator_group in groups}
+            for name, groups in found.items()
+        ]
+        click.echo(json.dumps(rows, indent=2, ensure_ascii=False))
+    elif not found:
+        click.echo(f"{settings.state_dir} has no accounts", err=True)
+    else:
+        width = max(map(len, found))
+        for name, groups in found.items():
+            click.echo(f"{name:{width}}  {', '.join(groups)}".rstrip())
+
+
+def _read_password() -> str:
+    data = sys.stdin.buffer.read(4096)
+    wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        return data.decode("utf-16" if wide else "utf-8-sig").rstrip("\r\n")
+    except UnicodeError:
+        raise AccountError("the password on standard input is not UTF-8 or UTF-16") from None
+
+
+@contextmanager
+def _accounts(settings: Settings) -> Iterator[Accounts]:
+    try:
+        with _as_owner_of(settings.state_dir), closing(Spool(settings)) as spool:
+            yield spool.accounts
+    except (AccountError, StorageError) as error:
+        raise click.ClickException(str(error)) from None
+
+
+@contextmanager
+def _as_owner_of(directory: Path) -> Iterator[None]:
+    """Root acts as the folder's owner, or it would leave files that the service cannot open."""
+    if os.geteuid() != 0:
+        yield
+        return
+    owner = next(path for path in (directory, *directory.parents) if path.exists()).stat()
+    group = os.getegid()
+    os.setegid(owner.st_gid)
+    os.seteuid(owner.st_uid)
+    try:
+        yield
+    finally:
+        os.seteuid(0)
+        os.setegid(group)

@@ -1,0 +1,107 @@
+"""The stand-alone server: gunicorn, with a worker that suits IPP's clients."""
+
+import logging
+import os
+import resource
+from collections.abc import Callable
+from typing import Any
+from wsgiref.types import WSGIApplication
+
+from gunicorn.app.base import BaseApplication
+from gunicorn.glogging import Logger
+
+from gateway.logs import formatter
+from gateway.server.connections import DRAIN_TIME, MAX_CONNECTIONS
+from gateway.server.errors import ServerError
+from gateway.server.listener import listen
+from gateway.server.tls import tls_context
+from gateway.server.worker import Worker
+from gateway.settings.model import Settings
+
+__all__ = ["ServerError", "serve"]
+
+log = logging.getLogger(__name__)
+
+_EXIT_HOOK_TIME = 20
+
+
+def serve(
+    app: WSGIApplication,
+    settings: Settings,
+    *,
+    on_worker_start: Callable[[], None],
+    on_ready: Callable[[], None] | None = None,
+) -> None:
+    """Serve until SIGTERM or SIGINT. Only the master returns: workers raise SystemExit."""
+    master = os.getpid()
+    # gunicorn would take this variable for a prefix of every path.
+    os.environ.pop("SCRIPT_NAME", None)
+    _allow_descriptors(8 * MAX_CONNECTIONS)
+    try:
+        _Server(app, settings, on_worker_start, on_ready).run()
+    except SystemExit as stop:
+        if os.getpid() != master:
+            raise
+        if stop.code:
+            raise ServerError("the server stopped on an error; the log above says which") from None
+
+
+def _allow_descriptors(wanted: int) -> None:
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard if 0 <= hard < wanted else wanted, hard))
+
+
+class _Server(BaseApplication):  # type: ignore[misc]
+    def __init__(
+        self,
+        app: WSGIApplication,
+        settings: Settings,
+        on_worker_start: Callable[[], None],
+        on_ready: Callable[[], None] | None,
+    ) -> None:
+        settings.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self.settings = settings
+        self.tls = tls_context(settings)
+        self._app = app
+
+        class OurLogger(Logger):  # type: ignore[misc]
+            def setup(self, cfg: Any) -> None:
+                super().setup(cfg)
+                for handler in self.error_log.handlers:
+                    handler.setFormatter(formatter(settings))
+
+        self._options = {
+            # gunicorn's own binding retries for five seconds, and then names no cure.
+            "bind": f"fd://{listen(settings.listen).detach()}",
+            "workers": settings.workers,
+            "worker_class": Worker,
+            "preload_app": True,
+            "worker_tmp_dir": str(settings.state_dir),
+            "control_socket_disable": True,
+            "graceful_timeout": DRAIN_TIME + _EXIT_HOOK_TIME,
+            "logger_class": OurLogger,
+            "loglevel": "error" if settings.log_level == "error" else "warning",
+            # Whom to believe is for gateway.web.origin to say.
+            "forwarded_allow_ips": "",
+            "forwarder_headers": "",
+            "secure_scheme_headers": {},
+            "when_ready": lambda arbiter: on_ready and on_ready(),
+            "post_fork": lambda arbiter, worker: worker.forked_from(arbiter),
+            "post_worker_init": lambda worker: on_worker_start(),
+        }
+        super().__init__()
+
+    def load_config(self) -> None:
+        for name, value in self._options.items():
+            self.cfg.set(name, value)
+
+    def load(self) -> WSGIApplication:
+        return self._app
+
+    def reload(self) -> None:
+        """SIGHUP replaces the workers, and the new ones take up a renewed certificate."""
+        try:
+            self.tls = tls_context(self.settings)
+        except ServerError as error:
+            log.error("the old certificate stays in use: %s", error)

@@ -1,0 +1,153 @@
+"""One worker's connections, and the rules that keep a stalled one from harming the others.
+
+Each connection has a thread. Only so many may run the application at once, and one that waits
+for its client gives up its turn meanwhile.
+"""
+
+import queue
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
+MAX_CONNECTIONS = 500
+# For a handshake and a whole request head. Longer than nginx keeps an idle upstream connection.
+HEAD_TIME = 75
+# How long a stop waits for the requests under way, and for a silent client among them.
+DRAIN_TIME = 10
+_DRAIN_SILENCE = 1
+_LINGER_TIME = 30
+_LINGER_SILENCE = 2
+
+
+class Connection:
+    def __init__(self, sock: socket.socket, turns: "queue.SimpleQueue[None]") -> None:
+        self.socket = sock
+        self.secure = False
+        self.idle = True
+        """Between requests."""
+        self.waiting_since: float | None = time.monotonic()
+        """None unless it is the client that we wait for."""
+        self.is_cut = False
+        self._turns = turns
+        self._closing = threading.Lock()
+
+    def begin_request(self) -> None:
+        self.idle, self.waiting_since = False, None
+        self._turns.get()
+
+    def end_request(self) -> None:
+        self._turns.put(None)
+        self.idle, self.waiting_since = True, time.monotonic()
+
+    def recv(self, size: int) -> bytes:
+        if self.idle:
+            return self.socket.recv(size)
+        self._stand_aside()
+        try:
+            data = self.socket.recv(size)
+        finally:
+            self.begin_request()
+        if not data and self.is_cut:
+            raise ConnectionAbortedError("the server closed a stalled connection")
+        return data
+
+    def sendall(self, data: bytes) -> None:
+        self._stand_aside()
+        try:
+            self.socket.sendall(data)
+        finally:
+            self.begin_request()
+
+    def _stand_aside(self) -> None:
+        self._turns.put(None)
+        self.waiting_since = time.monotonic()
+
+    def opens_with_tls(self) -> bool:
+        """A TLS handshake record has type 22, which starts no HTTP method."""
+        return self.socket.recv(1, socket.MSG_PEEK) == b"\x16"
+
+    def start_tls(self, context: ssl.SSLContext) -> None:
+        with self._closing:
+            self.socket = wrapped = context.wrap_socket(
+                self.socket, server_side=True, do_handshake_on_connect=False
+            )
+        wrapped.do_handshake()
+        self.secure = True
+
+    def cut(self) -> None:
+        """Wake the connection's thread from another one, so that it ends."""
+        self.is_cut = True
+        with self._closing, suppress(OSError):
+            # SSLSocket's own method would take the TLS state away from under that thread.
+            socket.socket.shutdown(self.socket, socket.SHUT_RDWR)
+
+    def linger(self) -> None:
+        """RFC 9112 section 9.6: to close on a client that still sends would destroy our reply."""
+        deadline = time.monotonic() + _LINGER_TIME
+        self.idle = False
+        with suppress(OSError):
+            self.socket.shutdown(socket.SHUT_WR)
+            self.socket.settimeout(_LINGER_SILENCE)
+            while self.socket.recv(2**16) and time.monotonic() < deadline:
+                self.waiting_since = time.monotonic()
+
+    def close(self) -> None:
+        with self._closing:
+            self.socket.close()
+
+
+class Connections:
+    def __init__(self, turns: int, limit: int = MAX_CONNECTIONS) -> None:
+        self._open: set[Connection] = set()
+        self._limit = limit
+        self._turns: queue.SimpleQueue[None] = queue.SimpleQueue()
+        for _ in range(turns):
+            self._turns.put(None)
+
+    def __len__(self) -> int:
+        return len(self._open)
+
+    def start(self, sock: socket.socket, converse: Callable[[Connection], None]) -> None:
+        """Serve a new connection. At the limit, the one that was silent longest makes room."""
+        if len(self._open) >= self._limit:
+            if not (waiting := self._waiting()):
+                sock.close()
+                return
+            min(waiting, key=lambda entry: entry[0])[1].cut()
+        connection = Connection(sock, self._turns)
+        self._open.add(connection)
+        try:
+            threading.Thread(target=self._run, args=(connection, converse), daemon=True).start()
+        except RuntimeError:  # The system allows no more threads, so the limit is lower here.
+            self._limit = max(len(self._open) * 3 // 4, 8)
+            self._forget(connection)
+
+    def cut_overdue(self, *, stopping: bool = False) -> None:
+        now = time.monotonic()
+        for since, connection in self._waiting():
+            if stopping:
+                overdue = connection.idle or now - since > _DRAIN_SILENCE
+            else:
+                overdue = connection.idle and now - since > HEAD_TIME
+            if overdue:
+                connection.cut()
+
+    def _waiting(self) -> list[tuple[float, Connection]]:
+        return [
+            (since, connection)
+            for connection in self._open.copy()
+            if (since := connection.waiting_since) is not None and not connection.is_cut
+        ]
+
+    def _run(self, connection: Connection, converse: Callable[[Connection], None]) -> None:
+        try:
+            converse(connection)
+        finally:
+            self._forget(connection)
+
+    def _forget(self, connection: Connection) -> None:
+        connection.close()
+        self._open.discard(connection)

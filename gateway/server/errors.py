@@ -1,0 +1,2 @@
+class ServerError(Exception):
+    """The server cannot start or go on. The message gives the cause and the cure."""

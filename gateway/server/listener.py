@@ -1,0 +1,60 @@
+"""The listening socket."""
+
+import errno
+import os
+import socket
+from pathlib import Path
+
+from gateway.address import split_host
+from gateway.server.errors import ServerError
+
+_BACKLOG = 2048
+_CURES = {
+    errno.EADDRINUSE: "stop the program that listens there (on port 631, usually CUPS), "
+    "or set listen to another address",
+    errno.EADDRNOTAVAIL: "set listen to an address of this machine; 0.0.0.0 means all of them",
+}
+_PRIVILEGE = (
+    "a port below 1024 needs root or the capability CAP_NET_BIND_SERVICE; "
+    "grant that, or listen on a higher port such as 8631"
+)
+
+
+def listen(address: str) -> socket.socket:
+    unix = address.startswith("unix:")
+    try:
+        return _unix(Path(address.removeprefix("unix:"))) if unix else _tcp(address)
+    except OSError as error:
+        code = error.errno or 0
+        cause = os.strerror(code) if code > 0 else error.strerror or str(error)
+        cure = _CURES.get(code, "check the listen setting")
+        if code == errno.EACCES and not unix:
+            cure = _PRIVILEGE
+        raise ServerError(f"cannot listen on {address}: {cause}; {cure}") from None
+
+
+def _tcp(address: str) -> socket.socket:
+    host, port = split_host(address)
+    found = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)
+    # A name with both kinds of address, such as localhost, takes the IPv4 one.
+    family, *_, target = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+    return socket.create_server(
+        target, family=family, backlog=_BACKLOG, dualstack_ipv6=host == "[::]"
+    )
+
+
+def _unix(path: Path) -> socket.socket:
+    if path.is_socket():
+        with socket.socket(socket.AF_UNIX) as probe:
+            if probe.connect_ex(str(path)) == errno.ECONNREFUSED:
+                path.unlink()
+    listener = socket.socket(socket.AF_UNIX)
+    try:
+        listener.bind(str(path))
+        # As open as a loopback port; its folder says who may reach it.
+        path.chmod(0o666)
+        listener.listen(_BACKLOG)
+    except OSError:
+        listener.close()
+        raise
+    return listener

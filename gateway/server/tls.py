@@ -1,0 +1,115 @@
+"""The server's certificate: the one given, or one that is made once and kept."""
+
+import logging
+import os
+import socket
+import ssl
+import tempfile
+from datetime import UTC, datetime, timedelta
+from ipaddress import ip_address
+from pathlib import Path
+from typing import NoReturn
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import rsa
+
+from gateway.address import default_origin
+from gateway.server.errors import ServerError
+from gateway.settings.model import Settings
+
+log = logging.getLogger(__name__)
+
+# Apple's systems refuse a server certificate that is valid for more than 825 days.
+_LIFETIME = timedelta(days=820)
+_RENEWAL = timedelta(days=30)
+
+
+def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    if settings.tls == "off":
+        return None
+    certificate = settings.tls_certificate or settings.state_dir / "self-signed.pem"
+    key = settings.tls_key or certificate
+
+    def encrypted() -> NoReturn:
+        raise ServerError(f"{key} is encrypted; `openssl pkey` writes it without its passphrase")
+
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    # libcups takes a TLS 1.3 session ticket for the start of a reply, and waits for the rest.
+    context.num_tickets = 0
+    try:
+        if not settings.tls_certificate and _is_due(certificate):
+            _write_self_signed(certificate, settings)
+        leaf = _read(certificate)
+        key.open("rb").close()  # OpenSSL's error would not say which file it could not open.
+        context.load_cert_chain(certificate, key, password=encrypted)
+    except ssl.SSLError as error:
+        mismatch = error.reason in ("KEY_VALUES_MISMATCH", "NO_CERTIFICATE_ASSIGNED")
+        cause = "the key belongs to another certificate" if mismatch else error.reason
+        raise ServerError(
+            f"{certificate} and {key} cannot be used: {cause or 'no PEM private key was found'}"
+        ) from None
+    except OSError as error:
+        raise ServerError(f"{error.filename or certificate}: {error.strerror}") from None
+    if leaf.not_valid_after_utc < datetime.now(UTC):
+        log.warning("%s expired on %s", certificate, leaf.not_valid_after_utc.date())
+    fingerprint = leaf.fingerprint(hashes.SHA256()).hex(":").upper()
+    log.info(
+        "TLS is on", extra={"fields": {"certificate": str(certificate), "sha256": fingerprint}}
+    )
+    return context
+
+
+def _read(path: Path) -> x509.Certificate:
+    try:
+        return x509.load_pem_x509_certificate(path.read_bytes())
+    except ValueError:
+        raise ServerError(
+            f"{path} holds no PEM certificate (plain text from a BEGIN CERTIFICATE line on); "
+            "`openssl x509` converts other forms"
+        ) from None
+
+
+def _is_due(path: Path) -> bool:
+    return not path.exists() or _read(path).not_valid_after_utc < datetime.now(UTC) + _RENEWAL
+
+
+def _write_self_signed(path: Path, settings: Settings) -> None:
+    machine = socket.gethostname().lower()
+    public = default_origin(settings).endpoints[0].host.strip("[]")
+    hosts = [public, machine, f"{machine.partition('.')[0]}.local", "localhost", "127.0.0.1", "::1"]
+    names = [_general_name(host) for host in dict.fromkeys(hosts) if host.isascii()]
+    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, public[:64])])
+    key = rsa.generate_private_key(public_exponent=65537, key_size=2048)
+    start = datetime.now(UTC) - timedelta(days=1)
+    certificate = (
+        x509.CertificateBuilder()
+        .subject_name(subject)
+        .issuer_name(subject)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(start)
+        .not_valid_after(start + _LIFETIME)
+        .add_extension(x509.SubjectAlternativeName(names), critical=False)
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .add_extension(x509.ExtendedKeyUsage([x509.OID_SERVER_AUTH]), critical=False)
+        .sign(key, hashes.SHA256())
+    )
+    pem = serialization.Encoding.PEM
+    # One file, so that no crash can leave a key without its certificate.
+    with tempfile.NamedTemporaryFile(dir=path.parent, delete=False) as file:
+        file.write(certificate.public_bytes(pem))
+        file.write(
+            key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        )
+        file.flush()
+        os.fsync(file.fileno())
+    Path(file.name).replace(path)
+
+
+def _general_name(host: str) -> x509.GeneralName:
+    try:
+        return x509.IPAddress(ip_address(host))
+    except ValueError:
+        return x509.DNSName(host)

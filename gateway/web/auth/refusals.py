@@ -1,0 +1,19 @@
+"""The HTTP replies that ask for a login or turn one down."""
+
+from collections.abc import Iterable
+
+from werkzeug.exceptions import HTTPException
+from werkzeug.wrappers import Response
+
+
+def refusal(status: int, text: str, headers: Iterable[tuple[str, str]] = ()) -> HTTPException:
+    response = Response(f"{text}\n", status, list(headers), mimetype="text/plain")
+    error = HTTPException(text, response)
+    error.code = status
+    return error
+
+
+def upgrade_required() -> HTTPException:
+    """RFC 2817 section 4.2. libcups answers it by starting TLS."""
+    headers = [("Upgrade", "TLS/1.2, HTTP/1.1"), ("Connection", "Upgrade")]
+    return refusal(426, "This needs TLS: use an ipps:// or https:// address.", headers)

@@ -1,0 +1,71 @@
+"""Slowing down whoever guesses passwords, in all workers at once.
+
+Each wrong password runs up a debt of time in three buckets, and a login is refused while one of
+them is too deep in debt. An address from which the user has logged in before answers only for
+its own guesses at that name, so that strangers cannot lock the user out.
+"""
+
+import hmac
+import math
+import time
+from ipaddress import ip_network
+from typing import NamedTuple
+
+from gateway.settings.model import DAY
+from gateway.spool.accounts import Accounts
+from gateway.web.auth.refusals import refusal
+
+
+class _Bucket(NamedTuple):
+    free: int
+    seconds_each: int
+
+
+# libcups tries each password twice.
+_NAME_AT_CLIENT = _Bucket(free=10, seconds_each=60)
+_CLIENT = _Bucket(free=50, seconds_each=20)
+_NAME = _Bucket(free=100, seconds_each=20)
+_FAMILIAR_FOR = 30 * DAY
+
+
+class Attempt:
+    """One try to log in."""
+
+    def __init__(self, accounts: Accounts, secret: bytes, name: str, client: str) -> None:
+        if ":" in client:  # One IPv6 machine can take any address of its network.
+            client = str(ip_network((client, 64), strict=False))
+
+        def key(text: str) -> bytes:
+            return hmac.digest(secret, text.encode(), "sha256")[:16]
+
+        self._accounts = accounts
+        self._own = key(f"both {client} {name}")
+        self._buckets = {
+            self._own: _NAME_AT_CLIENT,
+            key(f"client {client}"): _CLIENT,
+            key(f"name {name}"): _NAME,
+        }
+        self._familiar = key(f"familiar {client} {name}")
+        self._familiar_for = 0.0
+
+    def admit(self) -> None:
+        """Raise a 429 if the password may not even be looked at now."""
+        debts = self._accounts.marks([*self._buckets, self._familiar], time.time())
+        self._familiar_for = debts.get(self._familiar, 0)
+        wait = max(
+            debts.get(key, 0) - (bucket.free - 1) * bucket.seconds_each
+            for key, bucket in self._buckets.items()
+            if key == self._own or not self._familiar_for
+        )
+        if wait > 0:
+            seconds = str(math.ceil(wait))
+            text = f"Too many wrong passwords. Try again in {seconds} seconds."
+            raise refusal(429, text, [("Retry-After", seconds)])
+
+    def failed(self) -> None:
+        debts = {key: bucket.seconds_each for key, bucket in self._buckets.items()}
+        self._accounts.prolong_marks(debts, time.time())
+
+    def succeeded(self) -> None:
+        if (used_up := _FAMILIAR_FOR - self._familiar_for) > DAY:
+            self._accounts.prolong_marks({self._familiar: used_up}, time.time())

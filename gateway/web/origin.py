@@ -1,0 +1,175 @@
+"""Where a request came from, and at which public address it arrived."""
+
+import re
+import ssl
+from functools import lru_cache
+from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
+from typing import NamedTuple
+from wsgiref.types import WSGIEnvironment
+
+from werkzeug.exceptions import BadRequest
+
+from gateway.address import (
+    IPP_PORT,
+    OWN_SERVER,
+    default_origin,
+    needs_tls,
+    public_endpoint,
+    split_host,
+    ways_in,
+)
+from gateway.caller import Endpoint, Origin
+from gateway.settings.model import Settings
+
+_FORWARDING = (
+    "HTTP_X_FORWARDED_FOR",
+    "HTTP_X_FORWARDED_PROTO",
+    "HTTP_X_FORWARDED_HOST",
+    "HTTP_X_FORWARDED_PORT",
+    "HTTP_FORWARDED",
+)
+_CACHED = 1024
+_MAX_CACHED_TEXT = 1024
+# A client that a proxy could not name must not pass for the proxy, nor for a local one.
+_UNKNOWN = IPv4Address("0.0.0.0")
+_LOOPBACK = IPv4Address("127.0.0.1")
+_PAIR = re.compile(r'([\w-]+)=(?:"([^"]*)"|([^;\s"]*))')
+
+
+class _Hop(NamedTuple):
+    """What one proxy says of the request that it received. Empty where it does not say."""
+
+    client: str = ""
+    proto: str = ""
+    host: str = ""
+    port: str = ""
+
+
+class Origins:
+    def __init__(self, settings: Settings) -> None:
+        self._default = default_origin(settings)
+        self._public = public_endpoint(settings)
+        self._tls = settings.tls != "off"
+        self._needs_tls = needs_tls(settings)
+        self._proxies = [ip_network(text) for text in settings.trusted_proxies]
+        self._is_proxy = lru_cache(_CACHED)(self._is_listed)
+        self._cached = lru_cache(_CACHED)(self._work_out)
+
+    def default(self) -> Origin:
+        return self._default
+
+    def of(self, environ: WSGIEnvironment) -> Origin:
+        get = environ.get
+        if (sock := get("gunicorn.socket")) is None:
+            secure, dual = get("wsgi.url_scheme") == "https", self._tls
+        else:
+            # Plain gunicorn sets wsgi.url_scheme from the headers of any loopback peer.
+            secure, dual = isinstance(sock, ssl.SSLSocket), self._tls and OWN_SERVER in environ
+        peer = get("REMOTE_ADDR", "")
+        find, forwarding = self._cached, None
+        if self._proxies and self._is_proxy(peer):
+            forwarding = tuple([get(key, "") for key in _FORWARDING])
+            if sum(map(len, forwarding)) + len(get("HTTP_HOST", "")) > _MAX_CACHED_TEXT:
+                find = self._work_out  # type: ignore[assignment]
+        server = get("SERVER_NAME", ""), get("SERVER_PORT", "")
+        return find(peer, get("HTTP_HOST", ""), server, secure, dual, forwarding)
+
+    def _is_listed(self, peer: str) -> bool:
+        """A peer on a Unix socket counts as 127.0.0.1."""
+        address = _address(peer) or _LOOPBACK
+        return any(address in network for network in self._proxies)
+
+    def _work_out(
+        self,
+        peer: str,
+        host_header: str,
+        server: tuple[str, str],
+        secure: bool,
+        dual: bool,
+        forwarding: tuple[str, ...] | None,
+    ) -> Origin:
+        client = _address(peer)
+        if forwarding and any(forwarding):
+            hop = self._first_trusted(_hops(*forwarding))
+            if hop.client:
+                client = _address(hop.client) or _UNKNOWN
+            # What this port offers says nothing of the proxy's.
+            secure, dual = hop.proto.lower() in ("https", "ipps"), False
+            host, port = _checked(hop.host or host_header or self._default.endpoints[0].host)
+            port = port or (hop.port and _checked(f"{host}:{hop.port}")[1]) or _usual_port(secure)
+        else:
+            host, port = self._addressed(host_header, server, secure)
+        endpoints = self._endpoints(host, port, secure, dual)
+        return Origin(endpoints, secure, str(client or ""), proxied=forwarding is not None)
+
+    def _first_trusted(self, hops: list[_Hop]) -> _Hop:
+        """From the nearest hop outwards: beyond the listed proxies lie only claims."""
+        for hop in hops:
+            if not _address(hop.client) or not self._is_listed(hop.client):
+                return hop
+        return hops[-1]
+
+    def _addressed(self, header: str, server: tuple[str, str], secure: bool) -> tuple[str, int]:
+        address = _address(server[0])
+        if not header:  # HTTP/1.0 needs none.
+            default = self._default.endpoints[0]
+            return default.host, default.port
+        host, port = _checked(header)
+        # libcups says "localhost" for every loopback address, but that name leads to only one.
+        if host == "localhost" and isinstance(address, IPv4Address) and address.is_loopback:
+            host = host if address == _LOOPBACK else str(address)
+        # Some IPP clients leave out 631, as the default port of their scheme.
+        return host, port or (IPP_PORT if server[1] == str(IPP_PORT) else _usual_port(secure))
+
+    def _endpoints(self, host: str, port: int, secure: bool, dual: bool) -> tuple[Endpoint, ...]:
+        if public := self._public:
+            if public.secure or not (secure or dual):
+                return (public,)
+            if not dual:
+                encrypted = Endpoint(True, public.host, port)
+                return (encrypted,) if self._needs_tls else (encrypted, public)
+            host, port = public.host, public.port
+        if self._needs_tls:
+            return (Endpoint(True, host, 443 if port == 80 and not dual else port),)
+        return ways_in(host, port, secure=secure, both=dual)
+
+
+def _hops(clients: str, protos: str, hosts: str, ports: str, forwarded: str) -> list[_Hop]:
+    """Nearest first. The families never mix: a proxy sets one, and passes on the other."""
+    if not (clients or protos or hosts or ports):
+        # RFC 7239. No value that we use holds a comma, and to split at every one keeps a client's
+        # open quote from swallowing what the proxy appended.
+        elements = [
+            {name.lower(): quoted or bare for name, quoted, bare in _PAIR.findall(element)}
+            for element in reversed(forwarded.split(","))
+        ]
+        return [_Hop(*(e.get(name, "") for name in ("for", "proto", "host"))) for e in elements]
+    # Most proxies append to X-Forwarded-For, but leave one value in each of the others.
+    lists = [text.split(",")[::-1] for text in (clients, protos, hosts, ports)]
+    return [
+        _Hop(*(values[min(depth, len(values) - 1)].strip() for values in lists))
+        for depth in range(len(lists[0]))
+    ]
+
+
+def _address(text: str) -> IPv4Address | IPv6Address | None:
+    if text.startswith("["):
+        text = text[1:].partition("]")[0]
+    elif text.count(":") == 1:
+        text = text.partition(":")[0]
+    try:
+        address = ip_address(text.partition("%")[0])
+    except ValueError:
+        return None
+    return (isinstance(address, IPv6Address) and address.ipv4_mapped) or address
+
+
+def _checked(host: str) -> tuple[str, int | None]:
+    try:
+        return split_host(host)
+    except ValueError:
+        raise BadRequest("The Host header, or a proxy's copy of it, is not HOST[:PORT].") from None
+
+
+def _usual_port(secure: bool) -> int:
+    return 443 if secure else 80
