@@ -1,0 +1,239 @@
+"""The backend protocol, in terms of LPD's commands."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from threading import Event
+
+from msgspec import structs
+
+from backends.capabilities import Capabilities
+from backends.lpd import control, removal
+from backends.lpd.handle import Handle, decode, new_marker
+from backends.lpd.listing import Dialect, Report
+from backends.lpd.matching import Match, locate, resembles
+from backends.lpd.queue import FarQueue
+from backends.lpd.receive import Exchange, RefusedError, origin
+from backends.lpd.refusals import diagnose, refusal
+from backends.lpd.tracking import sighting, survey
+from backends.lpd.uri import Target
+from backends.outcomes import BackendError, Failure, Fate
+from backends.protocol import Document, Listing, QueueState, Sighting, Submission, Transfer
+from backends.tcp.dial import dial
+from backends.tcp.line import cause
+
+# Seconds that a job is kept waiting for something that not every device does.
+_BRIEFLY = 2.0
+# A daemon whose listings were readable is given up on after this many in a row that are not.
+_MAX_GARBLED = 3
+# A printer reads only one of these in a data file.
+_UNJOINABLE = (b"%PDF-", b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*", b"UNIRAST", b"RaS2")
+
+
+class LpdBackend:
+    def __init__(self, target: Target) -> None:
+        self.device = str(target.endpoint)
+        self.address = target.address
+        self.snmp = target.snmp
+        self.job_sheets = ("standard", "none") if target.banner else ("none", "standard")
+        self._target = target
+        self._queue = FarQueue(target)
+        self._asked = False
+        self._took_job = False
+        self._owes_start = False
+        self._garbled = 0
+
+    def send(self, job: Submission, transfer: Transfer) -> Sighting:
+        target = self._target
+        layout = control.lay_out(job, target.copies)
+        if len(layout.files[0]) > 1:
+            _require_joinable(job.documents)
+        handle = self._new_handle(job, layout, transfer.stop)
+        dialect = self._queue.dialect
+        try:
+            with dial(target.endpoint, transfer.stop, transfer.note) as line:
+                text = control.control_file(
+                    target,
+                    handle,
+                    layout,
+                    origin=origin(target, line),
+                    banner=(job.job_sheets or self.job_sheets[0]) != "none",
+                    lprng=dialect is Dialect.LPRNG,
+                )
+                exchange = Exchange(target, line)
+                exchange.send(handle, layout, text, transfer)
+                # cups-lpd starts to hand the job to CUPS only now.
+                limit = target.endpoint.answer_timeout
+                settled = exchange.finish(
+                    limit if dialect is Dialect.CUPS else min(limit, _BRIEFLY)
+                )
+        except RefusedError as error:
+            raise self._explained(error, transfer.stop) from None
+        self._took_job = self._owes_start = True
+        if dialect is None and self._queue.answers:
+            return Sighting(Fate.UNTRACKED)
+        if dialect and dialect.renumbers and settled:
+            # Now, while it is the only new job there, is the time to learn its number.
+            with suppress(BackendError):
+                if (report := self._queue.read(transfer.stop, handle.owner)).dialect:
+                    return sighting(handle, _find(handle, report))
+        return Sighting(Fate.WAITING, handle.encode())
+
+    def _new_handle(self, job: Submission, layout: control.Layout, stop: Event) -> Handle:
+        """Costs a listing for the first job, and for every job if the daemon renumbers."""
+        target, queue = self._target, self._queue
+        owner = control.owner_name(target.user or job.user)
+        report = Report(None)
+        if queue.dialect and queue.dialect.renumbers:
+            report = queue.read(stop, owner)
+        elif not self._asked:
+            report = queue.read(stop, owner, _BRIEFLY)
+        self._asked = True
+        numbers = ((job.serial + step) % 1000 for step in range(1000))
+        number = next((n for n in numbers if n not in queue.numbers), None)
+        if number is None:
+            number, queue.numbers = job.serial % 1000, set()
+        queue.numbers.add(number)
+        marker, sanitize = new_marker(), target.sanitize_title
+        title = control.job_title(job.title, sanitize=sanitize)
+        source = control.source_name(job.documents[0], title, marker, sanitize=sanitize)
+        size = layout.size * layout.rounds
+        handle = Handle(
+            number, marker, owner, title, source, size, marked=queue.dialect is Dialect.LPRNG
+        )
+        if report.dialect and report.dialect.renumbers:
+            before = tuple(row.number for row in report.rows if resembles(handle, row))
+            return structs.replace(handle, before=before)
+        return handle
+
+    def _explained(self, error: RefusedError, stop: Event | None) -> BackendError:
+        """BSD lpd and cups-lpd refuse with one byte, and give the reason only in a listing."""
+        words = error.words
+        self._took_job = False
+        if self._queue.dialect is None:
+            self._asked = False
+        if not words:
+            with suppress(BackendError):
+                report = self._queue.read(stop, patience=_BRIEFLY)
+                if not report.accepting or diagnose(self._target, report.message):
+                    words = report.message
+        return refusal(self._target, error.step, words)
+
+    def recover(self, handle: str, committed: bool) -> Sighting | None:
+        if known := decode(handle):
+            report = self._queue.read(None, known.owner)
+            match = _find(known, report)
+            if match.certain and committed and _is_whole(known, match):
+                return sighting(known, match)
+            if match.certain and not committed:
+                self._remove_remnant(known)
+        if committed:
+            raise BackendError(Failure.UNCONFIRMED, f"{self.device} does not list the job.")
+        return None
+
+    def _remove_remnant(self, handle: Handle) -> None:
+        try:
+            removal.remove(self._queue, handle, {})
+        except BackendError as error:
+            # Otherwise a part of the job may print, which must not keep the whole from printing.
+            if error.failure is Failure.CANCEL_UNREACHABLE:
+                raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
+
+    def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
+        ours = _decoded(handles)
+        report = self._queue.read(stop)
+        report = self._queue.reveal(report, {h.owner for h in ours.values() if not h.seen}, stop)
+        self._asked = True
+        if report.dialect:
+            self._garbled = 0
+            listing = survey(ours, report)
+        else:
+            listing = self._unreadable(ours, report)
+        idle = listing.state is QueueState.READY
+        if self._owes_start and idle and (report.rows or not report.dialect):
+            # RFC 2569 section 5.1. Most daemons start by themselves, so it is not sent with a job.
+            with suppress(BackendError):
+                self._queue.start_printing(stop)
+        self._owes_start &= listing.state is QueueState.STOPPED
+        strangers = dict.fromkeys(handles.keys() - ours.keys(), Sighting(Fate.UNTRACKED))
+        return replace(listing, ours={**listing.ours, **strangers})
+
+    def _unreadable(self, ours: Mapping[int, Handle], report: Report) -> Listing:
+        was_readable = self._queue.dialect or any(handle.seen for handle in ours.values())
+        error = diagnose(self._target, report.message)
+        # Some devices print for any queue's name, and list none.
+        if error and (was_readable or not self._took_job):
+            raise error
+        if was_readable and not self._queue.answers:
+            raise self._queue.silence()
+        state = QueueState.READY if self._queue.answers else QueueState.UNKNOWN
+        self._garbled += 1
+        if was_readable and self._garbled < _MAX_GARBLED:
+            return Listing(state)
+        return Listing(state, ours=dict.fromkeys(ours, Sighting(Fate.UNTRACKED)))
+
+    def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+        if not (known := decode(handle)):
+            raise BackendError(Failure.CANCEL_AMBIGUOUS, "It was sent to another kind of printer.")
+        removal.remove(self._queue, known, _decoded(others))
+
+    def capabilities(self, stop: Event) -> Capabilities | None:
+        return None
+
+    def check(self) -> str:
+        endpoint = self._target.endpoint
+        brisk = replace(endpoint, answer_timeout=min(endpoint.answer_timeout, 10))
+        try:
+            with dial(endpoint) as line:
+                exchange = Exchange(replace(self._target, endpoint=brisk), line)
+                exchange.begin()
+                # Without the abort, BSD lpd would start on its queue as after any other job.
+                line.write(b"\1\n")
+        except RefusedError as error:
+            raise self._explained(error, None) from None
+        except TimeoutError:
+            raise self._queue.silence() from None
+        except OSError as error:
+            raise BackendError(
+                Failure.UNREACHABLE,
+                f"{endpoint} did not answer as an LPD server: {cause(error)}.",
+                "Check the port and that the gateway's host is allowed; try reserve=rfc1179.",
+            ) from None
+        report = self._queue.read(None, patience=_BRIEFLY)
+        if not report.dialect:
+            return f"{endpoint} accepts jobs. It has no readable listing, so they are not followed."
+        waiting = sum(not row.fate.final for row in report.rows)
+        trouble = f' It says: "{report.message}"' if report.message else ""
+        return (
+            f"{endpoint} accepts jobs and answers like {report.dialect}; {waiting} queued.{trouble}"
+        )
+
+    def close(self) -> None:
+        """Nothing is kept open between calls."""
+
+
+def _decoded(handles: Mapping[int, str]) -> dict[int, Handle]:
+    return {key: handle for key, text in handles.items() if (handle := decode(text))}
+
+
+def _find(handle: Handle, report: Report) -> Match:
+    return locate({0: handle}, report)[0]
+
+
+def _is_whole(handle: Handle, match: Match) -> bool:
+    row = match.rows[0]
+    if row.marker == handle.marker:
+        return row.size is not None
+    return (row.size or 0) >= handle.size
+
+
+def _require_joinable(documents: tuple[Document, ...]) -> None:
+    for document in documents:
+        with suppress(OSError), document.open() as file:  # Sending reports a damaged file.
+            if file.read(8).startswith(_UNJOINABLE):
+                raise BackendError(
+                    Failure.REJECTED,
+                    "PDF and image documents need an LPD file for each copy, and a job has at "
+                    f"most {control.MAX_FILES} files (one with copies=joined). Print fewer.",
+                    "If the printer obeys repeated print lines, add copies=lines to its URI.",
+                )

@@ -1,0 +1,82 @@
+"""A job as LPD files: the data files, and the control file of RFC 1179 section 7. No I/O."""
+
+import re
+import string
+import unicodedata
+from dataclasses import dataclass
+
+from backends.lpd.handle import Handle
+from backends.lpd.uri import Copies, Target
+from backends.protocol import Document, Submission
+
+_LETTERS = string.ascii_uppercase + string.ascii_lowercase
+MAX_FILES = len(_LETTERS)
+"""Data files are named dfA to dfz."""
+_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    files: tuple[tuple[Document, ...], ...]
+    """The documents that make up each data file."""
+    rounds: int = 1
+    """How often the control file prints them all."""
+
+    @property
+    def size(self) -> int:
+        return sum(document.size for file in self.files for document in file)
+
+
+def lay_out(job: Submission, copies: Copies) -> Layout:
+    """Collated copies, made in exactly one way. What takes too many files is joined."""
+    everything = job.documents * job.copies
+    if copies is Copies.LINES and len(job.documents) <= MAX_FILES:
+        return Layout(tuple((document,) for document in job.documents), job.copies)
+    if copies is Copies.FILES and len(everything) <= MAX_FILES:
+        return Layout(tuple((document,) for document in everything))
+    return Layout((everything,))
+
+
+def owner_name(user: str) -> str:
+    """The P line, in characters that every daemon gives back unchanged and takes in command 05."""
+    letters = (c for c in unicodedata.normalize("NFKD", user) if not unicodedata.combining(c))
+    name = re.sub(r"[^A-Za-z0-9._@-]", "_", "".join(letters)) or "anonymous"
+    # A leading digit reads as a job number (RFC 1179 section 2), and BSD lpd takes the agent
+    # "-all" for an order to remove every job.
+    return (name if re.match(r"[A-Za-z_]", name) else f"_{name}")[:31]
+
+
+def job_title(title: str, *, sanitize: bool) -> str:
+    text = _one_line(title, 99) or "Untitled"
+    return re.sub(r"[^A-Za-z0-9 ]", "_", text) if sanitize else text
+
+
+def source_name(document: Document, title: str, marker: str, *, sanitize: bool) -> str:
+    """The N line. BSD lpd lists it, and not the title, so it carries the marker."""
+    return f"{job_title(document.name or title, sanitize=sanitize)} #{marker}"
+
+
+def file_name(kind: str, index: int, handle: Handle) -> str:
+    """With the marker for a host, no name meets another job's: BSD lpd deletes both if one does."""
+    return f"{kind}{_LETTERS[index]}{handle.number:03}{handle.marker}"
+
+
+def control_file(
+    target: Target, handle: Handle, layout: Layout, *, origin: str, banner: bool, lprng: bool
+) -> bytes:
+    lines = [f"H{origin}", f"P{handle.owner}", f"J{handle.title}"]
+    if lprng:
+        # LPRng lists no N line, but it does list this identifier, an extension of its own.
+        lines.append(f"A{handle.owner}@{handle.marker}+{handle.number}")
+    if banner:
+        lines += [f"C{origin}", f"L{handle.owner}"]
+    names = [file_name("df", i, handle) for i in range(len(layout.files))]
+    lines += [f"{target.format}{name}" for name in names] * (layout.rounds - 1)
+    for name, file in zip(names, layout.files, strict=True):
+        source = source_name(file[0], handle.title, handle.marker, sanitize=target.sanitize_title)
+        lines += [f"{target.format}{name}", f"U{name}", f"N{source}"]
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def _one_line(text: str, limit: int) -> str:
+    return _NOT_TEXT.sub(" ", text).strip().encode()[:limit].decode(errors="ignore").rstrip()

@@ -1,0 +1,111 @@
+"""Which row of a listing is which of our jobs. No I/O.
+
+The number that a job was sent under proves nothing: daemons renumber, and other hosts use the
+same numbers. The marker is proof. Without it, a job is the one row just like it that appeared
+while it was being sent.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from backends.lpd.handle import Handle
+from backends.lpd.listing import Dialect, Report, Row
+
+# The narrowest owner column, that of cups-lpd's short listing.
+_OWNER_WIDTH = 7
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    rows: tuple[Row, ...]
+    """The rows that may be the job; none if it has left the queue."""
+    certain: bool = False
+
+
+def resembles(handle: Handle, row: Row) -> bool:
+    """Daemons cut names short and replace characters, so only what all of them keep is compared."""
+    owner, shown = handle.owner.lower(), row.owner.lower()
+    if shown != owner and not (len(shown) >= _OWNER_WIDTH and owner.startswith(shown)):
+        return False
+    if row.marker and row.marker != handle.marker and row.marker not in handle.title:
+        return False
+    name = _skeleton(row.name)
+    # A failed job's row has LPRng's complaint in place of its name.
+    return name in _skeleton(handle.title) or name in _skeleton(handle.source) or row.fate.final
+
+
+def pinned(handle: Handle, row: Row) -> Handle:
+    marked = row.marker == handle.marker
+    return replace(handle, number=row.number, before=None, seen=True, marked=marked)
+
+
+def locate(handles: Mapping[int, Handle], report: Report) -> dict[int, Match]:
+    by_marker = _index((row.marker, row) for row in report.rows if row.marker)
+    by_number = _index((str(row.number), row) for row in report.rows)
+    matches: dict[int, Match] = {}
+    for key, handle in handles.items():
+        if rows := by_marker.get(handle.marker):
+            matches[key] = Match(tuple(rows), certain=len(rows) == 1)
+        elif handle.marked:
+            matches[key] = Match(())
+        else:
+            rows = _under_its_number(handle, by_number.get(str(handle.number), []), report)
+            if rows or handle.seen:
+                matches[key] = Match(tuple(rows), certain=len(rows) == 1)
+    taken = {row for match in matches.values() for row in match.rows}
+    free = [row for row in report.rows if row not in taken and not row.fate.final]
+    if by_marker and report.dialect is Dialect.BSD:
+        free = []  # This daemon shows markers, so a job without one is not ours.
+    unseen = {key: handle for key, handle in handles.items() if key not in matches}
+    matches |= _by_likeness(unseen, free)
+    return _without_shared_rows(matches)
+
+
+def _under_its_number(handle: Handle, rows: list[Row], report: Report) -> list[Row]:
+    if handle.seen:
+        return [row for row in rows if not row.owner or resembles(handle, row)]
+    if report.dialect and report.dialect.renumbers:
+        return []
+    return [row for row in rows if resembles(handle, row) and row.size == handle.size]
+
+
+def _by_likeness(handles: Mapping[int, Handle], rows: list[Row]) -> dict[int, Match]:
+    by_owner = _index((row.owner[:_OWNER_WIDTH].lower(), row) for row in rows)
+    known: dict[object, Match] = {}
+    matches = {}
+    for key, handle in handles.items():
+        likeness = (handle.owner, handle.title, handle.source.rpartition("#")[0], handle.before)
+        if likeness not in known:
+            old = set(handle.before or ())
+            new = tuple(
+                row
+                for row in by_owner.get(handle.owner[:_OWNER_WIDTH].lower(), ())
+                if row.number not in old and resembles(handle, row)
+            )
+            known[likeness] = Match(new, certain=len(new) == 1 and handle.before is not None)
+        matches[key] = known[likeness]
+    return matches
+
+
+def _without_shared_rows(matches: dict[int, Match]) -> dict[int, Match]:
+    """A row that two jobs lay claim to is certain for neither."""
+    claims = Counter(match.rows[0] for match in matches.values() if len(match.rows) == 1)
+    return {
+        key: Match(match.rows) if match.certain and claims[match.rows[0]] > 1 else match
+        for key, match in matches.items()
+    }
+
+
+def _index(pairs: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
+    index = defaultdict(list)
+    for key, row in pairs:
+        index[key].append(row)
+    return index
+
+
+def _skeleton(text: str) -> str:
+    return re.sub(r"[^A-Za-z0-9]", "", text)

@@ -1,0 +1,47 @@
+"""From a daemon's listing to what delivery is told. No I/O."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+
+from backends.lpd.handle import Handle
+from backends.lpd.listing import Report, Row
+from backends.lpd.matching import Match, locate, pinned
+from backends.outcomes import Fate
+from backends.protocol import ForeignJob, Listing, QueueState, Sighting
+
+
+def sighting(handle: Handle, match: Match) -> Sighting:
+    if not match.rows:
+        return Sighting(Fate.LEFT_QUEUE)
+    if not match.certain:
+        return Sighting(Fate.WAITING, handle.encode())
+    row = match.rows[0]
+    words = row.name if row.fate is Fate.FAILED else ""
+    return Sighting(row.fate, pinned(handle, row).encode(), words)
+
+
+def survey(handles: Mapping[int, Handle], report: Report) -> Listing:
+    matches = locate(handles, report)
+    # Jobs that are alike share one match, which is walked once.
+    ours = {row for rows in {id(m.rows): m.rows for m in matches.values()}.values() for row in rows}
+    if report.stopped:
+        state = QueueState.STOPPED
+    elif any(row.fate is Fate.PRINTING for row in report.rows):
+        state = QueueState.PRINTING
+    else:
+        state = QueueState.READY
+    return Listing(
+        state,
+        report.accepting,
+        report.message,
+        ours={key: sighting(handles[key], match) for key, match in matches.items()},
+        foreign=tuple(_foreign(r for r in report.rows if r not in ours and not r.fate.final)),
+    )
+
+
+def _foreign(rows: Iterable[Row]) -> Iterator[ForeignJob]:
+    uses: Counter[str] = Counter()
+    for row in rows:
+        key = f"{row.number}@{row.host}"
+        uses[key] += 1
+        yield ForeignJob(f"{key}/{uses[key]}", row.owner, row.name, row.size or 0, row.fate)

@@ -1,0 +1,83 @@
+"""socket://host[:port], a device that prints whatever arrives on a TCP port (AppSocket)."""
+
+import time
+from collections.abc import Mapping
+from threading import Event
+
+from backends.capabilities import Capabilities
+from backends.outcomes import BackendError, Failure, Fate
+from backends.protocol import Backend, Listing, QueueState, Sighting, Submission, Transfer, UriError
+from backends.tcp.dial import dial
+from backends.tcp.feed import Feed
+from backends.tcp.line import Line
+from backends.tcp.uri import DeviceUri
+
+_HANDLE = "sent"
+
+
+class SocketBackend:
+    job_sheets: tuple[str, ...] = ()
+
+    def __init__(self, uri: str) -> None:
+        parts = DeviceUri(uri, 9100, ("waiteof",))
+        if parts.path.strip("/"):
+            raise UriError("a socket:// URI has no queue; for a queue, use lpd://host/queue")
+        self._endpoint = parts.endpoint(answer_timeout=90)
+        self._waiteof = parts.flag("waiteof", default=True)
+        self.snmp = parts.snmp()
+        self.device = str(self._endpoint)
+        self.address = f"socket://{self._endpoint}"
+
+    def send(self, job: Submission, transfer: Transfer) -> Sighting:
+        documents = job.documents * job.copies
+        with dial(self._endpoint, transfer.stop) as line:
+            # A printer whose status messages are not read stops reading in its turn.
+            line.on_input = lambda _: None
+            feed = Feed(line, transfer, sum(document.size for document in documents), _HANDLE)
+            try:
+                feed.send(documents)
+                self._finish(line)
+            except OSError as error:
+                raise feed.failure(self._endpoint, error) from None
+            finally:
+                if not feed.committed:
+                    line.discard()
+        return Sighting(Fate.UNTRACKED)
+
+    def _finish(self, line: Line) -> None:
+        """Closing in good order after the last byte is the only yes that this protocol has."""
+        line.half_close()
+        if self._waiteof:
+            deadline = time.monotonic() + self._endpoint.stall_timeout
+            while line.read(1 << 16, self._endpoint.answer_timeout, after_document=True):
+                if time.monotonic() > deadline:
+                    raise TimeoutError("it never closed the connection")
+        line.await_receipt()
+        # Closing with unread input is a reset, on which a printer may drop what it has buffered.
+        line.read_rest(1 << 20, 0.001)
+
+    def recover(self, handle: str, committed: bool) -> Sighting | None:
+        if committed:
+            raise BackendError(Failure.UNCONFIRMED, f"{self._endpoint} has no queue to look in.")
+        return None
+
+    def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
+        # Many devices take one connection at a time, and some feed a page for an empty one.
+        return Listing(QueueState.UNKNOWN, ours=dict.fromkeys(handles, Sighting(Fate.UNTRACKED)))
+
+    def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+        raise BackendError(Failure.CANCEL_TOO_LATE, f"{self._endpoint} already has the whole job.")
+
+    def capabilities(self, stop: Event) -> Capabilities | None:
+        return None
+
+    def check(self) -> str:
+        with dial(self._endpoint):
+            return f"{self._endpoint} takes connections; its protocol tells nothing more."
+
+    def close(self) -> None:
+        """Nothing is kept open between calls."""
+
+
+def from_uri(uri: str) -> Backend:
+    return SocketBackend(uri)
