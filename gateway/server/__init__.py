@@ -11,6 +11,7 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 
 from gateway.logs import formatter
+from gateway.server.balance import Balance
 from gateway.server.connections import DRAIN_TIME, MAX_CONNECTIONS
 from gateway.server.errors import ServerError
 from gateway.server.listener import listen
@@ -34,8 +35,6 @@ def serve(
 ) -> None:
     """Serve until SIGTERM or SIGINT. Only the master returns: workers raise SystemExit."""
     master = os.getpid()
-    # gunicorn would take this variable for a prefix of every path.
-    os.environ.pop("SCRIPT_NAME", None)
     _allow_descriptors(8 * MAX_CONNECTIONS)
     try:
         _Server(app, settings, on_worker_start, on_ready).run()
@@ -63,6 +62,7 @@ class _Server(BaseApplication):  # type: ignore[misc]
         settings.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.settings = settings
         self.tls = tls_context(settings)
+        self.balance = Balance(settings.workers)
         self._app = app
 
         class OurLogger(Logger):  # type: ignore[misc]
@@ -77,17 +77,14 @@ class _Server(BaseApplication):  # type: ignore[misc]
             "workers": settings.workers,
             "worker_class": Worker,
             "preload_app": True,
+            "http_parser": "python",
             "worker_tmp_dir": str(settings.state_dir),
             "control_socket_disable": True,
             "graceful_timeout": DRAIN_TIME + _EXIT_HOOK_TIME,
             "logger_class": OurLogger,
             "loglevel": "error" if settings.log_level == "error" else "warning",
-            # Whom to believe is for gateway.web.origin to say.
-            "forwarded_allow_ips": "",
-            "forwarder_headers": "",
-            "secure_scheme_headers": {},
             "when_ready": lambda arbiter: on_ready and on_ready(),
-            "post_fork": lambda arbiter, worker: worker.forked_from(arbiter),
+            "pre_fork": lambda arbiter, worker: worker.before_fork(arbiter),
             "post_worker_init": lambda worker: on_worker_start(),
         }
         super().__init__()

@@ -1,27 +1,30 @@
 """Our gunicorn worker: the one file that knows gunicorn's internals.
 
-It keeps gunicorn's HTTP parser and writer. The stock threaded worker has no place for TLS and
-plain HTTP on one port, for the upgrade of RFC 2817, or for a limit on a stalled client.
+It keeps gunicorn's parser of request heads and its checks of a reply. The stock threaded worker
+has no place for TLS and plain HTTP on one port, for the upgrade of RFC 2817, or for a limit on a
+stalled client.
 """
 
 import logging
 import os
 import selectors
 import signal
-import socket
 import ssl
+import sys
 import time
 from contextlib import suppress
 from functools import lru_cache, partial
+from http import HTTPStatus
+from types import SimpleNamespace
 from typing import Any
 
 from gunicorn import util
 from gunicorn.http import errors, wsgi
 from gunicorn.http.message import Request
-from gunicorn.http.unreader import SocketUnreader
 from gunicorn.workers import base
 
 from gateway.address import OWN_SERVER
+from gateway.server.body import Body, Incoming
 from gateway.server.connections import DRAIN_TIME, HEAD_TIME, Connection, Connections
 
 log = logging.getLogger(__name__)
@@ -29,8 +32,42 @@ log = logging.getLogger(__name__)
 _UPGRADE = "Upgrade: TLS/1.2, HTTP/1.1\r\n"
 _SWITCHING = f"HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\n{_UPGRADE}\r\n".encode()
 _SWITCHED = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
+_CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
+_CGI_NAMES = {"CONTENT-TYPE": "CONTENT_TYPE", "CONTENT-LENGTH": "CONTENT_LENGTH"}
+_STATUSES = {
+    errors.LimitRequestLine: 414,
+    errors.ExpectationFailed: 417,
+    errors.LimitRequestHeaders: 431,
+    errors.UnsupportedTransferCoding: 501,
+}
 _MAX_UNREAD = 2**16
 _date = lru_cache(maxsize=1)(util.http_date)
+
+
+class _Request(Request):  # type: ignore[misc]
+    body: Any
+
+    def _peer_trusted_for_forwarded(self) -> tuple[dict[str, str], list[str]]:
+        """Whom to believe is for gateway.web.origin to say."""
+        return {}, []
+
+    def set_body_reader(self) -> None:
+        super().set_body_reader()  # It refuses ambiguous framing.
+        self.body = Body(self.unreader, getattr(self.body.reader, "length", None))
+
+    def environ(self, shared: dict[str, Any]) -> dict[str, Any]:
+        environ = {
+            **shared,
+            "wsgi.input": self.body,
+            "REQUEST_METHOD": self.method,
+            "PATH_INFO": util.unquote_to_wsgi_str(self.path) if "%" in self.path else self.path,
+            "QUERY_STRING": self.query,
+            "SERVER_PROTOCOL": f"HTTP/1.{self.version[1]}",
+        }
+        for name, value in self.headers:  # The parser has dropped names with an underscore.
+            key = _CGI_NAMES.get(name) or "HTTP_" + name.replace("-", "_")
+            environ[key] = f"{environ[key]},{value}" if key in environ else value
+        return environ
 
 
 class _Response(wsgi.Response):  # type: ignore[misc]
@@ -38,8 +75,8 @@ class _Response(wsgi.Response):  # type: ignore[misc]
 
     headers_sent: bool
 
-    def __init__(self, req: Any, sock: socket.socket, cfg: Any, connection: Connection) -> None:
-        super().__init__(req, connection, cfg)
+    def __init__(self, request: _Request, connection: Connection) -> None:
+        super().__init__(request, connection, request.cfg)
         self._head = b""
 
     def default_headers(self) -> list[str]:
@@ -73,7 +110,8 @@ class _Response(wsgi.Response):  # type: ignore[misc]
 class Worker(base.Worker):  # type: ignore[misc]
     alive: bool
 
-    def forked_from(self, arbiter: Any) -> None:
+    def before_fork(self, arbiter: Any) -> None:
+        self.seat = self.app.balance.free_seat({other.seat for other in arbiter.WORKERS.values()})
         self._early_signals = arbiter.SIG_QUEUE
 
     def handle_quit(self, sig: int, frame: object) -> None:
@@ -85,6 +123,9 @@ class Worker(base.Worker):  # type: ignore[misc]
         while not self._early_signals.empty():
             if self._early_signals.get() in (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
                 self.alive = False
+        # The parser reads a dozen settings for each request, and gunicorn's own lookup is slow.
+        values = {name: setting.get() for name, setting in self.cfg.settings.items()}
+        self._parser_settings = SimpleNamespace(**values, is_ssl=False)
         connections = Connections(self.app.settings.threads)
         self._accept_until_stopped(connections)
         for listener in self.sockets:
@@ -105,6 +146,7 @@ class Worker(base.Worker):  # type: ignore[misc]
                     next_round = now + 1
                     self.notify()
                     connections.cut_overdue()
+                    self.app.balance.report(self.seat, len(connections))
                 for key, _ in selector.select(1):
                     if key.fd == self.PIPE[0]:
                         os.read(key.fd, 64)
@@ -112,6 +154,7 @@ class Worker(base.Worker):  # type: ignore[misc]
                         self._accept(key.fileobj, connections)
 
     def _accept(self, listener: Any, connections: Connections) -> None:
+        self.app.balance.let_others_first(self.seat, len(connections))
         try:
             sock, peer = listener.accept()
         except (BlockingIOError, ConnectionError):
@@ -120,20 +163,20 @@ class Worker(base.Worker):  # type: ignore[misc]
             log.error("cannot accept a connection: %s", error.strerror)
             time.sleep(0.5)
             return
+        self.app.balance.report(self.seat, len(connections) + 1)
         connections.start(sock, partial(self._converse, peer))
 
     def _converse(self, peer: Any, connection: Connection) -> None:
         try:
             connection.socket.settimeout(HEAD_TIME)
-            here = connection.socket.getsockname()
             if self.app.tls and connection.opens_with_tls():
                 connection.start_tls(self.app.tls)
-            unreader = SocketUnreader(connection)
+            incoming, shared = Incoming(connection.recv), _shared_environ(connection, peer)
             while True:
-                request = Request(self.cfg, unreader, peer)
+                request = _Request(self._parser_settings, incoming, peer)
                 if request.method == "OPTIONS" and self._upgrade(request, connection):
-                    continue
-                if not self._answer(request, connection, here):
+                    shared = _shared_environ(connection, peer)
+                elif not self._answer(request, connection, request.environ(shared)):
                     break
                 if connection.socket.gettimeout() != HEAD_TIME:
                     connection.socket.settimeout(HEAD_TIME)
@@ -145,12 +188,10 @@ class Worker(base.Worker):  # type: ignore[misc]
         except errors.ParseException as error:
             # The error's own text quotes the line, which may hold a password.
             log.info("malformed HTTP: %s", type(error).__name__, extra=_client(peer))
-            _refuse(connection, error)
-        except Exception:
-            log.exception("a request failed", extra=_client(peer))
+            _refuse(connection, _STATUSES.get(type(error), 400), str(error))
         connection.linger()
 
-    def _upgrade(self, request: Any, connection: Connection) -> bool:
+    def _upgrade(self, request: _Request, connection: Connection) -> bool:
         """RFC 2817 section 3.2. An offer on any other method may be declined, and is."""
         headers = dict(request.headers)
         if (
@@ -161,24 +202,21 @@ class Worker(base.Worker):  # type: ignore[misc]
         ):
             return False
         # What came in the clear must never pass for part of the encrypted conversation.
-        if request.body.read(1) or request.unreader.take_buffered():
+        if request.body.read(1) or request.unreader.buffered:
             raise errors.InvalidHeader("UPGRADE")
         connection.socket.sendall(_SWITCHING)
         connection.start_tls(self.app.tls)
         connection.socket.sendall(_SWITCHED)
         return True
 
-    def _answer(self, request: Any, connection: Connection, here: Any) -> bool:
+    def _answer(self, request: _Request, connection: Connection, environ: dict[str, Any]) -> bool:
         """Run the application. True if the connection can take another request."""
-        request.scheme = "https" if connection.secure else "http"
-        response, environ = wsgi.create(
-            request, connection.socket, request.peer_addr, here, self.cfg, _Response, (connection,)
-        )
-        environ["wsgi.multithread"] = environ[OWN_SERVER] = True
+        response = _Response(request, connection)
+        if request._expected_100_continue:
+            connection.socket.sendall(_CONTINUE)
 
         def start_response(*arguments: Any) -> Any:
-            unread = getattr(request.body.reader, "length", 0)
-            if not self.alive or request.body.failed or unread > _MAX_UNREAD:
+            if not self.alive or request.body.failed or request.body.left > _MAX_UNREAD:
                 response.force_close()
             return response.start_response(*arguments)
 
@@ -193,31 +231,47 @@ class Worker(base.Worker):  # type: ignore[misc]
                 if hasattr(pieces, "close"):
                     pieces.close()
             return not response.should_close() and _skip_rest(request.body)
-        except (OSError, errors.ParseException):
-            if response.headers_sent:
-                return False
-            raise
-        except Exception:
+        except Exception as error:
+            clients_fault = request.body.failed or (
+                response.headers_sent and isinstance(error, OSError)
+            )
+            if not clients_fault:
+                log.exception("a request failed", extra=_client(request.peer_addr))
             if not response.headers_sent:
-                util.write_error(connection.socket, 500, "Internal Server Error", "")
-            raise
+                _refuse(connection, 400 if clients_fault else 500)
+            return False
         finally:
             connection.end_request()
 
 
-def _skip_rest(body: Any) -> bool:
+def _shared_environ(connection: Connection, peer: Any) -> dict[str, Any]:
+    """What holds for all requests of a connection."""
+    here = connection.socket.getsockname()
+    on_network = isinstance(here, tuple)
+    return {
+        "wsgi.version": (1, 0),
+        "wsgi.url_scheme": "https" if connection.secure else "http",
+        "wsgi.errors": sys.stderr,
+        "wsgi.input_terminated": True,
+        "wsgi.multithread": True,
+        "wsgi.multiprocess": True,
+        "wsgi.run_once": False,
+        "gunicorn.socket": connection.socket,
+        OWN_SERVER: True,
+        "SCRIPT_NAME": "",
+        "SERVER_NAME": here[0] if on_network else "localhost",
+        "SERVER_PORT": str(here[1]) if on_network else "",
+        "REMOTE_ADDR": peer[0] if on_network else "",
+    }
+
+
+def _skip_rest(body: Body) -> bool:
     return not body.failed and len(body.read(_MAX_UNREAD + 1)) <= _MAX_UNREAD
 
 
-def _refuse(connection: Connection, error: Exception) -> None:
-    status = {
-        errors.LimitRequestLine: (414, "URI Too Long"),
-        errors.ExpectationFailed: (417, "Expectation Failed"),
-        errors.LimitRequestHeaders: (431, "Request Header Fields Too Large"),
-        errors.UnsupportedTransferCoding: (501, "Not Implemented"),
-    }.get(type(error), (400, "Bad Request"))
+def _refuse(connection: Connection, status: int, text: str = "") -> None:
     with suppress(OSError):
-        util.write_error(connection.socket, *status, str(error))
+        util.write_error(connection.socket, status, HTTPStatus(status).phrase, text)
 
 
 def _client(peer: Any) -> dict[str, object]:

@@ -1,0 +1,109 @@
+"""A request's body. gunicorn's own reader copies each byte several times over."""
+
+import io
+import re
+import sys
+from collections.abc import Callable
+
+_HEAD_READ = 2**13
+_BODY_READ = 2**18
+# A piece keeps all that was received with it alive, and tiny chunks make many.
+_MAX_PIECES = 64
+_MAX_LINE = 8190
+_MAX_TRAILERS = 100
+# RFC 9112 section 7.1. Extensions mean nothing here, but none may hide a line break.
+_CHUNK_SIZE = re.compile(rb"([0-9a-fA-F]{1,16})(?:[ \t]*;[\t -~\x80-\xff]*)?")
+
+
+class BodyError(OSError):
+    """The body was cut short, or its chunks are malformed."""
+
+
+class Incoming:
+    """The bytes of a connection. `read` and `unread` are what gunicorn's parser calls."""
+
+    def __init__(self, recv: Callable[[int], bytes]) -> None:
+        self._recv = recv
+        self._data = b""
+        self._start = 0
+
+    @property
+    def buffered(self) -> int:
+        return len(self._data) - self._start
+
+    def read(self) -> bytes:
+        data, self._data, self._start = self._data[self._start :], b"", 0
+        return data or self._recv(_HEAD_READ)
+
+    def unread(self, data: bytes) -> None:
+        self._data, self._start = data + self._data[self._start :], 0
+
+    def take(self, limit: int) -> memoryview:
+        """At least one byte."""
+        if self._start == len(self._data):
+            self._data, self._start = self._more(), 0
+        piece = memoryview(self._data)[self._start : self._start + limit]
+        self._start += len(piece)
+        return piece
+
+    def line(self) -> bytes:
+        while (end := self._data.find(b"\n", self._start, self._start + _MAX_LINE)) < 0:
+            if self.buffered >= _MAX_LINE:
+                raise BodyError("a line between chunks is too long")
+            self._data, self._start = self._data[self._start :] + self._more(), 0
+        line, self._start = self._data[self._start : end], end + 1
+        if not line.endswith(b"\r"):
+            raise BodyError("a line between chunks does not end with CRLF")
+        return line[:-1]
+
+    def _more(self) -> bytes:
+        if not (data := self._recv(_BODY_READ)):
+            raise BodyError("the connection closed before the end of the request")
+        return data
+
+
+class Body(io.IOBase):
+    """`wsgi.input`. A `length` of None means chunks."""
+
+    def __init__(self, incoming: Incoming, length: int | None) -> None:
+        self._incoming = incoming
+        self._more_chunks = length is None
+        self._in_chunk = False
+        self.left = length or 0
+        """The bytes that are known to follow."""
+        self.failed = False
+        """Nobody knows any more where the next request starts."""
+
+    def readable(self) -> bool:
+        return True
+
+    def read(self, size: int | None = -1) -> bytes:
+        if self.failed:
+            raise BodyError("the request could not be read to its end")
+        wanted = sys.maxsize if size is None or size < 0 else size
+        pieces: list[memoryview] = []
+        gathered = bytearray()
+        self.failed = True
+        while wanted and (self.left or (self._more_chunks and self._next_chunk())):
+            piece = self._incoming.take(min(wanted, self.left))
+            self.left -= len(piece)
+            wanted -= len(piece)
+            pieces.append(piece)
+            if len(pieces) > _MAX_PIECES:
+                gathered += b"".join(pieces)
+                pieces.clear()
+        self.failed = False
+        return b"".join([gathered, *pieces])
+
+    def _next_chunk(self) -> bool:
+        line = self._incoming.line
+        if self._in_chunk and line():
+            raise BodyError("a chunk is longer than its size says")
+        if not (match := _CHUNK_SIZE.fullmatch(line())):
+            raise BodyError("a chunk's size is not a hexadecimal number")
+        self.left, self._in_chunk = int(match[1], 16), True
+        if not self.left:
+            self._more_chunks = False
+            if all(line() for _ in range(_MAX_TRAILERS)):
+                raise BodyError("too many trailer fields follow the last chunk")
+        return self._more_chunks
