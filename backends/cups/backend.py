@@ -11,7 +11,7 @@ from backends.capabilities import Capabilities
 from backends.cups import jobs, queue, submit
 from backends.cups.jobs import Handle
 from backends.cups.pool import POOL, TICK, CallError
-from backends.cups.session import NOT_FOUND, Session, connect
+from backends.cups.session import NOT_FOUND, Session, connect, explain
 from backends.cups.uri import Target
 from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import Listing, QueueState, Sighting, Submission, Transfer
@@ -30,6 +30,8 @@ class CupsBackend:
         self._target = target
         self._pycups = pycups
         self._tidying: dict[Thread, Event] = {}
+        self._forgetful = False
+        """The server was found to keep no record of finished jobs."""
         self.address = target.address
         self.device = target.address.lower()
 
@@ -50,7 +52,12 @@ class CupsBackend:
                 submit.upload(session, job, handle, printer, transfer)
                 transfer.commit(str(handle))
                 attempt = session.stop = None
-                submit.release(session, handle, printer)
+                try:
+                    submit.release(session, handle, printer)
+                except BackendError as error:
+                    # Without a clear no it may be printing, which `recover` finds out.
+                    attempt = None if error.failure is Failure.UNCONFIRMED else handle
+                    raise
         finally:
             if attempt:
                 self._tidy(attempt, transfer.stop)
@@ -89,7 +96,8 @@ class CupsBackend:
                     return None
                 job = jobs.find(session, attempt)
                 if job and jobs.unreleased(job) and not jobs.fate(job).final:
-                    # Withdrawn, not released: by now its owner may have cancelled it.
+                    # Withdrawn, not released: by now its owner may have cancelled it. Its record
+                    # stays, to give the same answer after another crash.
                     job = jobs.remove(session, attempt, job, purge=False) or job
         except BackendError as error:
             raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
@@ -101,6 +109,7 @@ class CupsBackend:
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
         attempts = {job_id: Handle.parse(text) for job_id, text in handles.items()}
         with self._connect(stop) as session:
+            lost = None
             try:
                 status = queue.status(session.printer(queue.STATUS))
             except CallError as error:
@@ -109,13 +118,30 @@ class CupsBackend:
                 # Deleting a queue ends its jobs, which must not wait here for ever.
                 message = f"{self._target.name} has no queue named {self._target.queue}."
                 status = Listing(QueueState.STOPPED, accepting=False, message=message)
+                lost = Sighting(Fate.FAILED, message="Its CUPS queue was deleted.")
             others = jobs.active(session)
             ours = {}
             for job_id, attempt in attempts.items():
                 listed = others.get(attempt.id, {}).get(jobs.TOKEN) == attempt.token
-                job = others.pop(attempt.id) if listed else jobs.find(session, attempt)
-                ours[job_id] = jobs.sighting(job)
+                if job := others[attempt.id] if listed else jobs.find(session, attempt):
+                    others.pop(job["job-id"], None)
+                    ours[job_id] = jobs.sighting(job)
+                else:
+                    ours[job_id] = lost = lost or self._vanished(session, attempt)
         return replace(status, ours=ours, foreign=tuple(map(jobs.foreign, others.values())))
+
+    def _vanished(self, session: Session, attempt: Handle) -> Sighting:
+        """A job with no record has ended normally only on a server that keeps none."""
+        if not self._forgetful:
+            try:
+                self._forgetful = submit.rehearse(session, attempt.user) is False
+            except CallError as error:
+                if explain(self._target, error).failure is Failure.UNREACHABLE:
+                    raise
+        if self._forgetful:
+            return Sighting(Fate.LEFT_QUEUE)
+        message = "CUPS has purged or lost the job, so it may not have printed."
+        return Sighting(Fate.FAILED, message=message)
 
     def cancel(self, handle: str, others: Mapping[int, str]) -> None:
         attempt = Handle.parse(handle)
@@ -131,7 +157,7 @@ class CupsBackend:
             refused = error.failure is Failure.REFUSED
             failure = Failure.CANCEL_REFUSED if refused else Failure.CANCEL_UNREACHABLE
             raise BackendError(failure, error.message, error.cure) from None
-        fate = jobs.sighting(job).fate
+        fate = jobs.fate(job) if job else Fate.LEFT_QUEUE
         if not fate.final:
             raise BackendError(Failure.CANCEL_REFUSED, f"{self._target.name} still holds the job.")
         if fate is not Fate.REMOVED:
@@ -139,18 +165,23 @@ class CupsBackend:
 
     def capabilities(self, stop: Event) -> Capabilities:
         with self._connect(stop) as session:
-            return queue.capabilities(session.printer(["all"]))
+            return queue.capabilities(session.printer(queue.CAPABILITIES))
 
     def check(self) -> str:
         with self._connect() as session:
             printer = submit.ready_printer(session)
-            submit.rehearse(session)
-        status = queue.status(printer)
-        return (
-            f"{self._target.name} takes jobs for {self._target.queue} "
+            remembers = submit.rehearse(session, self._target.account or "ipp-gateway")
+        status, name = queue.status(printer), self._target.queue
+        found = (
+            f"{self._target.name} takes jobs for {name} "
             f"({printer.get('printer-make-and-model')}), which is {status.state}"
-            + (f": {status.message}" if status.message else ".")
+            + (f": {status.message.rstrip('.')}." if status.message else ".")
         )
+        if status.state is QueueState.STOPPED:
+            found += f" Nothing prints until cupsenable {name} is run on the server."
+        if remembers is False:
+            found += " To learn how each job ended, set PreserveJobHistory Yes in its cupsd.conf."
+        return found
 
     def close(self) -> None:
         deadline = time.monotonic() + min(_TIDY_SECONDS, self._target.timeout)

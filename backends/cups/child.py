@@ -128,7 +128,11 @@ def main() -> None:
         try:
             reply("result", getattr(client, name)(*arguments))
         except cups.IPPError as error:
-            reply("error", *error.args)
+            status, message = error.args
+            # Where a write fails, libcups leaves the last request's status, or quotes errno 0.
+            if status < 0x100 or message == os.strerror(0):
+                status, message = 0, "the connection broke"
+            reply("error", status, message)
         except (cups.HTTPError, OSError, RuntimeError, ValueError) as error:
             reply("error", 0, str(error))
 

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from backends.cups.pool import CallError
 from backends.cups.session import NOT_FOUND, Attributes, Session
-from backends.outcomes import Fate
+from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import ForeignJob, Sighting
 
 TOKEN = "job-gateway-token"
@@ -68,14 +68,37 @@ def active(session: Session) -> dict[int, Attributes]:
 def find(session: Session, handle: Handle) -> Attributes | None:
     """The job, unless CUPS has forgotten it."""
     if not handle.id:
-        return next((j for j in active(session).values() if j.get(TOKEN) == handle.token), None)
+        listed = active(session).values()
+        if any("job-state" not in job for job in listed):
+            return _as_owner(session, handle)
+        return next((job for job in listed if job.get(TOKEN) == handle.token), None)
     try:
         job: Attributes = session.call("getJobAttributes", handle.id, requested_attributes=_NAMES)
     except CallError as error:
         if error.status == NOT_FOUND:
             return None
         raise
+    if "job-state" not in job:
+        return _as_owner(session, handle, which_jobs="all", first_job_id=handle.id, limit=1)
     return job if job.get(TOKEN) == handle.token else None
+
+
+def _as_owner(session: Session, handle: Handle, **which: object) -> Attributes | None:
+    """Find a job under "JobPrivateValues all". Only in this query does pycups name a user."""
+    for owner in filter(None, (handle.user, session.target.account)):
+        own = session.call(
+            "getJobs", user=owner, my_jobs=True, requested_attributes=_NAMES, **which
+        )
+        for job_id, job in own.items():
+            if job.get(TOKEN) == handle.token:
+                return {**job, "job-id": int(job_id)}
+            if "job-state" not in job:
+                raise BackendError(
+                    Failure.REFUSED,
+                    f"{session.target.name} hides the state of a job from its owner.",
+                    "Add @OWNER to JobPrivateAccess in the server's cupsd.conf.",
+                )
+    return None
 
 
 def remove(session: Session, handle: Handle, job: Attributes, purge: bool) -> Attributes | None:
@@ -100,9 +123,7 @@ def unreleased(job: Attributes) -> bool:
     return job.get("job-hold-until") == "indefinite" and not job.get("time-at-processing")
 
 
-def sighting(job: Attributes | None) -> Sighting:
-    if job is None:
-        return Sighting(Fate.LEFT_QUEUE, message="CUPS no longer knows the job.")
+def sighting(job: Attributes) -> Sighting:
     return Sighting(
         fate(job),
         message=job.get("job-printer-state-message") or "",

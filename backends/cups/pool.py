@@ -4,6 +4,7 @@ import atexit
 import json
 import os
 import selectors
+import shlex
 import socket
 import subprocess
 import sys
@@ -19,7 +20,7 @@ from backends.protocol import UriError
 
 IDLE_SECONDS = 15.0
 MAX_IDLE = 3
-MAX_CALLS = 2000
+MAX_CALLS = 1000
 """pycups 2.0.4 leaks a little with each getPrinterAttributes, so no child lives for ever."""
 TICK = 0.02
 _START_SECONDS = 30
@@ -43,7 +44,8 @@ def find_pycups() -> str:
             return str(Path(spec.loader.path).absolute())
     raise UriError(
         "cups:// printers need pycups; install it with: "
-        f"apt-get install gcc libcups2-dev && {sys.executable} -m pip install pycups"
+        "apt-get install gcc python3-dev libcups2-dev && "
+        f"{shlex.quote(sys.executable)} -m pip install pycups"
     )
 
 
@@ -102,6 +104,9 @@ class Child:
     ) -> Any:
         """Send a request, if any, and wait for the answer. Progress renews the deadline."""
         check_stop(stop)
+        if self.busy and request is not None:
+            # The answer to the earlier request would be taken for this one's.
+            raise CallError(0, "an earlier request is still unanswered")
         self.busy = True
         self.calls += 1
         unsent = memoryview(b"" if request is None else json.dumps(request).encode() + b"\n")

@@ -13,6 +13,34 @@ STATUS = (
     "printer-is-accepting-jobs",
     "printer-make-and-model",
 )
+_CHOICES = (
+    "document-format",
+    "finishings",
+    "job-sheets",
+    "media",
+    "media-source",
+    "media-type",
+    "number-up",
+    "orientation-requested",
+    "output-bin",
+    "print-color-mode",
+    "print-quality",
+    "print-scaling",
+    "printer-resolution",
+    "sides",
+)
+_MARGINS = tuple(f"media-{edge}-margin-supported" for edge in ("top", "bottom", "left", "right"))
+# By name, because pycups leaks every value that it reads.
+CAPABILITIES = (
+    *(f"{name}-{kind}" for name in _CHOICES for kind in ("default", "supported")),
+    *_MARGINS,
+    "copies-supported",
+    "page-ranges-supported",
+    "pages-per-minute",
+    "printer-info",
+    "printer-location",
+    "printer-make-and-model",
+)
 OCTET_STREAM = "application/octet-stream"
 _STATES = {3: QueueState.READY, 4: QueueState.PRINTING, 5: QueueState.STOPPED}
 _DOTS_PER_INCH = 3
@@ -53,8 +81,7 @@ def _resolutions(printer: Attributes) -> tuple[int, ...]:
 
 
 def _margin(printer: Attributes) -> int:
-    edges = ("top", "bottom", "left", "right")
-    found = [m for edge in edges for m in values(printer, f"media-{edge}-margin-supported")]
+    found = [margin for name in _MARGINS for margin in values(printer, name)]
     return int(max(found, default=0))
 
 

@@ -1,13 +1,14 @@
 """One connection to a CUPS server, and what its errors mean."""
 
+import time
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from threading import Event
+from threading import Event, Semaphore
 from typing import Any
 
-from backends.cups.pool import POOL, CallError, Child
+from backends.cups.pool import POOL, TICK, CallError, Child, check_stop
 from backends.cups.uri import Target
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Document
@@ -15,15 +16,17 @@ from backends.protocol import Document
 Attributes = dict[str, Any]
 
 # RFC 8011 appendix B, and libcups's own code for a password that was not taken.
-_FORBIDDEN, _NOT_AUTHORIZED, NOT_FOUND, _NOT_ACCEPTING = 0x401, 0x403, 0x406, 0x506
+_BAD_REQUEST, _FORBIDDEN, _NOT_AUTHORIZED = 0x400, 0x401, 0x403
+NOT_FOUND, _NOT_ACCEPTING = 0x406, 0x506
 _BAD_PASSWORD = (0x402, 0x1000)
-# libcups reports a broken connection as internal-error or service-unavailable.
-_NO_ANSWER = (0, 0x500, 0x502)
+# libcups reports a broken connection as internal-error, service-unavailable or a TLS error.
+_NO_ANSWER = (0, 0x500, 0x502, 0x1002)
 # Bad request, too large (twice), and a format or attributes that are unsupported or in conflict.
 _BAD_JOB = (0x400, 0x408, 0x409, 0x40A, 0x40B, 0x40E)
 # These share their status with refusals of the whole queue, but concern one user, whose job
 # must not hold up everybody else's.
-_BAD_USER = ("Not allowed to print.", "Quota limit reached.")
+OVER_QUOTA = "Quota limit reached."
+_BAD_USER = ("Not allowed to print.", OVER_QUOTA)
 _CURES = {
     "unknown host": "Check the host's name in the URI, and this machine's DNS.",
     "connection refused": "Start cupsd, and check the port and the Listen lines of cupsd.conf.",
@@ -31,20 +34,28 @@ _CURES = {
     "TLS": "Check the URI's encryption option, and the server's certificate and key.",
     "pycups": "Check that pycups loads (python -c 'import cups'), and read the gateway's log.",
 }
+MAX_UNANSWERED = 4
+"""Sessions that may wait for one server's first answer. It bounds what a hung server costs."""
+_turns: dict[str, Semaphore] = {}
 
 
 class Session:
-    def __init__(self, target: Target, child: Child, stop: Event | None) -> None:
+    def __init__(
+        self, target: Target, child: Child, stop: Event | None, answered: Callable[[], None]
+    ) -> None:
         self.target = target
         self.stop = stop
         self._child = child
+        self._answered = answered
 
     def call(
         self, method: str, *arguments: object, user: str = "anonymous", **keywords: object
     ) -> Any:
         """Call a method of pycups's Connection."""
         request = ["call", [user, method, arguments, keywords]]
-        return self._child.ask(request, self.target.timeout, self.stop)
+        result = self._child.ask(request, self.target.timeout, self.stop)
+        self._answered()
+        return result
 
     def printer(self, names: Sequence[str]) -> Attributes:
         found: Attributes = self.call(
@@ -69,15 +80,27 @@ class Session:
         self._child.ask(request, self.target.timeout, self.stop, progress)
 
 
+def _wait_for_turn(target: Target, stop: Event | None) -> Semaphore:
+    turns = _turns.setdefault(target.server, Semaphore(MAX_UNANSWERED))
+    deadline = time.monotonic() + target.timeout
+    while not turns.acquire(timeout=TICK):
+        check_stop(stop)
+        if time.monotonic() > deadline:
+            raise CallError(0, f"no answer within {target.timeout:g} s")
+    return turns
+
+
 @contextmanager
 def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[Session]:
     """Borrow a child and connect it. A CallError in the block comes out as a BackendError."""
+    turn = ExitStack()
     try:
+        turn.callback(_wait_for_turn(target, stop).release)
         child = POOL.take(pycups, stop)
         try:
             where = [target.host, target.port, target.encryption, target.account, target.password]
             child.ask(["connect", where], target.contimeout, stop)
-            yield Session(target, child, stop)
+            yield Session(target, child, stop, answered=turn.close)
         finally:
             if not child.busy:
                 with suppress(CallError):
@@ -85,6 +108,8 @@ def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[
             POOL.give_back(child)
     except CallError as error:
         raise explain(target, error) from None
+    finally:
+        turn.close()
 
 
 def explain_for_job(target: Target, error: CallError, if_lost: Failure) -> BackendError:
@@ -104,7 +129,7 @@ def explain(target: Target, error: CallError) -> BackendError:
             (cure for symptom, cure in _CURES.items() if symptom in error.message),
             "Check that cupsd is running there, and that no firewall is in the way.",
         )
-        message = f"{target.name} cannot be reached: {error.message}."
+        message = f"{target.name} cannot be reached: {error.message.rstrip('.')}."
         return BackendError(Failure.UNREACHABLE, message, cure)
     what, cure = f"refused: {error.message}", ""
     if error.status in _BAD_PASSWORD and target.account:
@@ -118,6 +143,9 @@ def explain(target: Target, error: CallError) -> BackendError:
         cure = "Correct the queue's name in the URI; lpstat -e on the server lists them."
     elif error.status == _NOT_ACCEPTING:
         cure = f"Run cupsaccept {target.queue} on the server."
+    elif error.status == _BAD_REQUEST:
+        # cupsd's answer to a Host header that is none of its names.
+        cure = "Add the URI's host to ServerAlias in the server's cupsd.conf, or use its address."
     elif error.status in (_FORBIDDEN, _NOT_AUTHORIZED):
         cure = "Share the queue, and allow this host and account in the server's cupsd.conf."
     return BackendError(Failure.REFUSED, f"{target.name} {what}", cure)

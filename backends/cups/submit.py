@@ -6,11 +6,12 @@ and only its release, after the last document is confirmed, can make it print.
 """
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from backends.cups import jobs, queue
 from backends.cups.pool import CallError
-from backends.cups.session import Attributes, Session, explain_for_job
+from backends.cups.session import OVER_QUOTA, Attributes, Session, explain_for_job
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Document, Submission, Transfer
 
@@ -18,9 +19,14 @@ _PRINTER = (
     *queue.STATUS,
     "document-format-supported",
     "job-hold-until-default",
+    "job-k-limit",
+    "job-page-limit",
     "job-sheets-default",
     "media-supported",
+    "printer-type",
 )
+# The bits of printer-type for a class and for a remote queue: their driver is elsewhere.
+_FORWARDS = 0x3
 _RAW = "application/vnd.cups-raw"
 
 
@@ -51,10 +57,14 @@ def ready_printer(session: Session) -> Attributes:
 
 def _documents(job: Submission, printer: Attributes) -> list[Document]:
     known = queue.values(printer, "document-format-supported")
+    raw = not queue.has_driver(printer) and not printer.get("printer-type", 0) & _FORWARDS
     documents = []
     for document in job.documents:
         kind = document.format.partition(";")[0].strip().lower()
-        kind = _RAW if job.converted else kind if kind in known else queue.OCTET_STREAM
+        kind = kind if kind in known else queue.OCTET_STREAM
+        # Left to guess the type, cupsd unpacks what starts like gzip, on a raw queue too.
+        if job.converted or (raw and kind == queue.OCTET_STREAM):
+            kind = _RAW
         documents.append(replace(document, name=clean(document.name, 255, "Untitled"), format=kind))
     return documents
 
@@ -69,6 +79,9 @@ def _options(job: Submission, handle: jobs.Handle, copies: int) -> dict[str, str
     ]
     if members:
         options["media-col"] = "{" + " ".join(members) + "}"
+    if resolution := options.get("printer-resolution"):
+        # cupsd hands its filters "300x300dpi", which matches no driver's "300dpi".
+        options["Resolution"] = resolution
     if job.job_sheets:
         options["job-sheets"] = job.job_sheets
     return options | {
@@ -81,8 +94,13 @@ def _options(job: Submission, handle: jobs.Handle, copies: int) -> dict[str, str
 
 def _rounds(job: Submission, printer: Attributes) -> int:
     """How often the documents are sent: once, unless CUPS would get the copies wrong."""
-    # CUPS prints all copies of one document before the next.
-    return job.copies if len(job.documents) > 1 else 1
+    sheets = [job.job_sheets] if job.job_sheets else queue.values(printer, "job-sheets-default")
+    banner = any(sheet not in ("", "none") for sheet in sheets)
+    kind = _documents(job, printer)[0].format
+    filtered = queue.has_driver(printer) and kind not in (_RAW, queue.OCTET_STREAM)
+    # CUPS prints all copies of one document before the next, and after a banner it makes none
+    # of a document that passes no filter.
+    return job.copies if len(job.documents) > 1 or (banner and not filtered) else 1
 
 
 def create(
@@ -93,6 +111,14 @@ def create(
     try:
         job_id = session.call("createJob", session.target.queue, title, options, user=handle.user)
     except CallError as error:
+        quota = printer.get("job-k-limit") or printer.get("job-page-limit")
+        if error.message == OVER_QUOTA and not quota:
+            # The same words answer a queue that is only full, which passes.
+            raise BackendError(
+                Failure.REFUSED,
+                f"{session.target.name} has too many jobs waiting.",
+                "Wait, or raise MaxJobsPerPrinter and MaxJobsPerUser in the server's cupsd.conf.",
+            ) from None
         raise explain_for_job(session.target, error, Failure.UNREACHABLE) from None
     return handle._replace(id=job_id)
 
@@ -118,23 +144,38 @@ def upload(
 def release(session: Session, handle: jobs.Handle, printer: Attributes) -> None:
     """Give the job the hold that the queue gives to any other, which is mostly none."""
     until = printer.get("job-hold-until-default") or "no-hold"
-    session.call("setJobHoldUntil", handle.id, until, user=handle.user)
-
-
-def rehearse(session: Session) -> None:
-    """Create an empty, held job and purge it: most servers ask for a password only then.
-
-    pycups has no Validate-Job.
-    """
-    user, hold = session.target.account or "ipp-gateway", {"job-hold-until": "indefinite"}
     try:
-        job_id = session.call("createJob", session.target.queue, "Check", hold, user=user)
+        session.call("setJobHoldUntil", handle.id, until, user=handle.user)
+    except CallError as error:
+        refusal = explain_for_job(session.target, error, Failure.UNCONFIRMED)
+        if refusal.failure is not Failure.UNCONFIRMED:
+            raise refusal from None
+        message = f"{session.target.name} did not confirm the job's release: {error.message}."
+        raise BackendError(Failure.UNCONFIRMED, message) from None
+
+
+def rehearse(session: Session, user: str) -> bool | None:
+    """Take an empty, held job through a job's steps: most servers ask for a password only then.
+
+    pycups has no Validate-Job. Returns whether the server remembers finished jobs, which no
+    attribute tells, or None if it turns this user away.
+    """
+    handle = jobs.Handle("check", user)
+    options = {"job-hold-until": "indefinite", "job-sheets": "none", jobs.TOKEN: handle.token}
+    try:
+        job_id = session.call("createJob", session.target.queue, "Check", options, user=user)
     except CallError as error:
         # A queue for chosen users only is in good order when it turns this one away.
         if explain_for_job(session.target, error, Failure.UNREACHABLE).failure is Failure.REJECTED:
-            return
+            return None
         raise
+    # To give up now would leave the job there.
+    stop, session.stop = session.stop, None
     try:
         session.call("setJobHoldUntil", job_id, "indefinite", user=user)
+        session.call("cancelJob", job_id, user=user)
+        return jobs.find(session, handle._replace(id=job_id)) is not None
     finally:
-        session.call("cancelJob", job_id, True, user=user)
+        with suppress(CallError):
+            session.call("cancelJob", job_id, True, user=user)
+        session.stop = stop
