@@ -14,7 +14,9 @@ class Local(StrEnum):
 
     INCOMING = "incoming"
     RECEIVING = "receiving"
+    TIMED_OUT = "timed-out"
     QUEUED = "queued"
+    NO_ROOM = "no-room"
     HELD = "held"
     CONVERTING = "converting"
     SENDING = "sending"
@@ -80,6 +82,16 @@ TABLE: dict[str, Row] = {
     Local.INCOMING: _INCOMING,
     Local.RECEIVING: _INCOMING._replace(message="A document is arriving."),
     Local.QUEUED: _queued("job-queued", Status.OK, "Waiting for its turn."),
+    Local.TIMED_OUT: _queued(
+        "job-queued",
+        Status.TIMEOUT,
+        "Closed with the documents that it had, because its client fell silent.",
+    ),
+    Local.NO_ROOM: _queued(
+        "resources-are-not-ready",
+        Status.TEMPORARY_ERROR,
+        "The gateway's own storage failed; the job waits and is tried again.",
+    ),
     Local.HELD: Row(
         Phase.HELD,
         JobState.PENDING_HELD,

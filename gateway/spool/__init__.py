@@ -21,7 +21,7 @@ from gateway.spool.model import (
     TooManyJobsError,
 )
 from gateway.spool.printers import Condition, PrinterRecord, Printers
-from gateway.spool.queries import Queries
+from gateway.spool.queries import Queries, Selection
 from gateway.spool.retention import Retention
 from gateway.spool.signals import Signal, Signals
 
@@ -36,6 +36,7 @@ __all__ = [
     "NewJob",
     "Phase",
     "PrinterRecord",
+    "Selection",
     "Signal",
     "Spool",
     "SpoolFullError",

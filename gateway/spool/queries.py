@@ -1,6 +1,10 @@
 """Reading jobs. Every query runs on an index, so that a long history slows none of them."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from msgspec import json
 
 from gateway.spool.database import Database
 from gateway.spool.model import Job, Phase
@@ -16,6 +20,28 @@ _PRINTING_ORDER = """
 """
 
 
+class Selection(NamedTuple):
+    printer: str | None = None
+    except_printers: tuple[str, ...] = ()
+    user: str | None = None
+    only_claimed: bool = False
+    """Leave out the jobs that were sent under a proven name."""
+    first_id: int = 0
+
+    def as_sql(self) -> tuple[str, list[object]]:
+        tests = {
+            "printer = ?": self.printer,
+            "printer NOT IN (SELECT value FROM json_each(?))": (
+                json.encode(self.except_printers).decode() if self.except_printers else None
+            ),
+            "user = ?": self.user,
+            "authenticated = ?": False if self.only_claimed else None,
+            "+id >= ?": self.first_id or None,
+        }
+        given = {test: value for test, value in tests.items() if value is not None}
+        return "".join(f" AND {test}" for test in given), list(given.values())
+
+
 class Queries:
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -24,28 +50,31 @@ class Queries:
         jobs = self._jobs("WHERE id = ?", [job_id])
         return jobs[0] if jobs else None
 
-    def active(
-        self, printer: str | None = None, *, user: str | None = None, limit: int = -1
-    ) -> list[Job]:
-        """Unfinished jobs, in the order in which they are expected to finish."""
-        narrowed, values = _narrow(printer, user)
-        return self._jobs(
-            f"{_ACTIVE}{narrowed} ORDER BY {_PRINTING_ORDER} LIMIT ?", [*values, limit]
-        )
+    def watch(self, job: Job, until: Callable[[Job], bool], timeout: float) -> Job:
+        """The job as it is once `until` holds, or when the time is up; as it was, if it is gone."""
+        deadline = time.monotonic() + timeout
+        seen, pause = None, 0.0005
+        while True:
+            if seen != (revision := self._database.revision):
+                seen = revision
+                if (now := self.job(job.id)) is None or until(job := now):
+                    return job
+            if time.monotonic() >= deadline:
+                return job
+            time.sleep(pause := min(pause * 1.2, 0.05))
 
-    def finished(
-        self,
-        printer: str | None = None,
-        *,
-        user: str | None = None,
-        limit: int = -1,
-        offset: int = 0,
-    ) -> list[Job]:
+    def active(self, selection: Selection, limit: int | None = None) -> list[Job]:
+        """Unfinished jobs, in the order in which they are expected to finish."""
+        narrowed, values = selection.as_sql()
+        clauses = f"{_ACTIVE}{narrowed} ORDER BY {_PRINTING_ORDER} LIMIT ?"
+        return self._jobs(clauses, [*values, limit or -1])
+
+    def finished(self, selection: Selection, limit: int | None, offset: int = 0) -> list[Job]:
         """Finished jobs, the latest first."""
-        narrowed, values = _narrow(printer, user)
+        narrowed, values = selection.as_sql()
         return self._jobs(
             f"WHERE finished_at IS NOT NULL{narrowed} ORDER BY finished_at DESC LIMIT ? OFFSET ?",
-            [*values, limit, offset],
+            [*values, limit or -1, offset],
         )
 
     def in_phase(self, printer: str, phase: Phase, limit: int = -1) -> list[Job]:
@@ -93,9 +122,3 @@ class Queries:
 
     def _jobs(self, clauses: str, values: Sequence[object]) -> list[Job]:
         return [Job(*row) for row in self._database.read(f"SELECT * FROM jobs {clauses}", values)]
-
-
-def _narrow(printer: str | None, user: str | None) -> tuple[str, list[str]]:
-    given = {"printer": printer, "user": user}
-    clauses = "".join(f" AND {name} = ?" for name, value in given.items() if value is not None)
-    return clauses, [value for value in given.values() if value is not None]

@@ -1,0 +1,57 @@
+"""`demo`: a gateway and a printer, with nothing to set up."""
+
+import os
+import shutil
+import tempfile
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from gateway.address import default_origin
+from gateway.cli.options import given, plain_errors
+from gateway.cli.serve import run
+from gateway.demo.first_page import print_first_page
+from gateway.demo.printer import DemoPrinter
+from gateway.settings import Settings, load_settings
+
+_NAME = "demo"
+
+
+@click.command()
+@click.option(
+    "--listen", metavar="HOST:PORT", envvar="IPP_GATEWAY_LISTEN", help="[default: 127.0.0.1:8631]"
+)
+def demo(listen: str | None) -> None:
+    """Run a gateway and a built-in LPD printer on loopback, and print a first page."""
+    from gateway.web import create_app
+
+    folder, master = Path(tempfile.mkdtemp(prefix="ipp-gateway-demo-")), os.getpid()
+    cleanup = ExitStack()
+    cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+    try:
+        printer = cleanup.enter_context(DemoPrinter(folder / "printed"))
+        overrides = given(listen=listen, state_dir=str(folder / "state"), log_level="warning")
+        with plain_errors():
+            settings = load_settings(None, [f"{_NAME}={printer.uri}"], overrides, environ={})
+            welcome = threading.Thread(target=_welcome, args=[settings, printer], daemon=True)
+            run(create_app(settings, deliver=False), settings, welcome.start)
+    finally:
+        # Each of gunicorn's workers leaves through here too.
+        if os.getpid() == master:
+            cleanup.close()
+
+
+def _welcome(settings: Settings, printer: DemoPrinter) -> None:
+    endpoint, path = default_origin(settings).endpoints[0], f"/ipp/print/{_NAME}"
+    try:
+        page = print_first_page(endpoint, path, printer)
+    except OSError as error:
+        click.echo(f"Error: the first page was not printed: {error}", err=True)
+        return
+    click.echo(
+        f"\nThe first page went in by IPP and out by LPD. It landed in\n  {page.path}\n\n"
+        f"Print to\n  {endpoint.ipp(path)}\n\n"
+        "Ctrl-C ends the demo and deletes its files."
+    )

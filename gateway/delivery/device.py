@@ -1,0 +1,186 @@
+"""The one thread that talks to a device, for all of its queues. It lives while there is work."""
+
+import logging
+import threading
+import time
+
+from backends.outcomes import BackendError, Failure
+from gateway.delivery.attempt import Attempt
+from gateway.delivery.preparing import Preparer
+from gateway.delivery.queue import Backoff, Queue
+from gateway.delivery.settling import Settler
+from gateway.delivery.tracking import Tracker
+from gateway.settings.model import Settings
+from gateway.spool import Job, Phase, Spool
+
+log = logging.getLogger(__name__)
+
+_LINGER = 6.0
+"""The thread ends when nothing is due within this time; the dispatcher starts another."""
+_OVERDUE = 2.0
+"""While jobs follow each other without a gap, the far queue is still read this often…"""
+_OVERDUE_PATIENCE = 0.25
+"""…if it answers within this time."""
+
+
+class Device:
+    def __init__(
+        self,
+        settings: Settings,
+        spool: Spool,
+        preparer: Preparer,
+        settler: Settler,
+        stopping: threading.Event,
+    ) -> None:
+        self.queues: dict[Queue, Tracker] = {}
+        self.attempt: Attempt | None = None
+        self.thread: threading.Thread | None = None
+        self._spool = spool
+        self._preparer = preparer
+        self._settler = settler
+        self._stopping = stopping
+        self._backoff = Backoff(settings.max_retry_delay)
+        self._lock = threading.Lock()
+        self._woken = threading.Event()
+        self._give_way = threading.Event()
+        self._forced_look_at = 0.0
+
+    def work_arrived(self, queue: Queue) -> None:
+        queue.has_work = True
+        queue.backoff.hurry()
+        self._backoff.hurry()
+        if queue.printer.delivery == "direct" or self._ready_at(queue) <= time.monotonic():
+            self._give_way.set()
+        self.wake()
+
+    def wake(self) -> None:
+        with self._lock:
+            self._woken.set()
+            if self.thread is None and not self._stopping.is_set():
+                self.thread = threading.Thread(target=self._run, name="device", daemon=True)
+                self.thread.start()
+
+    def interrupt(self) -> None:
+        self._give_way.set()
+        self._woken.set()
+        if attempt := self.attempt:
+            attempt.stop.set()
+
+    def due(self) -> float:
+        """When there is next something to do."""
+        return min(
+            min(tracker.due, self._ready_at(queue))
+            if queue.has_work or queue.unsettled
+            else tracker.due
+            for queue, tracker in self.queues.items()
+        )
+
+    def _run(self) -> None:
+        while True:
+            self._woken.clear()
+            self._give_way.clear()
+            if self._stopping.is_set():
+                return
+            try:
+                if self._step():
+                    continue
+                pause = self.due() - time.monotonic()
+            except Exception:
+                log.exception("Delivery to %s failed, and goes on.", next(iter(self.queues)).name)
+                for queue in self.queues:
+                    queue.unsettled = True
+                self._stopping.wait(pause := 1)
+            with self._lock:
+                if pause > _LINGER and not self._woken.is_set():
+                    self.thread = None
+                    return
+            self._woken.wait(min(pause, _LINGER))
+
+    def _step(self) -> bool:
+        """Do the most pressing thing, if there is any."""
+        now = time.monotonic()
+        ready = [queue for queue in self.queues if self._ready_at(queue) <= now]
+        heads = [(job, queue) for queue in ready if (job := self._next_job(queue))]
+        tracker = min(self.queues.values(), key=lambda tracker: tracker.due)
+        if heads and now > max(tracker.due, self._forced_look_at) + _OVERDUE:
+            self._look_briefly(tracker)
+        elif heads:
+            self._send(*min(heads, key=lambda head: (-head[0].priority, head[0].id)))
+        elif tracker.due <= now:
+            self._look(tracker, self._give_way)
+        else:
+            return False
+        return True
+
+    def _ready_at(self, queue: Queue) -> float:
+        # Someone is waiting for a direct job, and wants it tried now or refused now.
+        if queue.printer.delivery == "direct" and queue.has_work and not queue.unsettled:
+            return 0
+        return max(self._backoff.until, queue.backoff.until)
+
+    def _next_job(self, queue: Queue) -> Job | None:
+        if queue.unsettled and not self._recover(queue):
+            return None
+        if not queue.has_work:
+            return None
+        # Cleared first, so that a job that arrives during the query sets it again.
+        queue.has_work = False
+        jobs = self._spool.find.in_phase(queue.name, Phase.QUEUED, 1)
+        if not jobs or self._spool.printers.get(queue.name).paused:
+            self._preparer.discard(queue)
+            return None
+        queue.has_work = True
+        return jobs[0]
+
+    def _recover(self, queue: Queue) -> bool:
+        try:
+            if self._settler.recover(queue):
+                queue.has_work = True
+                self.queues[queue].sent()
+        except BackendError as error:
+            queue.send_failed(error)
+            queue.backoff.fail()
+            return False
+        queue.unsettled = False
+        return True
+
+    def _send(self, job: Job, queue: Queue) -> None:
+        claimed = self._spool.jobs.claim(job.id, queue.destination)
+        if claimed is None:
+            return
+        self.attempt = attempt = Attempt(self._spool, queue, *claimed)
+        if self._stopping.is_set():
+            attempt.stop.set()
+        try:
+            failure = attempt.run(self._preparer, self._settler)
+        finally:
+            self.attempt = None
+        if failure is None:
+            self._backoff.reset()
+            self.queues[queue].sent()
+        elif failure is Failure.REFUSED:
+            queue.backoff.fail()
+        else:
+            self._backoff.fail()
+
+    def _look(self, tracker: Tracker, stop: threading.Event) -> bool:
+        silent = [queue for queue in self.queues if not queue.answering]
+        try:
+            tracker.look(stop)
+        except BackendError:
+            return False
+        for queue in silent:
+            if queue.answering:
+                queue.backoff.hurry()
+                self._backoff.hurry()
+        return True
+
+    def _look_briefly(self, tracker: Tracker) -> None:
+        stop = threading.Event()
+        timer = threading.Timer(_OVERDUE_PATIENCE, stop.set)
+        timer.start()
+        try:
+            answered = self._look(tracker, stop)
+        finally:
+            timer.cancel()
+        self._forced_look_at = time.monotonic() + (0 if answered else 10 * _OVERDUE)

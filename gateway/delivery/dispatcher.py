@@ -1,0 +1,143 @@
+"""The delivery process's main loop: it passes signals to devices, and keeps the time."""
+
+import logging
+import os
+import select
+import threading
+import time
+
+from gateway.delivery.device import Device
+from gateway.delivery.housekeeping import Housekeeping
+from gateway.delivery.preparing import Preparer
+from gateway.delivery.queue import Queue
+from gateway.delivery.removing import Remover
+from gateway.delivery.settling import Settler
+from gateway.delivery.supplies import Supplies
+from gateway.delivery.tracking import Tracker
+from gateway.settings.model import Settings
+from gateway.spool import Signal, Spool, StorageError
+
+log = logging.getLogger(__name__)
+
+_TICK = 0.5
+_STAGGER = 0.1
+"""Seconds between the first contacts with two idle printers."""
+_RESCAN = 5.0
+"""A signal is lost if its sender dies first, so the spool is also searched this often."""
+_STOP_SECONDS = 10
+"""How long a transfer that is past its point of no return may wait for its answer."""
+
+
+class Dispatcher:
+    def __init__(self, settings: Settings, spool: Spool) -> None:
+        self._settings = settings
+        self._spool = spool
+        self._stopping = threading.Event()
+        self._alarm, self._ring = os.pipe()
+        self._housekeeping = Housekeeping(settings, spool)
+        self._preparer = Preparer(settings, spool)
+        self._remover = Remover(spool)
+        self._supplies = Supplies(spool)
+        self._devices: dict[str, Device] = {}
+        self._queues: dict[str, tuple[Device, Queue]] = {}
+        self._rescanned_at = float("-inf")
+
+    def stop(self) -> None:
+        """Safe in a signal handler."""
+        os.write(self._ring, b"\0")
+
+    def run(self) -> None:
+        self._start()
+        threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
+        inputs = [self._spool.signals.fileno(), self._alarm]
+        next_tick = 0.0
+        while True:
+            try:
+                if time.monotonic() >= next_tick:
+                    next_tick = time.monotonic() + _TICK
+                    self._tick()
+                pause = max(next_tick - time.monotonic(), 0)
+                ready, _, _ = select.select(inputs, [], [], pause)
+                if self._alarm in ready:
+                    break
+                for signal, printer in self._spool.signals.receive():
+                    self._on_signal(signal, printer)
+            except (StorageError, OSError) as error:
+                log.error("Delivery is hindered: %s", error)
+        self._finish()
+
+    def _start(self) -> None:
+        self._spool.signals.heartbeat()
+        self._preparer.start()
+        settler = Settler(self._settings, self._spool, self._stopping)
+        now = time.monotonic()
+        for number, name in enumerate(self._settings.printers):
+            queue = Queue(name, self._settings, self._spool)
+            if (device := self._devices.get(queue.backend.device)) is None:
+                device = self._devices[queue.backend.device] = Device(
+                    self._settings, self._spool, self._preparer, settler, self._stopping
+                )
+            first_contact = now + number * _STAGGER
+            device.queues[queue] = Tracker(self._spool, queue, first_contact)
+            self._supplies.add(name, queue.backend.snmp, first_contact)
+            self._queues[name.lower()] = (device, queue)
+        self._housekeeping.start()
+        for name in self._spool.find.busy_printers():
+            self._on_signal(Signal.CHANGED, name)
+            self._on_signal(Signal.ASKED, name)
+
+    def _on_signal(self, signal: str, printer: str) -> None:
+        if printer.lower() not in self._queues:
+            return
+        device, queue = self._queues[printer.lower()]
+        if signal == Signal.WORK:
+            device.work_arrived(queue)
+        elif signal == Signal.CHANGED:
+            if attempt := device.attempt:
+                attempt.check_wanted()
+            self._remover.wake(queue)
+        else:
+            device.queues[queue].asked()
+            device.wake()
+        self._supplies.watch(queue.name)
+
+    def _tick(self) -> None:
+        self._spool.signals.heartbeat()
+        now = time.monotonic()
+        if now - self._rescanned_at >= _RESCAN:
+            self._rescanned_at = now
+            for name in self._spool.find.busy_printers():
+                if found := self._queues.get(name.lower()):
+                    found[1].has_work = True
+                    self._supplies.watch(found[1].name)
+        for device in self._devices.values():
+            if device.due() <= now + _TICK and not device.attempt:
+                device.wake()
+        self._supplies.tick()
+
+    def _keep_house(self) -> None:
+        """In a thread of its own, since forgetting a week's jobs must not delay a new one."""
+        while True:
+            try:
+                for printer in set(self._housekeeping.tick()):
+                    self._spool.signals.send(Signal.CHANGED, printer)
+                    self._spool.signals.send(Signal.WORK, printer)
+            except Exception:
+                log.exception("Housekeeping failed, and is tried again.")
+                self._stopping.wait(5)
+            if self._stopping.wait(_TICK):
+                return
+
+    def _finish(self) -> None:
+        self._stopping.set()
+        deadline = time.monotonic() + _STOP_SECONDS
+        for device in self._devices.values():
+            device.interrupt()
+        for device in self._devices.values():
+            if thread := device.thread:
+                thread.join(max(deadline - time.monotonic(), 0))
+        while not self._remover.idle and time.monotonic() < deadline:
+            time.sleep(0.05)
+        self._preparer.close()
+        for _, queue in self._queues.values():
+            queue.backend.close()

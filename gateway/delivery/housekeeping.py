@@ -1,0 +1,105 @@
+"""What happens to jobs as time passes."""
+
+import logging
+import time
+from collections.abc import Iterator
+
+from backends.outcomes import Failure, Fate
+from gateway.holds import waiting
+from gateway.outcomes import Local, standing
+from gateway.settings.model import Settings
+from gateway.spool import Guard, Job, Phase, Spool
+
+log = logging.getLogger(__name__)
+
+_TIDY_SECONDS = 60
+
+
+class Housekeeping:
+    def __init__(self, settings: Settings, spool: Spool) -> None:
+        self._settings = settings
+        self._spool = spool
+        self._printers = {name.lower(): printer for name, printer in settings.printers.items()}
+        self._tidied_at = float("-inf")
+
+    def start(self) -> None:
+        """Bring the stored jobs into line with the printers that the settings name now."""
+        for name in self._spool.find.busy_printers():
+            if name.lower() in self._printers:
+                for job in self._spool.find.in_phase(name, Phase.QUEUED):
+                    if job.outcome == Local.PRINTER_REMOVED:
+                        self._spool.jobs.move(job.id, _unchanged(job), standing(Local.QUEUED))
+            else:
+                self._strand(name)
+
+    def tick(self) -> Iterator[str]:
+        """Do what is due, and name the printers whose jobs changed."""
+        now = time.time()
+        for job in self._spool.find.due(now):
+            self._on_due(job)
+            yield job.printer
+        if age := self._settings.max_job_age:
+            for job in self._spool.find.waiting_since(now - age):
+                # One that is claimed, but still only trying to connect, counts as waiting.
+                if job.outcome not in (Local.SENDING, Local.CONVERTING):
+                    words = "" if job.outcome == Local.QUEUED else f"Until then: {job.message}"
+                    self._spool.jobs.move(job.id, _unchanged(job), standing(Local.EXPIRED, words))
+                    yield job.printer
+        settings = self._settings
+        if time.monotonic() - self._tidied_at >= min(_TIDY_SECONDS, settings.keep_jobs_for):
+            self._tidied_at = time.monotonic()
+            self._spool.retention.prune(now - settings.keep_jobs_for, settings.keep_jobs)
+            self._spool.documents.sweep()
+            self._spool.signals.sweep()
+
+    def _on_due(self, job: Job) -> None:
+        move = self._spool.jobs.move
+        printer = self._printers.get(job.printer.lower())
+        if job.finished:
+            self._spool.retention.drop_documents(job.id)
+        elif job.phase != Phase.OPEN:
+            released = standing(Local.QUEUED if printer else Local.PRINTER_REMOVED)
+            move(job.id, _unchanged(job), released, due_at=None, queued_at=time.time())
+        elif job.outcome == Local.RECEIVING and self._spool.signals.is_waiting(job.waiter):
+            later = time.time() + self._settings.open_job_timeout
+            self._spool.jobs.amend(job.id, _unchanged(job), durable=False, due_at=later)
+        elif (
+            job.document_count
+            and job.outcome != Local.RECEIVING
+            and (printer is None or printer.delivery == "spool")
+        ):
+            self._spool.jobs.amend(job.id, _unchanged(job), event=standing(Local.TIMED_OUT))
+            where, columns = waiting(job.hold_until)
+            if printer is None and where.phase == Phase.QUEUED:
+                where = standing(Local.PRINTER_REMOVED)
+            move(job.id, _unchanged(job), where, **columns)
+        else:
+            silence = standing(Local.INCOMPLETE, "Its client fell silent (open_job_timeout).")
+            move(job.id, _unchanged(job), silence)
+
+    def _strand(self, name: str) -> None:
+        self._spool.printers.mirror(name, {})
+        words = "Its printer is no longer in the settings."
+        fates = {
+            Phase.QUEUED: standing(Local.PRINTER_REMOVED),
+            Phase.SENDING: standing(Local.PRINTER_REMOVED),
+            Phase.COMMITTED: standing(Failure.UNCONFIRMED, words),
+            Phase.HANDED: standing(Fate.UNTRACKED, words),
+        }
+        for phase, where in fates.items():
+            for job in self._spool.find.in_phase(name, phase):
+                if job.outcome != where.outcome:
+                    handle = job.handle if where.phase == Phase.QUEUED else ""
+                    self._spool.jobs.move(job.id, _unchanged(job), where, handle=handle)
+        if count := self._spool.printers.get(name).queued:
+            log.warning(
+                "%d jobs wait for a printer that is no longer in the settings. "
+                "Put it back, or cancel them.",
+                count,
+                extra={"fields": {"printer": name}},
+            )
+
+
+def _unchanged(job: Job) -> Guard:
+    seen = (job.phase, job.outcome, job.due_at)
+    return lambda now: (now.phase, now.outcome, now.due_at) == seen

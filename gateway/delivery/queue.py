@@ -1,0 +1,115 @@
+"""What delivery remembers of one printer between two contacts."""
+
+import logging
+import random
+import time
+
+from msgspec.structs import replace
+
+from backends import open_backend
+from backends.outcomes import BackendError, Failure
+from backends.protocol import Listing, QueueState
+from gateway.settings.model import Settings
+from gateway.spool import Condition, Spool
+from gateway.text import tidy
+
+log = logging.getLogger(__name__)
+
+
+class Backoff:
+    """Pauses of about 1, 2, 4… seconds, up to a limit. Times are monotonic."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest = longest
+        self._pause = 0.0
+        self._failed_at = 0.0
+        self.until = 0.0
+
+    def fail(self) -> None:
+        self._pause = min(2 * self._pause or 1, self._longest)
+        self._failed_at = time.monotonic()
+        self.until = self._failed_at + self._pause * random.uniform(0.7, 1)
+
+    def hurry(self) -> None:
+        """There is reason to try again, though never more often than once a second."""
+        self.until = min(self.until, self._failed_at + 1)
+
+    def reset(self) -> None:
+        self._pause = self.until = 0.0
+
+
+class Queue:
+    def __init__(self, name: str, settings: Settings, spool: Spool) -> None:
+        self.name = name
+        self.printer = settings.printers[name]
+        self.backend = open_backend(self.printer.uri)
+        # Options do not count: a job stays where it is when a time-out is changed.
+        self.destination = self.backend.address.partition("?")[0]
+        self.backoff = Backoff(settings.max_retry_delay)
+        """Holds this queue back after a refusal, while others on its device go on."""
+        self.has_work = False
+        self.unsettled = bool(spool.find.unsettled(name))
+        """An attempt may have left something on the far side."""
+        self._spool = spool
+        self._trouble_lasts = 2 * settings.max_retry_delay + 5
+        self._listed = Condition()
+        self._trouble: Condition | None = None
+        self._trouble_at = 0.0
+        self._shown: Condition | None = None
+
+    def send_failed(self, error: BackendError) -> None:
+        if error.failure in (Failure.UNREACHABLE, Failure.REFUSED):
+            self._trouble, self._trouble_at = _condition(error), time.monotonic()
+            self._show()
+
+    def send_succeeded(self) -> None:
+        self.backoff.reset()
+        self._trouble = None
+        if not (self._listed.reachable and self._listed.accepting):
+            self._listed = Condition()
+        if self._listed.queue is QueueState.UNKNOWN:
+            self._listed = replace(self._listed, queue=QueueState.READY)
+        self._show()
+
+    def list_failed(self, error: BackendError) -> None:
+        self._listed = _condition(error)
+        self._show()
+
+    def listed(self, listing: Listing) -> None:
+        answered = listing.state is not QueueState.UNKNOWN
+        # A listing seldom shows why jobs are refused, so it outweighs only "unreachable".
+        if self._trouble and (
+            (answered and not self._trouble.reachable)
+            or time.monotonic() - self._trouble_at > self._trouble_lasts
+        ):
+            self._trouble = None
+        if answered or self._listed.queue is not QueueState.READY:
+            self._listed = Condition(
+                queue=listing.state,
+                accepting=listing.accepting,
+                message=tidy(listing.message, 700),
+                reasons=listing.reasons,
+            )
+        self._show()
+
+    @property
+    def answering(self) -> bool:
+        return self._shown is not None and self._shown.reachable and self._shown.accepting
+
+    def _show(self) -> None:
+        condition = self._trouble if self._trouble and self._listed.reachable else self._listed
+        if condition == self._shown:
+            return
+        self._spool.printers.set_condition(self.name, condition)
+        if condition.message != (self._shown.message if self._shown else ""):
+            level = logging.WARNING if condition.message else logging.INFO
+            words = f"{condition.message} {condition.cure}".strip() or "The printer is ready."
+            log.log(level, "%s", words, extra={"fields": {"printer": self.name}})
+        self._shown = condition
+
+
+def _condition(error: BackendError) -> Condition:
+    refused = error.failure is Failure.REFUSED
+    return Condition(
+        reachable=refused, accepting=not refused, message=tidy(error.message, 700), cure=error.cure
+    )

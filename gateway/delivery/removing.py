@@ -1,0 +1,67 @@
+"""Cancel-Job for a job that is already in the far queue."""
+
+import logging
+import threading
+
+from backends.outcomes import BackendError, Failure
+from gateway.delivery.queue import Queue
+from gateway.outcomes import Local, standing
+from gateway.spool import Job, Phase, Spool, within
+
+log = logging.getLogger(__name__)
+
+_HANDED = within({Phase.HANDED})
+
+
+class Remover:
+    """Works in a thread for each queue, so that a cancel waits for no transfer."""
+
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+        self._lock = threading.Lock()
+        self._again: dict[Queue, bool] = {}
+        """The queues that have a thread, and whether it must look once more."""
+
+    def wake(self, queue: Queue) -> None:
+        with self._lock:
+            if queue not in self._again:
+                threading.Thread(target=self._run, args=[queue], name="cancel", daemon=True).start()
+            self._again[queue] = True
+
+    @property
+    def idle(self) -> bool:
+        return not self._again
+
+    def _run(self, queue: Queue) -> None:
+        while True:
+            with self._lock:
+                if not self._again[queue]:
+                    del self._again[queue]
+                    return
+                self._again[queue] = False
+            try:
+                while self._remove_one(queue):
+                    pass
+            except Exception:
+                log.exception("A job could not be removed from %s.", queue.name)
+
+    def _remove_one(self, queue: Queue) -> bool:
+        handed = self._spool.find.in_phase(queue.name, Phase.HANDED)
+        job = next((job for job in handed if job.cancel), None)
+        if job is None:
+            return False
+        try:
+            self._remove(queue, job, handed)
+        except BackendError as error:
+            event = standing(error.failure, error.message)
+            self._spool.jobs.amend(job.id, _HANDED, event=event, cancel="")
+        else:
+            self._spool.jobs.move(job.id, _HANDED, standing(Local(job.cancel)), handle="")
+        return True
+
+    @staticmethod
+    def _remove(queue: Queue, job: Job, handed: list[Job]) -> None:
+        if job.destination != queue.destination:
+            raise BackendError(Failure.CANCEL_UNREACHABLE, "The printer's URI changed.")
+        others = sorted(handed, key=lambda other: other.started_at or 0)
+        queue.backend.cancel(job.handle, {o.id: o.handle for o in others if o.id != job.id})

@@ -1,0 +1,122 @@
+"""Reading a far queue: its state, what became of our jobs, and other hosts' jobs."""
+
+import time
+from threading import Event
+
+from backends.outcomes import BackendError, Failure, Fate
+from backends.protocol import ForeignJob, Sighting
+from gateway.delivery.queue import Queue
+from gateway.outcomes import standing
+from gateway.spool import Columns, Job, Phase, Spool
+from gateway.text import tidy
+
+_FIRST = 0.1
+"""Seconds from a transfer to the first look. The pause then grows while nothing changes."""
+_FOLLOWING = 5.0
+_ASKED = 1.0
+_IDLE = 300.0
+_CAPABILITIES = 60.0
+_MAX_FOREIGN = 1000
+
+
+class Tracker:
+    """Times are monotonic."""
+
+    def __init__(self, spool: Spool, queue: Queue, first_look: float) -> None:
+        self.due = first_look
+        self._spool = spool
+        self._queue = queue
+        self._pause = _FIRST
+        self._looked_at = self._capabilities_at = float("-inf")
+        self._foreign: tuple[ForeignJob, ...] | None = None
+
+    def sent(self) -> None:
+        self._pause = _FIRST
+        self.due = min(self.due, time.monotonic() + _FIRST)
+
+    def asked(self) -> None:
+        self.due = min(self.due, max(self._looked_at + _ASKED, time.monotonic()))
+
+    def look(self, stop: Event) -> None:
+        """Raises BackendError(INTERRUPTED) if `stop` cut it short; it then stays due."""
+        queue = self._queue
+        jobs = self._followed()
+        self._looked_at = time.monotonic()
+        try:
+            listing = queue.backend.list({job.id: job.handle for job in jobs}, stop)
+            self._read_capabilities(stop)
+        except BackendError as error:
+            if error.failure is Failure.INTERRUPTED:
+                raise
+            queue.list_failed(error)
+            self._mirror(())
+            self._plan(bool(jobs), changed=False)
+            return
+        queue.listed(listing)
+        seen = [(job, listing.ours[job.id]) for job in jobs if job.id in listing.ours]
+        changes = [self._record(job, sighting) for job, sighting in seen]
+        self._mirror(listing.foreign[:_MAX_FOREIGN])
+        ended = sum(sighting.fate.final for _, sighting in seen)
+        self._plan(ended < len(jobs) or any(job.cancel for job in jobs), any(changes))
+
+    def _followed(self) -> list[Job]:
+        jobs = []
+        for job in self._spool.find.in_phase(self._queue.name, Phase.HANDED):
+            if job.destination == self._queue.destination:
+                jobs.append(job)
+            else:
+                self._record(job, Sighting(Fate.UNTRACKED, message="The printer's URI changed."))
+        return sorted(jobs, key=lambda job: job.started_at or 0)
+
+    def _plan(self, following: bool, changed: bool) -> None:
+        self._pause = min(self._pause, 1) if changed else min(self._pause * 1.6, _FOLLOWING)
+        self.due = time.monotonic() + (self._pause if following else _IDLE)
+
+    def _record(self, job: Job, sighting: Sighting) -> bool:
+        where = standing(sighting.fate, sighting.message)
+        columns = Columns(handle="" if sighting.fate.final else sighting.handle or job.handle)
+        if sighting.pages is not None:
+            columns["pages"] = sighting.pages
+        news = (where.outcome, where.message) != (job.outcome, job.message)
+        if not news and all(getattr(job, name) == value for name, value in columns.items()):
+            return False
+        # A job that we are removing leaves the listing too, and must not pass for printed.
+        moved = self._spool.jobs.move(
+            job.id,
+            lambda now: now.phase == Phase.HANDED and not now.cancel,
+            where,
+            durable=False,
+            noted=news,
+            **columns,
+        )
+        if moved is None:
+            self._pause = _FIRST
+        return news
+
+    def _mirror(self, foreign: tuple[ForeignJob, ...]) -> None:
+        if foreign == self._foreign:
+            return
+        listed = {
+            ForeignJob(job.key, tidy(job.user, 255), tidy(job.title, 255), job.size, job.fate): (
+                standing(job.fate, "Another host sent it.")
+            )
+            for job in foreign
+            if not job.fate.final
+        }
+        if listed or self._spool.find.in_phase(self._queue.name, Phase.FOREIGN, 1):
+            self._spool.printers.mirror(self._queue.name, listed)
+        self._foreign = foreign
+
+    def _read_capabilities(self, stop: Event) -> None:
+        queue = self._queue
+        if queue.printer.converts or time.monotonic() - self._capabilities_at < _CAPABILITIES:
+            return
+        try:
+            capabilities = queue.backend.capabilities(stop)
+        except BackendError as error:
+            if error.failure is Failure.INTERRUPTED:
+                raise
+            return
+        self._capabilities_at = time.monotonic()
+        if capabilities != self._spool.printers.get(queue.name).capabilities:
+            self._spool.printers.set_capabilities(queue.name, capabilities)

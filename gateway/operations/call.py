@@ -1,0 +1,71 @@
+"""One IPP request, as its handler sees it."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+from gateway.access import Actor
+from gateway.context import Gateway
+from gateway.errors import IppError
+from gateway.ipp import Readable, Status
+from gateway.operations.request import Request, bad_request
+from gateway.operations.target import Target
+from gateway.printers import Printer
+from gateway.spool import Job
+
+
+class Body(Readable, Protocol):
+    failure: IppError | None
+    """Why `read` met an end, if that was not the body's own."""
+
+    @property
+    def remaining(self) -> int | None:
+        """The bytes still unread, if the client has said how many it sends."""
+
+    def rest(self) -> Iterator[bytes]:
+        """All that is still unread, in blocks. Raises IppError if it does not arrive whole."""
+
+
+class Call:
+    def __init__(
+        self,
+        gateway: Gateway,
+        request: Request,
+        body: Body,
+        actor: Actor,
+        target: Target,
+        printer: Printer | None,
+        job: Job | None,
+    ) -> None:
+        self.gateway = gateway
+        self.request = request
+        self.body = body
+        self.actor = actor
+        self.target = target
+        self.printer_or_all = printer
+        """None for the whole gateway, and for a job whose printer has left the settings."""
+        self.message = ""
+        """The status-message of a successful reply."""
+        self._job = job
+
+    @property
+    def printer(self) -> Printer:
+        if self.printer_or_all is None:
+            raise IppError(Status.NOT_FOUND, "The URI names no printer; use /ipp/print/NAME.")
+        return self.printer_or_all
+
+    @property
+    def job(self) -> Job:
+        if self.target.job is None:
+            raise bad_request("The request has neither a job-uri nor a job-id.")
+        if self._job is None:
+            raise IppError(Status.NOT_FOUND, f"There is no job {self.target.job}.")
+        return self._job
+
+    @property
+    def base_uri(self) -> str:
+        """In the scheme that the client used, unless that is less secure (RFC 2910 section 9.2)."""
+        endpoints = self.actor.origin.endpoints
+        endpoint = endpoints[0]
+        if self.target.scheme in ("ipps", "https"):
+            endpoint = next((way for way in endpoints if way.secure), endpoint)
+        return endpoint.http("") if self.target.scheme.startswith("http") else endpoint.ipp("")

@@ -1,0 +1,184 @@
+"""From a request's bytes to its reply's, with the checks in RFC 8011's order."""
+
+import logging
+from collections.abc import Callable
+from typing import Protocol
+
+from gateway.access import Actor
+from gateway.caller import Caller, Identity, Origin
+from gateway.context import Gateway
+from gateway.errors import IppError, LoginRequiredError
+from gateway.ipp import DecodeError, Header, LimitError, Limits, Message, Operation, Status, decode
+from gateway.operations import manage, query, submit
+from gateway.operations.call import Body, Call
+from gateway.operations.printer_attributes import PrinterAttributes
+from gateway.operations.reply import in_charset, reply
+from gateway.operations.request import Request, bad_request
+from gateway.operations.target import Target, find_target
+from gateway.printers import Printer
+from gateway.settings.model import Auth
+from gateway.spool import Job, StorageError
+
+log = logging.getLogger(__name__)
+
+Handler = Callable[[Call], bytes | None]
+"""Returns the encoded groups that follow the operation attributes."""
+
+_HANDLERS: dict[int, Handler] = {
+    Operation.PRINT_JOB: submit.print_job,
+    Operation.VALIDATE_JOB: submit.validate_job,
+    Operation.CREATE_JOB: submit.create_job,
+    Operation.SEND_DOCUMENT: submit.send_document,
+    Operation.CLOSE_JOB: submit.close_job,
+    Operation.CANCEL_JOB: manage.cancel_job,
+    Operation.CANCEL_JOBS: manage.cancel_jobs,
+    Operation.CANCEL_MY_JOBS: manage.cancel_my_jobs,
+    Operation.HOLD_JOB: manage.hold_job,
+    Operation.RELEASE_JOB: manage.release_job,
+    Operation.RESTART_JOB: manage.restart_job,
+    Operation.PAUSE_PRINTER: manage.pause_printer,
+    Operation.RESUME_PRINTER: manage.resume_printer,
+    Operation.PURGE_JOBS: manage.purge_jobs,
+    Operation.IDENTIFY_PRINTER: manage.identify_printer,
+    Operation.GET_JOB_ATTRIBUTES: query.get_job_attributes,
+    Operation.GET_JOBS: query.get_jobs,
+    Operation.CUPS_GET_CLASSES: query.get_classes,
+}
+_BY_REFERENCE: dict[int, Handler] = {
+    Operation.PRINT_URI: submit.print_uri,
+    Operation.SEND_URI: submit.send_uri,
+}
+_FIRST_VENDOR_OPERATION = 0x4000
+
+
+class NotIppError(Exception):
+    """The body is too short to hold a request id, so there can be no IPP reply."""
+
+
+class HttpAnswerError(Exception):
+    """The answer is HTTP's own, such as a challenge. It is this exception's cause."""
+
+
+class Door(Protocol):
+    """How a request came in. The two methods may raise HttpAnswerError, which passes through."""
+
+    origin: Origin
+    path: str
+
+    def identify(self, method: Auth) -> Identity | None:
+        """The name that the request proves, if any."""
+
+    def challenge(self, method: Auth) -> None:
+        """Ask for credentials; this returns only if none could be right."""
+
+
+class Dispatcher:
+    def __init__(self, gateway: Gateway) -> None:
+        settings = gateway.settings
+        self._gateway = gateway
+        self._limits = Limits(
+            settings.max_attribute_bytes, settings.max_attributes, settings.max_collection_depth
+        )
+        operations = [*_HANDLERS, *(_BY_REFERENCE if settings.print_uri_hosts else ())]
+        operations += [Operation.GET_PRINTER_ATTRIBUTES]
+        operations += [Operation.CUPS_GET_PRINTERS, Operation.CUPS_GET_DEFAULT]
+        attributes = PrinterAttributes(gateway, sorted(operations))
+        self._handlers: dict[int, Handler] = {
+            **_HANDLERS,
+            **(_BY_REFERENCE if settings.print_uri_hosts else {}),
+            Operation.GET_PRINTER_ATTRIBUTES: attributes.get_printer_attributes,
+            Operation.CUPS_GET_PRINTERS: attributes.get_printers,
+            Operation.CUPS_GET_DEFAULT: attributes.get_default,
+        }
+
+    def answer(self, body: Body, door: Door) -> bytes:
+        try:
+            message = decode(body, self._limits)
+        except DecodeError as error:
+            return _undecodable(error, body.failure)
+        request = None
+        try:
+            handler = self._handler(message.header)
+            request = Request(message)
+            call = self._call(message, request, body, door)
+            groups = handler(call) or b""
+            request.ignore_rest()
+            ignored = Status.OK_IGNORED_OR_SUBSTITUTED_ATTRIBUTES
+            status, words = ignored if request.unsupported else Status.OK, call.message
+        except HttpAnswerError:
+            raise
+        except Exception as error:  # noqa: BLE001
+            if isinstance(error, LoginRequiredError):
+                door.challenge(error.method)
+            failure = _as_ipp_error(error)
+            status, words, groups = failure.status, failure.message, b""
+        data = reply(message.header, status, words, request.unsupported if request else (), groups)
+        return in_charset(data, request.charset) if request and request.charset != "utf-8" else data
+
+    def _handler(self, header: Header) -> Handler:
+        _check_version(header)
+        if (handler := self._handlers.get(header.code)) is None:
+            why = "is off (print_uri_hosts)" if header.code in _BY_REFERENCE else "is not supported"
+            raise IppError(Status.OPERATION_NOT_SUPPORTED, f"Operation {header.code:#06x} {why}.")
+        if header.request_id < 1:
+            raise bad_request("The request-id must be 1 or more.")
+        return handler
+
+    def _call(self, message: Message, request: Request, body: Body, door: Door) -> Call:
+        gateway = self._gateway
+        target = find_target(request, door.path, message.header.code < _FIRST_VENDOR_OPERATION)
+        if target is None:
+            raise IppError(Status.NOT_FOUND, "The URI names no printer; use /ipp/print/NAME.")
+        printer, job = self._find(target)
+        identity = door.identify(printer.auth if printer else gateway.settings.auth)
+        claimed = request.string("requesting-user-name")
+        actor = Actor(gateway.settings, Caller(door.origin, identity), claimed)
+        if message.header.code == Operation.GET_PRINTER_ATTRIBUTES:
+            actor.check_reach(printer)
+        else:
+            actor.check_use(printer)
+        return Call(gateway, request, body, actor, target, printer, job)
+
+    def _find(self, target: Target) -> tuple[Printer | None, Job | None]:
+        printers = self._gateway.printers
+        job = self._gateway.spool.find.job(target.job) if target.job else None
+        if target.printer is None:
+            return (printers.get(job.printer) if job else None), job
+        printer = printers.get(target.printer) if target.printer else printers.default
+        name = printer.name if printer else target.printer
+        if job and job.printer.lower() != name.lower():
+            job = None
+        if printer is None and job is None:
+            raise IppError(Status.NOT_FOUND, f"There is no printer named {name!r}.")
+        return printer, job
+
+
+def _check_version(header: Header) -> None:
+    if header.version[0] not in (1, 2):
+        major, minor = header.version
+        message = f"IPP {major}.{minor} is not supported; use 1.0, 1.1 or 2.0."
+        raise IppError(Status.VERSION_NOT_SUPPORTED, message)
+
+
+def _undecodable(error: DecodeError, cause: IppError | None) -> bytes:
+    if error.header is None:
+        raise NotIppError(str(cause or error))
+    if cause:
+        return reply(error.header, cause.status, cause.message)
+    try:
+        _check_version(error.header)
+    except IppError as failure:
+        return reply(error.header, failure.status, failure.message)
+    if isinstance(error, LimitError):
+        return reply(error.header, Status.REQUEST_ENTITY_TOO_LARGE, f"The request has {error}.")
+    return reply(error.header, Status.BAD_REQUEST, f"The request is malformed: {error}.")
+
+
+def _as_ipp_error(error: Exception) -> IppError:
+    if isinstance(error, IppError):
+        return error
+    if isinstance(error, StorageError):
+        log.error("A request failed: %s", error)
+        return IppError(Status.TEMPORARY_ERROR, f"Nothing was changed, because {error}.")
+    log.error("A request failed.", exc_info=error)
+    return IppError(Status.INTERNAL_ERROR, "The gateway failed; its log has the cause.")

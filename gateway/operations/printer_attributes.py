@@ -1,0 +1,136 @@
+"""The IPP operations that read printers. Each attribute is encoded once for each change."""
+
+import time
+from collections.abc import Sequence
+from functools import lru_cache
+
+from msgspec.structs import replace
+
+from backends.capabilities import Capabilities
+from gateway.caller import Endpoint
+from gateway.context import Gateway
+from gateway.errors import IppError
+from gateway.ipp import Status, Tag, attribute
+from gateway.operations import intake, listing
+from gateway.operations.call import Call
+from gateway.operations.query import positive
+from gateway.operations.reply import PRINTER, encoded
+from gateway.printers import Printer, description, template
+from gateway.spool import PrinterRecord
+
+Encoded = dict[str, bytes]
+
+
+class PrinterAttributes:
+    def __init__(self, gateway: Gateway, operations: Sequence[int]) -> None:
+        self._gateway = gateway
+        self._protocol = encoded(description.protocol(gateway.settings, operations))
+        self._group = lru_cache(maxsize=64)(self._encode_group)
+
+    def get_printer_attributes(self, call: Call) -> bytes:
+        # A client that is given only the host's name tries the root.
+        printer = call.printer_or_all or self._default(call)
+        if kind := call.request.string("document-format").lower():
+            intake.check_format(printer, kind)
+        printer.ask()
+        return self._describe(call, [printer])
+
+    def get_default(self, call: Call) -> bytes:
+        return self._describe(call, [self._default(call)])
+
+    def get_printers(self, call: Call) -> bytes:
+        request = call.request
+        printers = listing.printers(self._gateway, call.actor)
+        printers.sort(key=lambda printer: printer.name.lower())
+        first = request.string("first-printer-name").lower()
+        printers = [printer for printer in printers if printer.name.lower() >= first]
+        wanted, mask = request.integer("printer-type"), request.integer("printer-type-mask")
+        if mask:
+            printers = [p for p in printers if self._cups_type(p) & mask == (wanted or 0) & mask]
+        printers = printers[: positive(call, "limit")]
+        for printer in printers:
+            printer.ask(listing.OVERVIEW_SECONDS)
+        return self._describe(call, printers, for_cups=True)
+
+    def _default(self, call: Call) -> Printer:
+        if (printer := self._gateway.printers.default) is None:
+            raise IppError(Status.NOT_FOUND, "There is no printer.")
+        call.actor.check_reach(printer)
+        return printer
+
+    def _describe(self, call: Call, printers: Sequence[Printer], for_cups: bool = False) -> bytes:
+        requested = frozenset(call.request.strings("requested-attributes") or ["all"])
+        if for_cups and "all" in requested:
+            requested |= {"printer-type", "printer-is-shared", "device-uri"}
+        # A request may name thousands of attributes, which must not be kept as a key.
+        group = self._group if len(requested) < 200 else self._encode_group
+        endpoints, now, operator = call.actor.origin.endpoints, time.time(), call.actor.operator
+        return b"".join(
+            group(printer, printer.record, endpoints, requested, operator, int(now))
+            for printer in printers
+        )
+
+    def _encode_group(
+        self,
+        printer: Printer,
+        record: PrinterRecord,
+        endpoints: tuple[Endpoint, ...],
+        requested: frozenset[str],
+        operator: bool,
+        now: int,
+    ) -> bytes:
+        capabilities, since = printer.capabilities, self._gateway.printers.configured_at
+        job_template, abilities, by_name = _of_capabilities(capabilities, printer.direct)
+        described = {
+            **encoded(description.addresses(printer, endpoints)),
+            **encoded(description.identity(printer, capabilities, since)),
+            **encoded(description.condition(printer.status, record, since)),
+            **encoded(description.clock(now)),
+            **self._protocol,
+            **abilities,
+        }
+        # Where the printer really is would let a stranger go round the gateway.
+        device = printer.address if operator else endpoints[0].ipp(printer.path)
+        by_name = by_name | encoded(
+            [
+                attribute("printer-type", Tag.ENUM, self._cups_type(printer)),
+                attribute("printer-is-shared", Tag.BOOLEAN, True),
+                attribute("device-uri", Tag.URI, device),
+            ]
+        )
+        parts = [PRINTER]
+        groups = {"printer-description": described, "job-template": job_template, "": by_name}
+        for name, attributes in groups.items():
+            whole = name and ("all" in requested or name in requested)
+            parts += (data for key, data in attributes.items() if whole or key in requested)
+        return b"".join(parts)
+
+    def _cups_type(self, printer: Printer) -> int:
+        """CUPS's printer-type, whose bits are in its cups/cups.h."""
+        bits = {
+            0x4: True,  # Prints in black.
+            0x8: "color" in printer.capabilities.color_modes,
+            0x10: len(printer.capabilities.sides) > 1,
+            0x40: True,  # Makes copies.
+            0x20000: printer is self._gateway.printers.default,
+            0x80000: not printer.status.accepting,
+            0x400000: printer.auth != "none",
+        }
+        return sum(bit for bit, on in bits.items() if on)
+
+
+def _of_capabilities(capabilities: Capabilities, direct: bool) -> tuple[Encoded, Encoded, Encoded]:
+    """Printers that differ only in their names share these."""
+    nameless = replace(capabilities, make_and_model="", location="", description="")
+    return _encode_capabilities(nameless, direct)
+
+
+@lru_cache(maxsize=64)
+def _encode_capabilities(
+    capabilities: Capabilities, direct: bool
+) -> tuple[Encoded, Encoded, Encoded]:
+    return (
+        encoded(template.job_template(capabilities, direct)),
+        encoded(template.abilities(capabilities)),
+        encoded([template.media_database(capabilities)]),
+    )

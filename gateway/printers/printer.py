@@ -1,0 +1,116 @@
+"""A printer: its settings, joined with what is last known of it."""
+
+import time
+import uuid
+from collections.abc import Iterator
+from functools import cached_property
+from ipaddress import ip_network
+
+from msgspec.structs import replace
+
+from backends import open_backend
+from backends.capabilities import Capabilities
+from gateway import convert
+from gateway.media import SHORT_NAMES
+from gateway.printers.status import PrinterStatus, status_of
+from gateway.settings.model import Auth, Settings
+from gateway.spool import PrinterRecord, Signal, Spool
+from gateway.text import tidy
+
+_MODELS = {
+    "raw": "Raw",
+    "pdf": "PDF",
+    "postscript": "PostScript",
+    "pcl5": "PCL 5",
+    "pclxl": "PCL XL",
+    "zpl": "ZPL Label",
+    "text": "Text",
+}
+_MAX_TEXT = 127
+
+
+class Printer:
+    def __init__(self, name: str, settings: Settings, spool: Spool) -> None:
+        self.name = name
+        self.settings = settings.printers[name]
+        self.auth: Auth = self.settings.auth or settings.auth
+        self.networks = [ip_network(text, strict=False) for text in self.settings.allow_networks]
+        self.direct = self.settings.delivery == "direct"
+        self.path = f"/ipp/print/{name}"
+        self._spool = spool
+        self._asked_at = float("-inf")
+        self._derived: tuple[object, Capabilities] | None = None
+
+    @cached_property
+    def uuid(self) -> uuid.UUID:
+        return uuid.uuid5(self._spool.uuid, self.name.lower())
+
+    @cached_property
+    def address(self) -> str:
+        """Its URI without secrets."""
+        return open_backend(self.settings.uri).address
+
+    @property
+    def record(self) -> PrinterRecord:
+        return self._spool.printers.get(self.name)
+
+    @property
+    def status(self) -> PrinterStatus:
+        return status_of(self.record, self.direct)
+
+    @property
+    def capabilities(self) -> Capabilities:
+        """From the settings if documents are converted here, else from CUPS, else a raw queue's."""
+        record = self.record
+        source = (record.capabilities, record.report and record.report.make_and_model)
+        if self._derived is None or self._derived[0] != source:
+            self._derived = (source, self._derive(record))
+        return self._derived[1]
+
+    def accepts(self, document_format: str) -> bool:
+        """A raw printer takes any format, though it can vouch for none."""
+        raw = not self.settings.converts and self._mirrored(self.record) is None
+        return raw or document_format in self.capabilities.formats
+
+    def ask(self, every: float = 0.5) -> None:
+        """Have its state refreshed, for the next to look. No request waits for that."""
+        if (now := time.monotonic()) - self._asked_at >= every:
+            self._asked_at = now
+            self._spool.signals.send(Signal.ASKED, self.name)
+
+    def _mirrored(self, record: PrinterRecord) -> Capabilities | None:
+        # The record may be that of another URI, which the printer had before a restart.
+        return record.capabilities if self.address.startswith("cups:") else None
+
+    def _derive(self, record: PrinterRecord) -> Capabilities:
+        own = self.settings
+        if own.converts:
+            base = convert.capabilities(own)
+        else:
+            base = self._mirrored(record) or Capabilities()
+        model = own.make_and_model or (record.report and record.report.make_and_model)
+        model = model or base.make_and_model or f"Generic {_MODELS[own.language]} Printer"
+        return replace(
+            base,
+            # A raw document names its own paper, but clients insist on hearing of one.
+            media=base.media or own.media[:1] or (SHORT_NAMES["a4"],),
+            job_sheets=base.job_sheets or open_backend(own.uri).job_sheets,
+            make_and_model=tidy(model, _MAX_TEXT),
+            location=tidy(own.location or base.location, _MAX_TEXT),
+            description=tidy(own.description or base.description or self.name, _MAX_TEXT),
+        )
+
+
+class Directory:
+    """All printers, found by name in any letter case."""
+
+    def __init__(self, settings: Settings, spool: Spool) -> None:
+        self._by_name = {name.lower(): Printer(name, settings, spool) for name in settings.printers}
+        self.default = self.get(settings.default_printer or next(iter(settings.printers), ""))
+        self.configured_at = time.time()
+
+    def get(self, name: str) -> Printer | None:
+        return self._by_name.get(name.lower())
+
+    def __iter__(self) -> Iterator[Printer]:
+        return iter(self._by_name.values())

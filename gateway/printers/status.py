@@ -1,0 +1,72 @@
+"""printer-state, its reasons and its message, from the last known facts."""
+
+import time
+
+from msgspec import Struct
+
+from backends.protocol import QueueState
+from gateway.ipp import PrinterState
+from gateway.spool import Condition, PrinterRecord
+from gateway.text import tidy
+
+
+class PrinterStatus(Struct, frozen=True):
+    state: PrinterState
+    reasons: tuple[str, ...]
+    """Empty where IPP says "none"."""
+    message: str
+    cure: str
+    """What an administrator can do, where that is known."""
+    accepting: bool
+    up: bool | None
+    """Whether the last contact succeeded; None if there has been none."""
+
+
+def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
+    condition = record.condition or Condition()
+    reasons, sentences = _trouble(condition)
+    stopped = bool(reasons)
+    reasons += condition.reasons
+    if record.paused:
+        # RFC 8011 section 4.2.7: the job under way is finished first.
+        reasons.insert(0, "moving-to-paused" if record.sending else "paused")
+        sentences.insert(0, "Paused by an operator.")
+        stopped = stopped or not record.sending
+    if report := record.report:
+        reasons += report.reasons
+        sentences.append(report.message)
+        stopped = stopped or any(reason.endswith("-error") for reason in report.reasons)
+    if record.notice and time.time() < record.notice_until:
+        reasons.append("identify-printer-requested")
+        sentences.append(record.notice)
+    if stopped:
+        state = PrinterState.STOPPED
+    elif record.processing or condition.queue is QueueState.PRINTING:
+        state = PrinterState.PROCESSING
+    else:
+        state = PrinterState.IDLE
+    contacted = condition != Condition()
+    return PrinterStatus(
+        state,
+        tuple(dict.fromkeys(reasons)),
+        tidy(" ".join(filter(None, sentences)), 1023),
+        condition.cure,
+        # The spool takes jobs whatever the printer does: that is what it is for.
+        accepting=not (direct and record.paused),
+        up=condition.reachable if contacted else None,
+    )
+
+
+def _trouble(condition: Condition) -> tuple[list[str], list[str]]:
+    """The reasons that stop the printer, and their sentences."""
+    reasons, sentences = [], []
+    if not condition.reachable:
+        reasons += ["offline-report", "connecting-to-device"]
+        sentences.append("The printer cannot be reached.")
+    if condition.queue is QueueState.STOPPED:
+        reasons.append("paused")
+        sentences.append("The printer's own queue is stopped.")
+    if not condition.accepting:
+        reasons.append("other-error")
+        sentences.append("The printer refuses jobs.")
+    return reasons, [*sentences, condition.message]

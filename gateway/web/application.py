@@ -1,0 +1,44 @@
+"""The application factory."""
+
+import logging
+
+from flask import Flask
+
+from gateway.context import Gateway
+from gateway.convert import missing_tools
+from gateway.delivery import start_delivery
+from gateway.logs import configure_logging
+from gateway.settings import Settings, load_settings
+from gateway.web.auth import Authenticator
+from gateway.web.endpoint import IppEndpoint
+from gateway.web.origin import Origins
+
+log = logging.getLogger(__name__)
+
+
+def create_app(settings: Settings | None = None, *, deliver: bool = True) -> Flask:
+    """With no settings, they are read from the environment and the file that it names.
+
+    A server that forks after this call passes `deliver=False`, and calls
+    `gateway.delivery.start_delivery` in each worker.
+    """
+    settings = settings or load_settings()
+    configure_logging(settings)
+    gateway = Gateway(settings)
+    _warn_of_missing_tools(settings)
+    origins = Origins(settings)
+    authenticator = Authenticator(settings, gateway.spool)
+    app = Flask(__name__)
+    app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
+    if deliver:
+        start_delivery(settings)
+    return app
+
+
+def _warn_of_missing_tools(settings: Settings) -> None:
+    affected: dict[str, list[str]] = {}
+    for name, printer in settings.printers.items():
+        for sentence in missing_tools(printer):
+            affected.setdefault(sentence, []).append(name)
+    for sentence, names in affected.items():
+        log.warning("%s", sentence, extra={"fields": {"printer": ",".join(names)}})

@@ -1,0 +1,106 @@
+"""POST application/ipp (RFC 8010 section 4).
+
+It stands in front of Flask's routing, as WSGI middleware: IPP has its target in the body, and
+Flask's request handling would cost more than the whole answer to a query.
+"""
+
+from collections.abc import Iterable, Iterator
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from werkzeug.exceptions import BadRequest, HTTPException, UnsupportedMediaType
+
+from gateway.caller import Identity
+from gateway.context import Gateway
+from gateway.operations.dispatch import Dispatcher, HttpAnswerError, NotIppError
+from gateway.operations.target import parse_path
+from gateway.settings.model import Auth
+from gateway.web.auth import Authenticator, upgrade_required
+from gateway.web.body import ENCODINGS, RequestBody, Wire
+from gateway.web.origin import Origins
+
+IPP = "application/ipp"
+
+
+class _Door:
+    def __init__(
+        self, environ: WSGIEnvironment, origins: Origins, authenticator: Authenticator
+    ) -> None:
+        self.origin = origins.of(environ)
+        self.path: str = environ.get("PATH_INFO", "")
+        self._environ = environ
+        self._authenticator = authenticator
+
+    def identify(self, method: Auth) -> Identity | None:
+        try:
+            return self._authenticator.identify(self._environ, self.origin, method)
+        except HTTPException as answer:
+            raise HttpAnswerError from answer
+
+    def challenge(self, method: Auth) -> None:
+        if method != "none" or self._authenticator.possible(self.origin, method):
+            answer = self._authenticator.challenge(self._environ, self.origin, method)
+            raise HttpAnswerError from answer
+
+
+class IppEndpoint:
+    def __init__(
+        self,
+        pages: WSGIApplication,
+        gateway: Gateway,
+        origins: Origins,
+        authenticator: Authenticator,
+    ) -> None:
+        self._pages = pages
+        self._settings = gateway.settings
+        self._dispatcher = Dispatcher(gateway)
+        self._origins = origins
+        self._authenticator = authenticator
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        if environ["REQUEST_METHOD"] != "POST":
+            return self._pages(environ, start_response)
+        is_ipp = environ.get("CONTENT_TYPE", "").partition(";")[0].strip().lower() == IPP
+        if not is_ipp and parse_path(environ.get("PATH_INFO", "")[:1023]) is None:
+            return self._pages(environ, start_response)
+        wire = Wire(environ, self._settings.upload_idle_timeout)
+        try:
+            if not is_ipp:
+                raise UnsupportedMediaType(f"A POST to this address must be {IPP}.")
+            data = self._answer(environ, wire)
+        except HTTPException as answer:
+            reusable = _finish(wire, start_response)
+            response = answer(environ, start_response)
+        else:
+            reusable = _finish(wire, start_response)
+            start_response("200 OK", [("Content-Type", IPP), ("Content-Length", str(len(data)))])
+            response = [data]
+        return response if reusable else _then_drain(response, wire)
+
+    def _answer(self, environ: WSGIEnvironment, wire: Wire) -> bytes:
+        door = _Door(environ, self._origins, self._authenticator)
+        if self._settings.tls == "required" and not door.origin.secure:
+            raise upgrade_required()
+        encoding = ENCODINGS.get(environ.get("HTTP_CONTENT_ENCODING", "").strip().lower())
+        if encoding is None:
+            raise UnsupportedMediaType("The Content-Encoding must be gzip or deflate.")
+        body = RequestBody(wire, encoding)
+        try:
+            return self._dispatcher.answer(body, door)
+        except NotIppError as error:
+            raise BadRequest(f"This is no IPP request: {error}") from None
+        except HttpAnswerError as error:
+            raise error.__cause__ or error from None
+
+
+def _finish(wire: Wire, start_response: StartResponse) -> bool:
+    if wire.finish():
+        return True
+    # WSGI has no way to say "Connection: close", and gunicorn drops that header.
+    response = getattr(start_response, "__self__", None)
+    getattr(response, "force_close", lambda: None)()
+    return False
+
+
+def _then_drain(response: Iterable[bytes], wire: Wire) -> Iterator[bytes]:
+    yield from response
+    wire.drain()

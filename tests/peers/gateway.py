@@ -1,0 +1,141 @@
+"""The gateway itself, as a real process.
+
+with gateway(office=daemon.uri(), labels={"uri": ..., "delivery": "direct"}) as server:
+    job_id = server.client("office").print(b"...")
+
+Each keyword is a printer, but `settings` holds the top-level keys.
+"""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from tests.peers import free_port, listening, wait_for
+from tests.peers.client import Client
+
+ROOT = Path(__file__).parents[2]
+
+
+def clean_environment():
+    return {key: value for key, value in os.environ.items() if not key.startswith("IPP_GATEWAY_")}
+
+
+def toml(table):
+    return "".join(
+        f"{key} = {json.dumps(value, default=str, ensure_ascii=False)}\n"
+        for key, value in table.items()
+    )
+
+
+class Gateway:
+    def __init__(self, directory, printers, settings, gunicorn):
+        self.directory = directory
+        self.port = free_port()
+        self.config = directory / "gateway.toml"
+        self.state_dir = directory / "state"
+        self.process = None
+        self._gunicorn = gunicorn
+        self.configure(printers, settings)
+
+    def configure(self, printers, settings=None):
+        """Write the settings that the next start reads."""
+        top = {"listen": f"127.0.0.1:{self.port}", "state_dir": self.state_dir} | (settings or {})
+        text = toml(top)
+        for name, printer in printers.items():
+            text += f"[printers.{name}]\n"
+            text += toml(printer if isinstance(printer, dict) else {"uri": printer})
+        self.config.write_text(text)
+
+    def start(self):
+        command = ["gateway", "serve"]
+        if self._gunicorn is not None:
+            bind = ["-b", f"127.0.0.1:{self.port}", "--no-control-socket"]
+            command = ["gunicorn", *bind, *self._gunicorn.split(), "app:app"]
+        with (self.directory / "log").open("ab") as log:
+            self.process = subprocess.Popen(
+                [sys.executable, "-m", *command],
+                cwd=ROOT,
+                env=self.env,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+
+        def ready():
+            assert self.process.poll() is None, self.log()
+            return listening(self.port)
+
+        wait_for(ready, "the gateway to listen", timeout=60)
+
+    def stop(self):
+        """SIGTERM, as a service manager sends it. Returns the exit status."""
+        if self.process is None:
+            return None
+        self.process.terminate()
+        try:
+            return self.process.wait(40)
+        finally:
+            self.kill()
+
+    def kill(self):
+        """SIGKILL for all of its processes at once."""
+        with suppress(ProcessLookupError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+        self.process.wait()
+        self.process = None
+        wait_for(lambda: not listening(self.port), "the gateway to end")
+
+    def restart(self):
+        self.stop()
+        self.start()
+
+    @property
+    def env(self):
+        return clean_environment() | {"IPP_GATEWAY_CONFIG": str(self.config)}
+
+    def run(self, *arguments, stdin=None):
+        """Run an `ipp-gateway` command on the same settings."""
+        command = [sys.executable, "-m", "gateway", *map(str, arguments)]
+        return subprocess.run(
+            command, cwd=ROOT, env=self.env, input=stdin, capture_output=True, text=True, timeout=90
+        )
+
+    def delivery_pid(self):
+        lock = self.state_dir / "delivery.lock"
+        return int(wait_for(lambda: lock.exists() and lock.read_text().strip(), "delivery"))
+
+    def log(self):
+        return (self.directory / "log").read_text()
+
+    def uri(self, printer=None, scheme="ipp"):
+        return f"{scheme}://127.0.0.1:{self.port}/ipp/print" + (f"/{printer}" if printer else "")
+
+    def client(self, printer=None, user="ann", headers=None):
+        return Client(self.port, "/ipp/print" + (f"/{printer}" if printer else ""), user, headers)
+
+
+@contextmanager
+def gateway(*, settings=None, gunicorn=None, **printers):
+    """With `gunicorn`, a string of its options, plain gunicorn runs app.py instead of `serve`.
+
+    A traceback in the gateway's log fails the test.
+    """
+    directory = Path(tempfile.mkdtemp(prefix="ippgw-"))
+    directory.chmod(0o755)
+    server = Gateway(directory, printers, settings, gunicorn)
+    try:
+        server.start()
+        yield server
+        assert "Traceback" not in server.log()
+    finally:
+        if server.process:
+            server.kill()
+        print(server.log()[-6000:])
+        shutil.rmtree(directory, ignore_errors=True)
