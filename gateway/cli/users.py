@@ -13,7 +13,7 @@ import click
 from gateway.accounts import AccountError, checked_groups, checked_name, new_account, normalize
 from gateway.cli.options import with_settings
 from gateway.settings.model import Settings
-from gateway.spool import Spool, StorageError
+from gateway.spool import Spool
 from gateway.spool.accounts import Accounts
 
 
@@ -112,7 +112,7 @@ def _accounts(settings: Settings) -> Iterator[Accounts]:
     try:
         with _as_owner_of(settings.state_dir), closing(Spool(settings)) as spool:
             yield spool.accounts
-    except (AccountError, StorageError) as error:
+    except AccountError as error:
         raise click.ClickException(str(error)) from None
 
 

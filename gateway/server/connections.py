@@ -23,7 +23,9 @@ _LINGER_SILENCE = 2
 
 
 class Connection:
-    def __init__(self, sock: socket.socket, turns: "queue.SimpleQueue[None]") -> None:
+    def __init__(
+        self, sock: socket.socket, turns: "queue.SimpleQueue[None]", patience: float
+    ) -> None:
         self.socket = sock
         self.secure = False
         self.idle = True
@@ -32,34 +34,50 @@ class Connection:
         """None unless it is the client that we wait for."""
         self.is_cut = False
         self._turns = turns
+        self._patience = patience
         self._closing = threading.Lock()
 
     def begin_request(self) -> None:
-        self.idle, self.waiting_since = False, None
-        self._turns.get()
+        self._restore_timeout()
+        self._take_turn()
 
     def end_request(self) -> None:
         self._turns.put(None)
         self.idle, self.waiting_since = True, time.monotonic()
 
     def recv(self, size: int) -> bytes:
-        if self.idle:
-            return self.socket.recv(size)
+        while self.idle:
+            try:
+                return self.socket.recv(size)
+            except TimeoutError as error:
+                # Between requests it is `cut_overdue` that sets the limit, unless TCP gave up.
+                if error.errno:
+                    raise
         self._stand_aside()
         try:
             data = self.socket.recv(size)
         finally:
-            self.begin_request()
+            self._take_turn()
         if not data and self.is_cut:
             raise ConnectionAbortedError("the server closed a stalled connection")
         return data
 
     def sendall(self, data: bytes) -> None:
+        self._restore_timeout()
         self._stand_aside()
         try:
             self.socket.sendall(data)
         finally:
-            self.begin_request()
+            self._take_turn()
+
+    def _restore_timeout(self) -> None:
+        """The application may have set its own."""
+        if self.socket.gettimeout() != self._patience:
+            self.socket.settimeout(self._patience)
+
+    def _take_turn(self) -> None:
+        self.idle, self.waiting_since = False, None
+        self._turns.get()
 
     def _stand_aside(self) -> None:
         self._turns.put(None)
@@ -100,9 +118,11 @@ class Connection:
 
 
 class Connections:
-    def __init__(self, turns: int, limit: int = MAX_CONNECTIONS) -> None:
+    def __init__(self, turns: int, patience: float) -> None:
+        """`patience` is how long a client may be silent in the middle of a request."""
+        self._patience = patience
         self._open: set[Connection] = set()
-        self._limit = limit
+        self._limit = MAX_CONNECTIONS
         self._turns: queue.SimpleQueue[None] = queue.SimpleQueue()
         for _ in range(turns):
             self._turns.put(None)
@@ -117,7 +137,8 @@ class Connections:
                 sock.close()
                 return
             min(waiting, key=lambda entry: entry[0])[1].cut()
-        connection = Connection(sock, self._turns)
+        sock.setblocking(True)  # BSD passes the listener's mode on.
+        connection = Connection(sock, self._turns, self._patience)
         self._open.add(connection)
         try:
             threading.Thread(target=self._run, args=(connection, converse), daemon=True).start()

@@ -36,8 +36,6 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
 
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
-    # libcups takes a TLS 1.3 session ticket for the start of a reply, and waits for the rest.
-    context.num_tickets = 0
     try:
         if not settings.tls_certificate and _is_due(certificate):
             _write_self_signed(certificate, settings)

@@ -25,7 +25,7 @@ from gunicorn.workers import base
 
 from gateway.address import OWN_SERVER
 from gateway.server.body import Body, Incoming
-from gateway.server.connections import DRAIN_TIME, HEAD_TIME, Connection, Connections
+from gateway.server.connections import DRAIN_TIME, Connection, Connections
 
 log = logging.getLogger(__name__)
 
@@ -75,11 +75,14 @@ class _Response(wsgi.Response):  # type: ignore[misc]
 
     headers_sent: bool
 
-    def __init__(self, request: _Request, connection: Connection) -> None:
+    def __init__(self, request: _Request, connection: Connection, worker: "Worker") -> None:
         super().__init__(request, connection, request.cfg)
+        self._worker = worker
         self._head = b""
 
     def default_headers(self) -> list[str]:
+        if not self._worker.alive or self.req.body.failed or self.req.body.left > _MAX_UNREAD:
+            self.force_close()
         state = "close" if self.should_close() else "keep-alive"
         lines = [f"HTTP/1.1 {self.status}\r\nDate: {_date(int(time.time()))}\r\n"]
         if self.status_code == 426:
@@ -126,7 +129,7 @@ class Worker(base.Worker):  # type: ignore[misc]
         # The parser reads a dozen settings for each request, and gunicorn's own lookup is slow.
         values = {name: setting.get() for name, setting in self.cfg.settings.items()}
         self._parser_settings = SimpleNamespace(**values, is_ssl=False)
-        connections = Connections(self.app.settings.threads)
+        connections = Connections(self.app.settings.threads, self.app.settings.upload_idle_timeout)
         self._accept_until_stopped(connections)
         for listener in self.sockets:
             listener.close()
@@ -135,6 +138,8 @@ class Worker(base.Worker):  # type: ignore[misc]
             self.notify()
             connections.cut_overdue(stopping=True)
             time.sleep(0.01)
+        # Python drops its handlers as it exits, and the master's SIGQUIT would then dump core.
+        signal.signal(signal.SIGQUIT, signal.SIG_IGN)
 
     def _accept_until_stopped(self, connections: Connections) -> None:
         next_round = 0.0
@@ -168,7 +173,6 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def _converse(self, peer: Any, connection: Connection) -> None:
         try:
-            connection.socket.settimeout(HEAD_TIME)
             if self.app.tls and connection.opens_with_tls():
                 connection.start_tls(self.app.tls)
             incoming, shared = Incoming(connection.recv), _shared_environ(connection, peer)
@@ -178,8 +182,6 @@ class Worker(base.Worker):  # type: ignore[misc]
                     shared = _shared_environ(connection, peer)
                 elif not self._answer(request, connection, request.environ(shared)):
                     break
-                if connection.socket.gettimeout() != HEAD_TIME:
-                    connection.socket.settimeout(HEAD_TIME)
         except ssl.SSLError as error:
             log.info("TLS failed: %s", error.reason, extra=_client(peer))
             return
@@ -211,21 +213,17 @@ class Worker(base.Worker):  # type: ignore[misc]
 
     def _answer(self, request: _Request, connection: Connection, environ: dict[str, Any]) -> bool:
         """Run the application. True if the connection can take another request."""
-        response = _Response(request, connection)
+        response = _Response(request, connection, self)
         if request._expected_100_continue:
             connection.socket.sendall(_CONTINUE)
-
-        def start_response(*arguments: Any) -> Any:
-            if not self.alive or request.body.failed or request.body.left > _MAX_UNREAD:
-                response.force_close()
-            return response.start_response(*arguments)
-
         connection.begin_request()
         try:
-            pieces = self.wsgi(environ, start_response)
+            pieces = self.wsgi(environ, response.start_response)
             try:
                 for piece in pieces:
                     response.write(piece)
+                    if response.sent == response.response_length:
+                        break  # PEP 3333, "Handling the Content-Length Header".
                 response.close()
             finally:
                 if hasattr(pieces, "close"):

@@ -1,0 +1,77 @@
+import signal
+import ssl
+from datetime import timedelta
+
+import pytest
+from cryptography import x509
+from cryptography.hazmat.primitives import serialization
+
+from gateway.server import ServerError, tls
+from gateway.settings.model import Settings
+from tests.peers import wait_for
+
+
+def self_signed(folder, **settings):
+    folder.mkdir(exist_ok=True)
+    tls.tls_context(Settings(state_dir=folder, tls="on", **settings))
+    return folder / "self-signed.pem"
+
+
+@pytest.fixture(scope="module")
+def pem(tmp_path_factory):
+    return self_signed(tmp_path_factory.mktemp("tls"), public_url="ipps://print.example")
+
+
+def test_the_self_signed_certificate_is_private_names_the_public_host_and_is_kept(pem):
+    before = pem.read_bytes()
+    extensions = x509.load_pem_x509_certificate(before).extensions
+    names = extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    assert {"print.example", "localhost"} <= set(names.get_values_for_type(x509.DNSName))
+    assert pem.stat().st_mode & 0o777 == 0o600
+    assert self_signed(pem.parent).read_bytes() == before
+
+
+def test_a_self_signed_certificate_near_its_end_is_replaced(tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(tls, "_LIFETIME", timedelta(days=10))
+        before = self_signed(tmp_path).read_bytes()
+    assert self_signed(tmp_path).read_bytes() != before
+
+
+def test_unusable_files_are_refused_with_the_cause(pem, tmp_path):
+    key = serialization.load_pem_private_key(pem.read_bytes(), None)
+    locked, text = tmp_path / "locked.pem", tmp_path / "text.pem"
+    encryption = serialization.BestAvailableEncryption(b"passphrase")
+    locked.write_bytes(
+        key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, encryption)
+    )
+    text.write_text(pem.read_text(), "utf-16")
+    for certificate, key, cause in [
+        (pem, self_signed(tmp_path), "belongs to another certificate"),
+        (pem, locked, "locked.pem is encrypted"),
+        (pem, text, "no PEM private key"),
+        (text, pem, "text.pem holds no PEM certificate"),
+        (pem, tmp_path / "gone", "gone: No such file"),
+    ]:
+        with pytest.raises(ServerError, match=cause):
+            tls.tls_context(Settings(tls="on", tls_certificate=certificate, tls_key=key))
+
+
+def test_a_given_certificate_is_served_and_sighup_takes_up_its_renewal(start, pem, tmp_path):
+    given = tmp_path / "given.pem"
+    given.write_bytes(b"\xef\xbb\xbf" + pem.read_bytes().replace(b"\n", b"\r\n"))
+    server = start(tls="on", tls_certificate=str(given), tls_key=str(given))
+
+    def serves(path):
+        try:
+            return ssl.get_server_certificate(("127.0.0.1", server.port)) in path.read_text()
+        except OSError:  # The old worker closes the connections that have sent no request.
+            return False
+
+    assert serves(pem)
+    given.write_text("half a file")
+    server.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: "the old certificate stays" in server.log and serves(pem))
+    self_signed(tmp_path).replace(given)
+    server.process.send_signal(signal.SIGHUP)
+    wait_for(lambda: serves(given))
