@@ -1,14 +1,24 @@
 """socket://host[:port], a device that prints whatever arrives on a TCP port (AppSocket)."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from threading import Event
 
 from backends.capabilities import Capabilities
 from backends.outcomes import BackendError, Failure, Fate
-from backends.protocol import Backend, Listing, QueueState, Sighting, Submission, Transfer, UriError
+from backends.protocol import (
+    Backend,
+    Document,
+    Listing,
+    QueueState,
+    Sighting,
+    Submission,
+    Transfer,
+    UriError,
+)
 from backends.tcp.dial import dial
-from backends.tcp.feed import Feed
+from backends.tcp.feed import Feed, joinable
 from backends.tcp.line import Line
 from backends.tcp.uri import DeviceUri
 
@@ -30,31 +40,53 @@ class SocketBackend:
 
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         documents = job.documents * job.copies
-        with dial(self._endpoint, transfer.stop) as line:
-            # A printer whose status messages are not read stops reading in its turn.
-            line.on_input = lambda _: None
-            feed = Feed(line, transfer, sum(document.size for document in documents), _HANDLE)
-            try:
-                feed.send(documents)
-                self._finish(line)
-            except OSError as error:
-                raise feed.failure(self._endpoint, error) from None
-            finally:
-                if not feed.committed:
-                    line.discard()
+        feed = Feed(transfer, sum(document.size for document in documents), _HANDLE)
+        if len(documents) == 1 or joinable(job.documents):
+            self._stream(feed, documents, transfer.stop)
+        else:
+            # The end of the connection is all that marks the end of a PDF or an image.
+            for document in documents:
+                self._stream(feed, [document], transfer.stop)
         return Sighting(Fate.UNTRACKED)
 
-    def _finish(self, line: Line) -> None:
+    def _stream(self, feed: Feed, documents: Sequence[Document], stop: Event) -> None:
+        try:
+            line = dial(self._endpoint, stop)
+        except BackendError as error:
+            if feed.begun and error.failure is Failure.UNREACHABLE:
+                raise BackendError(Failure.CUT, error.message, error.cure) from None
+            raise
+        # A printer whose status messages are not read stops reading in its turn.
+        line.on_input = lambda _: None
+        with line:
+            try:
+                feed.send(line, documents)
+                line.half_close()
+                closed = not self._waiteof or self._await_close(line)
+                line.await_receipt()
+            except (OSError, BackendError) as error:
+                if not feed.committed:
+                    line.discard()
+                if isinstance(error, BackendError):
+                    raise
+                raise feed.failure(self._endpoint, error) from None
+            # Closing with input unread is a reset, on which a printer may drop what it holds.
+            line.read_rest(1 << 20, 0.001)
+        if feed.committed and not closed:
+            raise BackendError(
+                Failure.UNCONFIRMED,
+                f"{self._endpoint} did not close the connection after the job.",
+                "If this printer never does, add waiteof=false to its URI.",
+            )
+
+    def _await_close(self, line: Line) -> bool:
         """Closing in good order after the last byte is the only yes that this protocol has."""
-        line.half_close()
-        if self._waiteof:
-            deadline = time.monotonic() + self._endpoint.stall_timeout
-            while line.read(1 << 16, self._endpoint.answer_timeout, after_document=True):
-                if time.monotonic() > deadline:
-                    raise TimeoutError("it never closed the connection")
-        line.await_receipt()
-        # Closing with unread input is a reset, on which a printer may drop what it has buffered.
-        line.read_rest(1 << 20, 0.001)
+        deadline = time.monotonic() + self._endpoint.stall_timeout
+        with suppress(TimeoutError):
+            while time.monotonic() < deadline:
+                if not line.read(1 << 16, self._endpoint.answer_timeout, after_document=True):
+                    return True
+        return False
 
     def recover(self, handle: str, committed: bool) -> Sighting | None:
         if committed:

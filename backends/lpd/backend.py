@@ -10,24 +10,23 @@ from msgspec import structs
 from backends.capabilities import Capabilities
 from backends.lpd import control, removal
 from backends.lpd.handle import Handle, decode, new_marker
-from backends.lpd.listing import Dialect, Report
-from backends.lpd.matching import Match, locate, resembles
+from backends.lpd.listing import Dialect, Report, Row
+from backends.lpd.matching import locate, resembles
 from backends.lpd.queue import FarQueue
 from backends.lpd.receive import Exchange, RefusedError, origin
 from backends.lpd.refusals import diagnose, refusal
 from backends.lpd.tracking import sighting, survey
 from backends.lpd.uri import Target
 from backends.outcomes import BackendError, Failure, Fate
-from backends.protocol import Document, Listing, QueueState, Sighting, Submission, Transfer
+from backends.protocol import Listing, QueueState, Sighting, Submission, Transfer
 from backends.tcp.dial import dial
+from backends.tcp.feed import joinable
 from backends.tcp.line import cause
 
 # Seconds that a job is kept waiting for something that not every device does.
 _BRIEFLY = 2.0
 # A daemon whose listings were readable is given up on after this many in a row that are not.
 _MAX_GARBLED = 3
-# A printer reads only one of these in a data file.
-_UNJOINABLE = (b"%PDF-", b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*", b"UNIRAST", b"RaS2")
 
 
 class LpdBackend:
@@ -38,7 +37,7 @@ class LpdBackend:
         self.job_sheets = ("standard", "none") if target.banner else ("none", "standard")
         self._target = target
         self._queue = FarQueue(target)
-        self._asked = False
+        self._unlistable = False
         self._took_job = False
         self._owes_start = False
         self._garbled = 0
@@ -46,8 +45,13 @@ class LpdBackend:
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         target = self._target
         layout = control.lay_out(job, target.copies)
-        if len(layout.files[0]) > 1:
-            _require_joinable(job.documents)
+        if len(layout.files[0]) > 1 and not joinable(job.documents):
+            raise BackendError(
+                Failure.REJECTED,
+                "Each copy of a PDF or an image needs an LPD file of its own, and a job has at "
+                f"most {control.MAX_FILES} (one with copies=joined). Print fewer at a time.",
+                "If the printer obeys repeated print lines, add copies=lines to its URI.",
+            )
         handle = self._new_handle(job, layout, transfer.stop)
         dialect = self._queue.dialect
         try:
@@ -70,13 +74,13 @@ class LpdBackend:
         except RefusedError as error:
             raise self._explained(error, transfer.stop) from None
         self._took_job = self._owes_start = True
-        if dialect is None and self._queue.answers:
+        if dialect is None and self._unlistable:
             return Sighting(Fate.UNTRACKED)
         if dialect and dialect.renumbers and settled:
             # Now, while it is the only new job there, is the time to learn its number.
             with suppress(BackendError):
                 if (report := self._queue.read(transfer.stop, handle.owner)).dialect:
-                    return sighting(handle, _find(handle, report))
+                    return sighting(handle, locate({0: handle}, report, just_sent=True)[0])
         return Sighting(Fate.WAITING, handle.encode())
 
     def _new_handle(self, job: Submission, layout: control.Layout, stop: Event) -> Handle:
@@ -86,9 +90,9 @@ class LpdBackend:
         report = Report(None)
         if queue.dialect and queue.dialect.renumbers:
             report = queue.read(stop, owner)
-        elif not self._asked:
+        elif not queue.dialect and not self._took_job:
             report = queue.read(stop, owner, _BRIEFLY)
-        self._asked = True
+            self._unlistable = not report.dialect and not report.silent
         numbers = ((job.serial + step) % 1000 for step in range(1000))
         number = next((n for n in numbers if n not in queue.numbers), None)
         if number is None:
@@ -97,9 +101,9 @@ class LpdBackend:
         marker, sanitize = new_marker(), target.sanitize_title
         title = control.job_title(job.title, sanitize=sanitize)
         source = control.source_name(job.documents[0], title, marker, sanitize=sanitize)
-        size = layout.size * layout.rounds
+        sizes = layout.listed_sizes
         handle = Handle(
-            number, marker, owner, title, source, size, marked=queue.dialect is Dialect.LPRNG
+            number, marker, owner, title, source, sizes, marked=queue.dialect is Dialect.LPRNG
         )
         if report.dialect and report.dialect.renumbers:
             before = tuple(row.number for row in report.rows if resembles(handle, row))
@@ -110,8 +114,6 @@ class LpdBackend:
         """BSD lpd and cups-lpd refuse with one byte, and give the reason only in a listing."""
         words = error.words
         self._took_job = False
-        if self._queue.dialect is None:
-            self._asked = False
         if not words:
             with suppress(BackendError):
                 report = self._queue.read(stop, patience=_BRIEFLY)
@@ -121,11 +123,11 @@ class LpdBackend:
 
     def recover(self, handle: str, committed: bool) -> Sighting | None:
         if known := decode(handle):
-            report = self._queue.read(None, known.owner)
-            match = _find(known, report)
-            if match.certain and committed and _is_whole(known, match):
+            match = locate({0: known}, self._queue.read(None, known.owner))[0]
+            if match.certain and committed and _is_whole(known, match.rows[0]):
                 return sighting(known, match)
-            if match.certain and not committed:
+            # A part of a job has no size to know it by, so nothing less than the marker will do.
+            if match.certain and not committed and match.rows[0].marker == known.marker:
                 self._remove_remnant(known)
         if committed:
             raise BackendError(Failure.UNCONFIRMED, f"{self.device} does not list the job.")
@@ -143,7 +145,6 @@ class LpdBackend:
         ours = _decoded(handles)
         report = self._queue.read(stop)
         report = self._queue.reveal(report, {h.owner for h in ours.values() if not h.seen}, stop)
-        self._asked = True
         if report.dialect:
             self._garbled = 0
             listing = survey(ours, report)
@@ -164,9 +165,10 @@ class LpdBackend:
         # Some devices print for any queue's name, and list none.
         if error and (was_readable or not self._took_job):
             raise error
-        if was_readable and not self._queue.answers:
+        if was_readable and report.silent:
             raise self._queue.silence()
-        state = QueueState.READY if self._queue.answers else QueueState.UNKNOWN
+        state = QueueState.UNKNOWN if report.silent else QueueState.READY
+        self._unlistable = True
         self._garbled += 1
         if was_readable and self._garbled < _MAX_GARBLED:
             return Listing(state)
@@ -187,8 +189,7 @@ class LpdBackend:
             with dial(endpoint) as line:
                 exchange = Exchange(replace(self._target, endpoint=brisk), line)
                 exchange.begin()
-                # Without the abort, BSD lpd would start on its queue as after any other job.
-                line.write(b"\1\n")
+                exchange.abort()
         except RefusedError as error:
             raise self._explained(error, None) from None
         except TimeoutError:
@@ -216,24 +217,6 @@ def _decoded(handles: Mapping[int, str]) -> dict[int, Handle]:
     return {key: handle for key, text in handles.items() if (handle := decode(text))}
 
 
-def _find(handle: Handle, report: Report) -> Match:
-    return locate({0: handle}, report)[0]
-
-
-def _is_whole(handle: Handle, match: Match) -> bool:
-    row = match.rows[0]
-    if row.marker == handle.marker:
-        return row.size is not None
-    return (row.size or 0) >= handle.size
-
-
-def _require_joinable(documents: tuple[Document, ...]) -> None:
-    for document in documents:
-        with suppress(OSError), document.open() as file:  # Sending reports a damaged file.
-            if file.read(8).startswith(_UNJOINABLE):
-                raise BackendError(
-                    Failure.REJECTED,
-                    "PDF and image documents need an LPD file for each copy, and a job has at "
-                    f"most {control.MAX_FILES} files (one with copies=joined). Print fewer.",
-                    "If the printer obeys repeated print lines, add copies=lines to its URI.",
-                )
+def _is_whole(handle: Handle, row: Row) -> bool:
+    """BSD lpd lists a job from its control file on, whether or not the data follows."""
+    return row.fate.final or (row.size or 0) >= handle.sizes[0]

@@ -26,6 +26,11 @@ class Layout:
     def size(self) -> int:
         return sum(document.size for file in self.files for document in file)
 
+    @property
+    def listed_sizes(self) -> tuple[int, int]:
+        kilobytes = sum(-(-sum(document.size for document in file) // 1024) for file in self.files)
+        return self.size * self.rounds, 1024 * kilobytes * self.rounds
+
 
 def lay_out(job: Submission, copies: Copies) -> Layout:
     """Collated copies, made in exactly one way. What takes too many files is joined."""

@@ -20,9 +20,12 @@ class Handle(Struct, frozen=True, omit_defaults=True):
     title: str
     source: str
     """The first N line."""
-    size: int
+    sizes: tuple[int, int]
+    """In bytes, and as CUPS counts: with each document rounded up to 1024."""
     before: tuple[int, ...] | None = None
     """The numbers of the jobs just like it that were listed before it was sent, if known."""
+    doubted: bool = False
+    """Another job could once be taken for it, so the one that remains may be either."""
     seen: bool = False
     marked: bool = False
     """The daemon lists the marker, so no row without it is this job."""

@@ -42,6 +42,10 @@ class Report:
     stopped: bool = False
     accepting: bool = True
     message: str = ""
+    short: bool = False
+    """The form of command 03, which has too little room to be sure of showing a marker."""
+    silent: bool = False
+    """The daemon neither spoke nor hung up."""
 
 
 # No row is this long. The patterns below see no more, so none can take long.
@@ -58,7 +62,8 @@ _LPRNG_HEAD = re.compile(r"(Server )?Printer: \S+@.*")
 _LPRNG_JOB = re.compile(r"(\S+) (.+?)@([^@ ]*)\+\d+ \S+ (\d{1,9})(?: (.*))?", re.ASCII)
 _LPRNG_TAIL = re.compile(r"(?:(.*) )?(\d{1,18}) [\d:.-]+", re.ASCII)
 _WINDOWS_JOB = re.compile(r"(.{22}.*?) (\d{1,9}) +(\d{1,18}) +\d+ +\d+", re.ASCII)
-_STOPPED = re.compile(r" is down\b| is not ready|to become ready|to come up|printing disabled")
+_OFFLINE = re.compile(r"to become ready|to come up")
+_STOPPED = re.compile(rf" is down\b| is not ready|printing disabled|{_OFFLINE.pattern}")
 _REJECTING = re.compile(r"queue is turned off|spooling disabled")
 _FATES = {
     "active": Fate.PRINTING,
@@ -114,6 +119,8 @@ def _named(row: Row, name: str) -> Row:
 def _with_status(dialect: Dialect, rows: list[Row], status: list[str]) -> Report:
     trouble = [line for line in status if _STOPPED.search(line) or _REJECTING.search(line)]
     words = "; ".join(line.removeprefix("Warning: ") for line in trouble[:3])
+    if _OFFLINE.search(words):
+        rows = [replace(r, fate=Fate.STOPPED) if r.fate is Fate.PRINTING else r for r in rows]
     return Report(
         dialect, tuple(rows), bool(_STOPPED.search(words)), not _REJECTING.search(words), words
     )
@@ -126,7 +133,7 @@ def _berkeley(lines: list[str]) -> Report | None:
         if head := _SHORT_HEAD.fullmatch(line):
             rows = list(_short_rows(lines[index + 1 :]))
             dialect = Dialect.BSD if head[1] == "s" else Dialect.CUPS
-            return _with_status(dialect, rows, status) if rows else None
+            return replace(_with_status(dialect, rows, status), short=True) if rows else None
         if job := _LONG_JOB.fullmatch(line):
             dialect = Dialect.CUPS if job[3] else Dialect.BSD
             return _with_status(dialect, list(_long_rows(lines[index:])), status)
@@ -144,7 +151,7 @@ def _short_rows(lines: list[str]) -> Iterator[Row]:
     for line in lines:
         if job := _SHORT_JOB.fullmatch(_squeeze(line)):
             row = Row(int(job[3]), job[2], size=int(job[5]), fate=_fate(job[1]))
-            yield _named(row, job[4] or "")
+            yield _named(row, (job[4] or "").partition(", ")[0])
 
 
 def _long_rows(lines: list[str]) -> Iterator[Row]:

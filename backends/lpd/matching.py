@@ -39,18 +39,25 @@ def resembles(handle: Handle, row: Row) -> bool:
 
 
 def pinned(handle: Handle, row: Row) -> Handle:
-    marked = row.marker == handle.marker
+    marked = handle.marked or row.marker == handle.marker
     return replace(handle, number=row.number, before=None, seen=True, marked=marked)
 
 
-def locate(handles: Mapping[int, Handle], report: Report) -> dict[int, Match]:
+def doubted(handle: Handle) -> Handle:
+    return replace(handle, doubted=True)
+
+
+def locate(
+    handles: Mapping[int, Handle], report: Report, *, just_sent: bool = False
+) -> dict[int, Match]:
+    """A banner page adds to the listed size, so a job `just_sent` is not held to its size."""
     by_marker = _index((row.marker, row) for row in report.rows if row.marker)
     by_number = _index((str(row.number), row) for row in report.rows)
     matches: dict[int, Match] = {}
     for key, handle in handles.items():
         if rows := by_marker.get(handle.marker):
             matches[key] = Match(tuple(rows), certain=len(rows) == 1)
-        elif handle.marked:
+        elif handle.marked and not report.short:
             matches[key] = Match(())
         else:
             rows = _under_its_number(handle, by_number.get(str(handle.number), []), report)
@@ -58,36 +65,39 @@ def locate(handles: Mapping[int, Handle], report: Report) -> dict[int, Match]:
                 matches[key] = Match(tuple(rows), certain=len(rows) == 1)
     taken = {row for match in matches.values() for row in match.rows}
     free = [row for row in report.rows if row not in taken and not row.fate.final]
-    if by_marker and report.dialect is Dialect.BSD:
+    if by_marker and report.dialect is Dialect.BSD and not report.short:
         free = []  # This daemon shows markers, so a job without one is not ours.
     unseen = {key: handle for key, handle in handles.items() if key not in matches}
-    matches |= _by_likeness(unseen, free)
+    matches |= _by_likeness(unseen, free, just_sent)
     return _without_shared_rows(matches)
 
 
 def _under_its_number(handle: Handle, rows: list[Row], report: Report) -> list[Row]:
     if handle.seen:
         return [row for row in rows if not row.owner or resembles(handle, row)]
-    if report.dialect and report.dialect.renumbers:
+    if handle.doubted or (report.dialect and report.dialect.renumbers):
         return []
-    return [row for row in rows if resembles(handle, row) and row.size == handle.size]
+    return [row for row in rows if resembles(handle, row) and row.size in handle.sizes]
 
 
-def _by_likeness(handles: Mapping[int, Handle], rows: list[Row]) -> dict[int, Match]:
+def _by_likeness(
+    handles: Mapping[int, Handle], rows: list[Row], just_sent: bool
+) -> dict[int, Match]:
     by_owner = _index((row.owner[:_OWNER_WIDTH].lower(), row) for row in rows)
-    known: dict[object, Match] = {}
+    known: dict[object, tuple[Row, ...]] = {}
     matches = {}
     for key, handle in handles.items():
         likeness = (handle.owner, handle.title, handle.source.rpartition("#")[0], handle.before)
         if likeness not in known:
             old = set(handle.before or ())
-            new = tuple(
+            known[likeness] = tuple(
                 row
                 for row in by_owner.get(handle.owner[:_OWNER_WIDTH].lower(), ())
                 if row.number not in old and resembles(handle, row)
             )
-            known[likeness] = Match(new, certain=len(new) == 1 and handle.before is not None)
-        matches[key] = known[likeness]
+        new = known[likeness]
+        alone = len(new) == 1 and handle.before is not None and not handle.doubted
+        matches[key] = Match(new, certain=alone and (just_sent or new[0].size in handle.sizes))
     return matches
 
 

@@ -22,8 +22,6 @@ class FarQueue:
     def __init__(self, target: Target) -> None:
         self.dialect: Dialect | None = None
         """That of the last listing that was understood."""
-        self.answers = False
-        """Whether the daemon said anything, or at least hung up, when last asked for a listing."""
         self.numbers: set[int] = set()
         """The job numbers that are, or may be, in use."""
         self._target = target
@@ -62,20 +60,21 @@ class FarQueue:
         self._ask(1, "", stop, 1)
 
     def _listing(self, operand: str, stop: Event | None, patience: float) -> Report:
-        reports = []
-        self.answers = False
+        reports: list[Report] = []
         for command in self._commands:
             reply, ended = self._ask(command, operand, stop, patience)
-            self.answers |= ended or bool(reply)
             report = listing.parse(reply)
-            if report.dialect and not ended and not reply.rstrip().endswith(b"no entries"):
-                report = Report(None)  # The rows that are missing may be ours.
-            if report.dialect and not self.dialect:
-                self._commands = (command,)
+            if not ended and not reply.rstrip().endswith(b"no entries"):
+                # The rows that did not arrive may be ours.
+                report = Report(
+                    None, message="" if report.dialect else report.message, silent=not reply
+                )
+            if report.dialect and not self.dialect and reports and reports[0].silent:
+                self._commands = (3,)  # Waiting out 04 each time would be slow.
             if report.dialect or diagnose(self._target, report.message):
                 return report
             reports.append(report)
-        return max(reports, key=lambda report: bool(report.message))
+        return max(reports, key=lambda report: (bool(report.message), not report.silent))
 
     def _ask(
         self, command: int, operands: str, stop: Event | None, patience: float

@@ -10,7 +10,7 @@ from backends.lpd.uri import Target
 from backends.outcomes import BackendError
 from backends.protocol import Transfer
 from backends.tcp.feed import Feed
-from backends.tcp.line import Line
+from backends.tcp.line import Line, heed
 
 _WORDS_WAIT = 0.2
 
@@ -31,7 +31,7 @@ def origin(target: Target, line: Line) -> str:
 
 
 class Exchange:
-    """One connection's worth of command 02. Raises RefusedError, or OSError."""
+    """One connection's worth of command 02. Any step may raise RefusedError."""
 
     def __init__(self, target: Target, line: Line) -> None:
         self._target = target
@@ -41,6 +41,7 @@ class Exchange:
     def begin(self) -> None:
         self._line.write(b"\2%s\n" % self._target.queue)
         self._acknowledgement("the job")
+        self._between_files = True
 
     def abort(self) -> None:
         """Leave nothing to print.
@@ -55,8 +56,8 @@ class Exchange:
             self._line.discard()
 
     def send(self, handle: Handle, layout: Layout, control: bytes, transfer: Transfer) -> None:
-        """Like the rest, but a failure of the line is raised as the BackendError that it means."""
-        feed = Feed(self._line, transfer, layout.size, handle.encode())
+        """Send a whole job. A failure of the line is raised as the BackendError that it means."""
+        feed = Feed(transfer, layout.size, handle.encode())
         try:
             self.begin()
             if self._target.control_first:
@@ -67,7 +68,7 @@ class Exchange:
                 size = sum(document.size for document in documents)
                 self._announce(3, size, file_name("df", index, handle), "a data file")
                 self._line.on_input = self._interjection
-                feed.send(documents, trailer=b"\0")
+                feed.send(self._line, documents, trailer=b"\0")
                 self._line.on_input = None
                 self._between_files = True
                 self._acknowledgement("a data file", after_document=True)
@@ -103,6 +104,7 @@ class Exchange:
         self._acknowledgement("the control file")
 
     def _announce(self, code: int, size: int, name: str, step: str) -> None:
+        heed(self._line.stop)
         self._line.write(b"%c%d %s\n" % (code, size, name.encode()))
         self._between_files = False
         try:

@@ -7,7 +7,10 @@ from backends.outcomes import BackendError, Failure
 
 _CAUSES = (
     (
-        re.compile(r"unknown printer|does not exist|Unable to get printer", re.IGNORECASE),
+        re.compile(
+            r"unknown printer|(queue for .*|printer) does not exist|Unable to get printer",
+            re.IGNORECASE,
+        ),
         "has no queue named {queue}",
         "Correct the queue's name in the URI; its letter case can matter.",
     ),

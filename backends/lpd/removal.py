@@ -35,7 +35,7 @@ def _listing(queue: FarQueue, handle: Handle) -> Report:
     report = queue.read(None, handle.owner)
     if report.dialect:
         return report
-    if not queue.answers:
+    if report.silent:
         raise queue.silence()
     words = f': "{report.message}"' if report.message else "."
     raise BackendError(Failure.CANCEL_UNREACHABLE, f"Its queue listing cannot be read{words}")

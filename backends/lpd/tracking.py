@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 
 from backends.lpd.handle import Handle
 from backends.lpd.listing import Report, Row
-from backends.lpd.matching import Match, locate, pinned
+from backends.lpd.matching import Match, doubted, locate, pinned
 from backends.outcomes import Fate
 from backends.protocol import ForeignJob, Listing, QueueState, Sighting
 
@@ -14,7 +14,7 @@ def sighting(handle: Handle, match: Match) -> Sighting:
     if not match.rows:
         return Sighting(Fate.LEFT_QUEUE)
     if not match.certain:
-        return Sighting(Fate.WAITING, handle.encode())
+        return Sighting(Fate.WAITING, doubted(handle).encode())
     row = match.rows[0]
     words = row.name if row.fate is Fate.FAILED else ""
     return Sighting(row.fate, pinned(handle, row).encode(), words)

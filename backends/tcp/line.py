@@ -95,6 +95,7 @@ class Line:
         pause = 0.0005
         while self._unacknowledged():
             self.raise_pending()
+            heed(self.stop)
             if time.monotonic() > deadline:
                 raise self._stalled()
             time.sleep(pause := min(2 * pause, TICK))
@@ -146,5 +147,5 @@ class Line:
             return 0
         return int(struct.unpack("i", answer)[0])
 
-    def _stalled(self) -> TimeoutError:
-        return TimeoutError(f"it took no data for {self._stall_timeout:g} s")
+    def _stalled(self) -> ConnectionError:
+        return ConnectionError(f"it took no data for {self._stall_timeout:g} s")

@@ -1,0 +1,118 @@
+import os
+from concurrent.futures import ThreadPoolExecutor
+from threading import Timer
+
+import pytest
+
+from backends import open_backend
+from backends.outcomes import Failure, Fate
+from backends.protocol import QueueState
+from tests.backends.sending import Recorder, error_of, job, listed, send
+from tests.peers import wait_for
+from tests.peers.fake_printers import BIG, SocketSink
+
+DOCUMENT = os.urandom(BIG)
+PDF = b"%PDF-1.4\n%%EOF\n"
+
+
+@pytest.fixture
+def sink():
+    with SocketSink() as sink:
+        yield sink
+
+
+def test_documents_and_copies_arrive_collated_on_one_connection(sink, tmp_path):
+    (tmp_path / "big").write_bytes(DOCUMENT)
+    transfer = Recorder()
+    seen = open_backend(sink.uri()).send(job(tmp_path / "big", b"!", copies=2), transfer)
+    assert (seen.fate, sink.transfers) == (Fate.UNTRACKED, 1)
+    assert sink.printed() == (DOCUMENT + b"!") * 2
+    assert transfer.sent_at_commit + 1 == transfer.sent == transfer.total
+
+
+def test_each_copy_of_a_pdf_has_a_connection_of_its_own(sink):
+    send(open_backend(sink.uri()), PDF, copies=3)
+    assert [job.data for job in sink.jobs] == [PDF] * 3
+    assert sink.peak == 1
+
+
+def test_a_printer_that_goes_away_between_copies_has_cut_the_job(sink):
+    class SwitchingOff(Recorder):
+        def progress(self, sent, total):
+            if sent == len(PDF):
+                wait_for(lambda: sink.open)
+                sink.stop()
+
+    error = error_of(open_backend(sink.uri()).send, job(PDF, copies=2), SwitchingOff())
+    assert error.failure is Failure.CUT
+
+
+@pytest.mark.parametrize("step", ["connect", "data-middle"])
+@pytest.mark.parametrize("fault", ["close", "reset", "silence"])
+def test_a_fault_inside_the_document_is_never_committed(sink, step, fault):
+    sink.fail(step, fault)
+    transfer = Recorder()
+    error = error_of(open_backend(sink.uri(stall_timeout=0.3)).send, job(DOCUMENT), transfer)
+    # A reset can overtake the end of the handshake.
+    early = {Failure.UNREACHABLE} if step == "connect" else set()
+    assert error.failure in {Failure.CUT} | early
+    assert (transfer.committed, sink.jobs) == (None, [])
+
+
+@pytest.mark.parametrize("fault", ["reset", "silence"])
+def test_a_whole_job_without_an_orderly_close_is_unconfirmed(sink, fault):
+    sink.fail("data-end", fault)
+    error = error_of(send, open_backend(sink.uri(timeout=0.3)))
+    assert (error.failure, sink.printed()) == (Failure.UNCONFIRMED, b"page\n")
+    assert ("waiteof=false" in error.cure) == (fault == "silence")
+
+
+def test_waiteof_false_suits_a_printer_that_never_closes(sink):
+    sink.fail("data-end", "silence")
+    assert send(open_backend(sink.uri(waiteof="false"))).fate is Fate.UNTRACKED
+    assert wait_for(sink.printed) == b"page\n"
+
+
+def test_a_printer_that_talks_before_it_reads_gets_its_job(sink):
+    sink.greeting = b"@PJL USTATUS DEVICE\r\n" * 500_000
+    send(open_backend(sink.uri(stall_timeout=20)), DOCUMENT)
+    assert sink.printed() == DOCUMENT
+
+
+def test_a_pause_longer_than_the_answer_time_out_gives_one_intact_copy(sink):
+    sink.pause(after=2000)
+    with ThreadPoolExecutor() as pool:
+        sending = pool.submit(send, open_backend(sink.uri(timeout=0.4)), DOCUMENT)
+        assert sink.paused.wait(30)
+        Timer(0.8, sink.resume).start()
+        sending.result()
+    assert (sink.transfers, sink.printed()) == (1, DOCUMENT)
+
+
+def test_a_stop_ends_a_stalled_transfer_and_what_was_buffered_with_it(sink):
+    sink.pause(after=2000)
+    transfer = Recorder()
+    with ThreadPoolExecutor() as pool:
+        sending = pool.submit(error_of, open_backend(sink.uri()).send, job(DOCUMENT), transfer)
+        assert sink.paused.wait(30)
+        transfer.stop.set()
+        assert sending.result().failure is Failure.INTERRUPTED
+    sink.resume()
+    wait_for(lambda: not sink.open)
+    assert not sink.jobs
+
+
+def test_nothing_but_a_job_or_a_check_contacts_the_printer(sink):
+    backend = open_backend(sink.uri())
+    assert listed(backend).state is QueueState.UNKNOWN
+    assert backend.recover("sent", committed=False) is None
+    assert error_of(backend.recover, "sent", True).failure is Failure.UNCONFIRMED
+    assert error_of(backend.cancel, "sent", {}).failure is Failure.CANCEL_TOO_LATE
+    assert "takes connections" in backend.check()
+    send(backend)
+    wait_for(lambda: not sink.open)
+    assert (sink.transfers, sink.printed()) == (2, b"page\n")
+
+
+def test_the_port_is_9100_unless_given():
+    assert open_backend("socket://zebra.example/?snmp=no").address == "socket://zebra.example:9100"
