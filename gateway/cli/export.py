@@ -1,0 +1,167 @@
+"""`ipp-gateway export`: the DNS-SD records, for networks that the gateway's multicast misses."""
+
+import uuid
+from collections.abc import Callable
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+
+import click
+
+from gateway.address import default_origin, split_host
+from gateway.cli.options import with_settings
+from gateway.cli.users import _as_owner_of
+from gateway.context import Gateway
+from gateway.discovery import exports
+from gateway.discovery.services import (
+    Catalog,
+    DiscoveryError,
+    Service,
+    as_address,
+    machine_label,
+    public_host,
+)
+from gateway.discovery.txt import AIRPRINT
+from gateway.settings.model import Settings
+
+# What is left of a DNS name's 255 bytes beside the longest instance name and its type.
+_MAX_DOMAIN = 178
+
+
+@click.group()
+def export() -> None:
+    """Write the printers' discovery records, for containers and routed networks."""
+
+
+def _command(function: Callable[..., None]) -> click.Command:
+    printers = click.argument("printers", nargs=-1, metavar="[PRINTER]...")
+    return export.command()(printers(function))
+
+
+@_command
+@click.option(
+    "--directory",
+    "-d",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Write a file for each printer here, such as /etc/avahi/services.",
+)
+@with_settings
+def avahi(settings: Settings, printers: tuple[str, ...], directory: Path | None) -> None:
+    """Avahi service files. One printer's goes to standard output."""
+    host = _host(settings)
+    # An SRV record cannot hold an address, so that is taken to be one of Avahi's own machine.
+    target = host if host and not as_address(host) else None
+    services, _ = _services(settings, printers, host or f"{machine_label()}.local")
+    files = {
+        f"ipp-gateway-{name}.service": exports.avahi_file(list(group), target)
+        for name, group in groupby(services, lambda service: service.printer)
+    }
+    if directory is None:
+        if len(files) > 1:
+            raise click.ClickException(
+                "Avahi needs a file for each printer: give --directory, or name one printer"
+            )
+        click.echo(*files.values(), nl=False)
+        return
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            (directory / name).write_bytes(content)
+            (directory / name).chmod(0o644)  # Avahi reads them as a user of its own.
+            click.echo(directory / name)
+        others = [path for path in directory.glob("ipp-gateway-*") if path.name not in files]
+    except OSError as error:
+        raise click.ClickException(f"{error.filename or directory}: {error.strerror}") from None
+    for path in () if printers else sorted(others):
+        click.echo(f"{path} is for no printer in these settings; remove it if it is old.", err=True)
+
+
+@_command
+@click.option(
+    "--domain", required=True, metavar="DOMAIN", help="The domain that the clients search."
+)
+@with_settings
+def dns(settings: Settings, printers: tuple[str, ...], domain: str) -> None:
+    """Records to include in a DNS zone."""
+    try:
+        name, port = split_host(domain)
+    except ValueError:
+        name, port = "", None
+    if port or as_address(name) or not 0 < len(name) <= _MAX_DOMAIN:
+        raise click.ClickException(
+            f"--domain: expected a name such as example.com, in ASCII and of at most {_MAX_DOMAIN} "
+            f"characters, not {domain!r}"
+        )
+    host = _routed_host(settings)
+    address = as_address(host)
+    if not address and "." not in host:
+        host = f"{host}.{name}"
+    services, _ = _services(settings, printers, f"ipp-gateway.{name}" if address else host)
+    click.echo(exports.zone(services, name, address), nl=False)
+
+
+@_command
+@with_settings
+def mobileconfig(settings: Settings, printers: tuple[str, ...]) -> None:
+    """A configuration profile for iOS, iPadOS and macOS."""
+    services, gateway = _services(settings, printers, _routed_host(settings))
+    for name in dict.fromkeys(item.printer for item in services if AIRPRINT not in item.subtypes):
+        click.echo(f"{name} is left out: it takes no Apple raster; set its language.", err=True)
+    if not (fit := [service for service in services if AIRPRINT in service.subtypes]):
+        raise click.ClickException("there is no printer that Apple's devices can use")
+    click.echo(exports.mobileconfig(fit, gateway), nl=False)
+
+
+def _host(settings: Settings) -> str | None:
+    try:
+        return public_host(settings)
+    except DiscoveryError as error:
+        raise click.ClickException(str(error)) from None
+
+
+def _routed_host(settings: Settings) -> str:
+    if host := _host(settings):
+        return host
+    if "." not in (host := default_origin(settings).endpoints[0].host):
+        raise click.ClickException(
+            f"other networks will not know this machine as {host}; set public_url"
+        )
+    return host
+
+
+def _services(
+    settings: Settings, names: tuple[str, ...], host: str
+) -> tuple[list[Service], uuid.UUID]:
+    known = {name.lower() for name in settings.printers}
+    if unknown := [name for name in names if name.lower() not in known]:
+        listed = ", ".join(settings.printers) or "none"
+        raise click.ClickException(f"no printer is named {unknown[0]}; the settings have {listed}")
+    if not known:
+        raise click.ClickException("the settings have no printers; name their file with --config")
+    try:
+        settings.state_dir.stat()
+    except OSError as error:
+        # A folder made here would have other UUIDs than the gateway's, and perhaps another owner.
+        raise click.ClickException(
+            f"state_dir {settings.state_dir}: {error.strerror}; it holds the printers' UUIDs, "
+            "so start the gateway once, or give its --state-dir"
+        ) from None
+    wanted = {name.lower() for name in names} or known
+    with _as_owner_of(settings.state_dir):
+        gateway = Gateway(settings)
+        with closing(gateway.spool):
+            # Of all printers, since a name depends on those before it.
+            catalog = Catalog(settings, gateway.printers, host)
+            services = [item for item in catalog.services() if item.printer.lower() in wanted]
+            notes = catalog.left_out + [
+                f"{printer.name} is described as raw: nothing has been read from its CUPS queue."
+                for printer in gateway.printers
+                if printer.name.lower() in wanted
+                and printer.address.startswith("cups:")
+                and not (printer.settings.converts or printer.record.capabilities)
+            ]
+    for note in notes:
+        click.echo(note, err=True)
+    if not services:
+        raise click.ClickException("there is nothing to export")
+    return services, gateway.spool.uuid

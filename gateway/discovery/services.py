@@ -1,0 +1,141 @@
+"""The services that the printers amount to, whichever way they are published."""
+
+import re
+import socket
+import unicodedata
+from collections.abc import Iterable
+from ipaddress import IPv4Address, IPv6Address, ip_address
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from backends.capabilities import Capabilities
+from gateway.address import default_origin
+from gateway.caller import Endpoint
+from gateway.discovery.txt import clean, describe
+from gateway.printers import Printer
+from gateway.settings.model import Settings
+
+Address = IPv4Address | IPv6Address
+
+_MAX_LABEL = 63
+
+
+class DiscoveryError(Exception):
+    """The settings leave nothing true to publish."""
+
+
+class Service(Struct, frozen=True):
+    printer: str
+    instance: str
+    """The name that people see: one DNS label."""
+    way: Endpoint
+    path: str
+    subtypes: tuple[str, ...]
+    txt: tuple[str, ...]
+
+    @property
+    def type(self) -> str:
+        return "_ipps._tcp" if self.way.secure else "_ipp._tcp"
+
+    @property
+    def browsed_as(self) -> list[str]:
+        return [self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes)]
+
+
+def as_address(host: str) -> Address | None:
+    try:
+        return ip_address(host.strip("[]"))
+    except ValueError:
+        return None
+
+
+def machine_label() -> str:
+    label = re.sub("[^a-z0-9]+", "-", socket.gethostname().lower().partition(".")[0])
+    return label.strip("-") or "ipp-gateway"
+
+
+def public_host(settings: Settings) -> str | None:
+    """The host that the settings name, or None for every address of this machine."""
+    if not settings.public_url and settings.listen.startswith(("0.0.0.0:", "[::]:")):
+        return None
+    host = default_origin(settings).endpoints[0].host
+    address = as_address(host)
+    if address.is_loopback if address else host.rpartition(".")[2] == "localhost":
+        raise unreachable(settings)
+    return host
+
+
+def unreachable(settings: Settings) -> DiscoveryError:
+    if settings.public_url:
+        return DiscoveryError(
+            f"public_url is {settings.public_url}, which no other machine can reach"
+        )
+    return DiscoveryError(
+        f"listen is {settings.listen}, which no other machine can reach; "
+        "listen on 0.0.0.0, or set public_url to the address of the proxy in front"
+    )
+
+
+class Catalog:
+    """The services of some printers at one host. They follow the printers' capabilities."""
+
+    def __init__(self, settings: Settings, printers: Iterable[Printer], host: str) -> None:
+        self.left_out: list[str] = []
+        """A sentence for each printer that has no working way in."""
+        self._ways: dict[Printer, list[Endpoint]] = {}
+        self._names: dict[str, str] = {}
+        self._taken: set[str] = set()
+        self._made: dict[str, tuple[Capabilities, list[Service]]] = {}
+        everyone = [replace(way, host=host) for way in default_origin(settings).endpoints]
+        for printer in printers:
+            if ways := [way for way in everyone if way.secure or printer.auth != "basic"]:
+                self._ways[printer] = ways
+                self._name(printer, ["", printer.name])
+            else:
+                self.left_out.append(
+                    f"{printer.name} is left out: Basic needs tls, or an ipps:// public_url."
+                )
+
+    def services(self) -> list[Service]:
+        return [service for printer in self._ways for service in self._of(printer)]
+
+    def rename(self, printer: Printer) -> str:
+        """Give up a name that someone else holds, for one that is the same after each restart."""
+        self._made.pop(printer.name, None)
+        return self._name(printer, [])
+
+    def _name(self, printer: Printer, marks: list[str]) -> str:
+        # Not a CUPS queue's own description: clients lose a printer whose name changes.
+        wish = clean(printer.settings.description, 255) or printer.name
+        tag = printer.uuid.hex[-6:].upper()
+        number = 0
+        while True:
+            if marks:
+                mark = marks.pop(0)
+            else:
+                number += 1
+                mark = tag if number == 1 else f"{tag}-{number}"
+            if (name := _label(wish, mark)).lower() not in self._taken:
+                self._taken.add(name.lower())
+                self._names[printer.name] = name
+                return name
+
+    def _of(self, printer: Printer) -> list[Service]:
+        capabilities = printer.capabilities
+        made = self._made.get(printer.name)
+        if made is None or made[0] is not capabilities:
+            name = self._names[printer.name]
+            services = [
+                Service(printer.name, name, way, printer.path, *describe(printer, way))
+                for way in self._ways[printer]
+            ]
+            made = self._made[printer.name] = (capabilities, services)
+        return made[1]
+
+
+def _label(text: str, mark: str) -> str:
+    """RFC 6763 section 4.1.1. zeroconf would end the label at a dot, so a look-alike stands in."""
+    ending = f" ({clean(mark.replace('.', '-'), 24)})" if mark else ""
+    text = unicodedata.normalize("NFC", text).replace(".", "\N{ONE DOT LEADER}")
+    return clean(text, _MAX_LABEL - len(ending.encode())) + ending

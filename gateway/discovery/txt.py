@@ -1,0 +1,89 @@
+"""A printer's TXT record and subtypes, read off the attributes that it answers with."""
+
+from collections.abc import Iterable
+
+from gateway.caller import Endpoint
+from gateway.media import media_size
+from gateway.printers import Printer
+from gateway.printers.description import device_id
+from gateway.printers.template import abilities
+from gateway.text import tidy
+
+AIRPRINT = "_universal"
+EVERYWHERE = "_print"
+
+_MAX_STRING = 255
+_ANY_FORMAT = "application/octet-stream"
+_DRIVERLESS = ("application/pdf", "image/urf", "image/pwg-raster", "image/jpeg")
+# A proxy challenges by itself, in a way that is not known here.
+_AIR = {"none": "none", "digest": "username,password", "basic": "username,password"}
+# The longest side in each class, in hundredths of a millimetre: short of Letter, then Legal,
+# Tabloid and ISO C2.
+_PAPER_CLASSES = {"<legal-A4": 27939, "legal-A4": 35560, "tabloid-A3": 43180, "isoC-A2": 64800}
+_MEDIA_KINDS = {"envelope": "envelope", "labels": "label", "photographic": "photo"}
+
+
+def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The subtypes, and the TXT record's strings."""
+    able = printer.capabilities
+    said = {item.name: [value.data for value in item.values] for item in abilities(able)}
+    urf = [str(value) for value in said.get("urf-supported", ())]
+    subtypes = [EVERYWHERE] * ("ipp-everywhere" in said.get("ipp-features-supported", ()))
+    subtypes += [AIRPRINT] * bool(urf)
+    usb = dict(field.split(":", 1) for field in device_id(able).split(";") if field)
+    # A CUPS queue has more formats than fit, so those that clients look for come first.
+    formats = sorted(able.formats, key=lambda name: name not in _DRIVERLESS)
+    pairs: dict[str, str | list[str] | None] = {
+        "txtvers": "1",
+        "qtotal": "1",
+        "rp": [printer.path.removeprefix("/")],
+        "ty": able.make_and_model,
+        "product": f"({able.make_and_model})",
+        "note": able.location,
+        "adminurl": [way.http(f"/printers/{printer.name}")],
+        "UUID": str(printer.uuid),
+        "TLS": "1.2" if way.secure else None,
+        "air": _AIR.get(printer.auth),
+        "pdl": [name for name in formats if name != _ANY_FORMAT] or [_ANY_FORMAT],
+        "URF": urf,
+        "Color": _flag(said["color-supported"] == [True]),
+        "Duplex": _flag(any(side != "one-sided" for side in able.sides)),
+        "Copies": _flag(able.max_copies > 1),
+        "kind": _kinds(able.media_types),
+        "PaperMax": _paper_class(able.media),
+        "usb_MFG": usb["MFG"],
+        "usb_MDL": usb["MDL"],
+    }
+    strings = (_string(key, value) for key, value in pairs.items() if value is not None)
+    return tuple(subtypes), tuple(filter(None, strings))
+
+
+def clean(text: str, max_bytes: int) -> str:
+    """Also without the two characters that XML cannot hold."""
+    return tidy(text.replace("\ufffe", "").replace("\uffff", ""), max_bytes).rstrip()
+
+
+def _string(key: str, value: str | list[str]) -> str:
+    """Text is cut between characters. A list keeps whole items, and without any it is left out."""
+    room = _MAX_STRING - len(key) - 1
+    if isinstance(value, str):
+        return f"{key}={clean(value, room)}"
+    kept: list[str] = []
+    for item in value:
+        if len(",".join([*kept, item]).encode()) <= room:
+            kept.append(clean(item, room))
+    return f"{key}={','.join(kept)}" if kept else ""
+
+
+def _flag(value: bool) -> str:
+    return "T" if value else "F"
+
+
+def _kinds(media_types: Iterable[str]) -> list[str]:
+    kinds = {_MEDIA_KINDS.get(name.partition("-")[0], "document") for name in media_types}
+    return sorted(kinds) or ["document"]
+
+
+def _paper_class(media: Iterable[str]) -> str:
+    longest = max(max(media_size(name)) for name in media)
+    return next((name for name, most in _PAPER_CLASSES.items() if longest <= most), ">isoC-A2")
