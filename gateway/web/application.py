@@ -11,6 +11,7 @@ from gateway.logs import configure_logging
 from gateway.settings import Settings, load_settings
 from gateway.web.auth import Authenticator
 from gateway.web.endpoint import IppEndpoint
+from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
 
 log = logging.getLogger(__name__)
@@ -29,6 +30,7 @@ def create_app(settings: Settings | None = None, *, deliver: bool = True) -> Fla
     origins = Origins(settings)
     authenticator = Authenticator(settings, gateway.spool)
     app = Flask(__name__)
+    app.register_blueprint(monitoring(gateway))
     app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
     if deliver:
         start_delivery(settings)
