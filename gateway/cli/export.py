@@ -61,7 +61,7 @@ def avahi(settings: Settings, printers: tuple[str, ...], directory: Path | None)
             raise click.ClickException(
                 "Avahi needs a file for each printer: give --directory, or name one printer"
             )
-        click.echo(*files.values(), nl=False)
+        click.echo(files.popitem()[1], nl=False)
         return
     try:
         directory.mkdir(parents=True, exist_ok=True)

@@ -9,6 +9,7 @@ import threading
 from contextlib import suppress
 
 from gateway.delivery.dispatcher import Dispatcher
+from gateway.discovery import announcing
 from gateway.logs import configure_logging
 from gateway.spool import Spool
 
@@ -35,7 +36,8 @@ def main() -> None:
     with spool.signals.delivering():
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: dispatcher.stop())
-        dispatcher.run()
+        with announcing(settings, spool):
+            dispatcher.run()
         sys.stderr.flush()
         # With the lock still held, so that no thread of ours can overlap the next process.
         os._exit(0)

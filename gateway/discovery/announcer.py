@@ -1,0 +1,181 @@
+"""Keeps what is announced in step with the printers and with the machine's networks."""
+
+import asyncio
+import logging
+import socket
+import threading
+import time
+from ipaddress import ip_address
+
+from gateway.discovery.links import Link, links
+from gateway.discovery.responder import Responder, Site
+from gateway.discovery.services import (
+    Address,
+    Catalog,
+    DiscoveryError,
+    Service,
+    as_address,
+    machine_label,
+    public_host,
+    unreachable,
+)
+from gateway.printers import Directory
+from gateway.settings.model import Settings
+from gateway.spool import Spool, StorageError
+
+log = logging.getLogger(__name__)
+
+_TICK = 1.0
+"""Also the pause between an announcement and its repetition (RFC 6762 section 8.3)."""
+_LOOKUP_SECONDS = 60
+_REOPEN_SECONDS = 10
+
+
+def announce(settings: Settings, spool: Spool, stopping: threading.Event) -> None:
+    try:
+        asyncio.run(_Announcer(settings, spool).run(stopping))
+    except DiscoveryError as error:
+        log.warning("DNS-SD announces nothing: %s.", error)
+
+
+class _Announcer:
+    def __init__(self, settings: Settings, spool: Spool) -> None:
+        self._settings = settings
+        self._public = public = public_host(settings)
+        self._named = bool(settings.public_url and public and not as_address(public))
+        # Never the machine's own name: Avahi gives that up if another responder disagrees on it.
+        own = f"{machine_label()[:56]}-{spool.uuid.hex[:6]}.local"
+        self._host = public if public and self._named else own
+        directory = Directory(settings, spool)
+        self._printers = {printer.name: printer for printer in directory}
+        self._catalog = Catalog(settings, directory, self._host)
+        self._responders: dict[Site, Responder] = {}
+        self._failed_at: dict[Site, float] = {}
+        self._found: list[Address] = []
+        self._found_at = float("-inf")
+        self._said: dict[str, str] = {}
+
+    async def run(self, stopping: threading.Event) -> None:
+        for sentence in self._catalog.left_out:
+            log.warning("DNS-SD: %s", sentence)
+        work = asyncio.create_task(self._work())
+        try:
+            while not (stopping.is_set() or work.done()):
+                await asyncio.wait([work], timeout=0.1)
+            if work.done():
+                work.result()
+        finally:
+            work.cancel()
+            await asyncio.gather(*(each.close(goodbye=True) for each in self._responders.values()))
+
+    async def _work(self) -> None:
+        while True:
+            await self._follow_links()
+            try:
+                services = self._catalog.services()
+            except StorageError as error:
+                self._say("storage", logging.WARNING, f"DNS-SD cannot follow changes: {error}")
+            else:
+                await self._publish(services)
+            await asyncio.sleep(_TICK)
+
+    async def _publish(self, services: list[Service]) -> None:
+        shares = {
+            responder: [service for service in services if self._open_to(service, site.link)]
+            for site, responder in self._responders.items()
+        }
+        claims = await asyncio.gather(*(each.claim(share) for each, share in shares.items()))
+        lost = set[str]().union(*claims)
+        for name in sorted(lost):
+            renamed = self._catalog.rename(self._printers[name])
+            fields = {"printer": name, "name": renamed}
+            log.warning("Its DNS-SD name is in use, so it takes another.", extra={"fields": fields})
+        for responder, share in shares.items():
+            await responder.publish([service for service in share if service.printer not in lost])
+            link, count = responder.site.link.name, len({service.printer for service in share})
+            printers = f"{count} printer{'s' * (count != 1)}"
+            self._say(link, logging.INFO, f"DNS-SD announces {printers} on {link} at {self._host}.")
+
+    def _open_to(self, service: Service, link: Link) -> bool:
+        allowed = self._printers[service.printer].networks
+        return not allowed or any(
+            network.version == address.version and network.overlaps(address.network)
+            for network in allowed
+            for address in link.addresses
+        )
+
+    async def _follow_links(self) -> None:
+        sites = await self._sites()
+        for site in self._responders.keys() - set(sites):
+            # If only an address changed, the printers stay: the next announcement corrects it.
+            await self._responders.pop(site).close(goodbye=False)
+            self._said.pop(site.link.name, None)
+        now = time.monotonic()
+        self._failed_at = {
+            site: at for site, at in self._failed_at.items() if now - at < _REOPEN_SECONDS
+        }
+        for site in sites:
+            if site not in self._responders and site not in self._failed_at:
+                await self._open(site)
+        if sites:
+            self._said.pop("", None)
+        else:
+            self._say("", logging.WARNING, "DNS-SD waits for a network interface with multicast.")
+
+    async def _open(self, site: Site) -> None:
+        try:
+            self._responders[site] = Responder(site)
+            await self._responders[site].start()
+        except (OSError, RuntimeError) as error:
+            if responder := self._responders.pop(site, None):
+                await responder.close(goodbye=False)
+            self._failed_at[site] = time.monotonic()
+            name = site.link.name
+            text = f"DNS-SD cannot use UDP port 5353 on {name}, and keeps trying: {error}"
+            self._say(name, logging.WARNING, text)
+
+    async def _sites(self) -> list[Site]:
+        found = links()
+        if self._named and self._host.endswith(".local"):
+            # That name has a responder of its own, which we must not contradict.
+            return [Site(link, ()) for link in found]
+        known = await self._look_up(self._public) if self._public else []
+        fixed = tuple(address for address in known if not address.is_loopback)
+        if self._public and not self._settings.public_url:
+            if known and not fixed:
+                raise unreachable(self._settings)
+            owners = [link for link in found if any(own.ip in fixed for own in link.addresses)]
+            return [Site(link, fixed) for link in owners or found if fixed]
+        # /etc/hosts often gives a machine's own name a loopback address.
+        if self._public and (fixed or not known):
+            return [Site(link, fixed) for link in found]
+        versions = (4, 6) if self._settings.listen.startswith("[::]:") else (4,)
+        sites = [
+            Site(link, tuple(own.ip for own in link.addresses if own.version in versions))
+            for link in found
+        ]
+        return [site for site in sites if site.addresses]
+
+    async def _look_up(self, host: str) -> list[Address]:
+        """Avahi and Android ask the link even for a host outside .local, so we answer for it."""
+        if address := as_address(host):
+            return [address]
+        if time.monotonic() - self._found_at >= _LOOKUP_SECONDS:
+            try:
+                loop = asyncio.get_running_loop()
+                entries = await loop.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+            except OSError as error:
+                text = f"DNS-SD cannot look up {host}, so clients must: {error.strerror}"
+                self._say("look-up", logging.WARNING, text)
+            else:
+                found = {ip_address(entry[4][0]) for entry in entries}
+                self._found = sorted(found, key=lambda item: (item.version, item.packed))
+            self._found_at = time.monotonic()
+        # Of a listen name's addresses, the server takes one.
+        return self._found if self._named else self._found[:1]
+
+    def _say(self, subject: str, level: int, text: str) -> None:
+        """Once, until there is something else to say of the subject."""
+        if self._said.get(subject) != text:
+            self._said[subject] = text
+            log.log(level, "%s", text)

@@ -1,0 +1,192 @@
+"""Multicast DNS on one link (RFC 6762).
+
+zeroconf answers the queries. Probes, announcements and goodbyes are sent from here, since its own
+know no subtypes, miss a name that is taken later, and spend packets on each service.
+"""
+
+import asyncio
+import socket
+import sys
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from zeroconf import (  # type: ignore[attr-defined]  # Its __all__ lacks the record classes.
+    DNSOutgoing,
+    DNSQuestion,
+    DNSRecord,
+    DNSService,
+    ServiceInfo,
+    ServiceRegistry,
+    current_time_millis,
+)
+from zeroconf.asyncio import AsyncZeroconf
+
+from gateway.discovery.links import Link
+from gateway.discovery.services import Address, Service
+
+_QUERY, _RESPONSE = 0, 0x8400
+_SRV, _ANY, _IN = 33, 255, 1
+_IP_MULTICAST_ALL = 49
+_PROBES, _PROBE_PAUSE = 3, 0.25
+_NAMES_IN_PROBE = 6
+"""So that it fits one packet."""
+_RECORDS_IN_BURST, _BURST_PAUSE = 24, 0.01
+"""Hundreds of packets at once would overflow the listeners' buffers."""
+_DEFENCE_MILLISECONDS = 2000
+
+
+class Site(NamedTuple):
+    link: Link
+    addresses: tuple[Address, ...]
+    """What the services' host stands for on this link."""
+
+
+class _Registry(ServiceRegistry):
+    def async_get_types(self) -> list[str]:
+        """RFC 6763 section 9: subtypes are not enumerated."""
+        return [name for name in super().async_get_types() if "._sub." not in name]
+
+
+class Responder:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        first = site.link.addresses[0]
+        self._owner = AsyncZeroconf([str(first.ip) if first.version == 4 else site.link.index])
+        self._zeroconf = zeroconf = self._owner.zeroconf
+        zeroconf.registry = _Registry()
+        zeroconf.query_handler = type(zeroconf.query_handler)(zeroconf)
+        self._published: dict[Service, list[ServiceInfo]] = {}
+        self._repeat: list[DNSRecord] = []
+        self._defended_at: dict[str, float] = {}
+
+    async def start(self) -> None:
+        await self._zeroconf.async_wait_for_start()
+        engine = self._zeroconf.engine
+        if not engine.senders:
+            raise OSError("the multicast group cannot be joined")
+        for reader in engine.readers:
+            if sys.platform == "linux" and not reader.is_ipv6:
+                # Or it hears the other links' queries, and answers with this link's addresses.
+                reader.sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
+
+    async def claim(self, services: Sequence[Service]) -> set[str]:
+        """Probe for the names that are new. Returns the printers that must take another name."""
+        held = set(map(_name, self._published))
+        new = [self._infos(service)[0] for service in services if _name(service) not in held]
+        for _ in range(_PROBES if new else 0):
+            for start in range(0, len(new), _NAMES_IN_PROBE):
+                probe = DNSOutgoing(_QUERY)
+                for info in new[start : start + _NAMES_IN_PROBE]:
+                    # Not for a unicast reply, which another responder on this host might get.
+                    probe.add_question(DNSQuestion(info.name, _ANY, _IN))
+                    probe.authorities.append(info.dns_service())  # type: ignore[arg-type]
+                self._zeroconf.async_send(probe)
+                await asyncio.sleep(_BURST_PAUSE / 4)
+            await asyncio.sleep(_PROBE_PAUSE)
+        return {
+            service.printer
+            for service in services
+            if (rivals := self._rivals(service))
+            and not (service in self._published and self._defend(service, rivals))
+        }
+
+    async def publish(self, services: Sequence[Service]) -> None:
+        """Make these the services on the link. Each change is sent again by the next call."""
+        registry = self._zeroconf.registry
+        new = {item: self._infos(item) for item in services if item not in self._published}
+        news = [record for infos in new.values() for record in _records(infos)]
+        fresh = set(news)
+        stale: set[DNSRecord] = set()
+        for service in self._published.keys() - set(services):
+            registry.async_remove(infos := self._published.pop(service))
+            stale.update(_records(infos))
+            # After a conflict the pointers are the rival's too. TXT and SRV go with the pointers.
+            if not self._rivals(service):
+                news += [bye for info in infos if (bye := info.dns_pointer(0)) not in fresh]
+        for infos in new.values():
+            for info in infos:
+                registry.async_add(info)
+        self._published |= new
+        if new:
+            news[:0] = next(iter(new.values()))[0].dns_addresses()
+        again = [record for record in self._repeat if record not in stale and record not in fresh]
+        self._repeat = news
+        await self._send([*again, *news])
+
+    async def close(self, *, goodbye: bool) -> None:
+        registry = self._zeroconf.registry
+        registry.async_remove(infos := registry.async_get_service_infos())
+        try:
+            if goodbye and infos:
+                records = [
+                    record for own in self._published.values() for record in _records(own, 0)
+                ]
+                await self._send(records)
+                await asyncio.sleep(_PROBE_PAUSE)
+                # Answers that are still held back would undo the goodbye.
+                self._zeroconf.out_queue.queue.clear()
+                self._zeroconf.out_delay_queue.queue.clear()
+                await self._send(records)
+        finally:
+            await self._owner.async_close()
+
+    def _rivals(self, service: Service) -> list[DNSService]:
+        now = current_time_millis()
+        return [
+            record
+            for record in self._zeroconf.cache.get_all_by_details(_name(service), _SRV, _IN)
+            if isinstance(record, DNSService)
+            and not record.is_expired(now)
+            and (record.port, record.server.lower()) != _target(service)
+        ]
+
+    def _defend(self, service: Service, rivals: list[DNSService]) -> bool:
+        """Two have announced one name. The lesser gives way, and so do we if the other won't."""
+        if any((rival.port, rival.server.lower()) > _target(service) for rival in rivals):
+            return False
+        now, name = current_time_millis(), _name(service)
+        latest = max(rival.created for rival in rivals)
+        if name not in self._defended_at:
+            self._defended_at[name] = now
+            self._repeat += _records(self._published[service])
+        return latest < self._defended_at[name] + _DEFENCE_MILLISECONDS
+
+    def _infos(self, service: Service) -> list[ServiceInfo]:
+        """One for the type, then one for each subtype."""
+        encoded = [string.encode() for string in service.txt]
+        infos = [
+            ServiceInfo(
+                f"{browsed}.local.",
+                _name(service),
+                service.way.port,
+                properties=b"".join(bytes([len(string)]) + string for string in encoded),
+                server=f"{service.way.host}.",
+                addresses=[address.packed for address in self.site.addresses],
+            )
+            for browsed in service.browsed_as
+        ]
+        for info in infos[1:]:
+            info.key += info.type  # The registry holds one entry for each key.
+        return infos
+
+    async def _send(self, records: Sequence[DNSRecord]) -> None:
+        for start in range(0, len(records), _RECORDS_IN_BURST):
+            response = DNSOutgoing(_RESPONSE)
+            for record in records[start : start + _RECORDS_IN_BURST]:
+                response.add_answer_at_time(record, 0)
+            self._zeroconf.async_send(response)
+            await asyncio.sleep(_BURST_PAUSE)
+
+
+def _name(service: Service) -> str:
+    return f"{service.instance}.{service.type}.local."
+
+
+def _target(service: Service) -> tuple[int, str]:
+    return service.way.port, f"{service.way.host}."
+
+
+def _records(infos: Sequence[ServiceInfo], ttl: int | None = None) -> Iterable[DNSRecord]:
+    yield infos[0].dns_service(ttl)
+    yield infos[0].dns_text(ttl)
+    yield from (info.dns_pointer(ttl) for info in infos)
