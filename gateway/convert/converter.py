@@ -8,7 +8,7 @@ from threading import Event, Lock, Semaphore
 from backends.protocol import Document
 from gateway.convert import formats, offer, pjl
 from gateway.convert.plan import Plan
-from gateway.convert.routes import MAX_COPIED, Route
+from gateway.convert.routes import Route
 from gateway.convert.workspace import Workspace
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.ticket import Ticket
@@ -85,9 +85,9 @@ class Converter:
         results = tuple(part.document for part in parts)
         if all(part.copies == copies for part in parts):
             return Converted(results, 1, pages)
-        size = sum(each.size + 2 * len(formats.UEL) for each in results) * copies
+        size = sum(each.size for each in results)
         separator = _separator(plan)
-        if separator is None or size > min(MAX_COPIED, self._settings.max_conversion_output):
+        if separator is None or not work.can_copy(size, copies):
             return Converted(results, copies, pages)
         path = work.write(_repeated(results * copies, separator))
         return Converted((replace(results[0], size=path.stat().st_size, content=path),), 1, pages)

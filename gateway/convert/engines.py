@@ -13,6 +13,8 @@ from gateway.convert.worker import Order
 from gateway.convert.workspace import Workspace
 
 _PAGE_SIZE = re.compile(rb"^Page +\d+ size: +([\d.]+) x ([\d.]+) .*\nPage +\d+ rot: +(\d+)$", re.M)
+# Given no page, as by a PDF that it cannot open, pdfwrite makes a blank one and reports success.
+_COUNT = r"systemdict begin (\npages: ) print currentpagedevice /PageCount get = flush"
 # cupsfilter gives its filters no TMPDIR, and makers' drivers live in /opt.
 _DRIVER_ACCESS = {"/tmp": landlock.WRITE, "/opt": landlock.READ, "/etc/opt": landlock.READ}
 
@@ -40,14 +42,18 @@ def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
 
 def raster_to_pdf(work: Workspace, raster: Path, content_type: str) -> Path:
     arguments = [locate("rastertopdf"), "1", "user", "title", "1", "cm-calibration"]
-    path, log = work.run(Command(arguments, environment={"CONTENT_TYPE": content_type}), raster)
-    return path
+    return work.run(Command(arguments, environment={"CONTENT_TYPE": content_type}), raster).path
 
 
 def _ghostscript(work: Workspace, source: Path, device: str, *options: str) -> Path:
     safe = ["-q", "-dSAFER", "-dBATCH", "-dNOPAUSE", "-sstdout=%stderr", "-sOutputFile=%stdout"]
-    command = Command([locate("gs"), *safe, f"-sDEVICE={device}", *options, "-f", INPUT])
-    return work.run(command, source).path
+    command = Command(
+        [locate("gs"), *safe, f"-sDEVICE={device}", *options, "-f", INPUT, "-c", _COUNT]
+    )
+    path, log = work.run(command, source)
+    if log.endswith("\npages: 0\n"):
+        raise ConversionError(BROKEN, "The document has no pages that can be read.")
+    return path
 
 
 def _paper(plan: Plan) -> tuple[str, str]:
@@ -62,10 +68,12 @@ def distil(work: Workspace, source: Path, plan: Plan) -> Path:
     return _ghostscript(work, source, "pdfwrite", *options)
 
 
-def pdf_to_postscript(work: Workspace, pdf: Path, plan: Plan) -> Path:
+def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: Plan) -> Path:
     """pdftops itself centres each page on the sheet, and turns or shrinks one that needs it."""
     width, height = (str(round(side)) for side in plan.sheet)
     arguments = [locate("pdftops"), "-level2", "-paperw", width, "-paperh", height]
+    if last_page:
+        arguments += ["-l", str(last_page)]
     if plan.gray:
         # A page with transparency becomes a bitmap, and this makes it a third of the size.
         arguments += ["-processcolorformat", "MONO8"]

@@ -47,7 +47,8 @@ _SIGNATURES = {
 _PJL_LINE = re.compile(rb"(?:\x1b%-12345X|\x1bE(?=\x1b%-12345X)|[\0\r\n ])*+(@PJL[^\n]*\n)?")
 _ENTER = re.compile(rb"@PJL\s+ENTER\s+LANGUAGE\s*=\s*(\w+)", re.IGNORECASE)
 _PJL_NAMES = {b"PCL": PCL5, b"PCLXL": PCLXL, b"POSTSCRIPT": POSTSCRIPT, b"PDF": PDF}
-_BINARY = re.compile(rb"[\0-\x06\x0e-\x19\x1c-\x1f]")
+# An escape that is not a terminal's is some other printer's language.
+_BINARY = re.compile(rb"[\0-\x06\x0e-\x19\x1c-\x1f]|\x1b[^[]")
 
 
 @dataclass(frozen=True, slots=True)

@@ -43,7 +43,7 @@ def _needs(printer: PrinterSettings) -> dict[str, tuple[str, ...]]:
     """The tools that each format needs on its way to this printer."""
     if printer.ppd:
         writers = ("cupsfilter", "pdftopdf", "gs", *ppd.load(printer.ppd).filters)
-    elif printer.language == "text":
+    elif printer.language in ("raw", "text"):
         return {}
     else:
         writers = _WRITERS.get(printer.language, ("gs",))
@@ -129,8 +129,6 @@ def urf_supported(capabilities: Capabilities) -> tuple[str, ...]:
 
 
 def missing_tools(printer: PrinterSettings) -> list[str]:
-    if not printer.converts:
-        return []
     losses: dict[str, list[str]] = {}
     for name, needs in _needs(printer).items():
         for tool in _unique(needs):

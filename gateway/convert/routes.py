@@ -7,15 +7,15 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from backends.protocol import Document
-from gateway.convert import engines, formats, offer, pjl, postscript, ppd, text, zpl
+from gateway.convert import engines, formats, offer, pjl, postscript, ppd, raster, text, zpl
 from gateway.convert.errors import UNPRINTABLE, ConversionError
 from gateway.convert.formats import JPEG, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF, Source
 from gateway.convert.plan import Plan
 from gateway.convert.worker import Order
 from gateway.convert.workspace import Workspace
 
-MAX_COPIED = 2**28
-"""Copies that would fill more bytes than this are left to the backend, which needs no disk."""
+_MAX_RENDERED_COPIES = 10
+"""A driver renders each copy anew, so more than these are left to the backend."""
 
 
 class Part(NamedTuple):
@@ -100,46 +100,49 @@ class Route:
         return Part(source.document, pages)
 
     def _for_driver(self, driver: ppd.Ppd) -> Part:
-        sheets, pages = self._sheets(self._copies)
+        copies = self._copies if self._copies <= _MAX_RENDERED_COPIES else 1
+        sheets, pages = self._sheets(copies)
         driven = engines.drive(self._work, sheets, PDF, self._plan, driver)
-        return Part(self._document(driven), pages, self._copies)
+        return Part(self._document(driven), pages, copies)
 
     def _for_postscript(self) -> Part:
-        work, plan, order = self._work, self._plan, self._order()
-        pdf = self._readable()
+        work, plan = self._work, self._plan
+        pdf, last_page = self._readable()
+        order = replace(self._order(), last_page=last_page)
         # pdftops fits pages to the sheet as print-scaling=auto asks, which saves a process.
         if order.format != PDF or order.rearranges or order.scaling == "none":
-            pdf = engines.lay_out(work, pdf, order)[0]
-        outline = postscript.outline(engines.pdf_to_postscript(work, pdf, plan), work.check)
-        copies = self._copies if outline.size * self._copies <= MAX_COPIED else 1
+            pdf, last_page = engines.lay_out(work, pdf, order)
+        program = engines.pdf_to_postscript(work, pdf, last_page, plan)
+        outline = postscript.outline(program, work.check)
+        copies = self._copies if work.can_copy(outline.size, self._copies) else 1
         return self._framed(postscript.finish(outline, plan, copies), outline.pages, copies)
 
     def _sheets(self, copies: int) -> tuple[Path, int]:
         """A PDF whose pages are the sides to print, and their number in one copy."""
-        pdf, order = self._readable(), replace(self._order(), copies=copies)
-        if order.format == PDF and not order.rearranges and copies == 1:
+        pdf, last_page = self._readable()
+        order = replace(self._order(), last_page=last_page, copies=copies)
+        if order.format == PDF and not (order.rearranges or last_page or copies > 1):
             sizes = engines.page_sizes(self._work, pdf)
             if all(map(self._plan.fits, sizes)):
                 return pdf, len(sizes)
         return engines.lay_out(self._work, pdf, order)
 
-    def _readable(self) -> Path:
-        """The document as PDF, or as the text or image that the layout worker takes."""
+    def _readable(self) -> tuple[Path, int | None]:
+        """The document as PDF, text or an image, and its last page if the file has more."""
         work, plan, kind = self._work, self._plan, self._source.format
         if kind == TEXT:
-            return work.write(piece.encode() for piece in self._text())
-        path = work.stage(self._source)
-        if kind in (JPEG, PNG):
-            return path
-        if kind == POSTSCRIPT:
-            return engines.distil(work, path, plan)
+            return work.write(piece.encode() for piece in self._text()), None
         if kind in (PWG, URF):
-            path = engines.raster_to_pdf(work, path, kind)
-        if plan.must_drop_color and self._native != formats.PCLXL:
-            # Ghostscript would make a blank page of a PDF that it cannot open.
+            path, last_page = raster.to_pdf(work, self._source)
+        else:
+            path, last_page = work.stage(self._source), None
+        to_gray = plan.must_drop_color and self._native != formats.PCLXL and kind not in (JPEG, PNG)
+        if to_gray and kind == PDF:
+            # Ghostscript does not tell a locked PDF from a broken one.
             engines.page_sizes(work, path)
-            return engines.distil(work, path, plan)
-        return path
+        if to_gray or kind == POSTSCRIPT:
+            path = engines.distil(work, path, plan)
+        return path, last_page
 
     def _order(self) -> Order:
         return self._plan.order(self._source.format, self._number)

@@ -13,6 +13,8 @@ from gateway.convert.formats import BLOCK, Source, wide_encoding
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 # An escape would be a command to the printer.
 _UNSEEN = re.compile("[\x01-\x08\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
+# A terminal's colours, and the overstriking of a manual page.
+_DECORATION = re.compile("\x1b\\[[0-9;]*[mK]|[^\n\f]\x08")
 _BREAKS = re.compile("[\x85\u2028\u2029]")
 _PLAINER = {
     **dict.fromkeys("\u2018\u2019\u201a\u2032", "'"),
@@ -50,7 +52,8 @@ def read(source: Source, fallback: str, check: Callable[[], None]) -> Iterator[s
             ) from error
         if "\0" in piece.rstrip("\0"):
             raise ConversionError(BROKEN, "The document holds zero bytes, so it is not plain text.")
-        piece = unicodedata.normalize("NFC", _BREAKS.sub("\n", _UNSEEN.sub("", piece.rstrip("\0"))))
+        piece = _UNSEEN.sub("", _DECORATION.sub("", piece.rstrip("\0")))
+        piece = unicodedata.normalize("NFC", _BREAKS.sub("\n", piece))
         # The next block may begin with the last letter's accent.
         piece, held = (piece[:-1], piece[-1:]) if block else (piece, "")
         line += piece.count("\n")

@@ -27,6 +27,7 @@ _NO_MEMORY = re.compile(
 _VERDICT = re.compile(rf"^({BROKEN}|{LOCKED}|{UNPRINTABLE}|{ABORTED}): (.+)", re.MULTILINE)
 _LAUNCH_FAILURE = re.compile(r"^(setpriv|prlimit): .*", re.MULTILINE)
 _NEARLY_FULL = 2**16
+_MAX_COPIED = 2**28
 
 
 class Output(NamedTuple):
@@ -114,6 +115,10 @@ class Workspace:
             raise ConversionError(
                 ABORTED, f"Conversion wrote more than {limit} bytes (max_conversion_output)."
             )
+
+    def can_copy(self, size: int, copies: int) -> bool:
+        """Larger runs are left to the backend, which needs no disk to make them."""
+        return size * copies <= min(_MAX_COPIED, self._settings.max_conversion_output // 2)
 
     def _confirm_space(self, written: int) -> None:
         """A document can put any words in the log, and a full disk means another try."""

@@ -23,6 +23,8 @@ class Order(Struct, frozen=True, kw_only=True):
     number_up: int
     ranges: tuple[Range, ...]
     overrides: tuple[tuple[Range, int], ...]
+    last_page: int | None = None
+    """Any pages after this one are not the document's."""
     copies: int = 1
     pad: bool
     """Whether a blank side follows an odd copy, so that the next starts on a new sheet."""

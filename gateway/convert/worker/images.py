@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import BinaryIO
 
 from pikepdf import Dictionary, Name, Pdf
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, UnidentifiedImageError
 
 from gateway.convert.errors import ABORTED, BROKEN, ConversionError
 from gateway.convert.worker import Order
@@ -32,7 +32,7 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
             image = _opaque(ImageOps.exif_transpose(image), order.gray)
     except Image.DecompressionBombError as error:
         raise ConversionError(ABORTED, f"The image is too large: {error}") from error
-    except Image.UnidentifiedImageError as error:
+    except UnidentifiedImageError as error:
         raise ConversionError(BROKEN, "The image's header is damaged.") from error
     except (OSError, SyntaxError, ValueError) as error:
         raise ConversionError(BROKEN, f"The image is damaged: {error}.") from error

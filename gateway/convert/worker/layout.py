@@ -22,6 +22,7 @@ class _Piece(NamedTuple):
     """Puts the page's middle on the origin, the way up that a viewer shows it."""
     size: Size
     orientation: int
+    group: Object | None
 
 
 def impose(pdf: Pdf, order: Order) -> int:
@@ -30,7 +31,7 @@ def impose(pdf: Pdf, order: Order) -> int:
     if Name.AcroForm in pdf.Root:
         pdf.generate_appearance_streams()
     pdf.flatten_annotations("print")
-    pages = list(pdf.pages)
+    pages = list(pdf.pages)[: order.last_page]
     if not pages:
         raise ConversionError(BROKEN, "The document has no pages.")
     pieces = [
@@ -45,10 +46,12 @@ def impose(pdf: Pdf, order: Order) -> int:
     step = order.number_up
     sheets = [_sheet(pdf, pieces[at : at + step], order) for at in range(0, len(pieces), step)]
     blank = [Dictionary(Resources=Dictionary())] if order.pad and len(sheets) % 2 else []
-    del pdf.pages[:]
-    for sheet in (sheets + blank) * (order.copies - 1) + sheets:
-        page = Dictionary({**sheet, "/Type": Name.Page, "/MediaBox": [0, 0, *order.sheet]})
-        pdf.pages.append(Page(pdf.make_indirect(page)))
+    # A new page tree, since changing the old one takes time for all pages at each page.
+    pdf.Root.Pages = tree = pdf.make_indirect(Dictionary(Type=Name.Pages))
+    common = {"/Type": Name.Page, "/Parent": tree, "/MediaBox": [0, 0, *order.sheet]}
+    sides = (sheets + blank) * (order.copies - 1) + sheets
+    tree.Kids = [pdf.make_indirect(Dictionary({**side, **common})) for side in sides]
+    tree.Count = len(sides)
     # Bookmarks and the like would keep the pages that were left out in the file.
     for key in set(pdf.Root.keys()) - {"/Type", "/Pages", "/OCProperties", "/OutputIntents"}:
         del pdf.Root[key]
@@ -72,11 +75,15 @@ def _piece(page: Page, orientation: int) -> _Piece:
     form.BBox = box.as_array()
     # The form reads its page's content lazily, and the page is about to go.
     form.write(form.read_bytes())
+    # As a form's, a group makes Ghostscript turn even an opaque page into a bitmap.
+    if (group := form.get(Name.Group)) is not None:
+        del form.Group
     unit = float(page.obj.get(Name.UserUnit, 1))
     turn = -int(page.obj.get(Name.Rotate, 0))
     middle = Matrix().translated(-(box.llx + box.urx) / 2, -(box.lly + box.ury) / 2)
     upright = middle @ Matrix().scaled(unit, unit) @ Matrix().rotated(turn)
-    return _Piece(form, upright, _turned((box.width * unit, box.height * unit), turn), orientation)
+    size = _turned((box.width * unit, box.height * unit), turn)
+    return _Piece(form, upright, size, orientation, group)
 
 
 def _turned(size: Size, degrees: int) -> Size:
@@ -139,4 +146,7 @@ def _sheet(pdf: Pdf, pieces: Sequence[_Piece], order: Order) -> Dictionary:
         numbers = (piece.upright @ into_cell @ onto_sheet).shorthand
         forms[f"/Page{index}"] = piece.form
         content += b"q %f %f %f %f %f %f cm /Page%d Do Q\n" % (*numbers, index)
-    return Dictionary(Resources=Dictionary(XObject=forms), Contents=pdf.make_stream(content))
+    sheet = Dictionary(Resources=Dictionary(XObject=forms), Contents=pdf.make_stream(content))
+    if pieces[0].group is not None:
+        sheet.Group = pieces[0].group
+    return sheet

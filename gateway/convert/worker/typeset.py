@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from ctypes import c_char_p, c_double, c_int, c_void_p
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from gateway.convert.errors import ABORTED, UNPRINTABLE, ConversionError
 from gateway.convert.worker import Order
@@ -18,7 +18,7 @@ _WRAP_WORD_CHAR = 2
 
 
 def _call(library: ctypes.CDLL, name: str, *arguments: float | bytes | c_void_p) -> c_void_p:
-    kinds = {int: c_int, float: c_double, bytes: c_char_p, c_void_p: c_void_p}
+    kinds: dict[type, Any] = {int: c_int, float: c_double, bytes: c_char_p, c_void_p: c_void_p}
     function = library[name]
     function.argtypes = [kinds[type(each)] for each in arguments]
     function.restype = c_void_p
