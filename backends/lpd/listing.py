@@ -54,14 +54,15 @@ _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MARKED = re.compile(rf"(.*?) ?#({MARKER})")
 _LONG_JOB = re.compile(r"(.*): (\S+) \[job (?:(\d{1,9}) |(\d{3}))([^\]]*)\]", re.ASCII)
 _LONG_FILE = re.compile(
-    r"(?:(\d{1,4}) copies of )?(.*?) ?(?<!\d)(\d{1,18}|\?\?\?) bytes(?: -- [\w :]+)?", re.ASCII
+    r"(?:(\d{1,4}) copies of )?(.*?) ?(?<!\d)(\d{1,14}|\?\?\?) bytes(?: -- [\w :]+)?", re.ASCII
 )
 _SHORT_HEAD = re.compile(r"Rank Owner Job File(s|\(s\)) Total Size")
-_SHORT_JOB = re.compile(r"(\S+) (.+?) (\d{1,9}) (?:(.*) )?(\d{1,18}) bytes", re.ASCII)
+_SHORT_JOB = re.compile(r"(\S+) (.+?) (\d{1,9})(?: (.*))?", re.ASCII)
+_SHORT_SIZE = re.compile(r"(.*) (\d{1,14}) bytes", re.ASCII)
 _LPRNG_HEAD = re.compile(r"(Server )?Printer: \S+@.*")
 _LPRNG_JOB = re.compile(r"(\S+) (.+?)@([^@ ]*)\+\d+ \S+ (\d{1,9})(?: (.*))?", re.ASCII)
-_LPRNG_TAIL = re.compile(r"(?:(.*) )?(\d{1,18}) [\d:.-]+", re.ASCII)
-_WINDOWS_JOB = re.compile(r"(.{22}.*?) (\d{1,9}) +(\d{1,18}) +\d+ +\d+", re.ASCII)
+_LPRNG_TAIL = re.compile(r"(?:(.*) )?(\d{1,14}) [\d:.-]+", re.ASCII)
+_WINDOWS_JOB = re.compile(r"(.{22}.*?) (\d{1,9}) +(\d{1,14}) +\d+ +\d+", re.ASCII)
 _OFFLINE = re.compile(r"to become ready|to come up")
 _STOPPED = re.compile(rf" is down\b| is not ready|printing disabled|{_OFFLINE.pattern}")
 _REJECTING = re.compile(r"queue is turned off|spooling disabled")
@@ -96,7 +97,7 @@ def sentence(reply: bytes) -> str:
 
 
 def _decode(line: bytes) -> str:
-    text = _CONTROLS.sub("", line.decode(errors="replace")).rstrip()
+    text = _CONTROLS.sub("", line.decode(errors="replace")).replace("\t", " ").rstrip()
     return text if len(text) <= 2 * _HALF_LINE else text[:_HALF_LINE] + text[-_HALF_LINE:]
 
 
@@ -149,8 +150,9 @@ def _berkeley(lines: list[str]) -> Report | None:
 
 def _short_rows(lines: list[str]) -> Iterator[Row]:
     for line in lines:
-        if job := _SHORT_JOB.fullmatch(_squeeze(line)):
-            row = Row(int(job[3]), job[2], size=int(job[5]), fate=_fate(job[1]))
+        sized = _SHORT_SIZE.fullmatch(_squeeze(line))
+        if sized and (job := _SHORT_JOB.fullmatch(sized[1])):
+            row = Row(int(job[3]), job[2], size=int(sized[2]), fate=_fate(job[1]))
             yield _named(row, (job[4] or "").partition(", ")[0])
 
 

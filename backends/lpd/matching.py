@@ -35,7 +35,7 @@ def resembles(handle: Handle, row: Row) -> bool:
         return False
     name = _skeleton(row.name)
     # A failed job's row has LPRng's complaint in place of its name.
-    return name in _skeleton(handle.title) or name in _skeleton(handle.source) or row.fate.final
+    return row.fate.final or any(whole.startswith(name) for whole in _names(handle))
 
 
 def pinned(handle: Handle, row: Row) -> Handle:
@@ -83,22 +83,27 @@ def _under_its_number(handle: Handle, rows: list[Row], report: Report) -> list[R
 def _by_likeness(
     handles: Mapping[int, Handle], rows: list[Row], just_sent: bool
 ) -> dict[int, Match]:
-    by_owner = _index((row.owner[:_OWNER_WIDTH].lower(), row) for row in rows)
+    by_owner: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in rows:
+        by_owner[row.owner[:_OWNER_WIDTH].lower()][_skeleton(row.name)].append(row)
     known: dict[object, tuple[Row, ...]] = {}
     matches = {}
     for key, handle in handles.items():
         likeness = (handle.owner, handle.title, handle.source.rpartition("#")[0], handle.before)
         if likeness not in known:
-            old = set(handle.before or ())
-            known[likeness] = tuple(
-                row
-                for row in by_owner.get(handle.owner[:_OWNER_WIDTH].lower(), ())
-                if row.number not in old and resembles(handle, row)
-            )
+            by_name = by_owner.get(handle.owner[:_OWNER_WIDTH].lower())
+            known[likeness] = _new_lookalikes(handle, by_name) if by_name else ()
         new = known[likeness]
         alone = len(new) == 1 and handle.before is not None and not handle.doubted
         matches[key] = Match(new, certain=alone and (just_sent or new[0].size in handle.sizes))
     return matches
+
+
+def _new_lookalikes(handle: Handle, by_name: Mapping[str, list[Row]]) -> tuple[Row, ...]:
+    old = set(handle.before or ())
+    starts = {name[:end] for name in _names(handle) for end in range(len(name) + 1)}
+    rows = (row for start in sorted(starts & by_name.keys()) for row in by_name[start])
+    return tuple(row for row in rows if row.number not in old and resembles(handle, row))
 
 
 def _without_shared_rows(matches: dict[int, Match]) -> dict[int, Match]:
@@ -115,6 +120,12 @@ def _index(pairs: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
     for key, row in pairs:
         index[key].append(row)
     return index
+
+
+def _names(handle: Handle) -> list[str]:
+    """What a daemon may list a job as. A leading "2 copies of" is read as the daemon's own."""
+    names = (handle.title, handle.source, re.sub(r"^\d+ +copies of ", "", handle.title))
+    return [_skeleton(name) for name in names]
 
 
 def _skeleton(text: str) -> str:

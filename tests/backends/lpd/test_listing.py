@@ -159,6 +159,14 @@ def test_only_the_marker_at_the_end_of_a_name_counts():
     assert row.marker == "g22222222"
 
 
+def test_a_tab_in_a_windows_column_is_not_passed_on():
+    assert rows(windows(("a\tb", "Waiting", "c\td", 1, 2))) == [(1, "a b", "c d", 2)]
+
+
+def test_a_size_that_no_database_could_store_is_not_read():
+    assert rows(berkeley(("ann", "9999 copies of a", 1, 10**17))) == [(1, "ann", "", 0)]
+
+
 def test_a_sentence_loses_its_code_and_what_follows_a_nul():
     assert sentence(b"\2raw: spooling\r\n disabled\0n\0\xff") == "raw: spooling disabled"
     assert sentence(b"\1") == sentence(b"\xff\xfe") == ""
