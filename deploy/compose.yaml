@@ -1,0 +1,44 @@
+# The gateway behind nginx. Edit gateway.toml, put certificate.pem and key.pem in tls/, and run
+# `docker compose up --detach`. docs/deployment.md has the steps.
+
+services:
+  gateway:
+    build: ..
+    image: ipp-gateway
+    restart: unless-stopped
+    # Requests under way get 10 s, and then transfers to printers 15 s.
+    stop_grace_period: 40s
+    environment:
+      IPP_GATEWAY_CONFIG: /etc/ipp-gateway/gateway.toml
+      # No port at all: only nginx, which shares the socket's volume, can pose as the proxy.
+      IPP_GATEWAY_LISTEN: unix:/run/ipp-gateway/gateway.sock
+    volumes:
+      - ./gateway.toml:/etc/ipp-gateway/gateway.toml:ro
+      - state:/var/lib/ipp-gateway
+      - socket:/run/ipp-gateway
+    read_only: true
+    tmpfs:
+      - /tmp
+    cap_drop:
+      - ALL
+    security_opt:
+      - no-new-privileges:true
+
+  nginx:
+    image: nginx:stable
+    restart: unless-stopped
+    depends_on:
+      - gateway
+    ports:
+      - "631:631"
+      - "443:443"
+    volumes:
+      - ./nginx.conf:/etc/nginx/nginx.conf:ro
+      - ./tls:/etc/ipp-gateway/tls:ro
+      - socket:/run/ipp-gateway:ro
+    security_opt:
+      - no-new-privileges:true
+
+volumes:
+  state:
+  socket:
