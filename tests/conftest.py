@@ -22,3 +22,11 @@ def open_dir():
     path.chmod(0o755)
     yield path
     shutil.rmtree(path, ignore_errors=True)
+
+
+@pytest.fixture
+def local(tmp_path):
+    """Makes an in-process gateway. A second one has the state of the first, as after a restart."""
+    from tests.peers.local import Local
+
+    return lambda *printers, **keys: Local(tmp_path / "state", *printers, **keys)

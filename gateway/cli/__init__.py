@@ -1,17 +1,70 @@
 """The `ipp-gateway` command."""
 
+import io
+import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+
 import click
 
-from gateway.cli.demo import demo
-from gateway.cli.serve import serve
-from gateway.cli.users import user
+_SECTIONS = {
+    "Setting up": {
+        "demo": ("demo:demo", "Try the gateway with a built-in printer."),
+        "serve": ("serve:serve", "Run the gateway in the foreground."),
+        "check": ("check:check", "Validate the settings and try each printer."),
+        "import": ("importing:import_", "Turn a CUPS printers.conf or a printcap into settings."),
+        "export": ("export:export", "Write files that set clients up for the printers."),
+        "user": ("users:user", "Add, change, remove and list accounts."),
+    },
+    "Printers": {
+        "status": ("status:status", "Show how each printer is, and why."),
+        "pause": ("control:pause", "Stop sending jobs to printers."),
+        "resume": ("control:resume", "Send jobs to paused printers again."),
+    },
+    "Jobs": {
+        "print": ("printing:print_", "Print a file or standard input."),
+        "jobs": ("jobs:jobs", "List jobs, or show one job's timeline."),
+        "cancel": ("control:cancel", "Cancel jobs, here or in the printer's own queue."),
+        "hold": ("control:hold", "Keep waiting jobs from printing."),
+        "release": ("control:release", "Let held jobs print."),
+        "reprint": ("control:reprint", "Print finished jobs again."),
+    },
+}
+"""Each command's place in this package and its summary, so that --help imports none of them."""
+_PLACES = {name: place for rows in _SECTIONS.values() for name, (place, _) in rows.items()}
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+class _Commands(Mapping[str, click.Command]):
+    """Imports a command when it is asked for."""
+
+    def __getitem__(self, name: str) -> click.Command:
+        module, _, attribute = _PLACES[name].partition(":")
+        command: click.Command = getattr(import_module(f"{__name__}.{module}"), attribute)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_PLACES)
+
+    def __len__(self) -> int:
+        return len(_PLACES)
+
+
+class _Group(click.Group):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        width = max(map(len, _PLACES))
+        for title, rows in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(name.ljust(width), text) for name, (_, text) in rows.items()])
+
+
+@click.group(
+    cls=_Group,
+    commands=_Commands(),
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="ipp-gateway")
 def main() -> None:
     """An IPP server in front of LPD, port 9100 and CUPS printers."""
-
-
-for command in (serve, demo, user):
-    main.add_command(command)
+    # A title that the locale cannot spell must not end a listing.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")

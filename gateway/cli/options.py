@@ -1,15 +1,18 @@
 """What every command shares: finding the settings, and ending with a sentence on an error."""
 
 import functools
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
+from gateway.cli.remembered import recall
+from gateway.cli.terminal import safe
 from gateway.errors import IppError
-from gateway.settings import SettingsError, load_settings
+from gateway.settings import Settings, SettingsError, load_settings
 from gateway.spool import StorageError
 
 config_option = click.option(
@@ -28,11 +31,28 @@ def plain_errors() -> Iterator[None]:
     try:
         yield
     except (SettingsError, StorageError, IppError) as error:
-        raise click.ClickException(str(error)) from error
+        raise click.ClickException("\n".join(map(safe, str(error).split("\n")))) from error
 
 
 def given(**values: str | None) -> dict[str, str]:
     return {key: value for key, value in values.items() if value is not None}
+
+
+def find_settings(
+    config: Path | None,
+    state_dir: str | None,
+    printers: Sequence[str] = (),
+    *,
+    need_printers: bool = False,
+) -> Settings:
+    """The settings that are given or, with no file and no printer, those last served."""
+    overrides = given(state_dir=state_dir)
+    named = (os.environ.get(f"IPP_GATEWAY_{key}", "").strip() for key in ("CONFIG", "PRINTERS"))
+    if not (config or printers or any(named)):
+        bare = load_settings(overrides=overrides, need_printers=False)
+        if served := recall(bare.state_dir):
+            return served
+    return load_settings(config, printers, overrides, need_printers=need_printers)
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
@@ -43,7 +63,6 @@ def with_settings(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(config: Path | None, state_dir: str | None, **arguments: Any) -> None:
         with plain_errors():
-            overrides = given(state_dir=state_dir)
-            command(load_settings(config, overrides=overrides, need_printers=False), **arguments)
+            command(find_settings(config, state_dir), **arguments)
 
     return run

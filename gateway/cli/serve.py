@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import click
 
 from gateway.cli.options import config_option, given, plain_errors, state_dir_option
+from gateway.cli.remembered import remember
 from gateway.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -43,7 +44,13 @@ def run(
     def on_worker_start() -> None:
         start_delivery(settings)
 
+    def on_listening() -> None:
+        # Not sooner: a second `serve` that finds the port taken must leave the first one's alone.
+        remember(settings)
+        if on_ready:
+            on_ready()
+
     try:
-        server.serve(app, settings, on_worker_start=on_worker_start, on_ready=on_ready)
+        server.serve(app, settings, on_worker_start=on_worker_start, on_ready=on_listening)
     except server.ServerError as error:
         raise click.ClickException(str(error)) from error

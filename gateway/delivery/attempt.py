@@ -1,6 +1,5 @@
 """One attempt at one job, up to the printer's answer."""
 
-import errno
 import logging
 import time
 from contextlib import suppress
@@ -13,6 +12,7 @@ from gateway.convert import ConversionError
 from gateway.delivery.preparing import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.settling import Settler
+from gateway.delivery.trouble import is_storage_failure
 from gateway.outcomes import Local, standing
 from gateway.spool import Job, Phase, Spool, Standing, StorageError, within
 
@@ -55,7 +55,7 @@ class Attempt:
                 job.id, replace(standing(Local.UNPRINTABLE, error.message), reasons=reasons)
             )
         except Exception as error:
-            if _is_storage(error) and settler.delayed(job.id, error):
+            if is_storage_failure(error) and settler.delayed(job.id, error):
                 return Failure.REFUSED
             log.exception("Job %d could not be processed.", job.id)
             settler.broke(job.id)
@@ -126,8 +126,3 @@ class Attempt:
                 self._job = job
             else:
                 self.check_wanted()
-
-
-def _is_storage(error: Exception) -> bool:
-    full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return full or isinstance(error, StorageError)

@@ -1,6 +1,5 @@
 """The one thread that talks to a device, for all of its queues. It lives while there is work."""
 
-import logging
 import threading
 import time
 
@@ -10,10 +9,9 @@ from gateway.delivery.preparing import Preparer
 from gateway.delivery.queue import Backoff, Queue
 from gateway.delivery.settling import Settler
 from gateway.delivery.tracking import Tracker
+from gateway.delivery.trouble import log_trouble
 from gateway.settings.model import Settings
 from gateway.spool import Job, Phase, Spool
-
-log = logging.getLogger(__name__)
 
 _LINGER = 6.0
 """The thread ends when nothing is due within this time; the dispatcher starts another."""
@@ -85,8 +83,8 @@ class Device:
                 if self._step():
                     continue
                 pause = self.due() - time.monotonic()
-            except Exception:
-                log.exception("Delivery to %s failed, and goes on.", next(iter(self.queues)).name)
+            except Exception as error:  # noqa: BLE001
+                log_trouble(f"Delivery to {next(iter(self.queues)).name}", error)
                 for queue in self.queues:
                     queue.unsettled = True
                 self._stopping.wait(pause := 1)

@@ -1,6 +1,5 @@
 """The delivery process's main loop: it passes signals to devices, and keeps the time."""
 
-import logging
 import os
 import select
 import threading
@@ -14,10 +13,9 @@ from gateway.delivery.removing import Remover
 from gateway.delivery.settling import Settler
 from gateway.delivery.supplies import Supplies
 from gateway.delivery.tracking import Tracker
+from gateway.delivery.trouble import log_trouble
 from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
-
-log = logging.getLogger(__name__)
 
 _TICK = 0.5
 _STAGGER = 0.1
@@ -63,7 +61,7 @@ class Dispatcher:
                 for signal, printer in self._spool.signals.receive():
                     self._on_signal(signal, printer)
             except (StorageError, OSError) as error:
-                log.error("Delivery is hindered: %s", error)
+                log_trouble("Delivery", error)
         self._finish()
 
     def _start(self) -> None:
@@ -81,7 +79,6 @@ class Dispatcher:
             device.queues[queue] = Tracker(self._spool, queue, first_contact)
             self._supplies.add(name, queue.backend.snmp, first_contact)
             self._queues[name.lower()] = (device, queue)
-        self._housekeeping.start()
         for name in self._spool.find.busy_printers():
             self._on_signal(Signal.CHANGED, name)
             self._on_signal(Signal.ASKED, name)
@@ -122,8 +119,8 @@ class Dispatcher:
                 for printer in set(self._housekeeping.tick()):
                     self._spool.signals.send(Signal.CHANGED, printer)
                     self._spool.signals.send(Signal.WORK, printer)
-            except Exception:
-                log.exception("Housekeeping failed, and is tried again.")
+            except Exception as error:  # noqa: BLE001
+                log_trouble("Housekeeping", error)
                 self._stopping.wait(5)
             if self._stopping.wait(_TICK):
                 return

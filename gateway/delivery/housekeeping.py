@@ -20,9 +20,10 @@ class Housekeeping:
         self._settings = settings
         self._spool = spool
         self._printers = {name.lower(): printer for name, printer in settings.printers.items()}
+        self._started = False
         self._tidied_at = float("-inf")
 
-    def start(self) -> None:
+    def _start(self) -> None:
         """Bring the stored jobs into line with the printers that the settings name now."""
         for name in self._spool.find.busy_printers():
             if name.lower() in self._printers:
@@ -34,6 +35,9 @@ class Housekeeping:
 
     def tick(self) -> Iterator[str]:
         """Do what is due, and name the printers whose jobs changed."""
+        if not self._started:
+            self._start()
+            self._started = True
         now = time.time()
         for job in self._spool.find.due(now):
             self._on_due(job)

@@ -1,14 +1,12 @@
 """Cancel-Job for a job that is already in the far queue."""
 
-import logging
 import threading
 
 from backends.outcomes import BackendError, Failure
 from gateway.delivery.queue import Queue
+from gateway.delivery.trouble import log_trouble
 from gateway.outcomes import Local, standing
 from gateway.spool import Job, Phase, Spool, within
-
-log = logging.getLogger(__name__)
 
 _HANDED = within({Phase.HANDED})
 
@@ -42,8 +40,8 @@ class Remover:
             try:
                 while self._remove_one(queue):
                     pass
-            except Exception:
-                log.exception("A job could not be removed from %s.", queue.name)
+            except Exception as error:  # noqa: BLE001
+                log_trouble(f"Removing a job from {queue.name}", error)
 
     def _remove_one(self, queue: Queue) -> bool:
         handed = self._spool.find.in_phase(queue.name, Phase.HANDED)

@@ -1,14 +1,12 @@
 """Asking devices about paper and toner over SNMP, apart from their jobs."""
 
-import logging
 import threading
 import time
 
 from backends.protocol import SnmpAgent
 from backends.snmp import DeviceReport, read_device
+from gateway.delivery.trouble import log_trouble
 from gateway.spool import Spool
-
-log = logging.getLogger(__name__)
 
 _WATCHED = 5.0
 """Seconds between two readings, while someone is asking or jobs are going there."""
@@ -67,8 +65,8 @@ class Supplies:
         try:
             report = read_device(gauge.agent)
             self._store(gauge, report)
-        except Exception:
-            log.exception("The SNMP reading of %s failed.", gauge.printers[0])
+        except Exception as error:  # noqa: BLE001
+            log_trouble(f"The SNMP reading of {gauge.printers[0]}", error)
         gauge.known |= report is not None
         gauge.silences = 0 if report else gauge.silences + 1
         silent = _SILENT[min(gauge.silences, len(_SILENT)) - 1]

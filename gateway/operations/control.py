@@ -139,8 +139,7 @@ def restart(gateway: Gateway, actor: Actor, job: Job, hold_until: str = "") -> N
 
 
 def is_restartable(job: Job) -> bool:
-    whole = job.document_count > 0 and job.outcome != Local.INCOMPLETE
-    return job.finished and bool(job.stored) and whole
+    return job.finished and bool(job.stored)
 
 
 def set_paused(gateway: Gateway, actor: Actor, printer: Printer, paused: bool) -> None:

@@ -112,7 +112,7 @@ class Jobs:
                 self._documents.attach(connection, job_id, number, upload)
                 values.update(size=before.size + upload.size, document_count=number)
             if standing.phase in FINISHED:
-                values.update(self._finishing(standing, now))
+                values.update(self._finishing(before, standing, now))
                 if not values["stored"]:
                     files = self._documents.detach(connection, job_id)
             elif before.finished:
@@ -145,7 +145,8 @@ class Jobs:
             job = _select(connection, job_id)
             if job is None or not guard(job):
                 return None
-            job = _update(connection, job_id, dict(columns))
+            if columns:
+                job = _update(connection, job_id, dict(columns))
             if event:
                 history.add_event(connection, job_id, event.outcome, event.message, time.time())
         if event:
@@ -165,8 +166,9 @@ class Jobs:
             count = "UPDATE gateway SET attempts = attempts + 1 RETURNING attempts"
             return Job(*row), connection.execute(count).fetchone()[0]
 
-    def _finishing(self, standing: Standing, now: float) -> dict[str, object]:
-        keep = self._settings.keep_documents_for
+    def _finishing(self, before: Job, standing: Standing, now: float) -> dict[str, object]:
+        # A job that ends while it is open never arrived whole, and must not be restarted.
+        keep = 0 if before.phase == Phase.OPEN else self._settings.keep_documents_for
         return {
             "finished_at": now,
             "cancel": "",

@@ -73,5 +73,6 @@ def suite(uri, name, file=None, *options, **variables):
             timeout=150,
             start_new_session=True,
         )
-    report = plistlib.loads(done.stdout)
+    # A summary in plain text may follow.
+    report = plistlib.loads(b"".join(done.stdout.partition(b"</plist>")[:2]))
     return Outcome(report["Tests"], report.get("ErrorMessage", "") + done.stderr.decode())

@@ -1,0 +1,51 @@
+"""The application inside the test's own process. Nothing is delivered, so its jobs stay queued."""
+
+from gateway.settings import PrinterSettings, Settings
+from gateway.spool import Spool
+from gateway.web import create_app
+from tests.peers.client import HEADERS, Client, Reply
+
+NOWHERE = "lpd://127.0.0.1:9/raw?snmp=false"
+
+
+class LocalClient(Client):
+    def __init__(self, app, path, user, headers, address):
+        super().__init__(631, path, user, headers)
+        self._browser = app.test_client()
+        self._address = address
+
+    def post(self, body, headers=None):
+        response = self._browser.post(
+            self.path,
+            base_url="http://print.example:631",
+            data=body,
+            headers=HEADERS | self.headers | (headers or {}),
+            environ_base={"REMOTE_ADDR": self._address},
+        )
+        return Reply(response.status_code, response.headers, response.data)
+
+
+class Local:
+    """`printers` maps each name to its keys, less the URI. The rest are top-level keys."""
+
+    def __init__(self, state_dir, printers=None, **keys):
+        printers = {
+            name: PrinterSettings(**{"uri": NOWHERE} | given)
+            for name, given in (printers or {"office": {}, "lab": {}}).items()
+        }
+        self.settings = Settings(printers=printers, state_dir=state_dir, **keys)
+        self.app = create_app(self.settings, deliver=False)
+        self.spool = Spool(self.settings)
+
+    def client(self, printer="office", user="ann", headers=None, address="127.0.0.1"):
+        """`printer` is a name, or a path that begins with a slash."""
+        path = printer if printer.startswith("/") else f"/ipp/print/{printer}"
+        return LocalClient(self.app, path, user, headers, address)
+
+    def stored(self, job_id):
+        """The bytes of each of a job's documents."""
+        contents = (document.content for document in self.spool.documents.of(job_id))
+        return [data if isinstance(data, bytes) else data.read_bytes() for data in contents]
+
+    def files(self):
+        return list((self.settings.state_dir / "documents").iterdir())

@@ -1,0 +1,106 @@
+import sqlite3
+import stat
+import time
+from contextlib import closing
+
+import pytest
+
+from backends.outcomes import Failure, Fate
+from gateway.outcomes import Local, standing
+from gateway.settings import Settings
+from gateway.spool import NewJob, Phase, Selection, Spool, StorageError, within
+
+NEW = NewJob(printer="office", user="ann'; DROP TABLE jobs; --", title="Memo")
+ALWAYS = within(set(Phase))
+
+
+@pytest.fixture
+def settings(tmp_path):
+    return Settings(state_dir=tmp_path / "state")
+
+
+@pytest.fixture
+def spool(settings):
+    return Spool(settings)
+
+
+def add(spool, data=b"page"):
+    with spool.documents.receive([data]) as upload:
+        return spool.jobs.create(NEW, standing(Local.QUEUED), upload)
+
+
+def test_a_job_is_read_back_whole_by_another_process_that_opens_the_folder(spool, settings):
+    job = add(spool)
+    other = Spool(settings)
+    assert other.find.active(Selection("OFFICE", user=NEW.user)) == [job]
+    assert [document.content for document in other.documents.of(job.id)] == [b"page"]
+    assert other.uuid == spool.uuid
+
+
+def test_every_state_file_is_private(spool, settings):
+    add(spool, bytes(100_000))
+    paths = [settings.state_dir, *settings.state_dir.rglob("*")]
+    assert len(paths) > 6
+    assert [path for path in paths if stat.S_IMODE(path.stat().st_mode) & 0o077] == []
+
+
+def test_a_job_on_the_far_side_can_never_go_back_to_be_sent_again(spool):
+    job = add(spool)
+    assert spool.jobs.claim(job.id, "there")
+    assert spool.jobs.claim(job.id, "there") is None
+    spool.jobs.move(job.id, ALWAYS, standing(Fate.WAITING))
+    with pytest.raises(ValueError, match="cannot go from handed to queued"):
+        spool.jobs.move(job.id, ALWAYS, standing(Local.QUEUED))
+    assert spool.jobs.move(job.id, within({Phase.QUEUED}), standing(Local.CANCELED)) is None
+    assert spool.find.job(job.id).phase == Phase.HANDED
+
+
+def test_a_timeline_folds_repeats_and_is_bounded(spool):
+    job = add(spool)
+    for words in ["Off.", "Off.", "Off.", "Jam."]:
+        spool.jobs.move(job.id, ALWAYS, standing(Failure.REFUSED, words), durable=False)
+    assert [event.times for event in spool.history.timeline(job.id)] == [1, 3, 1]
+    for number in range(300):
+        spool.jobs.move(job.id, ALWAYS, standing(Failure.REFUSED, f"{number}"), durable=False)
+    timeline = spool.history.timeline(job.id)
+    assert (len(timeline), timeline[0].outcome, timeline[-1].message[-3:]) == (200, "queued", "299")
+
+
+def test_pruning_keeps_the_newest_finished_jobs_and_every_unfinished_one(spool, settings):
+    jobs = [add(spool, bytes(70_000)) for _ in range(5)]
+    for job in jobs[1:]:
+        spool.jobs.move(job.id, ALWAYS, standing(Local.EXPIRED))
+    spool.retention.prune(before=0, keep=2)
+    assert [job.id for job in spool.find.finished(Selection(), None)] == [5, 4]
+    spool.retention.prune(before=time.time() + 1, keep=2)
+    assert spool.find.finished(Selection(), None) == []
+    assert len(list((settings.state_dir / "documents").iterdir())) == 1
+    assert add(spool).id == 6
+
+
+def test_a_sweep_spares_an_upload_under_way_and_a_jobs_document(spool, settings):
+    add(spool, bytes(70_000))
+    folder = settings.state_dir / "documents"
+    (folder / "left-by-a-crash").write_bytes(b"half")
+    with spool.documents.receive([bytes(70_000)]):
+        spool.documents.sweep()
+        assert [path.stat().st_size for path in folder.iterdir()] == [70_000] * 2
+    assert len(list(folder.iterdir())) == 1
+
+
+def test_a_database_from_a_newer_release_is_refused_and_left_alone(spool, settings):
+    spool.close()
+    path = settings.state_dir / "spool.db"
+    with closing(sqlite3.connect(path)) as connection:
+        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
+        connection.execute("PRAGMA user_version = 99")
+    before = path.read_bytes()
+    with pytest.raises(StorageError, match="schema version 99, from a newer"):
+        Spool(settings)
+    assert path.read_bytes() == before
+
+
+def test_a_state_folder_that_cannot_be_used_is_named(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(StorageError, match=r"state_dir .*file/state cannot be used"):
+        Spool(Settings(state_dir=tmp_path / "file/state"))
