@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from backends.protocol import Document
-from gateway.convert import engines, formats, offer, pjl, postscript, ppd, raster, text, zpl
+from gateway.convert import engines, formats, offer, pcl, pjl, postscript, ppd, raster, text, zpl
 from gateway.convert.errors import UNPRINTABLE, ConversionError
 from gateway.convert.formats import JPEG, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF, Source
 from gateway.convert.plan import Plan
@@ -60,7 +60,7 @@ class Route:
         rendered = engines.render(self._work, sheets, plan)
         if self._native == formats.ZPL:
             return self._part(zpl.labels(rendered), pages)
-        return self._framed(_whole(rendered).blocks(), pages)
+        return self._framed(pcl.mended(_whole(rendered).blocks(), plan), pages)
 
     def _as_it_is(self) -> Part | None:
         """A document in the printer's language, unless the job's options need its pages."""
@@ -111,6 +111,8 @@ class Route:
         order = replace(self._order(), last_page=last_page)
         # pdftops fits pages to the sheet as print-scaling=auto asks, which saves a process.
         if order.format != PDF or order.rearranges or order.scaling == "none":
+            if self._source.format == PDF:
+                self._require_whole(pdf)
             pdf, last_page = engines.lay_out(work, pdf, order)
         program = engines.pdf_to_postscript(work, pdf, last_page, plan)
         outline = postscript.outline(program, work.check)
@@ -121,9 +123,9 @@ class Route:
         """A PDF whose pages are the sides to print, and their number in one copy."""
         pdf, last_page = self._readable()
         order = replace(self._order(), last_page=last_page, copies=copies)
-        if order.format == PDF and not (order.rearranges or last_page or copies > 1):
+        if order.format == PDF and not last_page:
             sizes = engines.page_sizes(self._work, pdf)
-            if all(map(self._plan.fits, sizes)):
+            if all(map(self._plan.fits, sizes)) and not order.rearranges and copies == 1:
                 return pdf, len(sizes)
         return engines.lay_out(self._work, pdf, order)
 
@@ -138,11 +140,14 @@ class Route:
             path, last_page = work.stage(self._source), None
         to_gray = plan.must_drop_color and self._native != formats.PCLXL and kind not in (JPEG, PNG)
         if to_gray and kind == PDF:
-            # Ghostscript does not tell a locked PDF from a broken one.
-            engines.page_sizes(work, path)
+            self._require_whole(path)
         if to_gray or kind == POSTSCRIPT:
             path = engines.distil(work, path, plan)
         return path, last_page
+
+    def _require_whole(self, pdf: Path) -> None:
+        """Poppler judges on every route. Other engines would print the half that they can find."""
+        engines.page_sizes(self._work, pdf)
 
     def _order(self) -> Order:
         return self._plan.order(self._source.format, self._number)

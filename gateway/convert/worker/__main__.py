@@ -10,13 +10,15 @@ import pikepdf
 from gateway.convert import sandbox
 from gateway.convert.errors import BROKEN, LOCKED, ConversionError
 from gateway.convert.formats import JPEG, PNG, TEXT
-from gateway.convert.worker import Order, images, layout, typeset
+from gateway.convert.worker import Order, layout, typeset
 
 
 def main() -> None:
     order = msgspec.json.decode(Path("order.json").read_bytes(), type=Order)
     # Nothing can be imported past this point: the interpreter may be closed to `nobody`.
     if order.format in (JPEG, PNG):
+        from gateway.convert.worker import images
+
         images.load_decoders()
     if user := sandbox.other_user():
         os.setgroups([])

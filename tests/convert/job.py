@@ -1,0 +1,69 @@
+"""Converts a job the way that delivery does."""
+
+import tempfile
+from pathlib import Path
+from threading import Event
+from typing import NamedTuple
+
+import pytest
+
+from backends.protocol import Document
+from gateway.convert import ConversionError, Converter
+from gateway.settings.model import PrinterSettings, Settings
+from gateway.ticket import Ticket
+
+AUTO = "application/octet-stream"
+LETTER = "na_letter_8.5x11in"
+LONG_EDGE, SHORT_EDGE = "two-sided-long-edge", "two-sided-short-edge"
+
+
+def printer(language="postscript", **settings):
+    return PrinterSettings(uri="lpd://printer.invalid/raw", language=language, **settings)
+
+
+class Result(NamedTuple):
+    files: list[bytes]
+    copies: int
+    pages: int | None
+
+    @property
+    def data(self):
+        [data] = self.files
+        return data
+
+
+class Jobs:
+    def __init__(self, folder):
+        self.folder = folder
+        self.stop = Event()
+        self.limit()
+
+    def limit(self, **settings):
+        self.converter = Converter(Settings(**settings))
+
+    def __call__(self, content, to="postscript", kind=AUTO, *, title="A job", user="ann", **ticket):
+        """`content` is one document or a list of them, and `to` a language or a printer."""
+        directory = Path(tempfile.mkdtemp(dir=self.folder))
+        documents = []
+        for index, data in enumerate(content if isinstance(content, list) else [content]):
+            (path := Path(f"{directory}-{index}")).write_bytes(data)
+            path.chmod(0o600)
+            documents.append(Document("a document", kind, len(data), path))
+        converted = self.converter.convert(
+            documents,
+            Ticket(**ticket),
+            printer(to) if isinstance(to, str) else to,
+            title=title,
+            user=user,
+            directory=directory,
+            stop=self.stop,
+        )
+        files = [each.content.read_bytes() for each in converted.documents]
+        assert [len(data) for data in files] == [each.size for each in converted.documents]
+        assert set(directory.iterdir()) <= {each.content for each in converted.documents}
+        return Result(files, converted.copies, converted.pages)
+
+    def refusal(self, *arguments, **options):
+        with pytest.raises(ConversionError) as caught:
+            self(*arguments, **options)
+        return caught.value

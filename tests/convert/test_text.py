@@ -1,0 +1,94 @@
+import codecs
+
+import pytest
+
+from gateway.convert.formats import BLOCK
+from tests import samples
+from tests.convert import paper
+from tests.convert.job import printer
+
+LETTER = "Grüße aus Köln\n\n\tcafé “naïve” 5 €\nThe end\n"
+SAVED = {
+    "crlf": LETTER.replace("\n", "\r\n").encode(),
+    "cr": LETTER.replace("\n", "\r").encode(),
+    "bom": LETTER.encode("utf-8-sig"),
+    "utf-16": LETTER.replace("\n", "\r\n").encode("utf-16"),
+    "utf-16-be": codecs.BOM_UTF16_BE + LETTER.encode("utf-16-be"),
+    "utf-16 with no mark": LETTER.encode("utf-16-le"),
+    "cp1252": LETTER.encode("cp1252"),
+    "decomposed": LETTER.replace("é", "e\u0301").encode(),
+    "coloured": LETTER.replace("The", "\x1b[1;31mT\bThe\x1b[0m").encode() + b"\x1a",
+}
+
+
+def test_text_gives_the_same_page_however_it_was_saved(convert):
+    names = ["crlf", "bom", "utf-16", "cp1252"]
+    files = convert([LETTER.encode(), *(SAVED[name] for name in names)]).files
+    [clean], *others = (paper.rendered(data, dpi=72) for data in files)
+    assert paper.ink(clean)
+    assert [side.tobytes() == clean.tobytes() for [side] in others] == [True] * len(names)
+
+
+@pytest.mark.parametrize("name", SAVED)
+def test_a_line_printer_gets_its_own_encoding_crlf_and_a_form_feed(convert, name):
+    expected = 'Grüße aus Köln\r\n\r\n\tcafé "naïve" 5 EUR\r\nThe end\r\n\f'
+    assert convert(SAVED[name], "text").data == expected.encode("cp437")
+
+
+def test_the_words_are_on_their_pages_in_order(convert):
+    pages = paper.words(convert(samples.text() + "Ελληνικά Русский\n\f".encode(), "pdf").data)
+    assert [page.split()[:2] for page in pages] == [["Page", "1"], ["Page", "2"], ["Page", "3"]]
+    assert "Ελληνικά Русский" in pages[2]
+
+
+def test_long_lines_wrap_and_long_texts_run_on(convert):
+    lines = ["x" * 80, "y" * 200, *(f"line{n}" for n in range(70))]
+    first, second = paper.words(convert("\n".join(lines).encode(), "pdf").data)
+    assert first.split()[0] == "x" * 80
+    assert first.count("y") == 200
+    assert (first + second).split()[-70:] == lines[2:]
+
+
+def test_landscape_text_has_longer_lines(convert):
+    [page] = paper.words(convert(b"x" * 125, "pdf", orientation=4).data)
+    assert page.split() == ["x" * 125]
+
+
+def test_a_program_sent_as_text_is_printed_and_not_run(convert):
+    [page] = paper.words(convert(b"%!PS\nshowpage showpage\n", "pdf", "text/plain").data)
+    assert page.split() == ["%!PS", "showpage", "showpage"]
+
+
+def test_escapes_do_not_reach_a_line_printer(convert):
+    assert convert(b"a\x1bEb\x07", "text", "text/plain").data == b"aEb\r\n\f"
+
+
+def test_a_declared_or_configured_character_set_is_used(convert):
+    document, expected = "Привет".encode("koi8-r"), "Привет\r\n\f".encode("cp866")
+    cyrillic = printer("text", encoding="cp866")
+    assert convert(document, cyrillic, "text/plain; charset=koi8-r").data == expected
+    assert (
+        convert(document, printer("text", encoding="cp866", text_charset="koi8-r")).data == expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("seam", "expected"), [("\r\n", b"\r\n"), ("é", b"\x82"), ("e\u0301", b"\x82")]
+)
+def test_nothing_is_torn_between_two_blocks(convert, seam, expected):
+    filler = b"x" * (BLOCK - 1)
+    assert convert(filler + seam.encode() + b"y", "text").data == filler + expected + b"y\r\n\f"
+
+
+@pytest.mark.parametrize(
+    ("document", "language", "cause"),
+    [
+        (b"ok\nbad \x81\n", "text", "Line 2 is not cp1252"),
+        (b"binary\0\0 data", "text", "zero bytes"),
+        (b" \r\n\f", "postscript", "nothing to print"),
+        ("Привет".encode(), "text", "cp437, has no"),
+        ("\U00016e40".encode(), "postscript", "No font on the gateway has"),
+    ],
+)
+def test_text_that_cannot_be_printed_names_the_cause(convert, document, language, cause):
+    assert cause in convert.refusal(document, language, "text/plain").message
