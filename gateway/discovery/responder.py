@@ -30,7 +30,7 @@ _IP_MULTICAST_ALL = 49
 _PROBES, _PROBE_PAUSE = 3, 0.25
 _NAMES_IN_PROBE = 6
 """So that it fits one packet."""
-_RECORDS_IN_BURST, _BURST_PAUSE = 24, 0.01
+_RECORDS_IN_BURST, _PACKET_PAUSE = 48, 0.002
 """Hundreds of packets at once would overflow the listeners' buffers."""
 _DEFENCE_MILLISECONDS = 2000
 
@@ -81,7 +81,7 @@ class Responder:
                     probe.add_question(DNSQuestion(info.name, _ANY, _IN))
                     probe.authorities.append(info.dns_service())  # type: ignore[arg-type]
                 self._zeroconf.async_send(probe)
-                await asyncio.sleep(_BURST_PAUSE / 4)
+                await asyncio.sleep(_PACKET_PAUSE)
             await asyncio.sleep(_PROBE_PAUSE)
         return {
             service.printer
@@ -100,7 +100,7 @@ class Responder:
         for service in self._published.keys() - set(services):
             registry.async_remove(infos := self._published.pop(service))
             stale.update(_records(infos))
-            # After a conflict the pointers are the rival's too. TXT and SRV go with the pointers.
+            # A service is gone with its pointers, but after a conflict they are the rival's too.
             if not self._rivals(service):
                 news += [bye for info in infos if (bye := info.dns_pointer(0)) not in fresh]
         for infos in new.values():
@@ -118,9 +118,7 @@ class Responder:
         registry.async_remove(infos := registry.async_get_service_infos())
         try:
             if goodbye and infos:
-                records = [
-                    record for own in self._published.values() for record in _records(own, 0)
-                ]
+                records = [info.dns_pointer(0) for info in infos]
                 await self._send(records)
                 await asyncio.sleep(_PROBE_PAUSE)
                 # Answers that are still held back would undo the goodbye.
@@ -175,7 +173,7 @@ class Responder:
             for record in records[start : start + _RECORDS_IN_BURST]:
                 response.add_answer_at_time(record, 0)
             self._zeroconf.async_send(response)
-            await asyncio.sleep(_BURST_PAUSE)
+            await asyncio.sleep(_PACKET_PAUSE * len(response.packets()))
 
 
 def _name(service: Service) -> str:
@@ -186,7 +184,7 @@ def _target(service: Service) -> tuple[int, str]:
     return service.way.port, f"{service.way.host}."
 
 
-def _records(infos: Sequence[ServiceInfo], ttl: int | None = None) -> Iterable[DNSRecord]:
-    yield infos[0].dns_service(ttl)
-    yield infos[0].dns_text(ttl)
-    yield from (info.dns_pointer(ttl) for info in infos)
+def _records(infos: Sequence[ServiceInfo]) -> Iterable[DNSRecord]:
+    yield infos[0].dns_service()
+    yield infos[0].dns_text()
+    yield from (info.dns_pointer() for info in infos)

@@ -25,7 +25,7 @@ class DiscoveryError(Exception):
     """The settings leave nothing true to publish."""
 
 
-class Service(Struct, frozen=True):
+class Service(Struct, frozen=True, cache_hash=True):
     printer: str
     instance: str
     """The name that people see: one DNS label."""
