@@ -10,6 +10,9 @@ run: .venv/.run
 test: lint
 	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
+image-test: .venv/.dev
+	$(BIN)/pytest tests/deploy/image_check.py
+
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

@@ -5,7 +5,8 @@ cd "$(dirname "$0")/.."
 
 PACKAGES="gcc libc6-dev libcups2-dev cups cups-client cups-daemon cups-filters cups-ipp-utils
 cups-ppdc ghostscript poppler-utils fonts-dejavu-core fonts-urw-base35 nginx-light chromium snmpd
-iproute2 openssl systemd docker-compose buildah mmdebstrap wrk git util-linux libpam-wrapper"
+iproute2 openssl systemd docker-compose buildah mmdebstrap wrk git util-linux libpam-wrapper
+avahi-daemon avahi-utils dbus-daemon bind9-utils"
 
 if ! command -v apt-get >/dev/null; then
     echo "No apt-get here: tests that lack their peer will skip." >&2
@@ -20,6 +21,11 @@ if [ -n "$wanted" ] || [ ! -d .peers/lpr ] || [ ! -d .peers/lprng ]; then
     as_root apt-get update -qq
 fi
 if [ -n "$wanted" ]; then
+    # The tests start their own daemons, so the packages' must not start.
+    if [ ! -e /usr/sbin/policy-rc.d ]; then
+        trap 'as_root rm -f /usr/sbin/policy-rc.d' EXIT
+        as_root sh -c 'printf "#!/bin/sh\nexit 101\n" > /usr/sbin/policy-rc.d; chmod +x /usr/sbin/policy-rc.d'
+    fi
     # shellcheck disable=SC2086
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $wanted
 fi

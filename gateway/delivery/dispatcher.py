@@ -4,6 +4,7 @@ import os
 import select
 import threading
 import time
+from collections import defaultdict
 
 from gateway.delivery.device import Device
 from gateway.delivery.housekeeping import Housekeeping
@@ -68,6 +69,7 @@ class Dispatcher:
         self._spool.signals.heartbeat()
         self._preparer.start()
         settler = Settler(self._settings, self._spool, self._stopping)
+        twins: dict[str, list[str]] = defaultdict(list)
         now = time.monotonic()
         for number, name in enumerate(self._settings.printers):
             queue = Queue(name, self._settings, self._spool)
@@ -75,6 +77,8 @@ class Dispatcher:
                 device = self._devices[queue.backend.device] = Device(
                     self._settings, self._spool, self._preparer, settler, self._stopping
                 )
+            queue.twins = twins[queue.destination]
+            queue.twins.append(name)
             first_contact = now + number * _STAGGER
             device.queues[queue] = Tracker(self._spool, queue, first_contact)
             self._supplies.add(name, queue.backend.snmp, first_contact)

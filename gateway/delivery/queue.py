@@ -10,7 +10,7 @@ from backends import open_backend
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Listing, QueueState
 from gateway.settings.model import Settings
-from gateway.spool import Condition, Spool
+from gateway.spool import Condition, Job, Phase, Spool
 from gateway.text import tidy
 
 log = logging.getLogger(__name__)
@@ -45,6 +45,8 @@ class Queue:
         self.backend = open_backend(self.printer.uri)
         # Options do not count: a job stays where it is when a time-out is changed.
         self.destination = self.backend.address.partition("?")[0]
+        self.twins = [name]
+        """Every printer that feeds this same far queue, such as a raw one and a converting one."""
         self.backoff = Backoff(settings.max_retry_delay)
         """Holds this queue back after a refusal, while others on its device go on."""
         self.has_work = False
@@ -56,6 +58,11 @@ class Queue:
         self._trouble: Condition | None = None
         self._trouble_at = 0.0
         self._shown: Condition | None = None
+
+    def handed(self) -> list[Job]:
+        """Our jobs in the far queue, in the order in which they were sent."""
+        jobs = (job for name in self.twins for job in self._spool.find.in_phase(name, Phase.HANDED))
+        return sorted(jobs, key=lambda job: job.started_at or 0)
 
     def send_failed(self, error: BackendError) -> None:
         if error.failure in (Failure.UNREACHABLE, Failure.REFUSED):

@@ -44,8 +44,9 @@ class Remover:
                 log_trouble(f"Removing a job from {queue.name}", error)
 
     def _remove_one(self, queue: Queue) -> bool:
-        handed = self._spool.find.in_phase(queue.name, Phase.HANDED)
-        job = next((job for job in handed if job.cancel), None)
+        handed = queue.handed()
+        ours = (job for job in handed if job.printer.lower() == queue.name.lower())
+        job = next((job for job in ours if job.cancel), None)
         if job is None:
             return False
         try:
@@ -61,5 +62,5 @@ class Remover:
     def _remove(queue: Queue, job: Job, handed: list[Job]) -> None:
         if job.destination != queue.destination:
             raise BackendError(Failure.CANCEL_UNREACHABLE, "The printer's URI changed.")
-        others = sorted(handed, key=lambda other: other.started_at or 0)
-        queue.backend.cancel(job.handle, {o.id: o.handle for o in others if o.id != job.id})
+        others = {other.id: other.handle for other in handed if other.id != job.id}
+        queue.backend.cancel(job.handle, others)

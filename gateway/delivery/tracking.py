@@ -61,12 +61,12 @@ class Tracker:
 
     def _followed(self) -> list[Job]:
         jobs = []
-        for job in self._spool.find.in_phase(self._queue.name, Phase.HANDED):
+        for job in self._queue.handed():
             if job.destination == self._queue.destination:
                 jobs.append(job)
             else:
                 self._record(job, Sighting(Fate.UNTRACKED, message="The printer's URI changed."))
-        return sorted(jobs, key=lambda job: job.started_at or 0)
+        return jobs
 
     def _plan(self, following: bool, changed: bool) -> None:
         self._pause = min(self._pause, 1) if changed else min(self._pause * 1.6, _FOLLOWING)

@@ -69,8 +69,9 @@ class Printer:
 
     def accepts(self, document_format: str) -> bool:
         """A raw printer takes any format, though it can vouch for none."""
-        raw = not self.settings.converts and self._mirrored(self.record) is None
-        return raw or document_format in self.capabilities.formats
+        formats = self.capabilities.formats
+        raw = not self.settings.converts and formats == Capabilities().formats
+        return raw or document_format in formats
 
     def ask(self, every: float = 0.5) -> None:
         """Have its state refreshed, for the next to look. No request waits for that."""

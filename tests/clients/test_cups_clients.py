@@ -107,7 +107,7 @@ def test_pyipp(server):
     printer = asyncio.run(ask())
     assert (printer.info.printer_name, printer.info.location) == ("office", "Hall")
     assert (printer.state.printer_state, printer.uris[0].uri) == ("idle", server.uri("office"))
-    assert printer.info.uuid == server.client().printer()["printer-uuid"].removeprefix("urn:uuid:")
+    assert printer.info.name == "Generic Raw Printer"
 
 
 def test_a_cupsd_prints_follows_and_cancels_through_the_gateway(daemon, server, page):

@@ -50,10 +50,12 @@ def test_ipp_1_1_has_no_failure_with_its_printing_tests_on(document):
 
 
 def test_ipp_2_0_and_the_attributes_of_ipp_everywhere_have_no_failure(document):
-    with lpd_daemon("bsd") as daemon:
-        with gateway(office={"uri": daemon.uri(), "language": "postscript"}) as server:
-            # It includes ipp-2.0.test, which includes ipp-1.1.test.
-            outcome = suite(server.uri(), "ipp-everywhere.test", document, "-V", "2.0", NOPRINT=1)
+    with (
+        lpd_daemon("bsd") as daemon,
+        gateway(office={"uri": daemon.uri(), "language": "postscript"}) as server,
+    ):
+        # It includes ipp-2.0.test, which includes ipp-1.1.test.
+        outcome = suite(server.uri(), "ipp-everywhere.test", document, "-V", "2.0", NOPRINT=1)
     assert not outcome.failed, outcome
     assert any(name.startswith("PWG 5100.12 section 6.2") for name in outcome.passed)
     assert any(name.startswith("PWG 5100.14 section 5.1/5.2") for name in outcome.passed)

@@ -2,6 +2,7 @@
 
 import os
 import plistlib
+import re
 import shutil
 import subprocess
 import tempfile
@@ -73,6 +74,7 @@ def suite(uri, name, file=None, *options, **variables):
             timeout=150,
             start_new_session=True,
         )
-    # A summary in plain text may follow.
-    report = plistlib.loads(b"".join(done.stdout.partition(b"</plist>")[:2]))
+    # The heading is repeated for each included file, and a summary in plain text may follow.
+    xml = re.sub(rb"(?s)(?<=.)<\?xml .*?<key>Tests</key>\s*<array>", b"", done.stdout)
+    report = plistlib.loads(b"".join(xml.partition(b"</plist>")[:2]))
     return Outcome(report["Tests"], report.get("ErrorMessage", "") + done.stderr.decode())
