@@ -48,7 +48,9 @@ class Jobs:
         for index, data in enumerate(content if isinstance(content, list) else [content]):
             (path := Path(f"{directory}-{index}")).write_bytes(data)
             path.chmod(0o600)
-            documents.append(Document("a document", kind, len(data), path))
+            # As from the spool, a small document comes as bytes.
+            stored = data if len(data) < 1000 else path
+            documents.append(Document("a document", kind, len(data), stored))
         converted = self.converter.convert(
             documents,
             Ticket(**ticket),
@@ -58,9 +60,10 @@ class Jobs:
             directory=directory,
             stop=self.stop,
         )
-        files = [each.content.read_bytes() for each in converted.documents]
+        contents = [each.content for each in converted.documents]
+        files = [each.read_bytes() if isinstance(each, Path) else each for each in contents]
         assert [len(data) for data in files] == [each.size for each in converted.documents]
-        assert set(directory.iterdir()) <= {each.content for each in converted.documents}
+        assert set(directory.iterdir()) <= set(contents)
         return Result(files, converted.copies, converted.pages)
 
     def refusal(self, *arguments, **options):

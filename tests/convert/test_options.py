@@ -2,6 +2,7 @@ import re
 
 import pytest
 
+from gateway.convert import formats
 from gateway.ticket import Override
 from tests import samples
 from tests.convert import paper
@@ -302,3 +303,9 @@ def test_an_accounting_title_arrives_unchanged(convert):
     data = convert(samples.pdf(1), title="DEPT=42/A-7").data
     assert b'NAME="DEPT=42/A-7"' in data
     assert b"%%Title: (DEPT=42/A-7)\n" in data
+
+
+def test_duplex_commands_are_mended_across_block_boundaries(convert, monkeypatch):
+    whole = convert(samples.pdf(2), office("pclxl"), sides=LONG_EDGE).data
+    monkeypatch.setattr(formats, "BLOCK", 7)
+    assert convert(samples.pdf(2), office("pclxl"), sides=LONG_EDGE).data == whole
