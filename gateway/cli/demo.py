@@ -1,6 +1,7 @@
 """`demo`: a gateway and a printer, with nothing to set up."""
 
 import os
+import secrets
 import shutil
 import tempfile
 import threading
@@ -26,6 +27,7 @@ _NAME = "demo"
 def demo(listen: str | None) -> None:
     """Run a gateway and a built-in LPD printer on loopback, and print a first page."""
     from gateway.web import create_app
+    from gateway.web.console import Demo
 
     folder, master = Path(tempfile.mkdtemp(prefix="ipp-gateway-demo-")), os.getpid()
     cleanup = ExitStack()
@@ -35,15 +37,19 @@ def demo(listen: str | None) -> None:
         overrides = given(listen=listen, state_dir=str(folder / "state"), log_level="warning")
         with plain_errors():
             settings = load_settings(None, [f"{_NAME}={printer.uri}"], overrides, environ={})
-            welcome = threading.Thread(target=_welcome, args=[settings, printer], daemon=True)
-            run(create_app(settings, deliver=False), settings, welcome.start)
+            token = secrets.token_urlsafe(16)
+            app = create_app(settings, deliver=False, demo=Demo(token, printer.directory))
+            welcome = threading.Thread(
+                target=_welcome, args=[settings, printer, token], daemon=True
+            )
+            run(app, settings, welcome.start)
     finally:
         # Each of gunicorn's workers leaves through here too.
         if os.getpid() == master:
             cleanup.close()
 
 
-def _welcome(settings: Settings, printer: DemoPrinter) -> None:
+def _welcome(settings: Settings, printer: DemoPrinter, token: str) -> None:
     endpoint, path = default_origin(settings).endpoints[0], f"/ipp/print/{_NAME}"
     try:
         page = print_first_page(endpoint, path, printer)
@@ -53,5 +59,7 @@ def _welcome(settings: Settings, printer: DemoPrinter) -> None:
     click.echo(
         f"\nThe first page went in by IPP and out by LPD. It landed in\n  {page.path}\n\n"
         f"Print to\n  {endpoint.ipp(path)}\n\n"
+        "Open the console as an operator (the link works once)\n"
+        f"  {endpoint.http(f'/demo/login/{token}')}\n\n"
         "Ctrl-C ends the demo and deletes its files."
     )

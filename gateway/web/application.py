@@ -10,6 +10,7 @@ from gateway.delivery import start_delivery
 from gateway.logs import configure_logging
 from gateway.settings import Settings, load_settings
 from gateway.web.auth import Authenticator
+from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
 from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
@@ -17,7 +18,9 @@ from gateway.web.origin import Origins
 log = logging.getLogger(__name__)
 
 
-def create_app(settings: Settings | None = None, *, deliver: bool = True) -> Flask:
+def create_app(
+    settings: Settings | None = None, *, deliver: bool = True, demo: Demo | None = None
+) -> Flask:
     """With no settings, they are read from the environment and the file that it names.
 
     A server that forks after this call passes `deliver=False`, and calls
@@ -30,6 +33,7 @@ def create_app(settings: Settings | None = None, *, deliver: bool = True) -> Fla
     origins = Origins(settings)
     authenticator = Authenticator(settings, gateway.spool)
     app = Flask(__name__)
+    add_console(app, gateway, origins, authenticator, demo)
     app.register_blueprint(monitoring(gateway))
     app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
     if deliver:

@@ -1,0 +1,110 @@
+"""An LPD printer that costs little, in a process of its own. It reports each job that it gets."""
+
+import multiprocessing
+import resource
+import selectors
+import socket
+import threading
+import time
+import zlib
+from contextlib import contextmanager, suppress
+from typing import NamedTuple
+
+KEEP = 64 * 2**20
+"""In a job up to this size, PostScript pages are counted too."""
+
+
+class Arrival(NamedTuple):
+    size: int
+    crc: int
+    pages: int
+    at: float
+    """When the job's last byte was read, on the monotonic clock that all processes share."""
+
+
+def _receive(client, stream):
+    arrival = None
+    client.sendall(b"\0")
+    files = set()
+    while len(files) < 2 and (header := stream.readline()):
+        size = left = int(header[1:].split()[0])
+        client.sendall(b"\0")
+        crc, kept = 0, []
+        while left and (block := stream.read(min(left, 2**20))):
+            left, crc = left - len(block), zlib.crc32(block, crc)
+            kept += [block] * (size <= KEEP)
+        if left or stream.read(1) != b"\0":
+            return None
+        at = time.monotonic()
+        client.sendall(b"\0")
+        files.add(header[0])
+        arrival = (size, crc, b"".join(kept).count(b"\n%%Page:")) if header[0] == 3 else arrival
+    return Arrival(*arrival, at) if len(files) == 2 else None
+
+
+def _serve(client, report):
+    with client, client.makefile("rb") as stream, suppress(OSError):
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        command = stream.readline()[:1]
+        if command in (b"\3", b"\4"):
+            client.sendall(b"no entries\n")
+        elif command == b"\2" and (arrival := _receive(client, stream)):
+            report(arrival)
+            stream.read()
+
+
+def _run(devices, pipe):
+    resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
+    listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(devices)]
+    pipe.send([listener.getsockname()[1] for listener in listeners])
+    lock, selector = threading.Lock(), selectors.DefaultSelector()
+
+    def report(arrival):
+        with lock:
+            pipe.send(tuple(arrival))
+
+    for listener in listeners:
+        selector.register(listener, selectors.EVENT_READ)
+    while True:
+        for key, _ in selector.select():
+            threading.Thread(target=_serve, args=[key.fileobj.accept()[0], report]).start()
+
+
+class Sink:
+    def __init__(self, pipe):
+        self._pipe = pipe
+        self._ports = pipe.recv()
+
+    def uri(self, device=0):
+        return f"lpd://127.0.0.1:{self._ports[device]}/raw?snmp=false&reserve=none"
+
+    def take(self, count):
+        """The next arrivals."""
+        arrivals = []
+        for _ in range(count):
+            assert self._pipe.poll(120), f"only {len(arrivals)} of {count} jobs arrived"
+            arrivals.append(Arrival(*self._pipe.recv()))
+        return arrivals
+
+    def expect(self, documents):
+        """Check that exactly these arrive, intact. Returns the time of the last byte."""
+        arrivals = self.take(len(documents))
+        wanted = sorted((len(data), zlib.crc32(data)) for data in documents)
+        assert sorted(arrival[:2] for arrival in arrivals) == wanted, "a job arrived damaged"
+        return max(arrival.at for arrival in arrivals)
+
+    def check_no_more(self):
+        assert not self._pipe.poll(0.2), "a job arrived twice"
+
+
+@contextmanager
+def lpd_sink(devices=1):
+    ours, theirs = multiprocessing.Pipe()
+    process = multiprocessing.Process(target=_run, args=[devices, theirs], daemon=True)
+    process.start()
+    try:
+        yield (sink := Sink(ours))
+        sink.check_no_more()
+    finally:
+        process.kill()
+        process.join()

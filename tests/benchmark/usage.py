@@ -1,0 +1,40 @@
+"""What a process and all its descendants use, read from /proc."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Usage(NamedTuple):
+    memory: float
+    """MiB, as the proportional set size: pages that the processes share count once."""
+    threads: int
+    descriptors: int
+    cpu: float
+    """Seconds so far."""
+
+
+def family(pid):
+    children = []
+    with suppress(OSError):
+        for path in Path(f"/proc/{pid}/task").glob("*/children"):
+            children += path.read_text().split()
+    return [pid, *(member for child in children for member in family(child))]
+
+
+def _own(pid):
+    base = Path(f"/proc/{pid}")
+    try:
+        memory = re.search(r"Pss:\s+(\d+)", (base / "smaps_rollup").read_text())
+        stat = (base / "stat").read_text().rpartition(")")[2].split()
+        descriptors = len(list((base / "fd").iterdir()))
+    except OSError:
+        return Usage(0, 0, 0, 0)
+    cpu = sum(map(int, stat[11:15])) / os.sysconf("SC_CLK_TCK")
+    return Usage(int(memory[1]) / 1024 if memory else 0, int(stat[17]), descriptors, cpu)
+
+
+def usage(pid):
+    return Usage(*map(sum, zip(*map(_own, family(pid)), strict=True)))
