@@ -36,6 +36,8 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
 
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     context.minimum_version = ssl.TLSVersion.TLSv1_2
+    # libcups 2.4 takes a TLS 1.3 session ticket for the start of a reply, and reconnects forever.
+    context.num_tickets = 0
     try:
         if not settings.tls_certificate and _is_due(certificate):
             _write_self_signed(certificate, settings)

@@ -182,8 +182,10 @@ class Worker(base.Worker):  # type: ignore[misc]
                     shared = _shared_environ(connection, peer)
                 elif not self._answer(request, connection, request.environ(shared)):
                     break
+        except (ssl.SSLEOFError, ssl.SSLZeroReturnError):
+            return
         except ssl.SSLError as error:
-            log.info("TLS failed: %s", error.reason, extra=_client(peer))
+            log.info("TLS failed: %s", error.reason or error, extra=_client(peer))
             return
         except (StopIteration, OSError):
             return  # The client left, or fell silent.
