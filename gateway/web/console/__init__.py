@@ -1,0 +1,61 @@
+"""The web console. docs/console.md describes it."""
+
+from flask import Flask, Response, g, request
+
+from gateway.context import Gateway
+from gateway.web.auth import Authenticator, upgrade_required
+from gateway.web.console import actions, links, login, pages, wording
+from gateway.web.console.bodies import Bodies
+from gateway.web.console.demo import demo_routes
+from gateway.web.console.failures import handle_failures
+from gateway.web.console.session import Sessions
+from gateway.web.console.visitor import Demo, Site, site, visitor
+from gateway.web.origin import Origins
+
+__all__ = ["Demo", "add_console"]
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+        "connect-src 'self'; form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+    ),
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+def add_console(
+    app: Flask, gateway: Gateway, origins: Origins, authenticator: Authenticator, demo: Demo | None
+) -> None:
+    app.extensions["console"] = Site(gateway, origins, authenticator, Sessions(gateway), demo)
+    app.wsgi_app = Bodies(app.wsgi_app, gateway.settings.upload_idle_timeout)  # type: ignore[method-assign]
+    # Werkzeug's redirect would be built from a Host header that nobody has checked.
+    app.url_map.merge_slashes = False
+    app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
+    app.jinja_env.globals.update(visitor=visitor, links=links, wording=wording)
+    for module in (pages, actions, login):
+        app.register_blueprint(module.routes)
+    if demo:
+        app.register_blueprint(demo_routes(demo))
+    handle_failures(app)
+    app.before_request(_meet)
+    app.after_request(_protect)
+
+
+def _meet() -> None:
+    if request.endpoint == "monitoring.healthz":
+        return
+    if site().gateway.settings.tls == "required" and not site().origins.of(request.environ).secure:
+        raise upgrade_required()
+    if request.endpoint != "static":
+        visitor()
+
+
+def _protect(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    if request.endpoint != "static":
+        response.headers["Cache-Control"] = "no-store"
+    if "visitor" in g and request.blueprint != "monitoring":
+        visitor().remember(response)
+    return response

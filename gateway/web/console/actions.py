@@ -1,0 +1,90 @@
+"""The forms that change something. Each calls the operation that IPP calls, with its rules."""
+
+from collections.abc import Mapping
+
+from flask import Blueprint
+from werkzeug.exceptions import BadRequest
+from werkzeug.wrappers import Response
+
+from gateway.operations import control, intake
+from gateway.operations.intake import Incoming, Order
+from gateway.printers import Printer
+from gateway.testpage import make_test_page
+from gateway.text import tidy
+from gateway.ticket import Ticket
+from gateway.web.console.bodies import UploadForm, read_form
+from gateway.web.console.links import see
+from gateway.web.console.visitor import visitor
+
+routes = Blueprint("actions", __name__, url_prefix="/console")
+
+_AUTO = "application/octet-stream"
+_MAX_NAME = 255
+
+
+@routes.post("/printers/<name>/print")
+def upload(name: str) -> Response:
+    printer = visitor().printer(name)
+    form = UploadForm()
+    # A browser goes by the file's name; the content is the better witness.
+    kind = _AUTO if printer.accepts(_AUTO) else tidy(form.type, _MAX_NAME)
+    document = Incoming(tidy(form.name, _MAX_NAME), kind, form.blocks(), form.least_size)
+    return _print(printer, _order(printer, form.fields), document)
+
+
+@routes.post("/printers/<name>/test-page")
+def print_test_page(name: str) -> Response:
+    read_form()
+    printer = visitor().printer(name)
+    kind, data = make_test_page(printer)
+    return _print(printer, Order(), Incoming("Test page", kind, [data], len(data)))
+
+
+@routes.post("/printers/<name>/<any(pause, resume):action>")
+def change_printer(name: str, action: str) -> Response:
+    form = read_form()
+    printer = visitor().printer(name)
+    control.set_paused(visitor().gateway, visitor().actor(printer), printer, action == "pause")
+    return see(form.get("next", f"/printers/{printer.name}"), action)
+
+
+@routes.post("/jobs/<int(max=2147483647):job_id>/<any(cancel, hold, release, reprint):action>")
+def change_job(job_id: int, action: str) -> Response:
+    form = read_form()
+    gateway, job = visitor().gateway, visitor().job(job_id)
+    actor = visitor().actor(gateway.printers.get(job.printer))
+    if action == "cancel":
+        control.cancel(gateway, actor, [job])
+    elif action == "hold":
+        control.hold(gateway, actor, job)
+    elif action == "release":
+        control.release(gateway, actor, job)
+    else:
+        control.restart(gateway, actor, job)
+    return see(form.get("next", f"/jobs/{job.id}"), action)
+
+
+def _print(printer: Printer, order: Order, document: Incoming) -> Response:
+    job = intake.print_job(visitor().gateway, visitor().actor(printer), printer, order, document)
+    return see(f"/jobs/{job.id}", "print")
+
+
+def _order(printer: Printer, fields: Mapping[str, str]) -> Order:
+    able = printer.capabilities
+
+    def chosen(name: str, offered: tuple[str, ...]) -> str | None:
+        if (value := fields.get(name)) and value not in offered:
+            raise BadRequest(f"{printer.name} cannot do as asked in {name}.")
+        return value or None
+
+    copies = fields.get("copies") or "1"
+    if not (copies.isdecimal() and len(copies) < 10 and 1 <= int(copies) <= able.max_copies):
+        raise BadRequest(f"The number of copies must be from 1 to {able.max_copies}.")
+    ticket = Ticket(
+        copies=int(copies),
+        media=chosen("media", able.media),
+        sides=chosen("sides", able.sides),
+        color_mode=chosen("color", able.color_modes),
+    )
+    hold = chosen("hold", () if printer.direct else ("indefinite",))
+    return Order(ticket=ticket, hold_until=hold or "")

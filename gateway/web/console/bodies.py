@@ -1,0 +1,143 @@
+"""What browsers post: small forms, read whole, and uploads, which are streamed."""
+
+import time
+from collections.abc import Iterable, Iterator
+from urllib.parse import parse_qsl
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from flask import request
+from werkzeug.exceptions import (
+    BadRequest,
+    RequestEntityTooLarge,
+    RequestTimeout,
+    UnsupportedMediaType,
+)
+from werkzeug.sansio import multipart
+
+from gateway.web.body import Wire
+from gateway.web.console.visitor import visitor
+
+MAX_FORM_BYTES = 8 * 1024
+_FORM_SECONDS = 10
+_UPLOAD = "multipart/form-data"
+_BLOCK = 256 * 1024
+_WIRE = "gateway.wire"
+
+
+class Bodies:
+    """Middleware. It gives each body a time limit, and lets an early refusal reach its sender."""
+
+    def __init__(self, application: WSGIApplication, idle_timeout: float) -> None:
+        self._application = application
+        self._idle_timeout = idle_timeout
+
+    def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        if environ["REQUEST_METHOD"] in ("GET", "HEAD"):
+            return self._application(environ, start_response)
+        is_upload = environ.get("CONTENT_TYPE", "").lower().startswith(_UPLOAD)
+        timeout = self._idle_timeout if is_upload else min(self._idle_timeout, _FORM_SECONDS)
+        environ[_WIRE] = wire = Wire(environ, timeout)
+        response = self._application(environ, start_response)
+        if wire.finish():
+            return response
+        if server := getattr(start_response, "__self__", None):
+            getattr(server, "force_close", lambda: None)()
+        return _draining(response, wire)
+
+
+def _draining(response: Iterable[bytes], wire: Wire) -> Iterator[bytes]:
+    try:
+        yield from response
+    finally:
+        getattr(response, "close", lambda: None)()
+    wire.drain()
+
+
+def read_form() -> dict[str, str]:
+    """The fields of a form of our own; any other is refused."""
+    if request.mimetype != "application/x-www-form-urlencoded":
+        raise UnsupportedMediaType("This address takes a form from the console.")
+    wire: Wire = request.environ[_WIRE]
+    too_large = RequestEntityTooLarge(f"A form can have at most {MAX_FORM_BYTES} bytes.")
+    if (wire.remaining or 0) > MAX_FORM_BYTES:
+        raise too_large
+    # A read waits until it is filled, so a longer one could be kept going past the deadline.
+    wire.block = 1
+    data, deadline = bytearray(), time.monotonic() + _FORM_SECONDS
+    for byte in wire.blocks():
+        data += byte
+        if len(data) > MAX_FORM_BYTES:
+            raise too_large
+        if time.monotonic() > deadline:
+            wire.broken = True
+            raise RequestTimeout(f"The form did not arrive within {_FORM_SECONDS} seconds.")
+    fields = dict(parse_qsl(data.decode(errors="replace")))
+    visitor().check_form(fields.get("token", ""))
+    return fields
+
+
+class UploadForm:
+    """A form of our own whose last part is a file. The file is read only by `blocks`."""
+
+    def __init__(self) -> None:
+        boundary = request.mimetype_params.get("boundary", "")
+        if request.mimetype != _UPLOAD or not 0 < len(boundary) <= 70:
+            raise UnsupportedMediaType(f"An upload must be {_UPLOAD}.")
+        self._wire: Wire = request.environ[_WIRE]
+        self._allowance: int | None = MAX_FORM_BYTES
+        self._events = self._decode(boundary.encode())
+        self.fields: dict[str, str] = {}
+        file = self._read_fields()
+        visitor().check_form(self.fields.get("token", ""))
+        if not (file and file.filename):
+            raise BadRequest("Choose a file to print.")
+        self.name = file.filename.replace("\\", "/").rpartition("/")[2]
+        self.type = file.headers.get("Content-Type", "").partition(";")[0].strip().lower()
+        self.least_size = max((self._wire.remaining or 0) - MAX_FORM_BYTES, 0)
+        """Enough to refuse a file that is far too large before it is read."""
+
+    def blocks(self) -> Iterator[bytes]:
+        """Ends only once the whole request has arrived, so that half a file never prints."""
+        self._wire.block, self._allowance = _BLOCK, None
+        for event in self._events:
+            if isinstance(event, multipart.Field | multipart.File):
+                raise BadRequest("An upload has one file, after all other fields.")
+            if isinstance(event, multipart.Data):
+                if not event.more_data:
+                    self._allowance = MAX_FORM_BYTES
+                if event.data:
+                    yield event.data
+
+    def _read_fields(self) -> multipart.File | None:
+        name, value = "", b""
+        for event in self._events:
+            if isinstance(event, multipart.File):
+                return event
+            if isinstance(event, multipart.Field):
+                name, value = event.name, b""
+            elif isinstance(event, multipart.Data):
+                value += event.data
+                self.fields[name] = value.decode(errors="replace")
+        return None
+
+    def _decode(self, boundary: bytes) -> Iterator[multipart.Event]:
+        decoder = multipart.MultipartDecoder(boundary, 4 * _BLOCK)
+        blocks = self._wire.blocks()
+        while not decoder.complete:
+            block = next(blocks, None)
+            if block and self._allowance is not None:
+                self._allowance -= len(block)
+                if self._allowance < 0:
+                    message = f"Beside its file, a form can have {MAX_FORM_BYTES} bytes."
+                    raise RequestEntityTooLarge(message)
+            decoder.receive_data(block)
+            # Werkzeug 3.1 adds a CR to a part if it looks just one byte past the next boundary.
+            if block and decoder.buffer.endswith((boundary + b"-", boundary + b"\r")):
+                continue
+            try:
+                while not isinstance(
+                    event := decoder.next_event(), multipart.NeedData | multipart.Epilogue
+                ):
+                    yield event
+            except ValueError:
+                raise BadRequest("The upload is malformed, or broke off before its end.") from None

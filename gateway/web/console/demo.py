@@ -1,0 +1,60 @@
+"""What only the demo has: its one-time login, and the built-in printer's output."""
+
+import hmac
+import math
+import time
+from pathlib import Path
+
+from flask import Blueprint, render_template, send_file
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import Forbidden, NotFound
+
+from gateway.web.console.links import see
+from gateway.web.console.visitor import Demo, visitor
+
+_SHOWN = 30
+_PREVIEW_BYTES = 4096
+
+
+def demo_routes(demo: Demo) -> Blueprint:
+    routes = Blueprint("demo", __name__, url_prefix="/demo")
+
+    def printed() -> list[Path]:
+        """The latest first. The printer lives in another process, so its folder is the record."""
+        visitor().admit(None).check_operator(None)
+        return sorted(demo.printed.glob("[0-9]*"), reverse=True)
+
+    @routes.get("/login/<token>")
+    def sign_in(token: str) -> ResponseReturnValue:
+        guest = visitor()
+        if guest.signed_in:
+            return see("/")
+        if not guest.private:
+            raise Forbidden("This link works only in a browser on the demo's own machine.")
+        right = hmac.compare_digest(token.encode(), demo.token.encode())
+        accounts = guest.gateway.spool.accounts
+        if not (right and accounts.use_nonce(token, 1, now=time.time(), expires=math.inf)):
+            raise Forbidden("This link is wrong, or was used. Start the demo again for a new one.")
+        guest.change_login(guest.site.sessions.start_demo())
+        return see("/")
+
+    @routes.get("/received")
+    def received() -> str:
+        files = [(path.name, path.stat(), _preview(path)) for path in printed()[:_SHOWN]]
+        return render_template("received.html", files=files, preview_bytes=_PREVIEW_BYTES)
+
+    @routes.get("/received/<name>")
+    def download(name: str) -> ResponseReturnValue:
+        for path in printed():
+            if path.name == name:
+                return send_file(path, "application/octet-stream", as_attachment=True)
+        raise NotFound("The printer has received no such file.")
+
+    return routes
+
+
+def _preview(path: Path) -> str | None:
+    if path.suffix not in (".txt", ".ps"):
+        return None
+    with path.open("rb") as file:
+        return file.read(_PREVIEW_BYTES).decode(errors="replace").replace("\f", "\n").rstrip()

@@ -1,0 +1,150 @@
+"""The pages that only show: all printers, one printer, all jobs and one job."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from flask import Blueprint, redirect, render_template, request
+from flask.typing import ResponseReturnValue
+from werkzeug.exceptions import NotFound
+
+from gateway.operations import listing
+from gateway.operations.target import parse_path
+from gateway.printers import Printer
+from gateway.settings.model import DAY
+from gateway.spool import Job
+from gateway.spool.overview import unconfirmed_since
+from gateway.web.console.rows import JobRow, PrinterRow, job_rows, printer_row
+from gateway.web.console.visitor import visitor
+from gateway.web.console.wording import TONES
+
+routes = Blueprint("pages", __name__)
+
+T = TypeVar("T")
+_PRINTERS_A_PAGE = 50
+_JOBS_A_PAGE = 20
+_VIEWS = {
+    "all": TONES,
+    "attention": ("trouble", "warning"),
+    "busy": ("busy",),
+    "paused": ("paused",),
+}
+
+
+class Page(NamedTuple, Generic[T]):
+    rows: Sequence[T]
+    key: str
+    """The query parameter that holds `number`."""
+    number: int
+    more: bool
+
+
+@routes.get("/")
+def overview() -> str:
+    printers = visitor().printers()
+    for printer in printers:
+        printer.ask(listing.OVERVIEW_SECONDS)
+    words = request.args.get("q", "")[:200].casefold().split()
+    rows = [row for row in map(printer_row, printers) if _matches(row, words)]
+    rows.sort(key=lambda row: (_urgency(row), row.printer.name.casefold()))
+    views = {name: [r for r in rows if r.badge.tone in tones] for name, tones in _VIEWS.items()}
+    view = request.args.get("show", "all")
+    view = view if view in views else "all"
+    return render_template(
+        "overview.html",
+        page=_page("page", _PRINTERS_A_PAGE, lambda limit, start: views[view][start:][:limit]),
+        view=view,
+        counts={name: len(shown) for name, shown in views.items()},
+        total=len(printers),
+        waiting=sum(printer.record.queued for printer in printers),
+        unconfirmed=len(_unconfirmed([printer.name for printer in printers], 100, 0)),
+        delivering=visitor().gateway.spool.signals.delivery_alive(),
+    )
+
+
+@routes.get("/jobs")
+def jobs() -> str:
+    view = request.args.get("show", "all")
+    if view == "unconfirmed":
+        names = [printer.name for printer in visitor().printers()]
+        page = _page("page", _JOBS_A_PAGE, lambda limit, at: _unconfirmed(names, limit, at))
+        return render_template("jobs.html", page=_as_rows(page), view=view)
+    view = view if view in ("mine", "not-completed") else "all"
+    which = "all" if view == "mine" else view
+    return render_template("jobs.html", page=_jobs(None, which, "page", view == "mine"), view=view)
+
+
+@routes.get("/<path:path>")
+def target(path: str) -> ResponseReturnValue:
+    """Whatever IPP finds at a path by POST has its page there by GET."""
+    found = parse_path(f"/{path[:1022]}")
+    if found is None:
+        raise NotFound("There is no such page.")
+    if found.job is not None:
+        return _job_page(visitor().job(found.job, found.printer or None))
+    if found.printer is not None:
+        return _printer_page(visitor().printer(found.printer))
+    return redirect("/jobs" if path.lower().startswith("jobs") else "/")
+
+
+def _printer_page(printer: Printer) -> str:
+    return render_template(
+        "printer.html",
+        row=printer_row(printer),
+        queue=_jobs(printer, "not-completed", "queue"),
+        history=_jobs(printer, "completed", "page"),
+        way=visitor().origin.endpoints[0],
+        max_size=visitor().gateway.settings.max_job_size,
+        delivering=visitor().gateway.spool.signals.delivery_alive(),
+    )
+
+
+def _job_page(job: Job) -> str:
+    gateway = visitor().gateway
+    printer = gateway.printers.get(job.printer)
+    if printer and not job.finished:
+        printer.ask()
+    return render_template(
+        "job.html",
+        row=job_rows([job])[0],
+        at=printer and printer_row(printer),
+        operator=visitor().actor(printer).operator,
+        events=gateway.spool.history.timeline(job.id),
+    )
+
+
+def _jobs(printer: Printer | None, which: str, key: str, mine: bool = False) -> Page[JobRow]:
+    gateway, actor = visitor().gateway, visitor().admit(printer)
+
+    def fetch(limit: int, offset: int) -> list[Job]:
+        return listing.jobs(gateway, actor, printer, which, mine=mine, limit=limit, offset=offset)
+
+    return _as_rows(_page(key, _JOBS_A_PAGE, fetch))
+
+
+def _unconfirmed(printers: list[str], limit: int, offset: int) -> list[Job]:
+    return unconfirmed_since(visitor().gateway.spool, time.time() - DAY, printers, limit, offset)
+
+
+def _page(key: str, size: int, fetch: Callable[[int, int], Sequence[T]]) -> Page[T]:
+    number = min(max(request.args.get(key, 1, type=int), 1), 100_000)
+    rows = fetch(size + 1, (number - 1) * size)
+    return Page(rows[:size], key, number, len(rows) > size)
+
+
+def _as_rows(page: Page[Job]) -> Page[JobRow]:
+    return Page(job_rows(list(page.rows)), page.key, page.number, page.more)
+
+
+def _matches(row: PrinterRow, words: list[str]) -> bool:
+    if not words:
+        return True
+    about = row.printer.capabilities
+    texts = [row.printer.name, about.location, about.description, about.make_and_model]
+    texts += [row.badge.text, row.printer.address if row.operator else ""]
+    return all(word in " ".join(texts).casefold() for word in words)
+
+
+def _urgency(row: PrinterRow) -> int:
+    """Printers that are well keep their places, however busy they are."""
+    return min(TONES.index(row.badge.tone), TONES.index("busy"))

@@ -1,0 +1,187 @@
+"""Who is behind a request for a page, and which printers and jobs they may see."""
+
+import hmac
+from functools import cached_property
+from ipaddress import ip_address
+from pathlib import Path
+from typing import NamedTuple
+
+from flask import Response, current_app, g, request
+from werkzeug.exceptions import Forbidden, HTTPException, NotFound
+
+from gateway.access import Actor
+from gateway.caller import Caller, Identity
+from gateway.context import Gateway
+from gateway.errors import IppError, LoginRequiredError
+from gateway.operations import listing
+from gateway.printers import Printer
+from gateway.settings.model import Auth
+from gateway.spool import Job
+from gateway.web.auth import Authenticator
+from gateway.web.console.session import Login, Session, Sessions
+from gateway.web.origin import Origins
+
+
+class Demo(NamedTuple):
+    token: str
+    """Signs one browser in as an operator, once."""
+    printed: Path
+    """Where the built-in printer puts what it receives."""
+
+
+class Site(NamedTuple):
+    gateway: Gateway
+    origins: Origins
+    authenticator: Authenticator
+    sessions: Sessions
+    demo: Demo | None
+
+
+def site() -> Site:
+    found: Site = current_app.extensions["console"]
+    return found
+
+
+def visitor() -> "Visitor":
+    if "visitor" not in g:
+        g.visitor = Visitor(site())
+    found: Visitor = g.visitor
+    return found
+
+
+class Visitor:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.gateway = site.gateway
+        self.origin = site.origins.of(request.environ)
+        self._sent = site.sessions.read(request, self.origin.secure)
+        self.session = self._sent or Session()
+        self._guest = site.sessions.guest_name(self.session)
+        self._actors: dict[Auth, Actor] = {}
+        self._refusals: dict[Auth, HTTPException] = {}
+
+    @cached_property
+    def private(self) -> bool:
+        """Whether a password, or a cookie that stands for one, is safe on this connection."""
+        if self.origin.secure:
+            return True
+        # A proxy that is not listed makes every client look local.
+        relayed = "X-Forwarded-For" in request.headers or "Forwarded" in request.headers
+        if not self.origin.client or (relayed and not self.origin.proxied):
+            return False
+        return ip_address(self.origin.client).is_loopback
+
+    @cached_property
+    def signed_in(self) -> Identity | None:
+        login = self.session.login
+        return self.site.sessions.identity(login) if login and self.private else None
+
+    @property
+    def identity(self) -> Identity | None:
+        """The name to greet them by."""
+        self.actor(None)
+        known = (actor.identity for actor in self._actors.values())
+        return next(filter(None, known), self.signed_in)
+
+    @property
+    def can_sign_in(self) -> bool:
+        printers = self.gateway.printers
+        by_password = self.method(None) != "proxy" or any(p.auth != "proxy" for p in printers)
+        return by_password and bool(self.site.demo or self.gateway.spool.accounts.exist())
+
+    def method(self, printer: Printer | None) -> Auth:
+        return printer.auth if printer else self.gateway.settings.auth
+
+    def actor(self, printer: Printer | None) -> Actor:
+        """Each printer has its own way to prove a name. Bad credentials count as none here."""
+        method = self.method(printer)
+        if method not in self._actors:
+            identity = None
+            try:
+                identity = self._identify(method)
+            except HTTPException as refusal:
+                self._refusals[method] = refusal
+            caller = Caller(self.origin, identity)
+            self._actors[method] = Actor(self.gateway.settings, caller, self._guest)
+        return self._actors[method]
+
+    def admit(self, printer: Printer | None, missing: str = "") -> Actor:
+        """Whatever is closed to them looks the same as what does not exist."""
+        actor = self.actor(printer)
+        try:
+            actor.check_reach(printer)
+            if refusal := self._refusals.get(self.method(printer)):
+                raise refusal
+            actor.check_use(printer)
+        except LoginRequiredError:
+            raise
+        except IppError:
+            raise NotFound(missing) from None
+        return actor
+
+    def printers(self) -> list[Printer]:
+        reached = listing.printers(self.gateway, self.admit(None))
+        return [printer for printer in reached if self.actor(printer).may_use(printer)]
+
+    def printer(self, name: str) -> Printer:
+        """No name means the default printer."""
+        missing = "There is no such printer, or it is closed to you."
+        printers = self.gateway.printers
+        printer = printers.get(name) if name else printers.default
+        self.admit(printer, missing)
+        if printer is None:
+            raise NotFound(missing)
+        return printer
+
+    def job(self, job_id: int, printer_name: str | None = None) -> Job:
+        missing = "There is no such job. It may have been forgotten, or be closed to you."
+        job = self.gateway.spool.find.job(job_id)
+        if job and printer_name is not None and job.printer.lower() != printer_name.lower():
+            job = None
+        self.admit(self.gateway.printers.get(job.printer) if job else None, missing)
+        if job is None:
+            raise NotFound(missing)
+        return job
+
+    def challenge(self, method: Auth) -> HTTPException:
+        return self.site.authenticator.challenge(request.environ, self.origin, self._widen(method))
+
+    @property
+    def form_token(self) -> str:
+        return self.site.sessions.form_token(self.session)
+
+    def check_form(self, token: str) -> None:
+        if self._is_cross_site():
+            raise Forbidden("This form was sent from another site, so nothing was done.")
+        if not hmac.compare_digest(token.encode(), self.form_token.encode()):
+            raise Forbidden(
+                "This form is out of date, or your browser keeps no cookies. "
+                "Nothing was done: load the page again, and repeat it."
+            )
+
+    def change_login(self, login: Login | None) -> None:
+        if self.session.login:
+            self.site.sessions.end(self.session.login)
+        self.session = Session(self.session.browser, login)
+
+    def remember(self, response: Response) -> None:
+        if self.session != self._sent:
+            self.site.sessions.write(response, self.session, self.origin.secure)
+
+    def _identify(self, method: Auth) -> Identity | None:
+        if method != "proxy" and self.signed_in:
+            return self.signed_in
+        return self.site.authenticator.identify(request.environ, self.origin, self._widen(method))
+
+    def _widen(self, method: Auth) -> Auth:
+        """Under TLS the form takes a whole password, so Basic may too. Prometheus has no Digest."""
+        return "none" if method == "digest" and self.origin.secure else method
+
+    def _is_cross_site(self) -> bool:
+        """The token alone is not enough: a neighbour on the same host can plant a cookie."""
+        if fetched := request.headers.get("Sec-Fetch-Site"):
+            return fetched not in ("same-origin", "none")
+        scheme = "https" if self.origin.secure else "http"
+        ours = [f"{scheme}://{request.headers.get('Host', '').lower()}"]
+        ours += [way.http("") for way in self.origin.endpoints if way.secure == self.origin.secure]
+        return request.headers.get("Origin", ours[0]) not in ours
