@@ -13,7 +13,7 @@ _SECTIONS = {
         "serve": ("serve:serve", "Run the gateway in the foreground."),
         "check": ("check:check", "Validate the settings and try each printer."),
         "import": ("importing:import_", "Turn a CUPS printers.conf or a printcap into settings."),
-        "export": ("export:export", "Write files that set clients up for the printers."),
+        "export": ("export:export", "Write the printers' discovery records."),
         "user": ("users:user", "Add, change, remove and list accounts."),
     },
     "Printers": {

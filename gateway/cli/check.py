@@ -1,0 +1,149 @@
+"""`check`: the settings, and each printer as far as it can be tried without printing."""
+
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from backends import open_backend
+from backends.outcomes import BackendError, Failure
+from backends.protocol import Backend
+from backends.snmp import DeviceReport, read_device, suggest_language
+from gateway.cli.findings import Finding, about_gateway, about_printer
+from gateway.cli.options import config_option, find_settings, plain_errors, state_dir_option
+from gateway.cli.terminal import json_option, say, say_json
+from gateway.settings import PrinterSettings, Settings
+
+_FAILED = 3
+_MAX_THREADS = 64
+_SLOW_SECONDS = 5
+
+
+@click.command()
+@click.argument("printers", nargs=-1, metavar="[NAME=URI]...")
+@config_option
+@state_dir_option
+@click.option("--offline", is_flag=True, help="Contact no printer.")
+@click.option("--strict", is_flag=True, help="Count a warning as a failure.")
+@json_option
+def check(
+    printers: tuple[str, ...],
+    config: Path | None,
+    state_dir: str | None,
+    offline: bool,
+    strict: bool,
+    as_json: bool,
+) -> None:
+    """Validate the settings and try each printer. Nothing is printed.
+
+    The exit status is 0 if all is well, 1 if the settings cannot be used, and 3 if a check failed.
+
+    \b
+    ipp-gateway check --config gateway.toml
+    ipp-gateway check office=lpd://printer.example/raw
+    """
+    with plain_errors():
+        settings = find_settings(config, state_dir, printers, need_printers=True)
+    general = list(about_gateway(settings))
+    backends = {name: open_backend(printer.uri) for name, printer in settings.printers.items()}
+    if not as_json:
+        _show("Settings", general or [Finding("ok", "They are valid.")])
+    results: dict[str, list[Finding]] = {}
+    for name, tried in ((name, []) for name in backends) if offline else _try(settings, backends):
+        results[name] = [*tried, *about_printer(settings.printers[name])]
+        if not as_json:
+            untried = [Finding("ok", "Its settings are valid; it was not contacted.")]
+            _show(f"{name}  {backends[name].address}", results[name] or untried)
+
+    def passes(findings: list[Finding]) -> bool:
+        return not any(f.level == "failed" or (strict and f.level == "warning") for f in findings)
+
+    failed = [name for name, findings in results.items() if not passes(findings)]
+    ok = passes(general) and not failed
+    if as_json:
+        rows = [
+            {
+                "name": name,
+                "device": backends[name].address,
+                "ok": name not in failed,
+                "findings": [finding._asdict() for finding in findings],
+            }
+            for name, findings in results.items()
+        ]
+        say_json({"ok": ok, "settings": [item._asdict() for item in general], "printers": rows})
+    elif ok:
+        say("Every check passed.")
+    else:
+        say(f"Failed: {', '.join(failed if passes(general) else ['the settings', *failed])}.")
+    sys.exit(0 if ok else _FAILED)
+
+
+def _try(
+    settings: Settings, backends: Mapping[str, Backend]
+) -> Iterator[tuple[str, list[Finding]]]:
+    """In the order of the settings, each as soon as it is known."""
+    devices: dict[str, dict[str, Backend]] = {}
+    for name, backend in backends.items():
+        devices.setdefault(backend.device, {})[name] = backend
+    with ExitStack() as cleanup:
+        for backend in backends.values():
+            cleanup.callback(backend.close)
+        pool = ThreadPoolExecutor(_MAX_THREADS)
+        cleanup.callback(pool.shutdown, cancel_futures=True)
+        answers = {device: pool.submit(_try_device, queues) for device, queues in devices.items()}
+        agents = dict.fromkeys(backend.snmp for backend in backends.values())
+        reports = {agent: pool.submit(read_device, agent) for agent in agents if agent}
+        for name, backend in backends.items():
+            findings = [answers[backend.device].result()[name]]
+            if backend.snmp and (report := reports[backend.snmp].result()):
+                findings += _from_snmp(settings.printers[name], report)
+            elif backend.snmp and findings[0].level == "ok":
+                findings.append(
+                    Finding("note", "No SNMP answer, so paper and toner are not shown.")
+                )
+            yield name, findings
+
+
+def _try_device(queues: Mapping[str, Backend]) -> dict[str, Finding]:
+    """One queue after another, since many devices take one connection at a time."""
+    findings: dict[str, Finding] = {}
+    for name, backend in queues.items():
+        began = time.monotonic()
+        try:
+            findings[name] = Finding("ok", backend.check())
+        except BackendError as error:
+            findings[name] = Finding("failed", error.message, error.cure)
+            # A silent device is waited for once, not once for each of its queues.
+            if error.failure is Failure.UNREACHABLE and time.monotonic() - began > _SLOW_SECONDS:
+                return dict.fromkeys(queues, findings[name]) | findings
+    return findings
+
+
+def _from_snmp(printer: PrinterSettings, report: DeviceReport) -> Iterator[Finding]:
+    levels = [f"{item.name} {item.level}%" for item in report.supplies if item.level >= 0]
+    if facts := ", ".join(filter(None, [report.make_and_model, *levels])):
+        yield Finding("note", f"SNMP: {facts}.")
+    if report.message:
+        yield Finding("warning", report.message, "Look at the printer.")
+    language = suggest_language(report.device_id)
+    if language and not printer.ppd and printer.language != language:
+        gain = (
+            f"If {printer.language} does not print well"
+            if printer.converts
+            else "To print PDFs, pictures and from phones"
+        )
+        cure = f'{gain}, set language = "{language}".'
+        yield Finding("note", f"Its device id says that it takes {language}. {cure}")
+
+
+def _show(heading: str, findings: list[Finding]) -> None:
+    say(heading)
+    for level, message, cure in findings:
+        say(f"  {level.upper() if level == 'failed' else level:7}  {message}")
+        if cure:
+            say(f"  {'':7}  Cure: {cure}")
+    say()

@@ -1,0 +1,140 @@
+"""`cancel`, `hold`, `release`, `reprint`, `pause` and `resume`."""
+
+import sys
+from collections.abc import Callable, Sequence
+
+import click
+
+from gateway import holds
+from gateway.cli.desk import JOB_ID, NOT_RUNNING, Desk, open_desk
+from gateway.cli.options import with_settings
+from gateway.cli.terminal import say, warn
+from gateway.errors import IppError
+from gateway.ipp import Status
+from gateway.operations import control, listing
+from gateway.settings import Settings
+from gateway.spool import Job, Phase
+
+_job_ids = click.argument("job_ids", type=JOB_ID, nargs=-1, required=True, metavar="JOB...")
+_names = click.argument("names", nargs=-1, required=True, metavar="PRINTER...")
+_AT_THE_PRINTER = (Phase.COMMITTED, Phase.HANDED)
+
+
+@click.command()
+@click.argument("job_ids", type=JOB_ID, nargs=-1, metavar="[JOB]...")
+@click.option("--all", "name", metavar="PRINTER", help="Every unfinished job of this printer.")
+@with_settings
+def cancel(settings: Settings, job_ids: tuple[int, ...], name: str | None) -> None:
+    """Cancel jobs. One that the printer already has is removed from its queue."""
+    if bool(job_ids) == (name is not None):
+        raise click.UsageError("Give the jobs' numbers, or --all PRINTER.")
+    with open_desk(settings) as desk:
+        if name is not None:
+            active = listing.jobs(desk.gateway, desk.actor, desk.printer(name))
+            job_ids = tuple(job.id for job in active if job.phase != Phase.FOREIGN)
+            if not job_ids:
+                warn(f"{name} has no job to cancel.")
+        running = desk.running()
+
+        def at_the_printer(job_id: int) -> bool:
+            return (job := desk.spool.find.job(job_id)) is not None and job.phase in _AT_THE_PRINTER
+
+        def act(job: Job) -> None:
+            if job.phase in _AT_THE_PRINTER and not running:
+                raise IppError(
+                    Status.SERVICE_UNAVAILABLE,
+                    f"{NOT_RUNNING}, and the printer already has this job. "
+                    "Start the gateway, or remove the job at the printer.",
+                )
+            words = f"By {desk.actor.name}, on the command line."
+            control.cancel(desk.gateway, desk.actor, [job], words)
+
+        # Those still here go first, and the last of them first, so that none moves up and is sent.
+        _each(desk, sorted(job_ids, key=lambda job_id: (at_the_printer(job_id), -job_id)), act)
+
+
+@click.command()
+@_job_ids
+@click.option(
+    "--until",
+    default="indefinite",
+    metavar="WHEN",
+    help=f"HH:MM in UTC, or one of: {', '.join(holds.KEYWORDS[2:])}.  [default: until released]",
+)
+@with_settings
+def hold(settings: Settings, job_ids: tuple[int, ...], until: str) -> None:
+    """Keep waiting jobs from printing."""
+    if not holds.is_hold(until):
+        choices = ", ".join(holds.KEYWORDS[1:])
+        raise click.BadParameter(f"expected HH:MM or one of: {choices}", param_hint="--until")
+    with open_desk(settings) as desk:
+        _each(desk, job_ids, lambda job: control.hold(desk.gateway, desk.actor, job, until))
+
+
+@click.command()
+@_job_ids
+@with_settings
+def release(settings: Settings, job_ids: tuple[int, ...]) -> None:
+    """Let held jobs print."""
+    with open_desk(settings) as desk:
+        _each(desk, job_ids, lambda job: control.release(desk.gateway, desk.actor, job))
+
+
+@click.command()
+@_job_ids
+@with_settings
+def reprint(settings: Settings, job_ids: tuple[int, ...]) -> None:
+    """Print finished jobs again, if their documents were kept."""
+    with open_desk(settings) as desk:
+
+        def act(job: Job) -> None:
+            if printer := desk.gateway.printers.get(job.printer):
+                desk.check_direct(printer)
+            control.restart(desk.gateway, desk.actor, job)
+
+        _each(desk, job_ids, act)
+
+
+@click.command()
+@_names
+@with_settings
+def pause(settings: Settings, names: tuple[str, ...]) -> None:
+    """Stop sending jobs to printers. A transfer under way is finished, and new jobs wait."""
+    _set_paused(settings, names, paused=True)
+
+
+@click.command()
+@_names
+@with_settings
+def resume(settings: Settings, names: tuple[str, ...]) -> None:
+    """Send jobs to paused printers again."""
+    _set_paused(settings, names, paused=False)
+
+
+def _set_paused(settings: Settings, names: Sequence[str], paused: bool) -> None:
+    with open_desk(settings) as desk:
+        for printer in [desk.printer(name) for name in names]:
+            control.set_paused(desk.gateway, desk.actor, printer, paused)
+            say(f"{'Paused' if paused else 'Resumed'} {printer.name}.")
+        _note_if_stopped(desk)
+
+
+def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], None]) -> None:
+    """One job's failure does not keep the others from their turn."""
+    failed = False
+    for job_id in dict.fromkeys(job_ids):
+        try:
+            act(desk.job(job_id))
+            say(f"Job {job_id}: {desk.job(job_id).message}")
+        except IppError as error:
+            named = f"job {job_id}" in error.message.lower()
+            warn(f"Error: {'' if named else f'Job {job_id}: '}{error.message}")
+            failed = True
+    if failed:
+        sys.exit(1)
+    _note_if_stopped(desk)
+
+
+def _note_if_stopped(desk: Desk) -> None:
+    if not desk.running():
+        warn(f"{NOT_RUNNING}. The change is stored, and nothing prints until one starts.")

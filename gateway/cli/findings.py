@@ -1,0 +1,87 @@
+"""What `check` can tell without the network: missing converters, and settings of no effect."""
+
+import os
+import re
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from gateway import convert
+from gateway.settings import PrinterSettings, Settings
+
+
+class Finding(NamedTuple):
+    level: Literal["ok", "note", "warning", "failed"]
+    message: str
+    cure: str = ""
+
+
+_CONVERSION_KEYS = ("duplex", "color", "resolution", "trays", "pjl", "encoding", "text_charset")
+_PLAIN = PrinterSettings(uri="")
+
+
+def about_gateway(settings: Settings) -> Iterator[Finding]:
+    yield from _state_folder(settings)
+    if settings.tls_certificate and settings.tls == "off":
+        yield Finding(
+            "warning", "tls_certificate has no effect while tls is off.", 'Set tls = "on".'
+        )
+    elif settings.tls_certificate:
+        # Imported late, because few sites need it and gunicorn comes with it.
+        from gateway.server import ServerError
+        from gateway.server.tls import tls_context
+
+        try:
+            tls_context(settings)
+        except ServerError as error:
+            yield Finding("failed", f"{error}.", "Correct tls_certificate and tls_key.")
+    methods = {settings.auth, *(printer.auth for printer in settings.printers.values())}
+    for key in ("proxy_user_header", "proxy_groups_header"):
+        if "proxy" not in methods and getattr(settings, key) != getattr(Settings(), key):
+            yield Finding("warning", f'{key} has no effect without auth = "proxy".', "Remove it.")
+
+
+def _state_folder(settings: Settings) -> Iterator[Finding]:
+    folder = settings.state_dir
+    # Unlike Path.exists, this also takes a folder that may not be searched for absent.
+    nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
+    if os.path.isfile(nearest):  # noqa: PTH113
+        yield Finding("failed", f"state_dir: {nearest} is not a folder.", "Choose another.")
+    elif not os.access(nearest, os.W_OK | os.X_OK):
+        yield Finding(
+            "warning",
+            f"state_dir: this user cannot write in {nearest}.",
+            "Run the gateway as a user who can, or choose another folder.",
+        )
+
+
+def about_printer(printer: PrinterSettings) -> Iterator[Finding]:
+    for sentence in convert.missing_tools(printer):
+        yield Finding("failed", sentence, "Install it, and restart the gateway.")
+    if re.search(r"[?&+]mode=", printer.uri, re.IGNORECASE):
+        yield Finding("warning", "The URI's option mode has no effect.", "Remove it.")
+    changed = [key for key in _CONVERSION_KEYS if getattr(printer, key) != getattr(_PLAIN, key)]
+    if printer.converts:
+        idle = [key for key in changed if not _takes_effect(key, printer)]
+        why = "with this PPD" if printer.ppd else f'with language = "{printer.language}"'
+        why += " and pjl = false" if printer.language == "pdf" and not printer.pjl else ""
+        cure = "Remove it, or choose another of the printer's languages."
+    else:
+        idle = changed + (["any media but the first"] if printer.media[1:] else [])
+        why = "on a raw printer, whose documents pass unchanged"
+        cure = "Remove it, or set language to the printer's own."
+        if printer.uri.lower().startswith("cups:"):
+            why, cure = "on a CUPS queue, which tells what it can do", "Set it in CUPS instead."
+    for key in idle:
+        yield Finding("warning", f"{key} has no effect {why}.", cure)
+
+
+def _takes_effect(key: str, printer: PrinterSettings) -> bool:
+    offer = convert.capabilities(printer)
+    return {
+        "duplex": len(offer.sides) > 1,
+        "color": "color" in offer.color_modes,
+        "trays": len(offer.media_sources) > 1,
+        "resolution": printer.language != "text",
+        "pjl": printer.language not in ("zpl", "text"),
+        "encoding": printer.language == "text",
+    }.get(key, True)

@@ -1,0 +1,183 @@
+"""`print`: a file or standard input, into the spool and on to its end."""
+
+import math
+import os
+import stat
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from io import FileIO
+from pathlib import Path
+
+import click
+
+from backends.outcomes import Failure
+from gateway.cli.desk import NOT_RUNNING, Desk, open_desk
+from gateway.cli.jobs import describe
+from gateway.cli.options import given, with_settings
+from gateway.cli.order import make_order
+from gateway.cli.progress import Progress
+from gateway.cli.terminal import json_option, safe, say, say_json, size, warn
+from gateway.convert.formats import AUTO, BLOCK
+from gateway.operations import intake
+from gateway.outcomes import Local
+from gateway.settings import Settings
+from gateway.spool import Job, Phase
+from gateway.text import tidy
+
+_ABORTED, _CANCELED, _UNCONFIRMED, _UNFINISHED = 3, 4, 5, 6
+_STDIN = "-"
+_GLANCE_SECONDS = 1.5
+"""Without --wait, a terminal follows a job until it has stood still for this long."""
+
+
+@click.command("print")
+@click.argument("file", default=_STDIN)
+@click.option("--printer", "-P", "-d", "name", metavar="NAME", help="[default: default_printer]")
+@click.option("--title", "-t", default="", metavar="TEXT", help="[default: the file's name]")
+@click.option("--copies", "-n", metavar="N", help="[default: 1]")
+@click.option(
+    "--option",
+    "-o",
+    "words",
+    multiple=True,
+    metavar="NAME=VALUE",
+    help="An IPP job attribute, such as media=a4, sides=two-sided-long-edge or page-ranges=1-3.",
+)
+@click.option("--format", "kind", default=AUTO, metavar="TYPE", help="[default: by its content]")
+@click.option("--hold", is_flag=True, help="Keep the job until it is released.")
+@click.option("--wait", "-w", is_flag=True, help="Wait for the job's end.")
+@click.option(
+    "--timeout",
+    type=click.FloatRange(min=0),
+    metavar="SECONDS",
+    help="Wait, but no longer than this. The job stays.",
+)
+@json_option
+@with_settings
+def print_(
+    settings: Settings,
+    file: str,
+    name: str | None,
+    title: str,
+    copies: str | None,
+    words: tuple[str, ...],
+    kind: str,
+    hold: bool,
+    wait: bool,
+    timeout: float | None,
+    as_json: bool,
+) -> None:
+    """Print FILE, or standard input.
+
+    The exit status is 0 once the job is safely stored, and 1 if it was refused. With --wait it is
+    0 if the job completed, 3 if it was aborted, 4 if it was cancelled, 5 if the printer did not
+    confirm it, and 6 if it has not ended yet.
+    """
+    options = given(copies=copies) | ({"job-hold-until": "indefinite"} if hold else {})
+    options |= _options(words)
+    wait = wait or timeout is not None
+    with _opened(file) as source, open_desk(settings) as desk, Progress() as progress:
+        printer, running = desk.printer(name), desk.running()
+        desk.check_direct(printer)
+        if wait and not running:
+            raise click.ClickException(
+                f"{NOT_RUNNING}, so there is no end to wait for. No job was made."
+            )
+        if running and options and printer.record.condition is None:
+            # What a CUPS queue can do is known only after the first contact.
+            desk.refresh([printer])
+        order, label = make_order(
+            printer, options, title, "" if file == _STDIN else Path(file).name
+        )
+        length = _length(source)
+        blocks = _blocks(source, file, length, progress)
+        document = intake.Incoming(label, tidy(kind.lower(), 255), blocks, length)
+        job = intake.print_job(desk.gateway, desk.actor, printer, order, document)
+        if wait:
+            job = _follow(desk, job, progress, math.inf if timeout is None else timeout, math.inf)
+        elif running and progress.visible and job.phase != Phase.HELD:
+            job = _follow(desk, job, progress, math.inf, _GLANCE_SECONDS)
+        running = job.finished or desk.running()
+    if as_json:
+        say_json(describe(job))
+    else:
+        say(f"Job {job.id} for {job.printer}: {job.message}")
+    if not running:
+        warn(f"{NOT_RUNNING}. The job is stored, and goes on when one starts.")
+    sys.exit(_exit_status(job, wait))
+
+
+def _options(words: tuple[str, ...]) -> dict[str, str]:
+    # lp takes several options in one word too.
+    pairs = [pair.partition("=") for word in words for pair in word.split()]
+    if bare := [name for name, equals, _ in pairs if not equals]:
+        raise click.BadParameter(f"expected NAME=VALUE, not {bare[0]!r}", param_hint="-o")
+    return {name.lower(): value for name, _, value in pairs}
+
+
+@contextmanager
+def _opened(file: str) -> Iterator[FileIO]:
+    try:
+        source = FileIO(0, closefd=False) if file == _STDIN else FileIO(file)
+    except OSError as error:
+        raise _unreadable(file, error) from None
+    with source:
+        yield source
+
+
+def _unreadable(file: str, error: OSError) -> click.ClickException:
+    name = "Standard input" if file == _STDIN else safe(file)
+    return click.ClickException(f"{name} cannot be read: {error.strerror}. No job was made.")
+
+
+def _length(source: FileIO) -> int | None:
+    info = os.fstat(source.fileno())
+    return max(info.st_size - source.tell(), 0) if stat.S_ISREG(info.st_mode) else None
+
+
+def _blocks(source: FileIO, file: str, length: int | None, progress: Progress) -> Iterator[bytes]:
+    if typed := source.isatty():
+        warn("Type the document, and end it with Ctrl-D.")
+    count = 0
+    try:
+        # Unlike `read`, os.read cannot mistake a non-blocking pipe's pause for its end.
+        while block := os.read(source.fileno(), BLOCK):
+            count += len(block)
+            if not typed:
+                progress.show("Storing", count / length if length else None, size(count))
+            yield block
+    except OSError as error:
+        raise _unreadable(file, error) from None
+
+
+def _follow(desk: Desk, job: Job, progress: Progress, timeout: float, patience: float) -> Job:
+    """Until the job ends, the time is up, it stands still for `patience`, or the gateway stops."""
+    began = moved = time.monotonic()
+    try:
+        while not job.finished and desk.running():
+            if job.outcome == Local.SENDING:
+                progress.show("Sending", job.progress, f"job {job.id} to {job.printer}")
+            else:
+                progress.show(f"Job {job.id}: {job.message}")
+            before, job = job, desk.spool.find.watch(job, job.__ne__, 0.2)
+            now = time.monotonic()
+            if job != before:
+                moved = now
+            elif desk.spool.find.job(job.id) is None:
+                raise click.ClickException(f"Job {job.id} was purged before its end was seen.")
+            if now - began >= timeout or now - moved >= patience:
+                break
+    except KeyboardInterrupt:
+        warn("")
+        warn(f"Job {job.id} goes on; `ipp-gateway cancel {job.id}` stops it.")
+        sys.exit(130)
+    return job
+
+
+def _exit_status(job: Job, waited: bool) -> int:
+    if job.outcome == Failure.UNCONFIRMED:
+        return _UNCONFIRMED
+    ends: dict[str, int] = {Phase.COMPLETED: 0, Phase.ABORTED: _ABORTED, Phase.CANCELED: _CANCELED}
+    return ends.get(job.phase, _UNFINISHED if waited else 0)

@@ -1,0 +1,91 @@
+"""`status`: how each printer is, and why."""
+
+import sys
+from typing import Any
+
+import click
+
+from gateway.cli.desk import NOT_RUNNING, Desk, open_desk
+from gateway.cli.options import with_settings
+from gateway.cli.terminal import aligned, json_option, say, say_json, warn
+from gateway.operations import listing
+from gateway.printers import Printer
+from gateway.settings import Settings
+
+_STOPPED = 3
+"""What `systemctl status` and init scripts give for a service that is not running."""
+
+
+@click.command()
+@click.argument("names", nargs=-1, metavar="[PRINTER]...")
+@json_option
+@with_settings
+def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
+    """Show how each printer is, and why. The printers are asked afresh.
+
+    The exit status is 3 if no gateway is running.
+    """
+    with open_desk(settings) as desk:
+        printers = list(map(desk.printer, names)) or listing.printers(desk.gateway, desk.actor)
+        if running := desk.running():
+            desk.refresh(printers)
+        rows = [_describe(desk, printer) for printer in printers]
+        busy = desk.spool.find.busy_printers()
+        removed = [name for name in busy if not desk.gateway.printers.get(name)]
+    if as_json:
+        say_json({"running": running, "state_dir": str(settings.state_dir), "printers": rows})
+    elif rows:
+        _show(rows)
+    else:
+        warn("No printer is set; give --config.")
+    if removed:
+        warn(f"Jobs also wait for {', '.join(removed)}, which these settings do not have.")
+    if not running:
+        warn(
+            f"{NOT_RUNNING} on {settings.state_dir}: nothing prints, and this is what it last knew."
+        )
+        sys.exit(_STOPPED)
+
+
+def _describe(desk: Desk, printer: Printer) -> dict[str, Any]:
+    now, record = printer.status, printer.record
+    supplies = record.report.supplies if record.report else ()
+    return {
+        "name": printer.name,
+        "default": printer is desk.gateway.printers.default,
+        "uri": desk.actor.origin.endpoints[0].ipp(printer.path),
+        "device": printer.address,
+        "state": now.state.name.lower(),
+        "reasons": now.reasons,
+        "message": now.message,
+        "cure": now.cure,
+        "paused": record.paused,
+        "accepting": now.accepting,
+        "reachable": now.up,
+        "jobs": record.queued,
+        "supplies": [
+            {"name": item.name, "kind": item.kind, "level": item.level if item.level >= 0 else None}
+            for item in supplies
+        ],
+    }
+
+
+def _show(rows: list[dict[str, Any]]) -> None:
+    cells = [
+        [row["name"], _state(row), str(row["jobs"]), row["uri"], row["device"]] for row in rows
+    ]
+    heading, *lines = aligned([["PRINTER", "STATE", "JOBS", "PRINT TO", "DEVICE"], *cells])
+    say(heading)
+    for line, row in zip(lines, rows, strict=True):
+        say(line)
+        levels = [f"{s['name']} {s['level']}%" for s in row["supplies"] if s["level"] is not None]
+        cure = f"ipp-gateway resume {row['name']}" if row["paused"] else ""
+        cures = (f"Cure: {text}" for text in (row["cure"], cure) if text)
+        for detail in filter(None, (row["message"], *cures, ", ".join(levels))):
+            say(f"    {detail}")
+
+
+def _state(row: dict[str, Any]) -> str:
+    if row["paused"]:
+        return "paused"
+    return "unknown" if row["state"] == "idle" and row["reachable"] is None else str(row["state"])

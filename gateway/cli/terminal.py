@@ -1,0 +1,92 @@
+"""Output. Titles, user names and printers' words are strangers' text, so all of it passes here."""
+
+import json
+import os
+import re
+import sys
+import time
+import unicodedata
+from collections.abc import Sequence
+from datetime import UTC, datetime
+
+import click
+
+# Control characters, and those that turn the rest of a line around.
+_UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON.")
+
+
+def safe(text: str) -> str:
+    return _UNSAFE.sub(" ", text)
+
+
+def write(data: str | bytes, *, err: bool = False) -> None:
+    """A reader that has left, as `head` does, changes neither the work nor the exit status."""
+    try:
+        click.echo(data, nl=False, err=err)
+    except OSError as error:
+        # Python flushes what is left once more as it exits.
+        with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+            os.dup2(nowhere.fileno(), (sys.stderr if err else sys.stdout).fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise click.ClickException(f"the output cannot be written: {error.strerror}") from None
+
+
+def say(line: str = "") -> None:
+    write(f"{safe(line).rstrip()}\n")
+
+
+def warn(line: str) -> None:
+    write(f"{safe(line)}\n", err=True)
+
+
+def say_json(value: object) -> None:
+    write(json.dumps(value, indent=2) + "\n")
+
+
+def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    """The rows as lines, with their columns in line."""
+    cells = [[safe(cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(
+            cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+        )
+        for row in cells
+    ]
+
+
+def say_table(rows: Sequence[Sequence[str]]) -> None:
+    write("".join(f"{line.rstrip()}\n" for line in aligned(rows)))
+
+
+def clipped(text: str, columns: int) -> str:
+    if _width(text) <= columns:
+        return text
+    text = text[:columns]
+    while text and _width(text) > columns - 3:
+        text = text[:-1]
+    return f"{text}..."
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    spacing = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
+    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
+
+
+def size(count: float) -> str:
+    if count < 1024:
+        return f"{count:.0f} B"
+    power = min(int(count).bit_length() - 1, 30) // 10
+    return f"{count / 1024**power:.1f} {'KMG'[power - 1]}iB"
+
+
+def local_time(moment: float) -> str:
+    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
+
+
+def iso_time(moment: float | None) -> str | None:
+    return None if moment is None else datetime.fromtimestamp(moment, UTC).isoformat("T", "seconds")
