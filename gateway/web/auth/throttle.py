@@ -21,9 +21,9 @@ class _Bucket(NamedTuple):
     seconds_each: int
 
 
-# libcups tries each password twice.
-_NAME_AT_CLIENT = _Bucket(free=10, seconds_each=60)
-_CLIENT = _Bucket(free=50, seconds_each=20)
+# libcups tries a wrong password twice, and ipptool six times.
+_NAME_AT_CLIENT = _Bucket(free=20, seconds_each=60)
+_CLIENT = _Bucket(free=60, seconds_each=20)
 _NAME = _Bucket(free=100, seconds_each=20)
 _FAMILIAR_FOR = 30 * DAY
 
