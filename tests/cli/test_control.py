@@ -1,0 +1,84 @@
+"""`status`, `jobs` and the commands that change jobs and printers."""
+
+import pytest
+
+from tests.cli.support import as_json, delivering, ok, run
+from tests.peers import wait_for
+from tests.peers.fake_printers import FakeLpd
+from tests.peers.lpd import lpd_daemon
+from tests.peers.snmpd import snmpd
+
+
+@pytest.fixture(scope="module")
+def site():
+    with lpd_daemon("bsd") as daemon, FakeLpd() as other, FakeLpd() as idle, snmpd() as agent:
+        printers = {
+            "office": daemon.uri(),
+            "other": other.uri(),
+            "idle": {"uri": idle.uri(), "allow_networks": ["192.0.2.0/24"]},
+            "empty": other.uri("empty", snmp="true", snmp_port=agent.port),
+        }
+        with delivering(**printers) as server:
+            server.daemon, server.other, server.idle = daemon, other, idle
+            yield server
+
+
+def test_status_asks_afresh_and_gives_the_reason_and_the_cure(site):
+    wait_for(lambda: site.idle.requests, "the first contact")
+    site.client("empty").wait_printer("paper")
+    site.idle.stop()
+    # Unasked, an idle printer is left alone for five minutes.
+    shown = wait_for(lambda: "refused" in (text := ok(site, "status")) and text)
+    assert "Cure: Check the port" in shown
+    assert "Black Toner 10%" in shown
+    assert site.uri("office") in shown
+    (empty,) = as_json(site, "status", "empty")["printers"]
+    assert (empty["state"], empty["supplies"][0]["level"]) == ("stopped", 10)
+
+
+def test_cancel_removes_a_job_from_the_printer_s_own_queue(site):
+    site.daemon.hold()
+    client = site.client("office")
+    job_id = client.print(job_name="unwanted")
+    client.wait(job_id, saying="own queue")
+    assert "unwanted" in site.daemon.listing()
+    done = site.run("cancel", 99999, job_id)
+    assert done.returncode == 1
+    assert "There is no job 99999" in done.stderr
+    assert f"Job {job_id}: Cancelled by an operator." in done.stdout
+    assert "unwanted" not in site.daemon.listing()
+
+
+def test_pause_hold_release_resume_and_cancel_act_and_stay_in_the_timeline(site):
+    client = site.client("other")
+    ok(site, "pause", "other")
+    held, free = client.print(b"held"), client.print(b"free")
+    assert "Held" in ok(site, "hold", held)
+    listed = [(job["id"], job["state"]) for job in as_json(site, "jobs", "-P", "other")]
+    assert listed == [(free, "pending"), (held, "pending-held")]
+    ok(site, "resume", "other")
+    client.wait(free, "completed")
+    assert site.other.printed() == b"free"
+    ok(site, "release", held)
+    client.wait(held, "completed")
+    assert site.other.printed() == b"freeheld"
+    outcomes = [event["outcome"] for event in as_json(site, "jobs", held)["timeline"]]
+    assert outcomes[:3] == ["queued", "held", "queued"]
+
+    assert "no longer has its documents" in site.run("reprint", held).stderr
+    ids = [client.print(job={"job_hold_until": "indefinite"}) for _ in range(2)]
+    ok(site, "cancel", "--all", "other")
+    assert [client.job(job_id)["state"] for job_id in ids] == ["canceled", "canceled"]
+    assert "on the command line" in ok(site, "jobs", ids[0]).splitlines()[-1]
+
+
+def test_a_stranger_s_title_stays_text_in_any_locale(site):
+    title = "\x1b]0;x\x07\x9b2J\u202e報告 é"
+    job_id = site.client("office").print(job_name=title, job={"job_hold_until": "indefinite"})
+    shown = ok(site, "jobs")
+    assert "報告 é" in shown
+    assert all(line.isprintable() for line in shown.split("\n"))
+    for encoding in ("ascii", "iso-8859-5"):
+        done = run("jobs", job_id, env=site.env | {"PYTHONIOENCODING": encoding})
+        assert done.returncode == 0
+        assert "]0;x 2J" in done.stdout
