@@ -49,6 +49,7 @@ _BY_REFERENCE: dict[int, Handler] = {
     Operation.SEND_URI: submit.send_uri,
 }
 _FIRST_VENDOR_OPERATION = 0x4000
+_NO_ROOM = (Status.REQUEST_ENTITY_TOO_LARGE, Status.TOO_MANY_DOCUMENTS, Status.TEMPORARY_ERROR)
 
 
 class NotIppError(Exception):
@@ -64,6 +65,8 @@ class Door(Protocol):
 
     origin: Origin
     path: str
+    agent: str
+    """HTTP's User-Agent."""
 
     def identify(self, method: Auth) -> Identity | None:
         """The name that the request proves, if any."""
@@ -111,7 +114,8 @@ class Dispatcher:
             if isinstance(error, LoginRequiredError):
                 door.challenge(error.method)
             failure = _as_ipp_error(error)
-            status, words, groups = failure.status, failure.message, b""
+            status = _as_understood(failure.status, message.header.code, door.agent)
+            words, groups = failure.message, b""
         data = reply(message.header, status, words, request.unsupported if request else (), groups)
         return in_charset(data, request.charset) if request and request.charset != "utf-8" else data
 
@@ -172,6 +176,16 @@ def _undecodable(error: DecodeError, cause: IppError | None) -> bytes:
     if isinstance(error, LimitError):
         return reply(error.header, Status.REQUEST_ENTITY_TOO_LARGE, f"The request has {error}.")
     return reply(error.header, Status.BAD_REQUEST, f"The request is malformed: {error}.")
+
+
+def _as_understood(status: Status, operation: int, agent: str) -> Status:
+    """CUPS's backend/ipp.c reports a job as printed if Send-Document fails with one of _NO_ROOM.
+
+    Its own word for "too large" fails the job there, and its queue's error policy applies.
+    """
+    if operation == Operation.SEND_DOCUMENT and status in _NO_ROOM and agent.startswith("CUPS/"):
+        return Status.REQUEST_VALUE_TOO_LONG
+    return status
 
 
 def _as_ipp_error(error: Exception) -> IppError:

@@ -27,6 +27,7 @@ class _Door:
     ) -> None:
         self.origin = origins.of(environ)
         self.path: str = environ.get("PATH_INFO", "")
+        self.agent: str = environ.get("HTTP_USER_AGENT", "")
         self._environ = environ
         self._authenticator = authenticator
 

@@ -14,6 +14,7 @@ from tests import samples
 from tests.peers import missing, need, wait_for
 from tests.peers.cupsd import cupsd
 from tests.peers.gateway import gateway
+from tests.peers.local import NOWHERE
 from tests.peers.lpd import lpd_daemon
 
 
@@ -130,6 +131,17 @@ def test_a_cupsd_prints_follows_and_cancels_through_the_gateway(daemon, server, 
         )
         assert client.job(2)["state"] == "completed"
         assert (daemon.printed(), len(client.jobs("all"))) == (b"page\n", 2)
+
+
+def test_a_cupsd_does_not_take_a_refused_document_for_printed(tmp_path):
+    (large := tmp_path / "large.prn").write_bytes(bytes(3_000_000))
+    with gateway(office=NOWHERE, settings={"max_job_size": 10**6}) as server, cupsd() as cups:
+        policy = "printer-error-policy=abort-job"
+        cups.add_queue("far", f"{server.uri('office')}?snmp=false", "-o", policy)
+        cups.run("lp", "-d", "far", large)
+        (job,) = wait_for(lambda: cups.jobs("far", "completed"), "its end")
+        assert job["state"] == "aborted"
+        server.client().wait(1, "aborted", "max_job_size")
 
 
 def test_a_driverless_cupsd_queue_prints_a_pdf_on_a_postscript_printer(daemon, tmp_path):

@@ -130,6 +130,14 @@ def test_the_size_limit_counts_all_of_a_jobs_documents(local):
     assert client.job(job_id)["reasons"] == ["aborted-by-system", "submission-interrupted"]
 
 
+@pytest.mark.parametrize("limit", ["max_job_size", "max_spool_size"])
+def test_cups_is_told_of_no_room_in_the_one_status_that_its_backend_heeds(local, limit):
+    client = local(**{limit: 3}).client(headers={"User-Agent": "CUPS/2.4.2 (Linux) IPP/2.0"})
+    job_id = client.ok("create-job").job["job-id"]
+    reply = client.call("send-document", b"page", job_id=job_id, last_document=True)
+    assert (reply.status, limit in reply.message) == ("request-value-too-long", True)
+
+
 def test_each_printer_has_its_own_limits_of_open_and_waiting_jobs(local):
     site = local(max_open_jobs=1, max_waiting_jobs=2)
     client = site.client()
