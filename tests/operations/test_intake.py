@@ -95,7 +95,10 @@ def test_the_size_limit_holds_after_inflating(local, name, pack):
 
 
 @pytest.mark.parametrize(
-    "data", [gzip.compress(LARGE)[:-3], b"not gzip", gzip.compress(b"a") + b"x!"]
+    "data",
+    [gzip.compress(LARGE)[:-3], b"not gzip", gzip.compress(b"a") + b"x!"],
+    # gzip's header holds the time, and each of xdist's workers must make the same names.
+    ids=["cut", "other", "followed"],
 )
 def test_broken_compression_stores_nothing(local, data):
     site = local()
