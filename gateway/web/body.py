@@ -9,6 +9,7 @@ from wsgiref.types import WSGIEnvironment
 
 from gateway.errors import IppError
 from gateway.ipp import Status
+from gateway.ipp.encoder import HEADER
 from gateway.operations.inflate import inflate
 
 ENCODINGS = {"": "", "identity": "", "gzip": "gzip", "x-gzip": "gzip", "deflate": "deflate"}
@@ -37,8 +38,11 @@ class Wire:
             self._socket.settimeout(idle_timeout)
 
     def blocks(self) -> Iterator[bytes]:
-        while block := self._read(self.block):
+        # A read that fails loses what it had gathered, and even a refusal needs the request's id.
+        size = HEADER.size
+        while block := self._read(size):
             yield block
+            size = self.block
 
     def finish(self) -> bool:
         """Read a small rest. Returns whether the connection is fit for another request."""
@@ -53,6 +57,9 @@ class Wire:
             for _ in range(_SMALL_REST // _FIRST_BLOCK + 1):
                 if not self._read(_FIRST_BLOCK) or time.monotonic() > deadline:
                     break
+        if self._socket:
+            # The reply is sent under this time-out too.
+            self._socket.settimeout(self._idle_timeout)
         return self.remaining == 0
 
     def drain(self) -> None:

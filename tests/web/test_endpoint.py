@@ -3,9 +3,11 @@
 import http.client
 import socket
 from contextlib import ExitStack, closing
+from io import BytesIO
 
 import pytest
 
+from gateway.web.body import Wire
 from tests.peers import wait_for
 from tests.peers.client import HEADERS, Reply
 from tests.peers.fake_printers import FakeLpd
@@ -22,7 +24,7 @@ def server(request):
         FakeLpd() as printer,
         gateway(office=printer.uri(), settings=settings, gunicorn=request.param) as server,
     ):
-        server.printer = printer
+        server.printer, server.plain = printer, bool(request.param)
         yield server
 
 
@@ -89,8 +91,9 @@ def test_a_cut_upload_is_refused_and_prints_nothing(server, size, chunked):
         link.sendall(chunk(body) if chunked else body)
         link.shutdown(socket.SHUT_WR)
         reply = read_reply(link)
-    # If it breaks within the first block, not even the request's id is handed to us.
-    assert reply.status in ("bad-request", "http-400")
+    # gunicorn's own reader hands nothing over, not even the request's id, until it has 1 KiB.
+    unseen = server.plain and chunked and size < 1024
+    assert reply.status == ("http-400" if unseen else "bad-request")
     assert b"broke off" in reply.body
     assert_nothing_else_prints(server, before)
 
@@ -130,6 +133,13 @@ def test_a_refusal_reaches_clients_that_are_still_sending(server, tmp_path):
     outcome = suite(server.uri(), "print-job.test", large)
     assert outcome.tests[0]["StatusCode"] == "client-error-request-entity-too-large"
     assert_nothing_else_prints(server, before)
+
+
+def test_a_slow_client_has_the_whole_idle_time_to_read_the_reply_to_a_chunked_request():
+    with socket.socket() as link:
+        environ = {"wsgi.input": BytesIO(), "wsgi.input_terminated": True, "gunicorn.socket": link}
+        assert Wire(environ, 60).finish()
+        assert link.gettimeout() == 60
 
 
 def test_two_dozen_stalled_uploads_do_not_stop_the_server_from_answering():
