@@ -23,6 +23,7 @@ class Actor:
         self._settings = settings
         self.origin = caller.origin
         self.identity = identity = caller.identity
+        self.claimed = claimed
         self.name = identity.name if identity else claimed or ANONYMOUS
         self.operator = identity is not None and settings.operator_group in identity.groups
 

@@ -26,6 +26,7 @@ RULES = {
     "get-job-attributes": (USERS, {"job_id": 1}),
     **dict.fromkeys(["cancel-job", "hold-job", "release-job"], (OWNER, {"job_id": 1})),
     **dict.fromkeys(["restart-job", "close-job"], (OWNER, {"job_id": 1})),
+    "set-job-attributes": (OWNER, {"job_id": 1, "job": {"job_hold_until": "no-hold"}}),
     "send-document": (OWNER, {"job_id": 1, "last_document": True}),
     "send-uri": (OWNER, {"job_id": 1, "last_document": True, **FETCH}),
     **dict.fromkeys(["pause-printer", "resume-printer", "purge-jobs"], (OPERATOR, {})),
@@ -92,6 +93,15 @@ def test_a_proven_name_overrides_the_claimed_one_and_keeps_its_jobs_private(loca
     for client in (caller(site, "ann"), site.client(user="bob")):
         assert "job-name" not in client.job(job_id)
         assert client.jobs(my_jobs=True) == []
+
+
+@pytest.mark.parametrize("operation", ["cancel-my-jobs", "purge-jobs"])
+def test_cancelling_a_named_users_jobs_never_takes_the_callers_own_instead(local, operation):
+    site = make_site(local, "proxy")
+    _, bobs, bosss = (caller(site, who).print() for who in ("ann", "bob", "boss"))
+    assert caller(site, "bob").call(operation, user="ann", my_jobs=True).status == "not-authorized"
+    caller(site, "boss").ok(operation, user="ann", my_jobs=True)
+    assert [job["job-id"] for job in caller(site, "boss").jobs()] == [bobs, bosss]
 
 
 def test_a_printer_admits_only_its_users_and_groups_by_whichever_path(local):

@@ -21,11 +21,12 @@ class GroupTag(Code):
 
 
 class Tag(Code):
-    """RFC 8010 section 3.5.2."""
+    """RFC 8010 section 3.5.2, and RFC 3380's not-settable."""
 
     UNSUPPORTED = 0x10
     UNKNOWN = 0x12
     NO_VALUE = 0x13
+    NOT_SETTABLE = 0x15
     INTEGER = 0x21
     BOOLEAN = 0x22
     ENUM = 0x23
@@ -50,7 +51,7 @@ class Tag(Code):
 
 
 class Operation(Code):
-    """RFC 8011 section 5.4.15, PWG 5100.11 and 5100.13, and CUPS's own."""
+    """RFC 8011 section 5.4.15, RFC 3380, PWG 5100.11 and 5100.13, and CUPS's own."""
 
     PRINT_JOB = 0x02
     PRINT_URI = 0x03
@@ -68,6 +69,7 @@ class Operation(Code):
     PAUSE_PRINTER = 0x10
     RESUME_PRINTER = 0x11
     PURGE_JOBS = 0x12
+    SET_JOB_ATTRIBUTES = 0x14
     CANCEL_JOBS = 0x38
     CANCEL_MY_JOBS = 0x39
     CLOSE_JOB = 0x3B
@@ -78,7 +80,7 @@ class Operation(Code):
 
 
 class Status(Code):
-    """RFC 8011 appendix B, and PWG 5100.7 for the last two."""
+    """RFC 8011 appendix B, RFC 3380, and PWG 5100.7 for the last two."""
 
     OK = 0x0000
     OK_IGNORED_OR_SUBSTITUTED_ATTRIBUTES = 0x0001
@@ -99,6 +101,7 @@ class Status(Code):
     COMPRESSION_ERROR = 0x0410
     DOCUMENT_FORMAT_ERROR = 0x0411
     DOCUMENT_ACCESS_ERROR = 0x0412
+    ATTRIBUTES_NOT_SETTABLE = 0x0413
     INTERNAL_ERROR = 0x0500
     OPERATION_NOT_SUPPORTED = 0x0501
     SERVICE_UNAVAILABLE = 0x0502

@@ -42,6 +42,9 @@ class DecodeError(ValueError):
 class LimitError(DecodeError):
     """The message may be well formed, but it is too large or too deep."""
 
+    limit = ""
+    """The field of `Limits` that it is past."""
+
 
 def decode(stream: Readable, limits: Limits | None = None) -> Message:
     """Read up to and including the end tag, and not a byte further."""
@@ -71,7 +74,7 @@ class _Decoder:
                 return Message(self._header, self._groups)
             else:
                 self._groups.append(Group(tag, []))
-        raise self._error(f"more than {self._limits.values} attribute values", LimitError)
+        raise self._past("values", f"more than {self._limits.values} attribute values")
 
     def _add(self, tag: int, name: bytes, raw: bytes) -> None:
         if self._collections:
@@ -107,7 +110,7 @@ class _Decoder:
     def _value(self, tag: int, raw: bytes, name: str) -> Value:
         if tag == _COLLECTION:
             if len(self._collections) >= self._limits.depth:
-                raise self._error(f"collections nest deeper than {self._limits.depth}", LimitError)
+                raise self._past("depth", f"collections that nest deeper than {self._limits.depth}")
             self._collections.append([])
             return Value(tag, self._collections[-1])
         try:
@@ -124,7 +127,7 @@ class _Decoder:
 
     def _take(self, size: int) -> bytes:
         if self._offset + size > self._limits.size:
-            raise self._error(f"more than {self._limits.size} bytes of attributes", LimitError)
+            raise self._past("size", f"more than {self._limits.size} bytes of attributes")
         data = self._read(size)
         while len(data) < size:
             if not (more := self._read(size - len(data))):
@@ -134,5 +137,10 @@ class _Decoder:
         self._offset += size
         return data
 
-    def _error(self, problem: str, kind: type[DecodeError] = DecodeError) -> DecodeError:
-        return kind(problem, self._offset, self._header)
+    def _error(self, problem: str) -> DecodeError:
+        return DecodeError(problem, self._offset, self._header)
+
+    def _past(self, limit: str, problem: str) -> LimitError:
+        error = LimitError(problem, self._offset, self._header)
+        error.limit = limit
+        return error

@@ -36,6 +36,7 @@ _HANDLERS: dict[int, Handler] = {
     Operation.HOLD_JOB: manage.hold_job,
     Operation.RELEASE_JOB: manage.release_job,
     Operation.RESTART_JOB: manage.restart_job,
+    Operation.SET_JOB_ATTRIBUTES: manage.set_job_attributes,
     Operation.PAUSE_PRINTER: manage.pause_printer,
     Operation.RESUME_PRINTER: manage.resume_printer,
     Operation.PURGE_JOBS: manage.purge_jobs,
@@ -49,6 +50,11 @@ _BY_REFERENCE: dict[int, Handler] = {
     Operation.SEND_URI: submit.send_uri,
 }
 _FIRST_VENDOR_OPERATION = 0x4000
+_LIMIT_KEYS = {
+    "size": "max_attribute_bytes",
+    "values": "max_attributes",
+    "depth": "max_collection_depth",
+}
 _NO_ROOM = (Status.REQUEST_ENTITY_TOO_LARGE, Status.TOO_MANY_DOCUMENTS, Status.TEMPORARY_ERROR)
 
 
@@ -174,7 +180,8 @@ def _undecodable(error: DecodeError, cause: IppError | None) -> bytes:
     except IppError as failure:
         return reply(error.header, failure.status, failure.message)
     if isinstance(error, LimitError):
-        return reply(error.header, Status.REQUEST_ENTITY_TOO_LARGE, f"The request has {error}.")
+        message = f"The request has {error}; see {_LIMIT_KEYS[error.limit]}."
+        return reply(error.header, Status.REQUEST_ENTITY_TOO_LARGE, message)
     return reply(error.header, Status.BAD_REQUEST, f"The request is malformed: {error}.")
 
 

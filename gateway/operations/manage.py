@@ -5,6 +5,7 @@ from gateway.ipp import Status, Tag, attribute
 from gateway.operations import control, listing
 from gateway.operations.call import Call
 from gateway.operations.options import read_hold
+from gateway.operations.request import bad_request
 from gateway.spool import Job, Phase
 
 
@@ -15,14 +16,14 @@ def cancel_job(call: Call) -> None:
 
 
 def cancel_my_jobs(call: Call) -> None:
-    _cancel_many(call, mine=True)
+    _cancel_many(call, mine=True, by_name=bool(call.request.boolean("my-jobs")))
 
 
 def cancel_jobs(call: Call) -> None:
     mine = bool(call.request.boolean("my-jobs"))
     if not mine:
         call.actor.check_operator(call.printer_or_all)
-    _cancel_many(call, mine)
+    _cancel_many(call, mine, by_name=mine)
 
 
 def hold_job(call: Call) -> None:
@@ -39,6 +40,25 @@ def restart_job(call: Call) -> None:
     control.restart(call.gateway, call.actor, call.job, until)
 
 
+def set_job_attributes(call: Call) -> None:
+    """Only job-hold-until, by which CUPS's clients hold and release. All or nothing (RFC 3380)."""
+    request, job = call.request, call.job
+    call.actor.check_owner(call.printer_or_all, job)
+    if others := sorted(request.template_names - {"job-hold-until"}):
+        for name in others:
+            request.refuse(attribute(name, Tag.NOT_SETTABLE))
+        raise IppError(Status.ATTRIBUTES_NOT_SETTABLE, "Only job-hold-until can be changed.")
+    until = read_hold(request, call.printer_or_all, "")
+    if request.unsupported:
+        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, "The job cannot be held so.")
+    if not until:
+        raise bad_request("The request has no job-hold-until.")
+    if until == "no-hold":
+        control.release(call.gateway, call.actor, job)
+    else:
+        control.hold(call.gateway, call.actor, job, until)
+
+
 def pause_printer(call: Call) -> None:
     control.set_paused(call.gateway, call.actor, call.printer, True)
 
@@ -53,7 +73,7 @@ def purge_jobs(call: Call) -> None:
     if not mine:
         call.actor.check_operator(call.printer_or_all)
     if mine or forget is False:
-        _cancel_many(call, bool(mine))
+        _cancel_many(call, bool(mine), by_name=bool(mine))
         return
     one = call.printer_or_all
     for printer in [one] if one else listing.printers(call.gateway, call.actor):
@@ -79,10 +99,15 @@ def _current_job(call: Call) -> Job:
     return jobs[0]
 
 
-def _cancel_many(call: Call, mine: bool) -> None:
+def _cancel_many(call: Call, mine: bool, by_name: bool) -> None:
+    """`cancel -u NAME` sends my-jobs, and NAME as the requesting user, whoever has logged in."""
     call.request.take("purge-jobs")
-    call.request.take("my-jobs")
-    jobs = _ours(call, mine)
+    actor = call.actor
+    if by_name and actor.claimed not in ("", actor.name):
+        actor.check_operator(call.printer_or_all)
+        jobs = [job for job in _ours(call) if job.user == actor.claimed]
+    else:
+        jobs = _ours(call, mine)
     if wanted := set(call.request.integers("job-ids")):
         jobs = [job for job in jobs if job.id in wanted]
         if missing := sorted(wanted - {job.id for job in jobs}):

@@ -54,6 +54,7 @@ def protocol(settings: Settings, operations: Iterable[int]) -> Iterator[Attribut
     yield attribute("job-ids-supported", Tag.BOOLEAN, True)
     largest = min(settings.max_job_size // 1024, MAX_INTEGER)
     yield attribute("job-k-octets-supported", Tag.RANGE_OF_INTEGER, IntRange(0, largest))
+    yield attribute("job-settable-attributes-supported", Tag.KEYWORD, "job-hold-until")
     yield attribute("multiple-document-jobs-supported", Tag.BOOLEAN, True)
     timeout = min(math.ceil(settings.open_job_timeout), MAX_INTEGER)
     yield attribute("multiple-operation-time-out", Tag.INTEGER, timeout)

@@ -75,6 +75,14 @@ def test_lp_lpstat_and_cancel(daemon, server, page):
     assert "office-1" in run("lpstat", "-W", "completed", "-o", "office")
     assert "not exist" in run("lp", "-d", "nowhere", page, fails=True)
 
+    job = run("lp", "-U", "ann", "-H", "hold", page).split()[3]
+    run("lp", "-U", "ann", "-i", job, "-H", "23:59")
+    held = client.jobs()[-1]
+    assert (held["job-state"], ":" in held["job-hold-until"]) == (4, True)
+    assert "job-hold-until" in run("lp", "-U", "ann", "-i", job, "-n", 2, fails=True)
+    run("lp", "-U", "ann", "-i", job, "-H", "resume")
+    client.wait(held["job-id"], "pending")
+
 
 PYCUPS = """
 import cups, json, sys

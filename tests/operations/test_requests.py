@@ -191,6 +191,6 @@ def test_an_unknown_operation_attribute_is_reported_and_ignored(site):
 )
 def test_a_request_past_a_limit_is_too_large(local, limit, given):
     assert local().client().call("validate-job", **given).status.startswith("ok")
-    assert local(**limit).client().call("validate-job", **given).status == (
-        "request-entity-too-large"
-    )
+    reply = local(**limit).client().call("validate-job", **given)
+    assert reply.status == "request-entity-too-large"
+    assert next(iter(limit)) in reply.message
