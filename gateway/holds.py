@@ -45,6 +45,11 @@ def release_time(hold_until: str, now: float) -> float | None:
     return max(moment.timestamp(), now)
 
 
+def applies(hold_until: str) -> bool:
+    now = time.time()
+    return release_time(hold_until, now) != now
+
+
 def waiting(hold_until: str) -> tuple[Standing, Columns]:
     """How a job stands that has all its documents from now on."""
     now = time.time()

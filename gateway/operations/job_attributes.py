@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
+from gateway import holds
 from gateway.ipp import (
     Attribute,
     DateTime,
@@ -52,6 +53,8 @@ class JobAttributes:
         reasons = job.reasons
         if status and status.state is PrinterState.STOPPED and "printer-stopped" not in reasons:
             reasons += " printer-stopped"
+        if job.phase == Phase.OPEN and holds.applies(job.hold_until):
+            reasons += " job-hold-until-specified"
         if job.cancel:
             reasons += " processing-to-stop-point"
         return f"{reasons} job-restartable" if is_restartable(job) else reasons

@@ -35,7 +35,9 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
             except UnsupportedError:
                 request.refuse(found)
                 refused.append(name)
-    refused += [name for name in request.ignore_rest() if name in request.template_names]
+    # job-password stands among the operation attributes, but asks for something as these do.
+    asking = {*request.template_names, "job-password"}
+    refused += [name for name in request.ignore_rest() if name in asking]
     if refused and fidelity:
         raise IppError(
             Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED,

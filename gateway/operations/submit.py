@@ -68,6 +68,12 @@ def _send(call: Call, by_reference: bool) -> bytes:
 
 
 def _order(call: Call) -> Order:
+    size, limit = call.request.integer("job-k-octets"), call.gateway.settings.max_job_size
+    if size and size > -(-limit // 1024):
+        # RFC 8011 section 4.2.1.1.
+        call.request.refuse(attribute("job-k-octets", Tag.INTEGER, size))
+        message = f"The job is larger than {limit} bytes (max_job_size)."
+        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
     return read_order(call.request, call.printer, call.request.string("job-name"))
 
 

@@ -144,3 +144,39 @@ def test_a_time_of_day_is_its_next_occurrence_in_utc():
     now = WEDNESDAY_NOON.replace(tzinfo=UTC).timestamp()
     assert [release_time(clock, now) - now for clock in ("13:00", "12:00:00")] == [1800, 84600]
     assert release_time("indefinite", now) is None
+
+
+def test_a_job_with_a_password_is_refused_with_fidelity(site):
+    reply = site.client().call("print-job", b"page", job_password="1", ipp_attribute_fidelity=True)
+    assert (reply.unsupported, site.client().jobs()) == ({"job-password": None}, [])
+
+
+def test_a_job_that_announces_a_size_past_the_limit_is_refused(local):
+    client = local(max_job_size=2048).client()
+    client.ok("create-job", job_k_octets=2)
+    reply = client.call("create-job", job_k_octets=3)
+    assert reply.status == "attributes-or-values-not-supported"
+    assert reply.unsupported == {"job-k-octets": 3}
+
+
+def test_an_open_job_shows_its_hold_among_its_reasons(site):
+    client = site.client()
+    client.ok("create-job", job={"job_hold_until": "indefinite"})
+    assert client.job(1)["reasons"] == ["job-incoming", "job-hold-until-specified"]
+    client.ok("release-job", job_id=1)
+    assert client.job(1)["reasons"] == ["job-incoming"]
+
+
+@pytest.mark.parametrize(
+    ("job", "status"),
+    [
+        ({"job_hold_until": "no-hold", "copies": 2}, "attributes-not-settable"),
+        ({"job_hold_until": "whenever"}, "attributes-or-values-not-supported"),
+        ({}, "bad-request"),
+    ],
+)
+def test_set_job_attributes_changes_nothing_unless_it_can_change_all(site, job, status):
+    client = site.client()
+    job_id = client.print(job={"job_hold_until": "indefinite"})
+    assert client.call("set-job-attributes", job_id=job_id, job=job).status == status
+    assert client.job(job_id)["state"] == "pending-held"
