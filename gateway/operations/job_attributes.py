@@ -105,6 +105,12 @@ def _printer_reasons(job: Job, view: JobAttributes) -> bytes:
     return _keywords("job-printer-state-reasons", " ".join(status.reasons)) if status else b""
 
 
+def _printer_message(job: Job, view: JobAttributes) -> str:
+    """The only words about a job that `lpstat -l` shows."""
+    status = view.status(job)
+    return status.message if status and status.message else job.message
+
+
 def _uuid(job: Job, view: JobAttributes) -> str:
     return uuid.uuid5(view.gateway.spool.uuid, f"/jobs/{job.id}").urn
 
@@ -127,10 +133,7 @@ _STRINGS: dict[str, tuple[Tag, Callable[[Job, JobAttributes], str | None]]] = {
         lambda job, view: job.user if view.actor.sees_names(job) else None,
     ),
     "job-state-message": (Tag.TEXT, lambda job, view: job.message),
-    "job-printer-state-message": (
-        Tag.TEXT,
-        lambda job, view: status.message if (status := view.status(job)) else None,
-    ),
+    "job-printer-state-message": (Tag.TEXT, _printer_message),
     "attributes-charset": (Tag.CHARSET, lambda job, view: "utf-8"),
     "attributes-natural-language": (Tag.NATURAL_LANGUAGE, lambda job, view: job.language),
 }

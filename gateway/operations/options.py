@@ -17,6 +17,8 @@ from gateway.ticket import Override, Range, Ticket
 _NO_ORIENTATION = 7
 _SIZE_TOLERANCE = 176
 """Five points, in hundredths of a millimetre: clients round sizes, as CUPS allows them to."""
+_SWITCHES = {"landscape": ("orientation-requested", 4), "fit-to-page": ("print-scaling", "fit")}
+"""What `lp -o NAME` stands for. It is sent as it is, for the server to translate."""
 
 
 class UnsupportedError(Exception):
@@ -77,6 +79,12 @@ class _Options:
         _require(all(value in choice.supported(self._capabilities) for value in values))
         if choice.offered(self._capabilities):
             self.ticket[choice.field] = tuple(values) if found.name == "finishings" else values[0]
+
+    def switch(self, found: Attribute) -> None:
+        _require(found.values[0].tag == Tag.BOOLEAN)
+        name, value = _SWITCHES[found.name]
+        if found.values[0].data and CHOICES[name].field not in self.ticket:
+            self.choice(CHOICES[name].attribute(name, value))
 
     def media(self, found: Attribute) -> None:
         text = _one(found, str)
@@ -156,6 +164,7 @@ class _Options:
 
 _READERS: dict[str, Callable[[_Options, Attribute], None]] = {
     **dict.fromkeys(CHOICES, _Options.choice),
+    **dict.fromkeys(_SWITCHES, _Options.switch),
     "copies": _Options.copies,
     "job-hold-until": _Options.job_hold_until,
     "job-priority": _Options.job_priority,

@@ -27,7 +27,7 @@ def daemon():
 @pytest.fixture
 def server(daemon):
     office = {"uri": daemon.uri(), "location": "Hall", "description": "By the door"}
-    with gateway(office=office, lab=daemon.uri()) as server:
+    with gateway(office=office, lab={"uri": daemon.uri(), "language": "postscript"}) as server:
         yield server
 
 
@@ -72,16 +72,21 @@ def test_lp_lpstat_and_cancel(daemon, server, page):
     assert "operator" in run("cancel", "-U", "ann", "-a", fails=True)
     run("cancel", "-u", "ann", "office")
     assert [job["job-id"] for job in client.jobs()] == [5]
-    assert "office-1" in run("lpstat", "-W", "completed", "-o", "office")
+    history = run("lpstat", "-l", "-W", "completed", "-o", "office")
+    assert "office-1" in history
+    assert "Status: Cancelled by its owner." in history
     assert "not exist" in run("lp", "-d", "nowhere", page, fails=True)
 
-    job = run("lp", "-U", "ann", "-H", "hold", page).split()[3]
+    options = ["-H", "hold", "-o", "landscape", "-o", "fit-to-page"]
+    job = run("lp", "-U", "ann", "-d", "lab", *options, page).split()[3]
     run("lp", "-U", "ann", "-i", job, "-H", "23:59")
-    held = client.jobs()[-1]
+    client = server.client("lab")
+    held = client.job(7)
+    assert (held["orientation-requested"], held["print-scaling"]) == (4, "fit")
     assert (held["job-state"], ":" in held["job-hold-until"]) == (4, True)
     assert "job-hold-until" in run("lp", "-U", "ann", "-i", job, "-n", 2, fails=True)
     run("lp", "-U", "ann", "-i", job, "-H", "resume")
-    client.wait(held["job-id"], "pending")
+    assert client.job(7)["state"] != "pending-held"
 
 
 PYCUPS = """
