@@ -4,6 +4,9 @@ import getpass
 
 import pytest
 
+from gateway.accounts import new_account
+from gateway.settings import load_settings
+from gateway.spool import Spool
 from tests import samples
 from tests.peers.cupsd import cupsd
 from tests.peers.fake_printers import FakeLpd
@@ -85,6 +88,7 @@ def test_the_single_purpose_files_for_our_operations_pass(document):
         "print-job-letter",
         "print-job-manual",
         "print-job-media-col",
+        "print-job-password",
         "validate-job",
     ]
     with FakeLpd() as printer, gateway(office={"uri": printer.uri()} | POSTSCRIPT) as server:
@@ -95,6 +99,10 @@ def test_the_single_purpose_files_for_our_operations_pass(document):
         outcomes = {name: suite(server.uri(), f"{name}.test", document) for name in names}
         for name in ("get-job-attributes", "get-job-attributes2"):
             outcomes[name] = suite(f"{server.uri('office')}/1", f"{name}.test")
+        accounts = Spool(load_settings(server.config, environ={})).accounts
+        accounts.save(new_account("boss", "correct-horse", ["operators"]))
+        operator = server.uri().replace("//", "//boss:correct-horse@")
+        outcomes["set-attrs-hold"] = suite(operator, "set-attrs-hold.test")
         assert {name: outcome for name, outcome in outcomes.items() if not outcome.ok} == {}
 
         # One test of this file asks for "all", and then expects what it is told not to get.
