@@ -81,7 +81,7 @@ class UploadForm:
 
     def __init__(self) -> None:
         boundary = request.mimetype_params.get("boundary", "")
-        if request.mimetype != _UPLOAD or not 0 < len(boundary) <= 70:
+        if request.mimetype != _UPLOAD or not 0 < len(boundary) <= 255:
             raise UnsupportedMediaType(f"An upload must be {_UPLOAD}.")
         self._wire: Wire = request.environ[_WIRE]
         self._allowance: int | None = MAX_FORM_BYTES
@@ -91,7 +91,7 @@ class UploadForm:
         visitor().check_form(self.fields.get("token", ""))
         if not (file and file.filename):
             raise BadRequest("Choose a file to print.")
-        self.name = file.filename.replace("\\", "/").rpartition("/")[2]
+        self.name = file.filename
         self.type = file.headers.get("Content-Type", "").partition(";")[0].strip().lower()
         self.least_size = max((self._wire.remaining or 0) - MAX_FORM_BYTES, 0)
         """Enough to refuse a file that is far too large before it is read."""
@@ -131,8 +131,8 @@ class UploadForm:
                     message = f"Beside its file, a form can have {MAX_FORM_BYTES} bytes."
                     raise RequestEntityTooLarge(message)
             decoder.receive_data(block)
-            # Werkzeug 3.1 adds a CR to a part if it looks just one byte past the next boundary.
-            if block and decoder.buffer.endswith((boundary + b"-", boundary + b"\r")):
+            # Werkzeug 3.1 adds a CR to a part if the input ends between the last two dashes.
+            if block and decoder.buffer.endswith(boundary + b"-"):
                 continue
             try:
                 while not isinstance(

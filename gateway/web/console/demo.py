@@ -29,8 +29,6 @@ def demo_routes(demo: Demo) -> Blueprint:
         guest = visitor()
         if guest.signed_in:
             return see("/")
-        if not guest.private:
-            raise Forbidden("This link works only in a browser on the demo's own machine.")
         right = hmac.compare_digest(token.encode(), demo.token.encode())
         accounts = guest.gateway.spool.accounts
         if not (right and accounts.use_nonce(token, 1, now=time.time(), expires=math.inf)):

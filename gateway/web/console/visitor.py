@@ -74,7 +74,10 @@ class Visitor:
     @cached_property
     def signed_in(self) -> Identity | None:
         login = self.session.login
-        return self.site.sessions.identity(login) if login and self.private else None
+        # The demo's login stands for no password, and a container's demo has no loopback client.
+        if login and (self.private or not login.account):
+            return self.site.sessions.identity(login)
+        return None
 
     @property
     def identity(self) -> Identity | None:
@@ -165,7 +168,8 @@ class Visitor:
         self.session = Session(self.session.browser, login)
 
     def remember(self, response: Response) -> None:
-        if self.session != self._sent:
+        # Another site's POST comes without the cookie, and must not be able to replace it.
+        if self.session != self._sent and (self._sent or request.method == "GET"):
             self.site.sessions.write(response, self.session, self.origin.secure)
 
     def _identify(self, method: Auth) -> Identity | None:

@@ -36,9 +36,12 @@ function update(old, fresh) {
 }
 
 let sending = false;
+let signedOut = false;
 
 async function refresh() {
   const reply = await fetch(location.href, { redirect: "error", signal: AbortSignal.timeout(15000) });
+  // To go on would bring the browser's password box back every few seconds.
+  signedOut = reply.status === 401;
   if (!reply.ok) throw new Error(reply.statusText);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
   if (sending) return;
@@ -54,7 +57,7 @@ async function refresh() {
 async function stayLive() {
   const stale = document.getElementById("stale");
   // The first look has only just asked the printers, so their answers are fetched soon.
-  for (let seconds = 1; ; seconds = Number(document.body.dataset.refresh)) {
+  for (let seconds = 1; !signedOut; seconds = Number(document.body.dataset.refresh)) {
     await new Promise((wake) => setTimeout(wake, seconds * 1000));
     if (!document.hidden) stale.hidden = await refresh().then(() => true, () => false);
   }

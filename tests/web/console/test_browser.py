@@ -1,0 +1,196 @@
+"""The console in Chromium, in front of real peers."""
+
+import asyncio
+import re
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from pyipp import IPP
+
+from gateway.settings import Settings
+from gateway.spool import Spool
+from tests.peers import free_port, need
+from tests.peers.fake_printers import FakeLpd
+from tests.peers.gateway import ROOT, clean_environment, gateway
+from tests.peers.local import NOWHERE
+from tests.peers.lpd import lpd_daemon
+from tests.peers.snmpd import snmpd
+from tests.web.console.support import FAR, PASSWORD, account
+
+FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+]
+SCRIPT = "<script>alert(1)</script><img src=x onerror=alert(2)>"
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def chromium():
+    path = need("chromium", "chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=FLAGS)
+
+
+@pytest.fixture
+def visit(chromium):
+    """Opens a page. A script's error, a dialog or a breach of the policy fails the test."""
+    faults = []
+
+    def open_page(port, path="/", **options):
+        context = chromium.new_context(base_url=f"http://127.0.0.1:{port}", **options)
+        page = contexts.enter_context(context).new_page()
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: (faults.append(dialog), dialog.dismiss()))
+        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line))
+        page.goto(path)
+        return page
+
+    with ExitStack() as contexts:
+        yield open_page
+    assert faults == []
+
+
+def upload(page, name, data):
+    file = {"name": name, "mimeType": "text/plain", "buffer": data}
+    page.get_by_label("File to print").set_input_files(file)
+    page.get_by_role("button", name="Print", exact=True).click()
+    expect(page.locator("h1")).to_have_text(name)
+
+
+def with_operator(server):
+    Spool(Settings(state_dir=server.state_dir)).accounts.save(account("helpdesk", "operators"))
+
+
+def test_a_file_prints_then_the_printer_goes_away_and_a_job_is_cancelled(visit):
+    with lpd_daemon("bsd") as daemon, gateway(office=daemon.uri()) as server:
+        page = visit(server.port)
+        page.get_by_role("link", name="office").click()
+        daemon.hold()
+        upload(page, "minutes.txt", b"The minutes\n")
+        expect(page.locator("#job .note")).to_contain_text("printer's own queue")
+        daemon.release()
+        expect(page.locator(".badge")).to_have_text("Completed")
+        assert daemon.printed() == b"The minutes\n"
+
+        page.get_by_role("link", name="office").click()
+        page.get_by_role("button", name="Print a test page").focus()
+        daemon.stop()
+        expect(page.locator("#state .note")).to_contain_text("refused the connection")
+        expect(page.get_by_role("button", name="Print a test page")).to_be_focused()
+
+        upload(page, SCRIPT, b"Never printed\n")
+        expect(page.locator(".timeline")).to_contain_text("refused the connection")
+        page.get_by_role("link", name="office").click()
+        expect(page.locator("#queue .name")).to_have_text(SCRIPT)
+        page.get_by_role("button", name="Cancel job 2").press("Enter")
+        expect(page.locator("#history .badge")).to_have_text(["Cancelled", "Completed"])
+        assert server.client().job(2)["state"] == "canceled"
+
+        server.kill()
+        expect(page.locator("#stale")).to_be_visible()
+
+
+def test_no_paper_and_low_toner_show_in_ipp_in_pyipp_and_in_the_console(visit):
+    async def ask(uri):
+        async with IPP(uri) as client:
+            return await client.printer()
+
+    with (
+        snmpd() as agent,
+        FakeLpd() as device,
+        gateway(office=device.uri(snmp="true", snmp_port=agent.port)) as server,
+    ):
+        attributes = server.client().wait_printer("Out of paper")
+        assert "media-empty-error" in attributes["printer-state-reasons"]
+        assert (attributes["marker-names"], attributes["marker-levels"]) == ("Black Toner", 10)
+
+        # Playwright's event loop has this thread.
+        with ThreadPoolExecutor() as pool:
+            printer = pool.submit(asyncio.run, ask(server.uri("office"))).result()
+        assert printer.state.printer_state == "stopped"
+        assert "media-empty-error" in printer.state.reasons
+        assert [(marker.name, marker.level) for marker in printer.markers] == [("Black Toner", 10)]
+
+        page = visit(server.port, viewport={"width": 360, "height": 640})
+        expect(page.locator("#printer-office .badge")).to_have_text("Out of paper")
+        expect(page.locator("#printer-office .amount")).to_have_text("10%")
+        page.get_by_role("link", name="office").click()
+        expect(page.locator("#supplies li")).to_have_text("Black Toner 10%")
+        expect(page.locator("#state .note")).to_contain_text("LOAD TRAY 1")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        metrics = page.request.get("/metrics").text()
+        assert re.search(r'supply_level_ratio\{.*supply="Black Toner".*\} 0.1\n', metrics)
+
+
+@pytest.fixture(scope="module")
+def guarded():
+    settings = {"trusted_proxies": ["127.0.0.1"]}
+    with gateway(office={"uri": NOWHERE, "auth": "digest"}, lab=NOWHERE, settings=settings) as it:
+        with_operator(it)
+        yield it
+
+
+def test_an_operator_signs_in_and_works_by_keyboard_without_scripts(visit, guarded):
+    page = visit(guarded.port, "/printers/office", java_script_enabled=False)
+    page.get_by_label("User name").press_sequentially("helpdesk")
+    page.keyboard.press("Tab")
+    page.keyboard.type(PASSWORD)
+    page.keyboard.press("Enter")
+    page.get_by_role("button", name="Pause").press("Enter")
+    expect(page.locator("#state .badge")).to_have_text("Paused")
+    page.get_by_role("button", name="Resume").press("Enter")
+    expect(page.locator("#notice")).to_have_text("The printer was resumed.")
+    page.get_by_role("button", name="Sign out").press("Enter")
+    expect(page.get_by_role("link", name="Sign in")).to_be_visible()
+
+
+def test_a_far_browser_in_the_clear_works_by_digest_and_titles_stay_text(visit, guarded):
+    page = visit(
+        guarded.port,
+        extra_http_headers={"X-Forwarded-For": FAR},
+        http_credentials={"username": "helpdesk", "password": PASSWORD},
+    )
+    page.get_by_role("link", name="Sign in").click()
+    expect(page.locator("#user")).to_have_text("helpdesk")
+    page.get_by_role("link", name="office").click()
+    upload(page, "minutes.txt", b"The minutes\n")
+    page.get_by_role("link", name="Jobs").click()
+    expect(page.locator("h1")).to_have_text("Jobs")
+    job = guarded.client("lab", user=SCRIPT).print(job_name=SCRIPT)
+    expect(page.locator(f"#page-job-{job} bdi")).to_have_text([SCRIPT, SCRIPT])
+    page.goto(f"/jobs/{job}")
+    expect(page.locator("h1")).to_have_text(SCRIPT)
+
+
+def test_the_demos_link_works_once_and_shows_what_its_printer_received(visit):
+    port = free_port()
+    command = [sys.executable, "-m", "gateway", "demo", "--listen", f"127.0.0.1:{port}"]
+    options = {"cwd": ROOT, "env": clean_environment(), "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(command, **options) as demo:
+        try:
+            link = next(line.strip() for line in demo.stdout if "/demo/login/" in line)
+            page = visit(port, link)
+            expect(page.locator("#user")).to_have_text("operator")
+            expect(visit(port, link).locator("main")).to_contain_text("was used")
+            page.get_by_role("link", name="demo").click()
+            upload(page, "page.html", SCRIPT.encode())
+            page.get_by_role("link", name="Received").click()
+            expect(page.locator("pre")).to_contain_text([SCRIPT, "the first page"])
+            with page.expect_download() as download:
+                page.get_by_role("link", name="Download").first.click()
+            assert Path(download.value.path()).read_text() == SCRIPT
+        finally:
+            demo.terminate()

@@ -1,0 +1,146 @@
+import base64
+import json
+import os
+import shlex
+import signal
+import sqlite3
+from contextlib import closing
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from tests.peers import wait_for
+from tests.peers.fake_printers import FakeLpd
+from tests.peers.gateway import gateway
+from tests.peers.local import NOWHERE
+from tests.web.console.support import FAR, PASSWORD, Browser, account
+
+USER = 'front desk" pages=9'
+
+
+def get(server, path):
+    with closing(server.client().connect()) as connection:
+        connection.request("GET", path)
+        reply = connection.getresponse()
+        return reply.status, reply.read().decode()
+
+
+def samples(text):
+    """By name, less the prefix, and the values of the labels in the order of their names."""
+    return {
+        (s.name.removeprefix("ipp_gateway_"), *(v for _, v in sorted(s.labels.items()))): s.value
+        for family in text_string_to_metric_families(text)
+        for s in family.samples
+    }
+
+
+def test_every_worker_reports_the_same_totals_and_a_restart_keeps_them():
+    with (
+        FakeLpd() as device,
+        gateway(Office=device.uri(), gone=NOWHERE, gunicorn="-w 3 --preload") as server,
+    ):
+        office, gone = server.client("office"), server.client("gone")
+        for job in [office.print() for _ in range(9)]:
+            office.wait(job, "completed")
+        gone.ok("cancel-job", job_id=gone.print())
+        gone.print()
+        gone.print()
+        gone.wait_printer("cannot be reached")
+        expected = {
+            ("jobs_total", "completed", "Office"): 9,
+            ("jobs_total", "aborted", "Office"): 0,
+            ("jobs_total", "canceled", "gone"): 1,
+            ("delivery_seconds_count", "Office"): 9,
+            ("delivery_seconds_bucket", "1800.0", "Office"): 9,
+            ("delivery_seconds_count", "gone"): 0,
+            ("queue_depth", "Office"): 0,
+            ("queue_depth", "gone"): 2,
+            ("oldest_job_age_seconds", "Office"): 0,
+            ("printer_up", "Office"): 1,
+            ("printer_up", "gone"): 0,
+        }
+        # A worker of this kind that waits for a request serves no other, so three hold one each.
+        connections = [office.connect() for _ in range(3)]
+        for connection in connections:
+            connection.connect()
+        for connection in reversed(connections):
+            with closing(connection):
+                connection.request("GET", "/metrics")
+                found = samples(connection.getresponse().read().decode())
+            assert expected.items() <= found.items()
+            assert found["oldest_job_age_seconds", "gone"] > 0
+            assert found["delivery_seconds_sum", "Office"] > 0
+        server.kill()
+        server.start()
+        assert samples(get(server, "/metrics")[1])["jobs_total", "completed", "Office"] == 9
+
+
+def test_prometheus_gets_in_by_basic_under_tls_and_only_there(local):
+    site = local(auth="digest")
+    site.spool.accounts.save(account("prometheus"))
+
+    def scrape(scheme, password):
+        pair = base64.b64encode(f"prometheus:{password}".encode()).decode()
+        return Browser(site, FAR, scheme, {"Authorization": f"Basic {pair}"}).get("/metrics")
+
+    assert samples(scrape("https", PASSWORD).text)["queue_depth", "lab"] == 0
+    assert scrape("https", "wrong").status_code == 401
+    assert scrape("http", PASSWORD).status_code == 401
+
+
+def test_health_follows_delivery_and_ignores_an_offline_printer():
+    def health(status, delivery):
+        answer = get(server, "/healthz")
+        body = {"storage": "ok", "delivery": delivery}
+        return (answer[0], json.loads(answer[1])) == (status, body)
+
+    with gateway(office=NOWHERE, settings={"workers": 1}) as server:
+        server.client().print()
+        server.client().wait_printer("cannot be reached")
+        assert health(200, "ok")
+        pid = server.delivery_pid()
+        os.kill(pid, signal.SIGSTOP)
+        # Its last heartbeat is made old, to spare the wait.
+        wait_for(
+            lambda: os.utime(server.state_dir / "delivery.lock", (0, 0)) or health(503, "failed")
+        )
+        os.kill(pid, signal.SIGCONT)
+        wait_for(lambda: health(200, "ok"))
+        os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: health(503, "failed"))
+        wait_for(lambda: health(200, "ok"))
+        assert server.delivery_pid() != pid
+
+
+def test_health_fails_when_the_database_takes_no_write(local):
+    site = local()
+    with closing(sqlite3.connect(site.settings.state_dir / "spool.db")) as database:
+        database.execute("DROP TABLE gateway")
+    with site.spool.signals.delivering():
+        site.spool.signals.heartbeat()
+        reply = Browser(site).get("/healthz")
+    assert (reply.status_code, reply.json) == (503, {"storage": "failed", "delivery": "ok"})
+
+
+def text_fields(line):
+    time, level, *pairs = shlex.split(line)
+    return {"time": time, "level": level} | dict(pair.split("=", 1) for pair in pairs)
+
+
+@pytest.mark.parametrize(("form", "parse"), [("text", text_fields), ("json", json.loads)])
+def test_the_log_has_one_line_for_each_event_with_what_accounting_needs(form, parse):
+    settings = {"log_format": form, "workers": 1}
+    with (
+        FakeLpd() as device,
+        gateway(office={"uri": device.uri(), "language": "pdf"}, settings=settings) as server,
+    ):
+        client = server.client(user=USER)
+        client.wait(client.print(b"one\ftwo\n", job_name="Payroll", job={"copies": 3}), "completed")
+        log = wait_for(lambda: "completed" in (log := server.log()) and log)
+    events = [line for line in map(parse, log.splitlines()) if "job" in line]
+    assert events[0]["event"] == "queued"
+    [last] = [event for event in events if event["phase"] == "completed"]
+    accounted = [str(last[name]) for name in ("job", "printer", "user", "size", "copies", "pages")]
+    assert accounted == ["1", "office", USER, "8", "3", "6"]
+    assert last["time"].endswith("Z")
+    assert "Payroll" not in log
