@@ -24,6 +24,7 @@ from zeroconf.asyncio import AsyncZeroconf
 from gateway.discovery.links import Link
 from gateway.discovery.services import Address, Service
 
+_PORT = 5353
 _QUERY, _RESPONSE = 0, 0x8400
 _SRV, _ANY, _IN = 33, 255, 1
 _IP_MULTICAST_ALL = 49
@@ -51,6 +52,7 @@ class Responder:
     def __init__(self, site: Site) -> None:
         self.site = site
         first = site.link.addresses[0]
+        _require_port(socket.AF_INET if first.version == 4 else socket.AF_INET6)
         self._owner = AsyncZeroconf([str(first.ip) if first.version == 4 else site.link.index])
         self._zeroconf = zeroconf = self._owner.zeroconf
         zeroconf.registry = _Registry()
@@ -174,6 +176,14 @@ class Responder:
                 response.add_answer_at_time(record, 0)
             self._zeroconf.async_send(response)
             await asyncio.sleep(_PACKET_PAUSE * len(response.packets()))
+
+
+def _require_port(family: socket.AddressFamily) -> None:
+    """On each try at a port that is not shared, zeroconf logs an error and drops an open socket."""
+    with socket.socket(family, socket.SOCK_DGRAM) as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
+        probe.bind(("", _PORT))
 
 
 def _name(service: Service) -> str:

@@ -1,6 +1,7 @@
 """The running gateway, as a real Avahi on another machine sees it."""
 
-import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -8,12 +9,17 @@ from tests import samples
 from tests.discovery.network import Avahi
 from tests.peers import need, wait_for
 from tests.peers.fake_printers import SocketSink
-from tests.peers.gateway import Gateway, gateway
+from tests.peers.gateway import Gateway
 
 TITLE = 'Büro <2> & "Co"'
 PRINT = """{ OPERATION Print-Job GROUP operation-attributes-tag
 ATTR charset attributes-charset utf-8 ATTR language attributes-natural-language en
 ATTR uri printer-uri $uri FILE $filename STATUS successful-ok }"""
+OFF = """import sys, threading
+from gateway.discovery import announcing
+from gateway.settings.model import Settings
+with announcing(Settings(), None):
+    print("zeroconf" in sys.modules or threading.active_count() > 1)"""
 
 
 @pytest.fixture
@@ -80,16 +86,6 @@ def test_a_browser_finds_the_printers_prints_to_one_and_sees_them_leave(
     assert "Traceback" not in running.log()
 
 
-def test_jobs_print_while_another_program_holds_the_port(server, laptop, serve, cleanup):
-    server.wire("lan", "192.0.2.1/24", laptop, "192.0.2.2/24")
-    cleanup.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("", 5353))
-    sink = cleanup.enter_context(SocketSink())
-    running = serve({"labels": sink.uri()})
-    wait_for(lambda: "cannot use UDP port 5353 on lan" in running.log(), "the warning")
-    running.client().print(b"label")
-    assert wait_for(sink.printed) == b"label"
-
-
 def test_jobs_print_when_zeroconf_is_broken(server, serve, cleanup, open_dir, monkeypatch):
     (open_dir / "zeroconf.py").write_text("raise ImportError('half installed')")
     monkeypatch.setenv("PYTHONPATH", str(open_dir))
@@ -100,10 +96,5 @@ def test_jobs_print_when_zeroconf_is_broken(server, serve, cleanup, open_dir, mo
     assert wait_for(sink.printed) == b"label"
 
 
-def test_zeroconf_is_not_imported_when_it_is_off(monkeypatch):
-    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    with SocketSink() as sink, gateway(labels=sink.uri()) as running:
-        running.client().print(b"label")
-        wait_for(sink.printed)
-        assert "gateway.discovery" in running.log()
-        assert "zeroconf" not in running.log()
+def test_zeroconf_is_not_imported_when_it_is_off():
+    assert subprocess.check_output([sys.executable, "-c", OFF]) == b"False\n"

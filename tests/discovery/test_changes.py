@@ -1,6 +1,7 @@
 """Announcements follow the networks, the printers and other machines' names."""
 
 import logging
+import socket
 from contextlib import closing
 
 import pytest
@@ -100,6 +101,20 @@ def test_a_name_in_use_stays_with_its_owner(server, laptop, announce, open_dir):
     assert sorted(port for name, port in ports.items() if "labels (" in name) == [8631, 8632]
     assert sum(name.startswith("till (") for name in ports) == 1
     assert "conflict" not in avahi.log()
+
+
+def test_a_port_that_another_program_holds_is_taken_once_it_is_free(
+    server, laptop, announce, caplog, monkeypatch
+):
+    monkeypatch.setattr("gateway.discovery.announcer._REOPEN_SECONDS", 0)
+    monkeypatch.setattr("gateway.discovery.announcer._TICK", 0.1)
+    server.wire("lan", "192.0.2.1/24", laptop, "192.0.2.2/24")
+    with socket.socket(type=socket.SOCK_DGRAM) as other:
+        other.bind(("", 5353))
+        announce({"labels": RAW})
+        wait_for(lambda: "cannot use UDP port 5353 on lan" in caplog.text, "the warning")
+    wait_for(lambda: "announces 1 printer on lan" in caplog.text, "the announcement")
+    assert caplog.text.count("5353") == 1
 
 
 @pytest.mark.parametrize("listen", ["127.0.0.1:631", "[::1]:631", "localhost:631", "unix:/x"])
