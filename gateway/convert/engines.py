@@ -64,7 +64,8 @@ def distil(work: Workspace, source: Path, plan: Plan) -> Path:
     """PostScript or PDF as a new PDF, in grey if the job asks for that."""
     options = ["-dAutoRotatePages=/None", "-dEPSCrop", "-dPreserveAnnots=false", *_paper(plan)]
     if plan.must_drop_color:
-        options.append("-sColorConversionStrategy=Gray")
+        # Without colour profiles, a scanned page takes half the time.
+        options += ["-sColorConversionStrategy=Gray", "-dUseFastColor"]
     return _ghostscript(work, source, "pdfwrite", *options)
 
 

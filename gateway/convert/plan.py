@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from backends.capabilities import Capabilities
 from gateway.convert import devices
 from gateway.convert.formats import JPEG, PDF, PNG, PWG, TEXT, URF
-from gateway.convert.worker import PORTRAIT, Order
+from gateway.convert.worker import LANDSCAPES, PORTRAIT, Order
 from gateway.settings.model import PrinterSettings
 from gateway.ticket import Ticket
 
@@ -60,17 +60,21 @@ class Plan:
         """Whether a page is the sheet's size, give or take a program's rounding."""
         return all(abs(a - b) < 2 for a, b in zip(size, self.sheet, strict=True))
 
-    def order(self, document_format: str, number: int) -> Order:
-        """The layout of the job's `number`th document."""
-        ticket = self.ticket
+    def fits_either_way(self, size: tuple[float, float]) -> bool:
+        return self.fits(size) or self.fits(size[::-1])
+
+    def order(self, document_format: str, number: int, *, landscape: bool) -> Order:
+        """The layout of the job's `number`th document, which may say that it is `landscape`."""
+        ticket, raster = self.ticket, document_format in (PWG, URF)
         # A client renders its raster the way that the sheet is fed, so it is turned already.
-        turned = document_format in (PWG, URF)
+        turned = raster or (landscape and ticket.orientation in LANDSCAPES)
         return Order(
             format=document_format if document_format in (TEXT, JPEG, PNG) else PDF,
             sheet=self.sheet,
             margin=self.offer.margin * 72 / 2540,
             resolution=self.resolution,
             gray=self.gray,
+            gray_raster=raster and self.must_drop_color,
             scaling=ticket.scaling or "auto",
             orientation=ticket.orientation if ticket.orientation and not turned else PORTRAIT,
             number_up=ticket.number_up or 1,

@@ -15,6 +15,8 @@ _LANDMARK = re.compile(rb"^%%(EndSetup$|Page: |Trailer$)", re.MULTILINE)
 _PAGE = re.compile(rb"^%%Page: .*", re.MULTILINE)
 _NUMBER = rb"(\d{1,6}(?:\.\d*)?)"
 _PAPER = re.compile(rb"(?:/PageSize ?\[ ?|%%DocumentMedia: \S+ )" + _NUMBER + b" " + _NUMBER)
+_BOX = re.compile(rb"%%BoundingBox: 0 0 " + _NUMBER + b" " + _NUMBER)
+_ORIENTATION = re.compile(rb"%%(?:Page)?Orientation: *(Portrait|Landscape)")
 _NESTING = re.compile(rb"(?<=[\r\n])%%(?:BeginDocument|EndDocument|EndSetup|Page:)")
 _COMMENTS = re.compile(rb"[^\r\n]*[\r\n]+(?:%[^\r\n]*[\r\n]+)*+")
 
@@ -106,16 +108,38 @@ def finish(document: Outline, plan: Plan, copies: int) -> Iterator[bytes]:
     yield from _lines(path, document.trailer, document.size)
 
 
-def paper(source: Source) -> tuple[float, float] | None:
-    """The size that a client's own PostScript asks for, where it says so plainly."""
-    size = _PAPER.search(next(source.blocks(), b""))
-    return (float(size[1]), float(size[2])) if size else None
+def _head(source: Source) -> bytes:
+    return next(source.blocks(), b"")
+
+
+def wants_other_paper(source: Source, plan: Plan) -> bool:
+    """Whether a client's own PostScript might overrule the paper that the job asks for."""
+    if not plan.ticket.media:
+        return False
+    head = _head(source)
+    if not (size := _PAPER.search(head)) and b"/PageSize" not in head:
+        return False
+    # Ghostscript's PostScript works out its size on each page, and states it only as a box.
+    size = size or _BOX.search(head)
+    return not (size and plan.fits_either_way((float(size[1]), float(size[2]))))
+
+
+def is_landscape(source: Source) -> bool:
+    """Whether its program has turned the pages already."""
+    said = _ORIENTATION.search(_head(source))
+    return bool(said and said[1] == b"Landscape")
+
+
+def lacks_a_page(source: Source) -> bool:
+    """An EPS figure need not end its page, and a printer would then print nothing."""
+    is_figure = re.match(rb"%!PS-Adobe-\S+ EPSF", _head(source))
+    return bool(is_figure) and not any(b"showpage" in block for block in source.blocks())
 
 
 def amend(source: Source, plan: Plan) -> Iterator[bytes]:
     """A client's own PostScript, with the job's options after the document's where it has any."""
     requests = features(plan, defaults=False)
-    if plan.ticket.media and not paper(source):
+    if plan.ticket.media and not _PAPER.search(_head(source)):
         requests = _request("/PageSize [{:.0f} {:.0f}]".format(*plan.sheet)) + requests
     at = _end_of_setup(source)
     yield from source.blocks(end=at)

@@ -79,10 +79,10 @@ class Route:
             if self._copies > 1 or plan.printer.ppd:
                 return None
             sizes = engines.page_sizes(self._work, self._work.stage(source))
-            if plan.ticket.media and not all(plan.fits(s) or plan.fits(s[::-1]) for s in sizes):
+            if plan.ticket.media and not all(map(plan.fits_either_way, sizes)):
                 return None
             pages = len(sizes)
-        elif plan.ticket.media and (size := postscript.paper(source)) and not plan.fits(size):
+        elif postscript.lacks_a_page(source) or postscript.wants_other_paper(source, plan):
             return None
         return self._with_options(pages)
 
@@ -135,22 +135,23 @@ class Route:
         if kind == TEXT:
             return work.write(piece.encode() for piece in self._text()), None
         if kind in (PWG, URF):
-            path, last_page = raster.to_pdf(work, self._source)
-        else:
-            path, last_page = work.stage(self._source), None
+            return raster.to_pdf(work, self._source)
+        path = work.stage(self._source)
         to_gray = plan.must_drop_color and self._native != formats.PCLXL and kind not in (JPEG, PNG)
         if to_gray and kind == PDF:
             self._require_whole(path)
         if to_gray or kind == POSTSCRIPT:
             path = engines.distil(work, path, plan)
-        return path, last_page
+        return path, None
 
     def _require_whole(self, pdf: Path) -> None:
         """Poppler judges on every route. Other engines would print the half that they can find."""
         engines.page_sizes(self._work, pdf)
 
     def _order(self) -> Order:
-        return self._plan.order(self._source.format, self._number)
+        source = self._source
+        landscape = source.format == POSTSCRIPT and postscript.is_landscape(source)
+        return self._plan.order(source.format, self._number, landscape=landscape)
 
     def _text(self) -> Iterable[str]:
         return text.read(self._source, self._plan.printer.text_charset, self._work.check)

@@ -1,6 +1,7 @@
 """Converts a job the way that delivery does."""
 
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from threading import Event
 from typing import NamedTuple
@@ -15,10 +16,25 @@ from gateway.ticket import Ticket
 AUTO = "application/octet-stream"
 LETTER = "na_letter_8.5x11in"
 LONG_EDGE, SHORT_EDGE = "two-sided-long-edge", "two-sided-short-edge"
+ENDLESS = b"%!PS\n{} loop\n"
 
 
 def printer(language="postscript", **settings):
     return PrinterSettings(uri="lpd://printer.invalid/raw", language=language, **settings)
+
+
+def converters(folder):
+    """The processes that work in a folder, by id, with their names."""
+    found = {}
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if (process / "cwd").readlink().is_relative_to(folder):
+                found[int(process.name)] = (process / "comm").read_text().strip()
+    return found
+
+
+def running(folder, name="gs"):
+    return [pid for pid, each in converters(folder).items() if each == name]
 
 
 class Result(NamedTuple):

@@ -30,6 +30,11 @@ def _ghostscript(data, *options):
         return _run(["gs", "-q", "-dSAFER", "-dBATCH", "-dNOPAUSE", *options, path], b"")
 
 
+def rewritten(data, device, *options):
+    """A document as one of Ghostscript's own devices writes it."""
+    return _ghostscript(data, f"-sDEVICE={device}", "-sstdout=%stderr", "-o-", *options)
+
+
 def rendered(data, dpi=DPI):
     """The sides of PostScript or PDF."""
     options = "-sDEVICE=png16m", f"-r{dpi}", "-dFIXEDRESOLUTION", "-sOutputFile=-"

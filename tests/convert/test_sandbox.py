@@ -6,7 +6,6 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -18,28 +17,14 @@ from gateway.convert.workspace import Workspace
 from gateway.settings.model import Settings
 from tests import samples
 from tests.convert import paper
+from tests.convert.job import ENDLESS, converters, running
 from tests.peers import missing, need, need_root, wait_for
 
-ENDLESS = b"%!PS\n{} loop\n"
 MANY_FILES = b"""%!PS
 97 1 122 { (/proc/self/cwd/x) dup 15 4 -1 roll put (w) file dup 60000 string writestring closefile }
 for {} loop
 """
 ROOT = Path(__file__).parents[2]
-
-
-def converters(folder):
-    """The processes that work in a folder, by id, with their names."""
-    found = {}
-    for process in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            if (process / "cwd").readlink().is_relative_to(folder):
-                found[int(process.name)] = (process / "comm").read_text().strip()
-    return found
-
-
-def running(folder, name="gs"):
-    return [pid for pid, each in converters(folder).items() if each == name]
 
 
 @pytest.fixture

@@ -22,7 +22,8 @@ SAVED = {
 
 
 def test_text_gives_the_same_page_however_it_was_saved(convert):
-    names = ["crlf", "bom", "utf-16", "cp1252"]
+    """Pages and line printers share one reader, so the next test has the other forms."""
+    names = ["utf-16", "cp1252"]
     files = convert([LETTER.encode(), *(SAVED[name] for name in names)]).files
     [clean], *others = (paper.rendered(data, dpi=72) for data in files)
     assert paper.ink(clean)

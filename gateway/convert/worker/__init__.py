@@ -8,6 +8,7 @@ from msgspec import Struct
 from gateway.ticket import Range
 
 PORTRAIT = 3
+LANDSCAPES = (4, 5)
 
 
 class Order(Struct, frozen=True, kw_only=True):
@@ -18,6 +19,8 @@ class Order(Struct, frozen=True, kw_only=True):
     margin: float
     resolution: int
     gray: bool
+    gray_raster: bool
+    """Whether the pages are a raster's, and must lose any colour."""
     scaling: str
     orientation: int
     number_up: int
@@ -35,6 +38,7 @@ class Order(Struct, frozen=True, kw_only=True):
         return bool(
             self.ranges
             or self.overrides
+            or self.gray_raster
             or self.number_up > 1
             or self.orientation != PORTRAIT
             or self.scaling in ("fit", "fill")

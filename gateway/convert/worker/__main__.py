@@ -20,6 +20,8 @@ def main() -> None:
         from gateway.convert.worker import images
 
         images.load_decoders()
+    if order.gray_raster:
+        from gateway.convert.worker import gray
     if user := sandbox.other_user():
         os.setgroups([])
         os.setgid(user[1])
@@ -31,6 +33,8 @@ def main() -> None:
             pages = images.as_pdf(sys.stdin.buffer, order)
         else:
             pages = pikepdf.open(sys.stdin.buffer)
+        if order.gray_raster:
+            gray.drop_color(pages)
         sides = layout.impose(pages, order)
         pages.save(sys.stdout.buffer, fix_metadata_version=False)
         print(f"\nsides: {sides}", file=sys.stderr)

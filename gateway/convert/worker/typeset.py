@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from gateway.convert.errors import ABORTED, UNPRINTABLE, ConversionError
-from gateway.convert.worker import Order
+from gateway.convert.worker import LANDSCAPES, Order
 
 # Twelve characters and six lines to the inch: 80 columns and 60 lines fit on A4 and on Letter.
 _FONT = b"DejaVu Sans Mono,Monospace 9.9"
@@ -102,7 +102,7 @@ def _lines(file: BinaryIO) -> Iterator[str]:
 def typeset(file: BinaryIO, order: Order) -> Path:
     """`file` is what gateway.convert.text.read gave, in UTF-8."""
     width, height = order.sheet
-    if order.orientation in (4, 5):
+    if order.orientation in LANDSCAPES:
         width, height = height, width
     pages = _Pages(path := Path("text.pdf"), width, height)
     for line in _lines(file):

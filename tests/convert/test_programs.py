@@ -1,0 +1,52 @@
+"""Documents as real programs write them."""
+
+import re
+
+import pytest
+
+from gateway.convert import engines
+from tests import samples
+from tests.convert import paper
+from tests.convert.job import printer
+
+A4, A5 = "iso_a4_210x297mm", "iso_a5_148x210mm"
+
+
+def test_postscript_that_works_out_its_paper_size_is_rendered_only_for_other_paper(convert):
+    document = paper.rewritten(samples.pdf(1), "ps2write")
+    [side] = paper.rendered(convert(document, media=A5).data)
+    assert (side.size, paper.numbers([side])) == (pytest.approx((210, 298), abs=1), [1])
+    data = convert(document, printer(pjl=False), media=A4).data
+    assert re.sub(rb"\[\{ << .*cleartomark\n", b"", data) == document
+
+
+@pytest.mark.parametrize("language", ["postscript", "pdf"])
+def test_postscript_that_is_landscape_already_is_not_turned_again(convert, language):
+    turning = b"%%Page: 1 1\n%%PageOrientation: Landscape\n90 rotate 0 -842 translate\n"
+    document = samples.postscript(1).replace(b"%%Page: 1 1\n", turning)
+    [own] = paper.rendered(document)
+    [side] = paper.rendered(convert(document, language, orientation=4).data)
+    assert paper.squares(side) == [pytest.approx(paper.squares(own)[0], abs=0.02)]
+
+
+def test_a_figure_that_does_not_end_its_page_prints(convert):
+    figure = b"%!PS-Adobe-3.0 EPSF-3.0\n%%BoundingBox: 0 0 99 99\n9 9 30 30 rectfill\n"
+    data = convert(figure, printer(pjl=False)).data
+    # Ghostscript would end the page of a figure by itself, as no printer does.
+    assert paper.numbers(paper.rendered(data.replace(b" EPSF-3.0", b""))) == [1]
+
+
+@pytest.mark.parametrize(
+    ("device", "space", "bits"),
+    [("appleraster", 19, 8), ("pwgraster", 19, 16), ("pwgraster", 6, 8)],
+)
+def test_a_colour_raster_from_libcups_turns_grey_without_ghostscript(
+    convert, monkeypatch, device, space, bits
+):
+    options = "-r72", f"-dcupsColorSpace={space}", f"-dcupsBitsPerColor={bits}"
+    raster = paper.rewritten(samples.pdf(2, color=True), device, *options)
+    monkeypatch.delattr(engines, "distil")
+    sides = paper.rendered(convert(raster, printer(color=True), color_mode="monochrome").data)
+    assert [paper.has_color(side) for side in sides] == [False, False]
+    assert [len(paper.squares(side.crop((0, 0, 298, 100)))) for side in sides] == [1, 2]
+    assert paper.ink(sides[0].crop((0, 100, 298, 421))), "the red words"
