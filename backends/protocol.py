@@ -70,10 +70,10 @@ class Transfer(Protocol):
         """Store a handle durably, so that `recover` can clean up after a crash."""
 
     def commit(self, handle: str) -> None:
-        """Pass the point of no return: call it just before the last document's last byte.
+        """Pass the point of no return: call it just before what lets the job print whole.
 
         From here on a crash never leads to a blind resend. Raises BackendError(INTERRUPTED)
-        if the job was cancelled first; the last byte must then not be sent.
+        if the job was cancelled first; the rest must then not be sent.
         """
 
 

@@ -23,6 +23,7 @@ from backends.tcp.line import Line
 from backends.tcp.uri import DeviceUri
 
 _HANDLE = "sent"
+_REDIAL_SECONDS = 0.25
 
 
 class SocketBackend:
@@ -50,12 +51,7 @@ class SocketBackend:
         return Sighting(Fate.UNTRACKED)
 
     def _stream(self, feed: Feed, documents: Sequence[Document], stop: Event) -> None:
-        try:
-            line = dial(self._endpoint, stop)
-        except BackendError as error:
-            if feed.begun and error.failure is Failure.UNREACHABLE:
-                raise BackendError(Failure.CUT, error.message, error.cure) from None
-            raise
+        line = self._dial_again(stop) if feed.begun else dial(self._endpoint, stop)
         # A printer whose status messages are not read stops reading in its turn.
         line.on_input = lambda _: None
         with line:
@@ -78,6 +74,19 @@ class SocketBackend:
                 f"{self._endpoint} did not close the connection after the job.",
                 "If this printer never does, add waiteof=false to its URI.",
             )
+
+    def _dial_again(self, stop: Event) -> Line:
+        """A printer may turn callers away while it works, and giving up repeats what it has."""
+        deadline = time.monotonic() + self._endpoint.answer_timeout
+        while True:
+            try:
+                return dial(self._endpoint, stop)
+            except BackendError as error:
+                if error.failure is not Failure.UNREACHABLE:
+                    raise
+                if time.monotonic() > deadline:
+                    raise BackendError(Failure.CUT, error.message, error.cure) from None
+            stop.wait(_REDIAL_SECONDS)
 
     def _await_close(self, line: Line) -> bool:
         """Closing in good order after the last byte is the only yes that this protocol has."""

@@ -1,15 +1,18 @@
 """Streaming a job's documents up to, and then past, the point of no return."""
 
+import os
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import BinaryIO
+from contextlib import ExitStack, suppress
 
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Document, Transfer
 from backends.tcp.line import Line, cause, heed
 from backends.tcp.uri import Endpoint
 
+TAIL = 4096
+"""What is held back until the commit. A label prints just as well without its last byte."""
 _BLOCK = 1 << 20
+_SHORT = "it is shorter than when it was stored"
 _SELF_CONTAINED = (b"%PDF-", b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*", b"UNIRAST", b"RaS2")
 
 
@@ -23,7 +26,7 @@ def joinable(documents: Sequence[Document]) -> bool:
 
 
 class Feed:
-    """Counts a job's bytes, commits before the last of them, and so knows what a failure means."""
+    """Counts a job's bytes, commits before their tail, and so knows what a failure means."""
 
     def __init__(self, transfer: Transfer, total: int, handle: str) -> None:
         self.committed = False
@@ -34,14 +37,22 @@ class Feed:
         self.begun = False
 
     def send(self, line: Line, documents: Sequence[Document], trailer: bytes = b"") -> None:
-        """Send documents back to back. `trailer` shares a packet with their last byte."""
-        for position, document in enumerate(documents, 1):
-            last_byte = self._all_but_last_byte(line, document)
-            if self._sent + 1 == self._total:
-                self._commit(line)
-            self.begun = True
-            line.write(last_byte + trailer if position == len(documents) else last_byte)
-            self._advance(1)
+        """Send documents back to back. `trailer` shares a write with their tail."""
+        body = max(sum(document.size for document in documents) - TAIL, 0)
+        if body:
+            # After a crash, the kernel would deliver what it holds and close as if that were all.
+            line.discard()
+        tail = b""
+        for document in documents:
+            count = min(document.size, body)
+            tail += self._send_start(line, document, count)
+            body -= count
+        if self._sent + len(tail) == self._total:
+            self._commit(line)
+        self.begun = True
+        line.write(tail + trailer)
+        line.discard(False)
+        self._advance(len(tail))
 
     def failure(self, endpoint: Endpoint, error: OSError) -> BackendError:
         if self.committed:
@@ -55,46 +66,42 @@ class Feed:
     def _commit(self, line: Line) -> None:
         line.flush()
         self._transfer.commit(self._handle)
-        self.committed = True
         line.stop = None
+        # The commit waits for a disk. If the line broke meanwhile, the tail has still not left.
+        line.flush()
+        self.committed = True
 
-    def _all_but_last_byte(self, line: Line, document: Document) -> bytes:
+    def _send_start(self, line: Line, document: Document, count: int) -> bytes:
+        """Send a document's first `count` bytes, and return the rest."""
         heed(line.stop)
-        body = document.size - 1
         if isinstance(document.content, bytes):
-            self.begun |= body > 0
-            line.write(memoryview(document.content)[:body])
-            self._advance(body)
-            return document.content[body:]
-        file, last_byte = _open(document)
-        with file:
+            self.begun |= count > 0
+            line.write(memoryview(document.content)[:count])
+            self._advance(count)
+            return document.content[count:]
+        with ExitStack() as cleanup:
+            try:
+                file = cleanup.enter_context(document.open())
+                file.seek(count)
+                rest = file.read(document.size - count)
+            except OSError as error:
+                raise _unreadable(cause(error)) from None
+            if os.fstat(file.fileno()).st_size < document.size:
+                raise _unreadable(_SHORT)
             offset = 0
-            while offset < body:
+            while offset < count:
                 heed(line.stop)
                 self.begun = True
-                sent = line.write_file(file.fileno(), offset, min(_BLOCK, body - offset))
+                sent = line.write_file(file.fileno(), offset, min(_BLOCK, count - offset))
                 if not sent:
-                    raise _unreadable("it is shorter than when it was stored")
+                    raise _unreadable(_SHORT)
                 offset += sent
                 self._advance(sent)
-        return last_byte
+        return rest
 
     def _advance(self, count: int) -> None:
         self._sent += count
         self._transfer.progress(self._sent, self._total)
-
-
-def _open(document: Document) -> tuple[BinaryIO, bytes]:
-    try:
-        file = document.open()
-        file.seek(document.size - 1)
-        last_byte = file.read(1)
-    except OSError as error:
-        raise _unreadable(cause(error)) from None
-    if not last_byte:
-        file.close()
-        raise _unreadable("it is shorter than when it was stored")
-    return file, last_byte
 
 
 def _unreadable(why: str) -> BackendError:

@@ -103,10 +103,10 @@ class Line:
     def half_close(self) -> None:
         self.socket.shutdown(socket.SHUT_WR)
 
-    def discard(self) -> None:
+    def discard(self, reset: bool = True) -> None:
         """Make the close a reset, or the kernel would go on feeding the printer after it."""
         with suppress(OSError):
-            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", reset, 0))
 
     def raise_pending(self) -> None:
         if code := self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):

@@ -7,6 +7,7 @@ import pytest
 from backends import open_backend
 from backends.outcomes import Failure, Fate
 from backends.protocol import QueueState
+from backends.tcp.feed import TAIL
 from tests.backends.sending import Recorder, error_of, job, listed, send
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, SocketSink
@@ -27,7 +28,7 @@ def test_documents_and_copies_arrive_collated_on_one_connection(sink, tmp_path):
     seen = open_backend(sink.uri()).send(job(tmp_path / "big", b"!", copies=2), transfer)
     assert (seen.fate, sink.transfers) == (Fate.UNTRACKED, 1)
     assert sink.printed() == (DOCUMENT + b"!") * 2
-    assert transfer.sent_at_commit + 1 == transfer.sent == transfer.total
+    assert transfer.sent_at_commit + TAIL == transfer.sent == transfer.total
 
 
 def test_each_copy_of_a_pdf_has_a_connection_of_its_own(sink):
@@ -43,8 +44,28 @@ def test_a_printer_that_goes_away_between_copies_has_cut_the_job(sink):
                 wait_for(lambda: sink.open)
                 sink.stop()
 
-    error = error_of(open_backend(sink.uri()).send, job(PDF, copies=2), SwitchingOff())
+    backend = open_backend(sink.uri(timeout=0.3))
+    error = error_of(backend.send, job(PDF, copies=2), SwitchingOff())
     assert error.failure is Failure.CUT
+
+
+def test_a_printer_that_is_busy_between_copies_gets_each_once(sink):
+    class Busy(Recorder):
+        def progress(self, sent, total):
+            if sent == len(PDF) and not self.sent:
+                self.sent = sent
+                wait_for(lambda: sink.open)
+                sink.stop()
+                Timer(0.1, sink.start).start()
+
+    open_backend(sink.uri()).send(job(PDF, copies=2), Busy())
+    assert sink.transfers == 2
+
+
+def test_no_byte_of_a_label_leaves_before_the_commit(sink):
+    transfer = Recorder(at_commit=lambda: transfer.stop.set())
+    error = error_of(open_backend(sink.uri()).send, job(b"^XA^FDx^XZ\n", copies=2), transfer)
+    assert (error.failure, transfer.sent) == (Failure.INTERRUPTED, 0)
 
 
 @pytest.mark.parametrize("step", ["connect", "data-middle"])

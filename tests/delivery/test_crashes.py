@@ -14,7 +14,7 @@ import pytest
 
 from tests.peers import wait_for
 from tests.peers.cupsd import cupsd
-from tests.peers.fake_printers import BIG, FakeLpd
+from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.gateway import gateway
 from tests.peers.lpd import lpd_daemon
 
@@ -98,6 +98,18 @@ def test_a_transfer_that_is_broken_off_is_sent_again_whole(end):
         server.start()
         assert client.wait(job_id, "completed")["reasons"] == ["job-completed-successfully"]
         assert (printer.transfers, printer.printed()) == (2, document)
+
+
+def test_after_a_crash_the_kernel_does_not_finish_the_transfer_to_port_9100():
+    with SocketSink() as printer, gateway(office=printer.uri()) as server:
+        printer.pause()
+        job_id = server.client().print(bytes(BIG))
+        assert printer.paused.wait(30)
+        kill_delivery(server)
+        printer.resume()
+        server.client().wait(job_id, "completed")
+        wait_for(lambda: not printer.open, "both connections to end")
+        assert [len(job.data) for job in printer.jobs] == [BIG]
 
 
 def test_a_crash_while_the_last_answer_is_awaited_flags_the_job_and_sends_nothing():

@@ -8,6 +8,7 @@ import pytest
 
 from backends import open_backend
 from backends.outcomes import Failure, Fate
+from backends.tcp.feed import TAIL
 from tests.backends.sending import Recorder, error_of, job, send
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FAULTS, STEPS, FakeLpd
@@ -70,12 +71,13 @@ def test_a_sentence_in_place_of_the_zero_byte_is_quoted_whole(printer):
 
 
 @each_order
-@pytest.mark.parametrize("last", [b"x", b"last page"])
-def test_the_commit_comes_just_before_the_last_byte(printer, order, last, tmp_path):
+@pytest.mark.parametrize("last", [b"x", bytes(3 * TAIL)], ids=["short", "long"])
+def test_the_commit_comes_just_before_the_last_files_tail(printer, order, last, tmp_path):
     (tmp_path / "first").write_bytes(DOCUMENT)
     transfer = Recorder()
     open_backend(printer.uri(order=order)).send(job(tmp_path / "first", last), transfer)
-    assert transfer.sent == transfer.total == BIG + len(last) == transfer.sent_at_commit + 1
+    assert transfer.sent == transfer.total == BIG + len(last)
+    assert transfer.sent - transfer.sent_at_commit == min(len(last), TAIL)
     assert printer.printed() == DOCUMENT + last
     assert bool(transfer.remembered) == (order == CONTROL_FIRST)
 
@@ -86,6 +88,11 @@ def test_a_job_cancelled_at_the_commit_does_not_print(printer, order):
     error = error_of(open_backend(printer.uri(order=order)).send, job(), transfer)
     wait_for(lambda: not printer.open)
     assert (error.failure, printer.jobs) == (Failure.INTERRUPTED, [])
+
+
+def test_a_line_that_breaks_during_the_commit_leaves_the_job_to_be_sent_again(printer):
+    error = error_of(open_backend(printer.uri()).send, job(), Recorder(at_commit=printer.stop))
+    assert (error.failure, printer.jobs) == (Failure.UNREACHABLE, [])
 
 
 def test_a_stop_after_the_commit_does_not_break_the_job_off(printer):
@@ -114,7 +121,7 @@ def test_a_stalled_job_can_be_stopped_even_if_it_fits_the_kernels_buffer(printer
     backend = open_backend(printer.uri())
     with ThreadPoolExecutor() as pool:
         sending = pool.submit(error_of, backend.send, job(DOCUMENT[:600_000]), transfer)
-        wait_for(lambda: transfer.sent == 599_999)
+        wait_for(lambda: transfer.sent == 600_000 - TAIL)
         transfer.stop.set()
         assert sending.result().failure is Failure.INTERRUPTED
     printer.resume()
