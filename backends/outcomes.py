@@ -22,6 +22,8 @@ class Failure(StrEnum):
     """The far side still holds the job."""
     CANCEL_UNREACHABLE = "cancel-unreachable"
     """The far side could not be asked to remove the job, or did not confirm it."""
+    CANCEL_UNCONFIRMED = "cancel-unconfirmed"
+    """The removal was sent unconfirmed, to a far side that will not tell how the job ended."""
     CANCEL_AMBIGUOUS = "cancel-ambiguous"
     """The job cannot be told from another one there, so nothing was removed."""
     CANCEL_TOO_LATE = "cancel-too-late"

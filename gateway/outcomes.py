@@ -23,6 +23,7 @@ class Local(StrEnum):
     SENT = "sent"
     CANCELED = "canceled"
     CANCELED_BY_OPERATOR = "canceled-by-operator"
+    VANISHED = "vanished"
     INCOMPLETE = "incomplete"
     UNPRINTABLE = "unprintable"
     GAVE_UP = "gave-up"
@@ -156,12 +157,22 @@ TABLE: dict[str, Row] = {
     Failure.CANCEL_UNREACHABLE: _not_canceled(
         Status.SERVICE_UNAVAILABLE, "Not cancelled: the printer did not answer. Try again."
     ),
+    Failure.CANCEL_UNCONFIRMED: _not_canceled(
+        Status.SERVICE_UNAVAILABLE,
+        "Not cancelled for certain: the printer did not confirm the removal. Try again.",
+    ),
     Failure.CANCEL_AMBIGUOUS: _not_canceled(
         Status.NOT_POSSIBLE,
         "Not cancelled: the job cannot be told from another one. Remove it at the printer.",
     ),
     Failure.CANCEL_TOO_LATE: _not_canceled(
         Status.NOT_POSSIBLE, "Not cancelled: the job had already left the printer's queue."
+    ),
+    Local.VANISHED: _completed(
+        "job-completed-with-warnings",
+        "It left the printer's queue after a removal that was not confirmed, "
+        "so it may or may not have printed.",
+        keep=True,
     ),
     Local.INCOMPLETE: _aborted(
         Status.BAD_REQUEST, "The job did not arrive whole, and nothing was printed."

@@ -138,7 +138,7 @@ class LpdBackend:
             removal.remove(self._queue, handle, {})
         except BackendError as error:
             # Otherwise a part of the job may print, which must not keep the whole from printing.
-            if error.failure is Failure.CANCEL_UNREACHABLE:
+            if error.failure in (Failure.CANCEL_UNREACHABLE, Failure.CANCEL_UNCONFIRMED):
                 raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
 
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:

@@ -16,17 +16,20 @@ _THIS = -1
 
 def remove(queue: FarQueue, handle: Handle, others: Mapping[int, Handle]) -> None:
     """Raises one of the CANCEL failures unless the job is seen to be gone."""
+    lost = Failure.CANCEL_UNREACHABLE
     try:
         report = _listing(queue, handle)
         row = _only_row(handle, others, report)
         reply = queue.remove(handle.owner, row.number)
+        lost = Failure.CANCEL_UNCONFIRMED
         agreed = reply == b"\0" or b"dequeued" in reply
-        denied = reply == b"\1" or b"ermission" in reply
+        # BSD lpd also says "Permission denied" of another host's job with the same number.
+        denied = not agreed and (reply == b"\1" or b"ermission" in reply)
         after = _confirm(queue, pinned(handle, row), sentence(reply), () if denied else _PAUSES)
     except BackendError as error:
         if error.failure is not Failure.UNREACHABLE:
             raise
-        raise BackendError(Failure.CANCEL_UNREACHABLE, error.message, error.cure) from None
+        raise BackendError(lost, error.message, error.cure) from None
     if denied or (not agreed and _may_have_printed(row, report, after)):
         raise BackendError(Failure.CANCEL_TOO_LATE, "")
 
@@ -38,7 +41,7 @@ def _listing(queue: FarQueue, handle: Handle) -> Report:
     if report.silent:
         raise queue.silence()
     words = f': "{report.message}"' if report.message else "."
-    raise BackendError(Failure.CANCEL_UNREACHABLE, f"Its queue listing cannot be read{words}")
+    raise BackendError(Failure.UNREACHABLE, f"Its queue listing cannot be read{words}")
 
 
 def _only_row(handle: Handle, others: Mapping[int, Handle], report: Report) -> Row:

@@ -42,9 +42,10 @@ class Attempt:
         try:
             self._check_waiter()
             if preparer.needs_conversion(queue, job):
-                self._show(standing(Local.CONVERTING))
-                preparer.convert(queue, job, self.stop)
+                self._convert(preparer)
             submission, self._pages = preparer.submission(queue, job, self._serial)
+            if not submission.documents:
+                self._heed_cancel()
             sighting = queue.backend.send(submission, self)
         except BackendError as error:
             if settler.failed(queue, job.id, error):
@@ -105,6 +106,20 @@ class Attempt:
         except StorageError as error:
             raise BackendError(Failure.INTERRUPTED, str(error)) from error
         if not committed:
+            raise BackendError(Failure.INTERRUPTED, "")
+
+    def _convert(self, preparer: Preparer) -> None:
+        self._show(standing(Local.CONVERTING))
+        try:
+            preparer.convert(self._queue, self._job, self.stop)
+        except Exception:
+            self._heed_cancel()
+            raise
+
+    def _heed_cancel(self) -> None:
+        """A cancel deletes the documents, and a shutdown may end a converter. Neither is a bug."""
+        self.check_wanted()
+        if self.stop.is_set():
             raise BackendError(Failure.INTERRUPTED, "")
 
     def _check_waiter(self) -> None:

@@ -84,7 +84,6 @@ class Dispatcher:
             self._supplies.add(name, queue.backend.snmp, first_contact)
             self._queues[name.lower()] = (device, queue)
         for name in self._spool.find.busy_printers():
-            self._on_signal(Signal.CHANGED, name)
             self._on_signal(Signal.ASKED, name)
 
     def _on_signal(self, signal: str, printer: str) -> None:
@@ -107,10 +106,10 @@ class Dispatcher:
         now = time.monotonic()
         if now - self._rescanned_at >= _RESCAN:
             self._rescanned_at = now
-            for name in self._spool.find.busy_printers():
+            for name in self._spool.find.working_printers():
                 if found := self._queues.get(name.lower()):
                     found[1].has_work = True
-                    self._supplies.watch(found[1].name)
+                    self._on_signal(Signal.CHANGED, name)
         for device in self._devices.values():
             if device.due() <= now + _TICK and not device.attempt:
                 device.wake()

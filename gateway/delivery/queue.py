@@ -9,8 +9,9 @@ from msgspec.structs import replace
 from backends import open_backend
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Listing, QueueState
+from gateway.delivery.trouble import log_trouble
 from gateway.settings.model import Settings
-from gateway.spool import Condition, Job, Phase, Spool
+from gateway.spool import Condition, Job, Phase, Spool, StorageError
 from gateway.text import tidy
 
 log = logging.getLogger(__name__)
@@ -107,7 +108,12 @@ class Queue:
         condition = self._trouble if self._trouble and self._listed.reachable else self._listed
         if condition == self._shown:
             return
-        self._spool.printers.set_condition(self.name, condition)
+        try:
+            self._spool.printers.set_condition(self.name, condition)
+        except StorageError as error:
+            # The caller has a job's outcome to store, which matters more.
+            log_trouble(f"Storing the state of {self.name}", error)
+            return
         if condition.message != (self._shown.message if self._shown else ""):
             level = logging.WARNING if condition.message else logging.INFO
             words = f"{condition.message} {condition.cure}".strip() or "The printer is ready."

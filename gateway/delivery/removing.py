@@ -49,11 +49,15 @@ class Remover:
         job = next((job for job in ours if job.cancel), None)
         if job is None:
             return False
+        # Stored first: after a crash, nothing else would tell a removed job from a printed one.
+        if not self._spool.jobs.amend(job.id, _HANDED, doubted=True):
+            return True
         try:
             self._remove(queue, job, handed)
         except BackendError as error:
             event = standing(error.failure, error.message)
-            self._spool.jobs.amend(job.id, _HANDED, event=event, cancel="")
+            doubted = job.doubted or error.failure is Failure.CANCEL_UNCONFIRMED
+            self._spool.jobs.amend(job.id, _HANDED, event=event, cancel="", doubted=doubted)
         else:
             self._spool.jobs.move(job.id, _HANDED, standing(Local(job.cancel)), handle="")
         return True

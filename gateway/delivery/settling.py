@@ -83,8 +83,10 @@ class Settler:
 
     def end(self, job_id: int, where: Standing, **columns: Unpack[Columns]) -> None:
         """Record how an attempt ended. That cannot be learnt again, so it outwaits a full disk."""
-        # Only leaving "committed" for a resend must outlast a power cut.
-        durable = where.phase == Phase.QUEUED and where.outcome != Failure.UNREACHABLE
+        # A power cut must not undo a resend from "committed", nor bring an aborted job to print.
+        durable = where.phase == Phase.ABORTED or (
+            where.phase == Phase.QUEUED and where.outcome != Failure.UNREACHABLE
+        )
         while True:
             try:
                 self._spool.jobs.move(job_id, within(UNDER_WAY), where, durable=durable, **columns)
@@ -114,7 +116,10 @@ class Settler:
         where = standing(outcome, words)
         if job.waiter and where.phase == Phase.QUEUED:
             # The outcome stays, so that the waiting request can answer with its status.
-            where = replace(standing(Local.NOT_DELIVERED, words), outcome=outcome)
+            # If that has ended, it may have called a committed job sent.
+            keep = job.phase == Phase.COMMITTED and not self._spool.signals.is_waiting(job.waiter)
+            where = standing(Local.NOT_DELIVERED, words)
+            where = replace(where, outcome=outcome, keep_documents=keep)
         elif cuts >= self._max_tries and outcome is Failure.CUT:
             where = standing(Local.GAVE_UP, words)
         self.end(job.id, where, cuts=cuts, progress=0, started_at=None, pages=None)

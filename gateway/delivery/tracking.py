@@ -6,7 +6,7 @@ from threading import Event
 from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import ForeignJob, Sighting
 from gateway.delivery.queue import Queue
-from gateway.outcomes import standing
+from gateway.outcomes import Local, standing
 from gateway.spool import Columns, Job, Phase, Spool
 from gateway.text import tidy
 
@@ -57,7 +57,8 @@ class Tracker:
         changes = [self._record(job, sighting) for job, sighting in seen]
         self._mirror(listing.foreign[:_MAX_FOREIGN])
         ended = sum(sighting.fate.final for _, sighting in seen)
-        self._plan(ended < len(jobs) or any(job.cancel for job in jobs), any(changes))
+        # An end is not recorded while a cancel is under way, which may have begun just now.
+        self._plan(ended < len(jobs) or bool(jobs and queue.handed()), any(changes))
 
     def _followed(self) -> list[Job]:
         jobs = []
@@ -73,8 +74,10 @@ class Tracker:
         self.due = time.monotonic() + (self._pause if following else _IDLE)
 
     def _record(self, job: Job, sighting: Sighting) -> bool:
-        where = standing(sighting.fate, sighting.message)
-        columns = Columns(handle="" if sighting.fate.final else sighting.handle or job.handle)
+        vanished = job.doubted and sighting.fate is Fate.LEFT_QUEUE
+        where = standing(Local.VANISHED if vanished else sighting.fate, sighting.message)
+        handle = "" if sighting.fate.final else sighting.handle or job.handle
+        columns = Columns(handle=handle, doubted=False)
         if sighting.pages is not None:
             columns["pages"] = sighting.pages
         news = (where.outcome, where.message) != (job.outcome, job.message)
@@ -83,9 +86,14 @@ class Tracker:
         # A job that we are removing leaves the listing too, and must not pass for printed.
         moved = self._spool.jobs.move(
             job.id,
-            lambda now: now.phase == Phase.HANDED and not now.cancel,
+            lambda now: (
+                now.phase == Phase.HANDED
+                and not (job.cancel or now.cancel)
+                and now.doubted == job.doubted
+            ),
             where,
-            durable=False,
+            # A bad end may not be listed a second time.
+            durable=where.keep_documents or where.phase == Phase.CANCELED,
             noted=news,
             **columns,
         )

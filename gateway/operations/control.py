@@ -29,13 +29,14 @@ def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "")
     deadline = time.monotonic() + gateway.settings.cancel_timeout
     # Those still here go first, so that none of them is sent while we wait for a printer.
     left = [job for job in jobs if not _cancel_here(gateway, actor, job, words)]
-    failures = []
-    for job in left:
+    failures: list[IppError] = []
+    # From the back of the far queue, or each removal would start the next job printing.
+    for job in sorted(left, key=lambda job: job.started_at or 0, reverse=True):
         try:
             _cancel_there(gateway, actor, job, words, deadline)
         except IppError as error:
             prefix = f"Job {job.id}: " if len(jobs) > 1 else ""
-            failures.append(IppError(error.status, prefix + error.message))
+            failures.insert(0, IppError(error.status, prefix + error.message))
     if failures:
         raise failures[0]
 
@@ -64,6 +65,8 @@ def _cancel_there(gateway: Gateway, actor: Actor, job: Job, words: str, deadline
             return
         if job.phase not in HERE:
             break
+        if spool.find.job(job.id) is None:
+            raise _not_possible(job, "has ended, and is no longer known")
     asked = spool.jobs.amend(job.id, within({Phase.HANDED}), cancel=_canceled_by(actor, job))
     if asked:
         spool.signals.send(Signal.CHANGED, job.printer)

@@ -4,7 +4,7 @@ import errno
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
@@ -80,9 +80,10 @@ class Documents:
         return [file for (file,) in rows if file]
 
     def unlink(self, files: Iterable[str]) -> None:
+        """Never fails, since the change is made by now. What stays is left to `sweep`."""
         for file in files:
-            with self._disk_errors():
-                (self._directory / file).unlink(missing_ok=True)
+            with suppress(OSError):
+                (self._directory / file).unlink()
 
     def of(self, job_id: int) -> tuple[Document, ...]:
         rows = self._database.read(

@@ -42,6 +42,7 @@ class Columns(TypedDict, total=False):
     cuts: int
     cancel: str
     waiter: str
+    doubted: bool
 
 
 class Jobs:
@@ -172,6 +173,7 @@ class Jobs:
         return {
             "finished_at": now,
             "cancel": "",
+            "doubted": False,
             "stored": bool(keep) or standing.keep_documents,
             "due_at": now + keep if keep and not standing.keep_documents else None,
         }

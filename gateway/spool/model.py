@@ -17,7 +17,7 @@ class Phase(StrEnum):
     SENDING = "sending"
     """Being converted or sent. It cannot print yet, so it may be cancelled or sent again."""
     COMMITTED = "committed"
-    """Its last byte may have left. It is never sent again unless the far side said no."""
+    """Its end may have left. It is never sent again unless the far side said no."""
     HANDED = "handed"
     """In the far queue, and followed there."""
     COMPLETED = "completed"
@@ -118,6 +118,8 @@ class Job(Struct, frozen=True, gc=False):
     """The outcome to end with, while removal from the far queue is asked for."""
     waiter: str
     """With direct delivery, the token of the request that waits for this job."""
+    doubted: bool = False
+    """Its removal may have been sent, so leaving the far queue does not mean that it printed."""
 
     @property
     def ticket(self) -> Ticket:

@@ -120,5 +120,13 @@ class Queries:
         )
         return [printer for (printer,) in rows]
 
+    def working_printers(self) -> list[str]:
+        """Those with a job of ours that delivery has to send or follow."""
+        rows = self._database.read(
+            "SELECT DISTINCT printer FROM counts"
+            " WHERE jobs > 0 AND phase IN ('queued', 'sending', 'committed', 'handed')"
+        )
+        return [printer for (printer,) in rows]
+
     def _jobs(self, clauses: str, values: Sequence[object]) -> list[Job]:
         return [Job(*row) for row in self._database.read(f"SELECT * FROM jobs {clauses}", values)]

@@ -7,6 +7,7 @@ import pytest
 from backends import open_backend
 from backends.outcomes import Failure, Fate
 from backends.protocol import QueueState
+from backends.tcp.feed import TAIL
 from tests.backends.sending import Recorder, error_of, fates, job, listed, send
 from tests.peers import wait_for
 from tests.peers.lpd import KINDS, lpd_daemon
@@ -100,6 +101,16 @@ def test_a_job_number_that_another_host_has_taken_loses_neither_job(daemon):
     wait_for(lambda: bytes(sorted(daemon.printed())) == expected)
 
 
+def test_a_job_whose_number_another_host_took_later_is_known_to_be_cancelled():
+    with lpd_daemon("bsd") as daemon:
+        daemon.hold()
+        backend = open_backend(daemon.uri())
+        sent = send(backend, b"X", serial=5)
+        daemon.submit("bob", "Theirs", b"F", number=5)
+        backend.cancel(sent.handle, {})
+        assert all_printed(daemon, b"F") == b"F"
+
+
 class CrashError(Exception):
     pass
 
@@ -121,18 +132,19 @@ def crash(_):
 
 
 def test_a_transfer_that_is_stopped_or_crashes_prints_no_part(daemon):
+    documents = [b"a" * (size := TAIL + 2)] * 2
     daemon.hold()
     for order in ORDERS:
         backend = open_backend(daemon.uri(order=order))
-        # Inside the first document, between the two, and before the last byte.
-        for after in (2, 3, 5):
+        # Inside the first document, between the two, and before the last one's tail.
+        for after in (2, size, size + 2):
             stopped = Breaking(after, lambda transfer: transfer.stop.set())
-            error = error_of(backend.send, job(b"abc", b"def"), stopped)
+            error = error_of(backend.send, job(*documents), stopped)
             assert error.failure is Failure.INTERRUPTED
             crashed = Breaking(after, crash)
-            if daemon.kind != "cups-lpd" or after != 3:  # docs/lpd.md names this limit.
+            if daemon.kind != "cups-lpd" or after != size:  # docs/lpd.md names this limit.
                 with pytest.raises(CrashError):
-                    backend.send(job(b"abc", b"def"), crashed)
+                    backend.send(job(*documents), crashed)
             for handle in filter(None, (stopped.remembered, crashed.remembered)):
                 assert backend.recover(handle, committed=False) is None
     send(backend, b".")

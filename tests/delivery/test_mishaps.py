@@ -1,0 +1,225 @@
+"""Races, lost signals and storage errors, each placed by running delivery's parts one at a time."""
+
+import threading
+import time
+
+import pytest
+
+from backends.outcomes import BackendError, Failure
+from gateway.convert import ConversionError
+from gateway.delivery.attempt import Attempt
+from gateway.delivery.dispatcher import Dispatcher
+from gateway.delivery.preparing import Preparer
+from gateway.delivery.queue import Queue
+from gateway.delivery.removing import Remover
+from gateway.delivery.settling import Settler
+from gateway.delivery.tracking import Tracker
+from gateway.outcomes import Local, standing
+from gateway.spool import Phase, StorageError, within
+from gateway.spool.jobs import Jobs
+from tests.peers import wait_for
+from tests.peers.fake_printers import FakeLpd
+
+ALWAYS = within(set(Phase))
+
+
+class Bench:
+    """Job 1 for a printer that lists what it has until it is told to remove it."""
+
+    def __init__(self, local, printer):
+        self.printer = printer
+        printer.listing, printer.removal = self.listing, self.removal
+        site = local({"office": {"uri": printer.uri()}})
+        self.settings, self.spool, self.client = site.settings, site.spool, site.client()
+        self.queue = Queue("office", self.settings, self.spool)
+        self.preparer = Preparer(self.settings, self.spool)
+        self.settler = Settler(self.settings, self.spool, threading.Event())
+        self.tracker = Tracker(self.spool, self.queue, 0)
+        self.client.print()
+
+    def listing(self, _):
+        row = "ann: 1st    [job {0.number:03}host]\n\t{1}    5 bytes\n"
+        rows = "".join(row.format(job, job.line("N")) for job in self.printer.jobs)
+        return rows.encode() or b"no entries\n"
+
+    def removal(self, request):
+        number = int(request.split()[-1])
+        self.printer.jobs[:] = [job for job in self.printer.jobs if job.number != number]
+        return b"dequeued\n"
+
+    @property
+    def job(self):
+        return self.spool.find.job(1)
+
+    def claim(self):
+        return Attempt(self.spool, self.queue, *self.spool.jobs.claim(1, self.queue.destination))
+
+    def send(self, attempt=None):
+        return (attempt or self.claim()).run(self.preparer, self.settler)
+
+    def ask_for_removal(self):
+        self.spool.jobs.amend(1, ALWAYS, cancel=Local.CANCELED)
+
+    def remove(self):
+        remover = Remover(self.spool)
+        remover.wake(self.queue)
+        wait_for(lambda: remover.idle, "the removal")
+
+    def look(self):
+        self.tracker.look(threading.Event())
+
+
+@pytest.fixture
+def bench(local):
+    with FakeLpd() as printer:
+        yield Bench(local, printer)
+
+
+def disk_error(*_, **__):
+    raise StorageError("the disk failed")
+
+
+def test_a_removal_whose_result_was_never_stored_does_not_pass_for_printed(bench, monkeypatch):
+    bench.send()
+    bench.ask_for_removal()
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.spool.jobs, "move", disk_error)
+        bench.remove()
+    bench.remove()
+    bench.look()
+    assert bench.client.job(1)["reasons"] == ["job-completed-with-warnings", "job-restartable"]
+
+
+@pytest.mark.parametrize(("removed", "outcome"), [(True, "vanished"), (False, "left-queue")])
+def test_an_unconfirmed_removal_leaves_a_doubt_until_the_job_is_listed(bench, removed, outcome):
+    def fall_silent(request):
+        bench.printer.listing = b""
+        return bench.removal(request) if removed else b""
+
+    bench.send()
+    bench.printer.removal = fall_silent
+    bench.ask_for_removal()
+    bench.remove()
+    assert bench.spool.history.timeline(1)[-1].outcome == Failure.CANCEL_UNCONFIRMED
+    bench.printer.listing = bench.listing
+    bench.look()
+    bench.printer.jobs.clear()
+    bench.look()
+    assert bench.job.outcome == outcome
+
+
+def test_a_removal_that_never_reached_the_printer_leaves_no_doubt(bench):
+    bench.send()
+    bench.printer.stop()
+    bench.ask_for_removal()
+    bench.remove()
+    bench.printer.jobs.clear()
+    bench.printer.start()
+    bench.look()
+    assert bench.job.outcome == "left-queue"
+
+
+def test_a_job_that_ends_just_as_it_is_cancelled_is_still_followed(bench):
+    bench.send()
+    bench.printer.listing = lambda _: bench.ask_for_removal() or b"no entries\n"
+    bench.look()
+    assert bench.job.phase == Phase.HANDED
+    assert bench.tracker.due < time.monotonic() + 10
+
+
+@pytest.fixture
+def running(bench, monkeypatch):
+    monkeypatch.setattr("gateway.delivery.dispatcher._RESCAN", 0)
+    dispatcher = Dispatcher(bench.settings, bench.spool)
+    with bench.spool.signals.delivering():
+        (thread := threading.Thread(target=dispatcher.run, daemon=True)).start()
+        yield bench
+        dispatcher.stop()
+        thread.join()
+
+
+def test_a_cancel_whose_signal_was_lost_is_carried_out(running):
+    wait_for(lambda: running.job.phase == Phase.HANDED, "the transfer")
+    running.ask_for_removal()
+    wait_for(lambda: running.job.phase == Phase.CANCELED, "the removal")
+
+
+def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
+    running.client.wait(running.client.print(), "pending", "own queue")
+    running.client.ok("cancel-my-jobs")
+    removals = [request for request in running.printer.requests if request[0] == 5]
+    assert removals == [b"\5raw ann 2\n", b"\5raw ann 1\n"]
+
+
+def test_a_refusal_is_stored_even_if_the_printers_state_cannot_be(bench, monkeypatch):
+    bench.printer.fail("control-end", "refuse")
+    monkeypatch.setattr(bench.spool.printers, "set_condition", disk_error)
+    assert (bench.send(), bench.job.phase) == (Failure.REFUSED, Phase.QUEUED)
+
+
+def test_a_job_cancelled_just_after_it_was_taken_up_is_no_error(bench, caplog):
+    attempt = bench.claim()
+    bench.client.ok("cancel-job", job_id=1)
+    bench.send(attempt)
+    assert [record for record in caplog.records if record.exc_info] == []
+    assert (bench.job.phase, bench.printer.requests) == (Phase.CANCELED, [])
+
+
+def test_a_converter_that_a_shutdown_ends_leaves_the_job_waiting(bench, monkeypatch):
+    def killed(queue, job, stop):
+        stop.set()
+        raise ConversionError("aborted-by-system", "It ended with signal 15.")
+
+    monkeypatch.setattr(bench.preparer, "needs_conversion", lambda *_: True)
+    monkeypatch.setattr(bench.preparer, "convert", killed)
+    assert (bench.send(), bench.job.phase) == (Failure.INTERRUPTED, Phase.QUEUED)
+
+
+def test_a_direct_job_that_is_refused_after_its_request_ended_can_be_restarted(bench):
+    bench.claim().commit("handle")
+    bench.spool.jobs.amend(1, ALWAYS, waiter="ended")
+    bench.settler.failed(bench.queue, 1, BackendError(Failure.REFUSED, "No."))
+    assert bench.client.job(1)["reasons"] == ["aborted-by-system", "job-restartable"]
+
+
+def test_cancelling_a_job_that_is_purged_meanwhile_ends(bench, monkeypatch):
+    move, calls = Jobs.move, []
+
+    def purged_first(jobs, *arguments, **keywords):
+        calls.append(move(jobs, 1, ALWAYS, standing(Local.CANCELED)))
+        assert len(calls) < 10
+        bench.spool.retention.purge("office")
+        return move(jobs, *arguments, **keywords)
+
+    monkeypatch.setattr(Jobs, "move", purged_first)
+    assert bench.client.call("cancel-job", job_id=1).status == "not-possible"
+
+
+@pytest.mark.parametrize(
+    ("failure", "synced"),
+    [
+        (None, ["committed"]),
+        (Failure.UNREACHABLE, []),
+        (Failure.REJECTED, ["aborted"]),
+        (Failure.REFUSED, ["committed", "queued"]),
+    ],
+)
+def test_exactly_what_a_power_cut_must_not_undo_is_synced(bench, monkeypatch, failure, synced):
+    move, phases = bench.spool.jobs.move, []
+
+    def spy(job_id, guard, where, durable=True, **more):
+        phases.extend([where.phase] * durable)
+        return move(job_id, guard, where, durable=durable, **more)
+
+    def fail(*_):
+        raise BackendError(failure, "")
+
+    monkeypatch.setattr(bench.spool.jobs, "move", spy)
+    if failure is Failure.REFUSED:
+        bench.printer.fail("control-end", "refuse")
+    elif failure:
+        monkeypatch.setattr(bench.queue.backend, "send", fail)
+    bench.send()
+    bench.printer.jobs.clear()
+    bench.look()
+    assert phases == synced
