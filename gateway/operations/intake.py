@@ -150,7 +150,8 @@ def _receiving(gateway: Gateway, job: Job) -> Iterator[tuple[Job, Guard]]:
             job.id,
             lambda now: now.outcome == Local.INCOMING,
             standing(Local.RECEIVING),
-            durable=False,
+            # After a power cut, the documents before this one must not pass for the whole job.
+            durable=job.document_count > 0,
             noted=False,
             waiter=token,
         )
