@@ -107,8 +107,8 @@ def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: 
         driver.media_types.get(ticket.media_type or ""),
         driver.resolutions.get(plan.resolution),
         driver.color_modes.get(ticket.color_mode or ""),
-        # cm-calibration keeps the filters from asking the host's colord for a profile.
-        "print-scaling=none nopdfAutoRotate cm-calibration",
+        # Not cm-calibration: with it, Ghostscript leaves RGB black out of a black-only raster.
+        "print-scaling=none nopdfAutoRotate",
     ]
     # Many a driver is a shell script.
     title, user = (re.sub(r"[`$\\]", "_", pjl.quotable(each)) for each in (plan.title, plan.user))

@@ -1,7 +1,9 @@
 """Documents as real programs write them."""
 
+import io
 import re
 
+import pikepdf
 import pytest
 
 from gateway.convert import engines
@@ -27,6 +29,16 @@ def test_postscript_that_is_landscape_already_is_not_turned_again(convert, langu
     [own] = paper.rendered(document)
     [side] = paper.rendered(convert(document, language, orientation=4).data)
     assert paper.squares(side) == [pytest.approx(paper.squares(own)[0], abs=0.02)]
+
+
+def test_black_that_is_written_as_rgb_prints_through_a_driver_and_in_grey(convert, ppds):
+    """Chromium writes all of its text so."""
+    with pikepdf.open(io.BytesIO(samples.pdf(1))) as pdf:
+        pdf.pages[0].contents_add(b"0 0 0 rg\n", prepend=True)
+        pdf.save(saved := io.BytesIO())
+    driven = convert(saved.getvalue(), printer("raw", ppd=ppds / "laserjet.ppd"))
+    gray = convert(saved.getvalue(), printer(color=True), color_mode="monochrome")
+    assert paper.numbers([*paper.pcl5(driven.data)[0], *paper.rendered(gray.data)]) == [1, 1]
 
 
 def test_a_figure_that_does_not_end_its_page_prints(convert):
