@@ -5,6 +5,7 @@ import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 
 from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
 from gateway.convert.formats import BLOCK, Source, wide_encoding
@@ -15,6 +16,7 @@ _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode
 _UNSEEN = re.compile("[\x01-\x08\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
 # A terminal's colours, and the overstriking of a manual page.
 _DECORATION = re.compile("\x1b\\[[0-9;]*[mK]|[^\n\f]\x08")
+_STRAY = re.compile("[\udc80-\udcff]")
 _BREAKS = re.compile("[\x85\u2028\u2029]")
 _PLAINER = {
     **dict.fromkeys("\u2018\u2019\u201a\u2032", "'"),
@@ -76,15 +78,15 @@ def _charset(source: Source, fallback: str, check: Callable[[], None]) -> str:
             name = ascii(source.charset[:40])
             raise ConversionError(BROKEN, f"The text's character set, {name}, is not known.")
         return source.charset
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        for block in source.blocks():
-            check()
-            decoder.decode(block)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return fallback
-    return "utf-8"
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    beyond_ascii = stray = 0
+    for block in chain(source.blocks(), [b""]):
+        check()
+        piece = decoder.decode(block, final=not block)
+        beyond_ascii += len(piece) - len(piece.encode("ascii", "ignore"))
+        stray += len(_STRAY.findall(piece))
+    # UTF-8 with a damaged byte is refused: in a code page, all of its accents would be garbled.
+    return "utf-8" if stray * 4 <= beyond_ascii else fallback
 
 
 def for_line_printer(pieces: Iterable[str], encoding: str) -> Iterator[bytes]:

@@ -64,6 +64,11 @@ def test_escapes_do_not_reach_a_line_printer(convert):
     assert convert(b"a\x1bEb\x07", "text", "text/plain").data == b"aEb\r\n\f"
 
 
+def test_utf_8_with_a_stray_byte_is_not_taken_for_a_code_page(convert):
+    error = convert.refusal("Grüße aus Köln\n".encode() + b"caf\xe9\n", "text")
+    assert "Line 2 is not utf-8" in error.message
+
+
 def test_a_declared_or_configured_character_set_is_used(convert):
     document, expected = "Привет".encode("koi8-r"), "Привет\r\n\f".encode("cp866")
     cyrillic = printer("text", encoding="cp866")
