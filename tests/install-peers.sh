@@ -6,7 +6,7 @@ cd "$(dirname "$0")/.."
 PACKAGES="gcc libc6-dev libcups2-dev cups cups-client cups-daemon cups-filters cups-ipp-utils
 cups-ppdc ghostscript poppler-utils fonts-dejavu-core fonts-urw-base35 nginx-light chromium snmpd
 iproute2 openssl systemd docker-compose buildah mmdebstrap wrk git util-linux libpam-wrapper
-curl libpangocairo-1.0-0 avahi-daemon avahi-utils dbus-daemon bind9-utils"
+libnginx-mod-stream curl libpangocairo-1.0-0 avahi-daemon avahi-utils dbus-daemon bind9-utils"
 
 if ! command -v apt-get >/dev/null; then
     echo "No apt-get here: tests that lack their peer will skip." >&2

@@ -35,8 +35,11 @@ def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "")
         try:
             _cancel_there(gateway, actor, job, words, deadline)
         except IppError as error:
-            prefix = f"Job {job.id}: " if len(jobs) > 1 else ""
-            failures.insert(0, IppError(error.status, prefix + error.message))
+            if len(jobs) == 1:
+                raise
+            # Whoever empties a queue has no quarrel with a job that left it by itself.
+            if (now := gateway.spool.find.job(job.id)) and not now.finished:
+                failures.insert(0, IppError(error.status, f"Job {job.id}: {error.message}"))
     if failures:
         raise failures[0]
 

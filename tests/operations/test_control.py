@@ -2,6 +2,12 @@
 
 import pytest
 
+from gateway.access import Actor
+from gateway.address import default_origin
+from gateway.caller import Caller
+from gateway.context import Gateway
+from gateway.operations import control
+
 OPERATOR = {"X-Remote-User": "boss", "X-Remote-Groups": "operators"}
 
 
@@ -110,3 +116,13 @@ def test_identify_shows_in_the_log_and_in_the_state_message(local, capsys):
     assert 'printer=office user=ann message="Asked to identify' in capsys.readouterr().err
     reply = client.call("identify-printer", identify_actions=["sound", "display"])
     assert reply.unsupported == {"identify-actions": "sound"}
+
+
+def test_cancelling_several_jobs_passes_over_one_that_ended_meanwhile(local):
+    site = local()
+    client, gateway = site.client(), Gateway(site.settings)
+    listed = [gateway.spool.find.job(client.print()) for _ in range(2)]
+    client.ok("cancel-job", job_id=listed[0].id)
+    actor = Actor(site.settings, Caller(default_origin(site.settings)), "ann")
+    control.cancel(gateway, actor, listed)
+    assert client.jobs() == []
