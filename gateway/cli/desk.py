@@ -11,14 +11,15 @@ import click
 from gateway.access import Actor
 from gateway.address import default_origin
 from gateway.caller import Caller, Identity
-from gateway.cli.users import _as_owner_of
+from gateway.cli.folder import as_owner_of, existing_database
 from gateway.context import Gateway
 from gateway.errors import IppError
 from gateway.ipp import Status
+from gateway.logs import left_for_gateway
 from gateway.printers import Printer
 from gateway.settings import Settings
 from gateway.settings.errors import shown, suggestion
-from gateway.spool import Job, StorageError, livefiles
+from gateway.spool import Job, livefiles
 
 NOT_RUNNING = "No gateway is running"
 JOB_ID = click.IntRange(1, 2**63 - 1)
@@ -81,19 +82,7 @@ class Desk:
 @contextmanager
 def open_desk(settings: Settings) -> Iterator[Desk]:
     """Root is the gateway's user inside the block, so it opens its own files first."""
-    database = settings.state_dir / "spool.db"
-    try:
-        database.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        raise StorageError(
-            f"No gateway has run with the state folder {settings.state_dir}. Start one with "
-            "`ipp-gateway serve`, or give the --config or --state-dir of the one that you mean."
-        ) from None
-    except OSError as error:
-        raise StorageError(
-            f"{settings.state_dir}: {error.strerror}; run this as the gateway's user, or as root"
-        ) from None
-    with _as_owner_of(database):
+    with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
         gateway = Gateway(settings)
         with closing(gateway.spool):
             yield Desk(gateway)

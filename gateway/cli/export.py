@@ -9,8 +9,8 @@ from pathlib import Path
 import click
 
 from gateway.address import default_origin, split_host
+from gateway.cli.folder import as_owner_of
 from gateway.cli.options import with_settings
-from gateway.cli.users import _as_owner_of
 from gateway.context import Gateway
 from gateway.discovery import exports
 from gateway.discovery.services import (
@@ -147,7 +147,7 @@ def _services(
             "so start the gateway once, or give its --state-dir"
         ) from None
     wanted = {name.lower() for name in names} or known
-    with _as_owner_of(settings.state_dir):
+    with as_owner_of(settings.state_dir):
         gateway = Gateway(settings)
         with closing(gateway.spool):
             # Of all printers, since a name depends on those before it.

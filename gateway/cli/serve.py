@@ -8,6 +8,7 @@ import click
 
 from gateway.cli.options import config_option, given, plain_errors, state_dir_option
 from gateway.cli.remembered import remember
+from gateway.logs import start_relay
 from gateway.settings import Settings, load_settings
 
 if TYPE_CHECKING:
@@ -43,6 +44,7 @@ def run(
 
     def on_worker_start() -> None:
         start_delivery(settings)
+        start_relay(settings)
 
     def on_listening() -> None:
         # Not sooner: a second `serve` that finds the port taken must leave the first one's alone.

@@ -1,17 +1,16 @@
 """`ipp-gateway user`: the accounts for Digest, Basic and the console."""
 
 import codecs
-import json
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
 
 import click
 
 from gateway.accounts import AccountError, checked_groups, checked_name, new_account, normalize
+from gateway.cli.folder import as_owner_of, existing_database
 from gateway.cli.options import with_settings
+from gateway.cli.terminal import json_option, say, say_json, say_table, warn
 from gateway.settings.model import Settings
 from gateway.spool import Spool
 from gateway.spool.accounts import Accounts
@@ -50,7 +49,7 @@ def add(
     An existing account keeps its groups unless --group is given, and stays an operator unless
     --no-operator is.
     """
-    with _accounts(settings) as accounts:
+    with _accounts(settings, create=True) as accounts:
         name, wanted = checked_name(name), checked_groups(groups)
         role = frozenset({settings.operator_group})
         if old := accounts.get(name):
@@ -63,7 +62,7 @@ def add(
             password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
         accounts.save(new_account(name, password, wanted))
     membership = f" (groups: {', '.join(sorted(wanted))})" if wanted else ""
-    click.echo(f"{'Changed' if old else 'Added'} {name}{membership} in {settings.state_dir}")
+    say(f"{'Changed' if old else 'Added'} {name}{membership} in {settings.state_dir}")
 
 
 @user.command()
@@ -74,11 +73,11 @@ def remove(settings: Settings, name: str) -> None:
     with _accounts(settings) as accounts:
         if not accounts.remove(checked_name(name)):
             raise click.ClickException(f"{settings.state_dir} has no account named {name}")
-    click.echo(f"Removed {normalize(name)}")
+    say(f"Removed {normalize(name)}")
 
 
 @user.command("list")
-@click.option("--json", "as_json", is_flag=True, help="Write JSON.")
+@json_option
 @with_settings
 def list_users(settings: Settings, as_json: bool) -> None:
     """List the accounts and their groups."""
@@ -89,13 +88,11 @@ def list_users(settings: Settings, as_json: bool) -> None:
             {"name": name, "groups": groups, "operator": settings.operator_group in groups}
             for name, groups in found.items()
         ]
-        click.echo(json.dumps(rows, indent=2, ensure_ascii=False))
+        say_json(rows)
     elif not found:
-        click.echo(f"{settings.state_dir} has no accounts", err=True)
+        warn(f"{settings.state_dir} has no accounts")
     else:
-        width = max(map(len, found))
-        for name, groups in found.items():
-            click.echo(f"{name:{width}}  {', '.join(groups)}".rstrip())
+        say_table([[name, ", ".join(groups)] for name, groups in found.items()])
 
 
 def _read_password() -> str:
@@ -108,26 +105,10 @@ def _read_password() -> str:
 
 
 @contextmanager
-def _accounts(settings: Settings) -> Iterator[Accounts]:
+def _accounts(settings: Settings, *, create: bool = False) -> Iterator[Accounts]:
+    owned = settings.state_dir if create else existing_database(settings.state_dir)
     try:
-        with _as_owner_of(settings.state_dir), closing(Spool(settings)) as spool:
+        with as_owner_of(owned), closing(Spool(settings)) as spool:
             yield spool.accounts
     except AccountError as error:
         raise click.ClickException(str(error)) from None
-
-
-@contextmanager
-def _as_owner_of(directory: Path) -> Iterator[None]:
-    """Root acts as the folder's owner, or it would leave files that the service cannot open."""
-    if os.geteuid() != 0:
-        yield
-        return
-    owner = next(path for path in (directory, *directory.parents) if path.exists()).stat()
-    group = os.getegid()
-    os.setegid(owner.st_gid)
-    os.seteuid(owner.st_uid)
-    try:
-        yield
-    finally:
-        os.seteuid(0)
-        os.setegid(group)

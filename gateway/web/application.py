@@ -7,7 +7,7 @@ from flask import Flask
 from gateway.context import Gateway
 from gateway.convert import missing_tools
 from gateway.delivery import start_delivery
-from gateway.logs import configure_logging
+from gateway.logs import configure_logging, start_relay
 from gateway.settings import Settings, load_settings
 from gateway.web.auth import Authenticator
 from gateway.web.console import Demo, add_console
@@ -24,7 +24,7 @@ def create_app(
     """With no settings, they are read from the environment and the file that it names.
 
     A server that forks after this call passes `deliver=False`, and calls
-    `gateway.delivery.start_delivery` in each worker.
+    `gateway.delivery.start_delivery` and `gateway.logs.start_relay` in each worker.
     """
     settings = settings or load_settings()
     configure_logging(settings)
@@ -38,6 +38,7 @@ def create_app(
     app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
     if deliver:
         start_delivery(settings)
+        start_relay(settings)
     return app
 
 
