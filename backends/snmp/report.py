@@ -24,6 +24,11 @@ class Supply(Struct, frozen=True):
     """
     receptacle: bool = False
 
+    @property
+    def amount(self) -> str:
+        """A known level, in words that cannot be taken for a waste container's room."""
+        return f"{self.level}% full" if self.receptacle else f"{self.level}%"
+
     def as_printer_supply(self, index: int) -> bytes:
         """One value of printer-supply (PWG 5100.13), whose indexes start at 1."""
         first, *rest = self.kind.split("-")

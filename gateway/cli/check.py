@@ -124,7 +124,7 @@ def _try_device(queues: Mapping[str, Backend]) -> dict[str, Finding]:
 
 
 def _from_snmp(printer: PrinterSettings, report: DeviceReport) -> Iterator[Finding]:
-    levels = [f"{item.name} {item.level}%" for item in report.supplies if item.level >= 0]
+    levels = [f"{item.name} {item.amount}" for item in report.supplies if item.level >= 0]
     if facts := ", ".join(filter(None, [report.make_and_model, *levels])):
         yield Finding("note", f"SNMP: {facts}.")
     if report.message:

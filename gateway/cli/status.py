@@ -64,7 +64,12 @@ def _describe(desk: Desk, printer: Printer) -> dict[str, Any]:
         "reachable": now.up,
         "jobs": record.queued,
         "supplies": [
-            {"name": item.name, "kind": item.kind, "level": item.level if item.level >= 0 else None}
+            {
+                "name": item.name,
+                "kind": item.kind,
+                "level": item.level if item.level >= 0 else None,
+                "amount": item.amount if item.level >= 0 else None,
+            }
             for item in supplies
         ],
     }
@@ -78,7 +83,7 @@ def _show(rows: list[dict[str, Any]]) -> None:
     say(heading)
     for line, row in zip(lines, rows, strict=True):
         say(line)
-        levels = [f"{s['name']} {s['level']}%" for s in row["supplies"] if s["level"] is not None]
+        levels = [f"{s['name']} {s['amount']}" for s in row["supplies"] if s["amount"]]
         cure = f"ipp-gateway resume {row['name']}" if row["paused"] else ""
         cures = (f"Cure: {text}" for text in (row["cure"], cure) if text)
         for detail in filter(None, (row["message"], *cures, ", ".join(levels))):

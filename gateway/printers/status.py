@@ -34,7 +34,7 @@ def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
         stopped = stopped or not record.sending
     if report := record.report:
         reasons += report.reasons
-        sentences.append(report.message)
+        sentences.append(_ended(report.message))
         stopped = stopped or any(reason.endswith("-error") for reason in report.reasons)
     if record.notice and time.time() < record.notice_until:
         reasons.append("identify-printer-requested")
@@ -69,4 +69,9 @@ def _trouble(condition: Condition) -> tuple[list[str], list[str]]:
     if not condition.accepting:
         reasons.append("other-error")
         sentences.append("The printer refuses jobs.")
-    return reasons, [*sentences, condition.message]
+    return reasons, [*sentences, _ended(condition.message)]
+
+
+def _ended(words: str) -> str:
+    """A printer's words come without a full stop, and would run into the next sentence."""
+    return f"{words}." if words and not words.rstrip('"').endswith((".", "!", "?")) else words

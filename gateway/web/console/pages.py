@@ -1,5 +1,6 @@
 """The pages that only show: all printers, one printer, all jobs and one job."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, TypeVar
@@ -50,9 +51,12 @@ def overview() -> str:
     views = {name: [r for r in rows if r.badge.tone in tones] for name, tones in _VIEWS.items()}
     view = request.args.get("show", "all")
     view = view if view in views else "all"
+    # The list shrinks under a live page as printers recover.
+    last = max(math.ceil(len(views[view]) / _PRINTERS_A_PAGE), 1)
     return render_template(
         "overview.html",
-        page=_page("page", _PRINTERS_A_PAGE, lambda limit, start: views[view][start:][:limit]),
+        page=_page("page", _PRINTERS_A_PAGE, lambda limit, at: views[view][at:][:limit], last),
+        last=last,
         view=view,
         counts={name: len(shown) for name, shown in views.items()},
         total=len(printers),
@@ -126,8 +130,10 @@ def _unconfirmed(printers: list[str], limit: int, offset: int) -> list[Job]:
     return unconfirmed_since(visitor().gateway.spool, time.time() - DAY, printers, limit, offset)
 
 
-def _page(key: str, size: int, fetch: Callable[[int, int], Sequence[T]]) -> Page[T]:
-    number = min(max(request.args.get(key, 1, type=int), 1), 100_000)
+def _page(
+    key: str, size: int, fetch: Callable[[int, int], Sequence[T]], last: int = 100_000
+) -> Page[T]:
+    number = min(max(request.args.get(key, 1, type=int), 1), last)
     rows = fetch(size + 1, (number - 1) * size)
     return Page(rows[:size], key, number, len(rows) > size)
 

@@ -13,6 +13,7 @@ from gateway.spool import Job, Phase
 TONES = ("trouble", "warning", "paused", "busy", "ready", "quiet")
 """The most urgent first. Each is a class of the style sheet."""
 _LOW_PERCENT = 15
+_SUPPLIES_A_ROW = 5
 
 
 class Badge(NamedTuple):
@@ -99,8 +100,14 @@ def supply_badge(supply: Supply) -> Badge:
     if supply.level < 0:
         return Badge("quiet", "not used up" if supply.level == -3 else "level unknown")
     left = 100 - supply.level if supply.receptacle else supply.level
-    text = f"{supply.level}% full" if supply.receptacle else f"{supply.level}%"
-    return Badge("warning" if left <= _LOW_PERCENT else "quiet", text)
+    return Badge("warning" if left <= _LOW_PERCENT else "quiet", supply.amount)
+
+
+def at_a_glance(supplies: tuple[Supply, ...]) -> list[Supply]:
+    """The few that fit a list's row, in the device's order. Low ones are preferred."""
+    known = [supply for supply in supplies if supply.level >= 0]
+    urgent = sorted(known, key=lambda supply: supply_badge(supply).tone != "warning")
+    return sorted(urgent[:_SUPPLIES_A_ROW], key=known.index)
 
 
 def choice(keyword: str) -> str:

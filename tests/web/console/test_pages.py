@@ -5,6 +5,7 @@ import pytest
 from PIL import Image
 
 from backends.outcomes import Failure
+from backends.snmp import DeviceReport, Supply
 from gateway.outcomes import TABLE, Local, standing
 from gateway.printers.description import ICON_SIZES
 from gateway.spool import Condition, NewJob
@@ -40,6 +41,25 @@ def test_500_printers_come_in_pages_with_trouble_first(local):
     assert listed(browser.get("/?q=FLOOR+p123")) == ["p123"]
     assert 'href="/?q=floor&amp;page=2"' in browser.get("/?q=floor").text
     assert listed(browser.get("/?page=-1&show=x")) == pages[0]
+    beyond = browser.get("/?page=40")
+    assert listed(beyond) == pages[-1]
+    assert "Page 10 of 10" in beyond.text
+
+
+def test_the_list_shows_a_low_supply_however_late_the_device_names_it(local):
+    site = local()
+    levels = [-2, 90, 80, 70, 60, 50, 40, 3]
+    supplies = tuple(Supply(f"S{level}", "toner", "none", level) for level in levels)
+    site.spool.printers.set_report("office", DeviceReport(supplies=supplies))
+    shown = re.findall(r'"amount">(\d+)%', Browser(site).get("/").text)
+    assert shown == ["90", "80", "70", "60", "3"]
+
+
+def test_the_printer_s_words_and_snmp_s_are_sentences_of_their_own(local):
+    site = local()
+    site.spool.printers.set_condition("office", Condition(message="raw is waiting"))
+    site.spool.printers.set_report("office", DeviceReport(message="Out of paper"))
+    assert "raw is waiting. Out of paper.<" in Browser(site).get("/printers/office").text
 
 
 def test_only_operators_see_the_cure_and_the_device(local):
