@@ -1,19 +1,25 @@
-"""Running the real command, and the gateways that it talks to."""
+"""Running the command, and the gateways that it talks to."""
 
 import json
+import logging
 import os
 import pty
 import subprocess
 import sys
+import tempfile
 from contextlib import contextmanager, suppress
+from unittest import mock
 
+from click.testing import CliRunner
+
+from gateway.cli import main
 from tests.peers.gateway import ROOT, clean_environment, gateway
 
 COMMAND = [sys.executable, "-m", "gateway"]
 
 
 def run(*arguments, env=None, before=(), **options):
-    """The command, with no settings but those in `env`. Its output is text."""
+    """The command as a process, with no settings but those in `env`. Its output is text."""
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
     done = subprocess.run(
         [*before, *COMMAND, *map(str, arguments)],
@@ -27,8 +33,37 @@ def run(*arguments, env=None, before=(), **options):
     return done
 
 
+def call(*arguments, env=None, stdin=""):
+    """Like `run`, but in this process, which spares an interpreter's start."""
+    with (
+        _on_descriptor_0(stdin),
+        mock.patch.dict(os.environ, clean_environment() | (env or {}), clear=True),
+        mock.patch.object(logging.getLogger("gateway"), "handlers", []),
+    ):
+        done = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    return subprocess.CompletedProcess(arguments, done.exit_code, done.stdout, done.stderr)
+
+
+@contextmanager
+def _on_descriptor_0(text):
+    """`print` reads the descriptor, which click's runner does not replace."""
+    before = os.dup(0)
+    try:
+        with tempfile.TemporaryFile() as file:
+            os.pwrite(file.fileno(), text.encode(), 0)
+            os.dup2(file.fileno(), 0)
+        yield
+    finally:
+        os.dup2(before, 0)
+        os.close(before)
+
+
+def on(server, *arguments, stdin=""):
+    return call(*arguments, env=server.env, stdin=stdin)
+
+
 def ok(server, *arguments, stdin=""):
-    done = server.run(*arguments, stdin=stdin)
+    done = on(server, *arguments, stdin=stdin)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -39,7 +74,7 @@ def as_json(server, *arguments, stdin=""):
 
 @contextmanager
 def delivering(**printers):
-    with gateway(**printers) as server:
+    with gateway(settings={"workers": 1}, **printers) as server:
         server.delivery_pid()
         yield server
 

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.cli.support import run
+from tests.cli.support import call, run
 from tests.peers import free_port, need, need_root, wait_for
 from tests.peers.cupsd import cupsd
 from tests.peers.fake_printers import FakeLpd, SocketSink
@@ -48,7 +48,7 @@ def checked(tmp_path_factory):
             "closed-bsd": closed_bsd.uri(),
             "closed-lprng": closed_lprng.uri(),
         }
-        done = run("check", "--state-dir", state, *map("=".join, printers.items()))
+        done = call("check", "--state-dir", state, *map("=".join, printers.items()))
         left = (bsd.printed(), "no entries" in bsd.listing(), cups.printed(), cups.jobs())
     blocks = {block.split()[0]: block for block in done.stdout.split("\n\n")}
     return SimpleNamespace(status=done.returncode, blocks=blocks, left=left, state=state)
@@ -99,7 +99,7 @@ def test_snmp_suggests_the_language_and_tells_of_paper(tmp_path):
         config = settings_file(
             tmp_path, raw={"uri": uri}, set={"uri": uri, "language": "postscript"}
         )
-        done = run("check", "--json", "-c", config)
+        done = call("check", "--json", "-c", config)
     assert done.returncode == 0
     notes = findings(done, "note")
     assert notes["set"] == ["SNMP: Acme Laser 5, Black Toner 10%."]
@@ -116,7 +116,7 @@ def test_devices_are_tried_at_once_and_each_one_s_queues_in_turn(tmp_path):
 
         with FakeLpd(listing=listing) as first:
             words = [f"a={first.uri('a')}", f"b={first.uri('b')}", f"c={last.uri()}"]
-            done = run("check", "--state-dir", tmp_path, *words)
+            done = call("check", "--state-dir", tmp_path, *words)
     assert (done.returncode, done.stdout.count("0 queued")) == (0, 2)
     assert first.requests == [b"\2a\n", b"\4a\n", b"\2b\n", b"\4b\n"]
 
@@ -129,7 +129,7 @@ def test_settings_of_no_effect_are_warnings_that_strict_counts(tmp_path):
         mono={"uri": NOWHERE, "language": "pcl5", "color": True, "duplex": True},
         fine={"uri": NOWHERE, "language": "postscript", "color": True, "trays": ["manual"]},
     )
-    done = run("check", "--offline", "--strict", "--json", "-c", config)
+    done = call("check", "--offline", "--strict", "--json", "-c", config)
     assert findings(done, "warning") == {
         "raw": [
             "The URI's option mode has no effect.",
@@ -140,19 +140,19 @@ def test_settings_of_no_effect_are_warnings_that_strict_counts(tmp_path):
     }
     assert "proxy_user_header has no effect" in json.loads(done.stdout)["settings"][0]["message"]
     assert done.returncode == 3
-    assert run("check", "--offline", "-c", config).returncode == 0
+    assert call("check", "--offline", "-c", config).returncode == 0
 
 
 def test_what_would_stop_the_start_is_found(tmp_path):
     (tmp_path / "state").write_text("a file")
     top = {"tls": "on", "tls_certificate": "state", "tls_key": "state"}
-    done = run("check", "--offline", "-c", settings_file(tmp_path, top, a={"uri": NOWHERE}))
+    done = call("check", "--offline", "-c", settings_file(tmp_path, top, a={"uri": NOWHERE}))
     assert done.returncode == 3
     assert "is not a folder" in done.stdout
     assert "holds no PEM certificate" in done.stdout
 
 
 def test_settings_that_cannot_be_used_give_status_1(tmp_path):
-    done = run("check", "-c", settings_file(tmp_path, a={"uri": NOWHERE, "duplx": True}))
+    done = call("check", "-c", settings_file(tmp_path, a={"uri": NOWHERE, "duplx": True}))
     assert done.returncode == 1
     assert "did you mean duplex?" in done.stderr

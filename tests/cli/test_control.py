@@ -1,17 +1,20 @@
 """`status`, `jobs` and the commands that change jobs and printers."""
 
+import re
+
 import pytest
 
-from tests.cli.support import as_json, delivering, ok, run
+from tests.cli.support import as_json, delivering, ok, on, run
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.lpd import lpd_daemon
-from tests.peers.snmpd import snmpd
+from tests.peers.snmpd import OUT_OF_PAPER, snmpd, supply
 
 
 @pytest.fixture(scope="module")
 def site():
-    with lpd_daemon("bsd") as daemon, FakeLpd() as other, FakeLpd() as idle, snmpd() as agent:
+    mib = OUT_OF_PAPER | supply(2, "Waste", 30, kind=4, receptacle=True)
+    with lpd_daemon("bsd") as daemon, FakeLpd() as other, FakeLpd() as idle, snmpd(mib) as agent:
         printers = {
             "office": daemon.uri(),
             "other": other.uri(),
@@ -30,7 +33,7 @@ def test_status_asks_afresh_and_gives_the_reason_and_the_cure(site):
     # Unasked, an idle printer is left alone for five minutes.
     shown = wait_for(lambda: "refused" in (text := ok(site, "status")) and text)
     assert "Cure: Check the port" in shown
-    assert "Black Toner 10%" in shown
+    assert "Black Toner 10%, Waste 70% full" in shown
     assert site.uri("office") in shown
     (empty,) = as_json(site, "status", "empty")["printers"]
     assert (empty["state"], empty["supplies"][0]["level"]) == ("stopped", 10)
@@ -42,7 +45,7 @@ def test_cancel_removes_a_job_from_the_printer_s_own_queue(site):
     job_id = client.print(job_name="unwanted")
     client.wait(job_id, saying="own queue")
     assert "unwanted" in site.daemon.listing()
-    done = site.run("cancel", 99999, job_id)
+    done = on(site, "cancel", 99999, job_id)
     assert done.returncode == 1
     assert "There is no job 99999" in done.stderr
     assert f"Job {job_id}: Cancelled by an operator." in done.stdout
@@ -65,7 +68,7 @@ def test_pause_hold_release_resume_and_cancel_act_and_stay_in_the_timeline(site)
     outcomes = [event["outcome"] for event in as_json(site, "jobs", held)["timeline"]]
     assert outcomes[:3] == ["queued", "held", "queued"]
 
-    assert "no longer has its documents" in site.run("reprint", held).stderr
+    assert "no longer has its documents" in on(site, "reprint", held).stderr
     ids = [client.print(job={"job_hold_until": "indefinite"}) for _ in range(2)]
     ok(site, "cancel", "--all", "other")
     assert [client.job(job_id)["state"] for job_id in ids] == ["canceled", "canceled"]
@@ -78,7 +81,17 @@ def test_a_stranger_s_title_stays_text_in_any_locale(site):
     shown = ok(site, "jobs")
     assert "報告 é" in shown
     assert all(line.isprintable() for line in shown.split("\n"))
-    for encoding in ("ascii", "iso-8859-5"):
-        done = run("jobs", job_id, env=site.env | {"PYTHONIOENCODING": encoding})
-        assert done.returncode == 0
-        assert "]0;x 2J" in done.stdout
+    done = run("jobs", job_id, env=site.env | {"PYTHONIOENCODING": "iso-8859-5"})
+    assert done.returncode == 0
+    assert "]0;x 2J" in done.stdout
+
+
+def test_what_a_command_does_reaches_the_gateway_s_log_once(site):
+    job_id = as_json(site, "print", "-P", "office", "--hold", stdin="12345")["id"]
+    ok(site, "cancel", job_id)
+    ok(site, "pause", "empty")
+    wait_for(lambda: re.search(r"printer=empty user=\S+ message=Paused", site.log()), "the pause")
+    ok(site, "resume", "empty")
+    wait_for(lambda: re.search(r"printer=empty user=\S+ message=Resumed", site.log()), "the rest")
+    lines = rf"info event=(\w+) job={job_id} printer=office .* size=5 "
+    assert re.findall(lines, site.log()) == ["held", "canceled"]

@@ -1,7 +1,7 @@
 import tomllib
 
 from tests import samples
-from tests.cli.support import ok, run
+from tests.cli.support import call, ok, run
 from tests.peers import wait_for
 from tests.peers.cupsd import cupsd
 from tests.peers.gateway import Gateway
@@ -12,12 +12,12 @@ PRINTCAP = "hall|Salle à manger:rm=hall.example:rp=raw:if=/usr/libexec/lpf:\n"
 
 
 def test_a_real_printers_conf_imports_into_settings_that_print(open_dir):
-    server = Gateway(open_dir, {}, None, None)
+    server = Gateway(open_dir, {}, {"workers": 1}, None)
     with cupsd() as cups, lpd_daemon("bsd") as daemon:
         cups.add_queue("Büro", daemon.uri())
         cups.add_queue("modern", "ipp://127.0.0.1:9/ipp/print")
         cups.stop()
-        done = run("import", cups.root / "printers.conf", "-o", open_dir / "imported.toml")
+        done = call("import", cups.root / "printers.conf", "-o", open_dir / "imported.toml")
         assert (done.returncode, done.stdout) == (0, "")
         assert "modern: left out" in done.stderr
         assert "renamed to Buro" in done.stderr
@@ -45,9 +45,9 @@ def test_a_file_is_replaced_only_when_asked_and_never_the_source(tmp_path):
     source, output = tmp_path / "printcap", tmp_path / "gateway.toml"
     source.write_bytes(PRINTCAP.encode())
     output.write_text("mine")
-    done = run("import", source, "-o", output)
+    done = call("import", source, "-o", output)
     assert (done.returncode, output.read_text()) == (1, "mine")
     assert "--force" in done.stderr
-    assert run("import", source, "-o", source, "--force").returncode == 1
-    assert run("import", source, "-o", output, "--force").returncode == 0
+    assert call("import", source, "-o", source, "--force").returncode == 1
+    assert call("import", source, "-o", output, "--force").returncode == 0
     assert b"[printers.hall]" in output.read_bytes()

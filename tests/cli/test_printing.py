@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from tests import samples
-from tests.cli.support import as_json, delivering, ok, on_a_terminal, run
+from tests.cli.support import as_json, delivering, ok, on, on_a_terminal, run
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.lpd import lpd_daemon
@@ -59,32 +59,32 @@ def test_options_are_spelt_as_for_lp_and_reach_the_printer(site, tmp_path):
 )
 def test_a_refusal_names_its_cause_and_makes_no_job(site, arguments, words):
     before = len(site.client().jobs("all"))
-    done = site.run("print", *arguments, stdin="")
+    done = on(site, "print", *arguments, stdin="")
     assert (done.returncode, done.stdout) == (1, "")
     assert [text for text in words if text not in done.stderr] == []
     assert len(site.client().jobs("all")) == before
 
 
 def test_the_exit_status_tells_how_the_job_ended(site):
-    aborted = site.run("print", "-P", "laser", "-w", "--format", "application/pdf", stdin="no PDF")
+    aborted = on(site, "print", "-P", "laser", "-w", "--format", "application/pdf", stdin="no PDF")
     assert aborted.returncode == 3
     assert "cannot be printed" in aborted.stdout
 
     site.flaky.fail("control-end", "close")
-    unconfirmed = site.run("print", "-P", "flaky", "-w", "--json", stdin="once")
+    unconfirmed = on(site, "print", "-P", "flaky", "-w", "--json", stdin="once")
     assert unconfirmed.returncode == 5
     job_id = json.loads(unconfirmed.stdout)["id"]
     assert re.search(rf"{job_id} +flaky +UNCONFIRMED", ok(site, "jobs", "--finished"))
     ok(site, "reprint", job_id)
     wait_for(lambda: site.flaky.printed().endswith(b"onceonce"), "the reprint")
 
-    held = site.run("print", "--hold", "--timeout", 0, stdin="later")
+    held = on(site, "print", "--hold", "--timeout", 0, stdin="later")
     assert held.returncode == 6
     assert "Held" in held.stdout
 
 
 def test_a_direct_printer_that_is_off_refuses_the_job(site):
-    done = site.run("print", "-P", "till", stdin="receipt")
+    done = on(site, "print", "-P", "till", stdin="receipt")
     assert done.returncode == 1
     assert "refused the connection" in done.stderr
 

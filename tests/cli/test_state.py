@@ -7,8 +7,10 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import pytest
+
 from gateway.cli import main
-from tests.cli.support import COMMAND, as_json, delivering, ok, run
+from tests.cli.support import COMMAND, call, delivering, ok, on, run
 from tests.peers import free_port, need_root, wait_for
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import ROOT, Gateway, clean_environment
@@ -31,21 +33,22 @@ def test_commands_need_no_settings_after_a_serve_without_a_file(tmp_path):
     with FakeLpd() as printer, served(f"office={printer.uri()}", "--listen", listen, env=env):
         wait_for((state / "keeper.lock").exists, "a worker")
         assert run("serve", f"late={printer.uri()}", "--listen", listen, env=env).returncode == 1
-        done = run("status", env=env)
+        done = call("status", env=env)
         assert done.returncode == 0
         assert f"ipp://{listen}/ipp/print/office" in done.stdout
-        assert run("print", "-w", env=env, input="page").returncode == 0
+        assert call("print", "-w", env=env, stdin="page").returncode == 0
         assert printer.printed() == b"page"
     assert stat.S_IMODE((state / "served.json").stat().st_mode) == 0o600
 
-    given = run("status", "--json", env=env | {"IPP_GATEWAY_PRINTERS": f"lab={printer.uri()}"})
+    given = call("status", "--json", env=env | {"IPP_GATEWAY_PRINTERS": f"lab={printer.uri()}"})
     assert [row["name"] for row in json.loads(given.stdout)["printers"]] == ["lab"]
     (state / "served.json").write_text('{"printers": 1}')
-    assert "served.json is damaged" in run("status", env=env).stderr
+    assert "served.json is damaged" in call("status", env=env).stderr
 
 
-def test_a_mistyped_state_folder_is_reported_and_not_made(tmp_path):
-    done = run("print", "--state-dir", tmp_path / "stat", input="page")
+@pytest.mark.parametrize("command", ["print", "user list", "user remove ann"])
+def test_a_mistyped_state_folder_is_reported_and_not_made(tmp_path, command):
+    done = call(*command.split(), "--state-dir", tmp_path / "stat", stdin="page")
     assert done.returncode == 1
     assert f"No gateway has run with the state folder {tmp_path / 'stat'}" in done.stderr
     assert list(tmp_path.iterdir()) == []
@@ -58,16 +61,17 @@ def test_without_a_gateway_each_command_says_so_and_no_job_is_lost():
         server.client().wait(there, saying="own queue")
         server.kill()
         runs = [
-            server.run("status"),
-            server.run("cancel", there),
-            server.run("print", "--wait", stdin="refused\n"),
-            server.run("print", stdin="second\n"),
+            on(server, "status"),
+            on(server, "cancel", there),
+            on(server, "print", "--wait", stdin="refused\n"),
+            on(server, "print", stdin="second\n"),
         ]
         assert [done.returncode for done in runs] == [3, 1, 1, 0]
         assert all("No gateway is running" in done.stderr for done in runs)
         server.start()
         daemon.release()
         wait_for(lambda: daemon.printed() == b"first\nsecond\n", "both jobs")
+        wait_for(lambda: f"event=queued job={there + 1} " in server.log(), "the command's line")
 
 
 def test_root_leaves_only_files_that_the_service_s_user_owns(open_dir):
@@ -80,8 +84,9 @@ def test_root_leaves_only_files_that_the_service_s_user_owns(open_dir):
     private = open_dir / "root's own"
     private.write_bytes(bytes(200_000))
     private.chmod(0o600)
-    job = as_json(server, "print", private, "-o", "media=a4")
-    assert job["user"] == "root"
+    # A process, since what it imports late must be readable after it has given up root.
+    done = run("print", private, "-o", "media=a4", "--json", env=server.env)
+    assert json.loads(done.stdout)["user"] == "root"
     assert "root's own" in ok(server, "jobs")
     assert len(list((server.state_dir / "documents").iterdir())) == 1
     assert {path.stat().st_uid for path in server.state_dir.rglob("*")} == {4321}

@@ -9,6 +9,7 @@ from contextlib import closing
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from tests.cli.support import ok
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
@@ -42,7 +43,7 @@ def test_every_worker_reports_the_same_totals_and_a_restart_keeps_them():
         office, gone = server.client("office"), server.client("gone")
         for job in [office.print() for _ in range(9)]:
             office.wait(job, "completed")
-        gone.ok("cancel-job", job_id=gone.print())
+        ok(server, "cancel", unwanted := gone.print())
         gone.print()
         gone.print()
         gone.wait_printer("cannot be reached")
@@ -70,6 +71,7 @@ def test_every_worker_reports_the_same_totals_and_a_restart_keeps_them():
             assert expected.items() <= found.items()
             assert found["oldest_job_age_seconds", "gone"] > 0
             assert found["delivery_seconds_sum", "Office"] > 0
+        wait_for(lambda: f"job={unwanted} printer=gone phase=canceled" in server.log())
         server.kill()
         server.start()
         assert samples(get(server, "/metrics")[1])["jobs_total", "completed", "Office"] == 9
@@ -107,9 +109,12 @@ def test_health_follows_delivery_and_ignores_an_offline_printer():
         os.kill(pid, signal.SIGCONT)
         wait_for(lambda: health(200, "ok"))
         os.kill(pid, signal.SIGKILL)
-        wait_for(lambda: health(503, "failed"))
-        wait_for(lambda: health(200, "ok"))
-        assert server.delivery_pid() != pid
+        wait_for(lambda: server.delivery_pid() != pid and health(200, "ok"))
+
+
+def test_health_fails_without_a_delivery_process(local):
+    reply = Browser(local()).get("/healthz")
+    assert (reply.status_code, reply.json) == (503, {"storage": "ok", "delivery": "failed"})
 
 
 def test_health_fails_when_the_database_takes_no_write(local):

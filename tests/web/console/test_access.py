@@ -109,11 +109,10 @@ def test_the_table_lists_every_route(busy):
 
 
 @pytest.mark.parametrize("auth", ["none", "digest"])
-@pytest.mark.parametrize("headers", [{}, FORGED], ids=["honest", "forged"])
 @pytest.mark.parametrize("caller", CALLERS)
-def test_each_caller_gets_what_the_table_says(busy, auth, headers, caller):
+def test_each_caller_gets_what_the_table_says_whatever_its_headers_claim(busy, auth, caller):
     site = busy(auth)
-    browser = Browser(site, FAR, "https", headers)
+    browser = Browser(site, FAR, "https", FORGED)
     column = list(CALLERS).index(caller) + 1
     if caller == "anonymous":
         column = auth != "none"

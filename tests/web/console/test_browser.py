@@ -68,83 +68,82 @@ def upload(page, name, data):
     page.get_by_label("File to print").set_input_files(file)
     page.get_by_role("button", name="Print", exact=True).click()
     expect(page.locator("h1")).to_have_text(name)
+    return int(re.search(r"/jobs/(\d+)", page.url)[1])
 
 
-def with_operator(server):
-    Spool(Settings(state_dir=server.state_dir)).accounts.save(account("helpdesk", "operators"))
+@pytest.fixture(scope="module")
+def server():
+    """One gateway, with a printer for each test."""
+    with lpd_daemon("bsd") as daemon, snmpd() as agent, FakeLpd() as device:
+        printers = {
+            "office": daemon.uri(),
+            "laser": device.uri(snmp="true", snmp_port=agent.port),
+            "guarded": {"uri": NOWHERE, "auth": "digest"},
+            "lab": NOWHERE,
+        }
+        with gateway(settings={"trusted_proxies": ["127.0.0.1"], "workers": 1}, **printers) as it:
+            Spool(Settings(state_dir=it.state_dir)).accounts.save(account("helpdesk", "operators"))
+            it.daemon = daemon
+            yield it
 
 
-def test_a_file_prints_then_the_printer_goes_away_and_a_job_is_cancelled(visit):
-    with lpd_daemon("bsd") as daemon, gateway(office=daemon.uri()) as server:
-        page = visit(server.port)
-        page.get_by_role("link", name="office").click()
-        daemon.hold()
-        upload(page, "minutes.txt", b"The minutes\n")
-        expect(page.locator("#job .note")).to_contain_text("printer's own queue")
-        daemon.release()
-        expect(page.locator(".badge")).to_have_text("Completed")
-        assert daemon.printed() == b"The minutes\n"
+def test_a_file_prints_then_the_printer_goes_away_and_a_job_is_cancelled(visit, server):
+    page, daemon = visit(server.port), server.daemon
+    page.get_by_role("link", name="office").click()
+    daemon.hold()
+    upload(page, "minutes.txt", b"The minutes\n")
+    expect(page.locator("#job .note")).to_contain_text("printer's own queue")
+    daemon.release()
+    expect(page.locator(".badge")).to_have_text("Completed")
+    assert daemon.printed() == b"The minutes\n"
 
-        page.get_by_role("link", name="office").click()
-        page.get_by_role("button", name="Print a test page").focus()
-        daemon.stop()
-        expect(page.locator("#state .note")).to_contain_text("refused the connection")
-        expect(page.get_by_role("button", name="Print a test page")).to_be_focused()
+    page.get_by_role("link", name="office").click()
+    page.get_by_role("button", name="Print a test page").focus()
+    daemon.stop()
+    expect(page.locator("#state .note")).to_contain_text("refused the connection")
+    expect(page.get_by_role("button", name="Print a test page")).to_be_focused()
 
-        upload(page, SCRIPT, b"Never printed\n")
-        expect(page.locator(".timeline")).to_contain_text("refused the connection")
-        page.get_by_role("link", name="office").click()
-        expect(page.locator("#queue .name")).to_have_text(SCRIPT)
-        page.get_by_role("button", name="Cancel job 2").press("Enter")
-        expect(page.locator("#history .badge")).to_have_text(["Cancelled", "Completed"])
-        assert server.client().job(2)["state"] == "canceled"
+    job = upload(page, SCRIPT, b"Never printed\n")
+    expect(page.locator(".timeline")).to_contain_text("refused the connection")
+    page.get_by_role("link", name="office").click()
+    expect(page.locator("#queue .name")).to_have_text(SCRIPT)
+    page.get_by_role("button", name=f"Cancel job {job}").press("Enter")
+    expect(page.locator("#history .badge")).to_have_text(["Cancelled", "Completed"])
+    assert server.client().job(job)["state"] == "canceled"
 
-        server.kill()
-        expect(page.locator("#stale")).to_be_visible()
+    page.context.set_offline(True)
+    expect(page.locator("#stale")).to_be_visible()
 
 
-def test_no_paper_and_low_toner_show_in_ipp_in_pyipp_and_in_the_console(visit):
+def test_no_paper_and_low_toner_show_in_ipp_in_pyipp_and_in_the_console(visit, server):
     async def ask(uri):
         async with IPP(uri) as client:
             return await client.printer()
 
-    with (
-        snmpd() as agent,
-        FakeLpd() as device,
-        gateway(office=device.uri(snmp="true", snmp_port=agent.port)) as server,
-    ):
-        attributes = server.client().wait_printer("Out of paper")
-        assert "media-empty-error" in attributes["printer-state-reasons"]
-        assert (attributes["marker-names"], attributes["marker-levels"]) == ("Black Toner", 10)
+    attributes = server.client("laser").wait_printer("Out of paper")
+    assert "media-empty-error" in attributes["printer-state-reasons"]
+    assert (attributes["marker-names"], attributes["marker-levels"]) == ("Black Toner", 10)
 
-        # Playwright's event loop has this thread.
-        with ThreadPoolExecutor() as pool:
-            printer = pool.submit(asyncio.run, ask(server.uri("office"))).result()
-        assert printer.state.printer_state == "stopped"
-        assert "media-empty-error" in printer.state.reasons
-        assert [(marker.name, marker.level) for marker in printer.markers] == [("Black Toner", 10)]
+    # Playwright's event loop has this thread.
+    with ThreadPoolExecutor() as pool:
+        printer = pool.submit(asyncio.run, ask(server.uri("laser"))).result()
+    assert printer.state.printer_state == "stopped"
+    assert "media-empty-error" in printer.state.reasons
+    assert [(marker.name, marker.level) for marker in printer.markers] == [("Black Toner", 10)]
 
-        page = visit(server.port, viewport={"width": 360, "height": 640})
-        expect(page.locator("#printer-office .badge")).to_have_text("Out of paper")
-        expect(page.locator("#printer-office .amount")).to_have_text("10%")
-        page.get_by_role("link", name="office").click()
-        expect(page.locator("#supplies li")).to_have_text("Black Toner 10%")
-        expect(page.locator("#state .note")).to_contain_text("LOAD TRAY 1")
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
-        metrics = page.request.get("/metrics").text()
-        assert re.search(r'supply_level_ratio\{.*supply="Black Toner".*\} 0.1\n', metrics)
+    page = visit(server.port, viewport={"width": 360, "height": 640})
+    expect(page.locator("#printer-laser .badge")).to_have_text("Out of paper")
+    expect(page.locator("#printer-laser .amount")).to_have_text("10%")
+    page.get_by_role("link", name="laser").click()
+    expect(page.locator("#supplies li")).to_have_text("Black Toner 10%")
+    expect(page.locator("#state .note")).to_contain_text("LOAD TRAY 1")
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    metrics = page.request.get("/metrics").text()
+    assert re.search(r'supply_level_ratio\{.*supply="Black Toner".*\} 0.1\n', metrics)
 
 
-@pytest.fixture(scope="module")
-def guarded():
-    settings = {"trusted_proxies": ["127.0.0.1"]}
-    with gateway(office={"uri": NOWHERE, "auth": "digest"}, lab=NOWHERE, settings=settings) as it:
-        with_operator(it)
-        yield it
-
-
-def test_an_operator_signs_in_and_works_by_keyboard_without_scripts(visit, guarded):
-    page = visit(guarded.port, "/printers/office", java_script_enabled=False)
+def test_an_operator_signs_in_and_works_by_keyboard_without_scripts(visit, server):
+    page = visit(server.port, "/printers/guarded", java_script_enabled=False)
     page.get_by_label("User name").press_sequentially("helpdesk")
     page.keyboard.press("Tab")
     page.keyboard.type(PASSWORD)
@@ -157,19 +156,19 @@ def test_an_operator_signs_in_and_works_by_keyboard_without_scripts(visit, guard
     expect(page.get_by_role("link", name="Sign in")).to_be_visible()
 
 
-def test_a_far_browser_in_the_clear_works_by_digest_and_titles_stay_text(visit, guarded):
+def test_a_far_browser_in_the_clear_works_by_digest_and_titles_stay_text(visit, server):
     page = visit(
-        guarded.port,
+        server.port,
         extra_http_headers={"X-Forwarded-For": FAR},
         http_credentials={"username": "helpdesk", "password": PASSWORD},
     )
     page.get_by_role("link", name="Sign in").click()
     expect(page.locator("#user")).to_have_text("helpdesk")
-    page.get_by_role("link", name="office").click()
+    page.get_by_role("link", name="guarded").click()
     upload(page, "minutes.txt", b"The minutes\n")
     page.get_by_role("link", name="Jobs").click()
     expect(page.locator("h1")).to_have_text("Jobs")
-    job = guarded.client("lab", user=SCRIPT).print(job_name=SCRIPT)
+    job = server.client("lab", user=SCRIPT).print(job_name=SCRIPT)
     expect(page.locator(f"#page-job-{job} bdi")).to_have_text([SCRIPT, SCRIPT])
     page.goto(f"/jobs/{job}")
     expect(page.locator("h1")).to_have_text(SCRIPT)
