@@ -129,7 +129,7 @@ TABLE: dict[str, Row] = {
     Failure.UNCONFIRMED: _completed(
         "job-completed-with-warnings",
         "The whole job was sent, but the printer did not confirm it. It is not sent again: "
-        "look at the printer, and restart the job if it is not there.",
+        "look at the printer, and reprint the job if it is not there.",
         keep=True,
     ),
     Fate.WAITING: _handed(JobState.PENDING, "job-queued", "Waiting in the printer's own queue."),
@@ -180,12 +180,12 @@ TABLE: dict[str, Row] = {
     Local.UNPRINTABLE: _aborted(Status.DOCUMENT_FORMAT_ERROR, "The document cannot be printed."),
     Local.GAVE_UP: _aborted(
         Status.DEVICE_ERROR,
-        "Given up, because the transfer broke off each time. Restart the job to try again.",
+        "Given up, because the transfer broke off each time. Reprint the job to try again.",
         keep=True,
     ),
     Local.EXPIRED: _aborted(
         Status.SERVICE_UNAVAILABLE,
-        "Given up, because it waited longer than max_job_age. Restart the job to print it.",
+        "Given up, because it waited longer than max_job_age. Reprint it if it is still wanted.",
         keep=True,
     ),
     Local.NOT_DELIVERED: _aborted(

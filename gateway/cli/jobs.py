@@ -113,7 +113,7 @@ def _state(job: Job) -> str:
     """IPP's state, except where that hides what an operator is looking for."""
     if job.outcome == Local.SENDING:
         return f"sending {job.progress:.0%}"
-    if job.outcome == Failure.UNCONFIRMED:
+    if job.unconfirmed:
         return "UNCONFIRMED"
     if job.phase == Phase.QUEUED and job.outcome in set(Failure):
         return f"waiting ({job.outcome})"

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import click
 
-from backends.outcomes import Failure
 from gateway.cli.desk import NOT_RUNNING, Desk, open_desk
 from gateway.cli.jobs import describe
 from gateway.cli.options import given, with_settings
@@ -177,7 +176,7 @@ def _follow(desk: Desk, job: Job, progress: Progress, timeout: float, patience: 
 
 
 def _exit_status(job: Job, waited: bool) -> int:
-    if job.outcome == Failure.UNCONFIRMED:
+    if job.unconfirmed:
         return _UNCONFIRMED
     ends: dict[str, int] = {Phase.COMPLETED: 0, Phase.ABORTED: _ABORTED, Phase.CANCELED: _CANCELED}
     return ends.get(job.phase, _UNFINISHED if waited else 0)

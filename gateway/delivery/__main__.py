@@ -20,14 +20,14 @@ def main() -> None:
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
-    with open(0, "rb", buffering=0, closefd=False) as keeper:
-        settings = pickle.load(keeper)
+    keeper = os.fdopen(0, "rb")
+    settings = pickle.load(keeper)
     configure_logging(settings)
     spool = Spool(settings)
     dispatcher = Dispatcher(settings, spool)
 
     def watch_keeper() -> None:
-        os.read(0, 1)
+        keeper.read(1)
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch_keeper, name="keeper-watch", daemon=True).start()

@@ -152,7 +152,8 @@ def set_paused(gateway: Gateway, actor: Actor, printer: Printer, paused: bool) -
     actor.check_operator(printer)
     gateway.spool.printers.set_paused(printer.name, paused)
     gateway.spool.signals.send(Signal.WORK, printer.name)
-    _log(actor, printer, "Paused." if paused else "Resumed.")
+    event = "paused" if paused else "resumed"
+    _log(actor, printer, event, f"{event.capitalize()}.")
 
 
 def purge(gateway: Gateway, actor: Actor, printer: Printer) -> None:
@@ -163,7 +164,7 @@ def purge(gateway: Gateway, actor: Actor, printer: Printer) -> None:
         cancel(gateway, actor, [job for job in jobs if job.phase != Phase.FOREIGN])
     finally:
         gateway.spool.retention.purge(printer.name)
-        _log(actor, printer, "Its jobs were purged.")
+        _log(actor, printer, "purged", "Its jobs were purged.")
 
 
 def identify(gateway: Gateway, actor: Actor, printer: Printer, words: str) -> None:
@@ -171,11 +172,12 @@ def identify(gateway: Gateway, actor: Actor, printer: Printer, words: str) -> No
     actor.check_use(printer)
     notice = f"Asked to identify itself: {words}" if words else "Asked to identify itself."
     gateway.spool.printers.set_notice(printer.name, notice, time.time() + _IDENTIFY_SECONDS)
-    _log(actor, printer, notice)
+    _log(actor, printer, "identify", notice)
 
 
-def _log(actor: Actor, printer: Printer, message: str) -> None:
-    log.info("%s", message, extra={"fields": {"printer": printer.name, "user": actor.name}})
+def _log(actor: Actor, printer: Printer, event: str, message: str) -> None:
+    fields = {"event": event, "printer": printer.name, "user": actor.name}
+    log.info("%s", message, extra={"fields": fields})
 
 
 def _not_possible(job: Job, why: str) -> IppError:

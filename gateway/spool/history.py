@@ -61,7 +61,7 @@ def add_event(connection: Connection, job_id: int, outcome: str, message: str, n
 
 
 def count_finished(connection: Connection, job: Job) -> None:
-    _tally(connection, job, "finished", job.outcome if job.outcome == "unconfirmed" else job.phase)
+    _tally(connection, job, "finished", "unconfirmed" if job.unconfirmed else job.phase)
 
 
 def count_delivered(connection: Connection, job: Job, now: float) -> None:

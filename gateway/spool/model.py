@@ -31,6 +31,8 @@ FINISHED = frozenset({Phase.COMPLETED, Phase.CANCELED, Phase.ABORTED})
 HERE = frozenset({Phase.OPEN, Phase.HELD, Phase.QUEUED, Phase.SENDING})
 """Phases in which no printer can have the whole job."""
 
+UNCONFIRMED_REASON = "job-completed-with-warnings"
+
 _STOP = {Phase.CANCELED, Phase.ABORTED}
 _WAIT = {Phase.HELD, Phase.QUEUED}
 
@@ -128,6 +130,11 @@ class Job(Struct, frozen=True, gc=False):
     @property
     def finished(self) -> bool:
         return self.finished_at is not None
+
+    @property
+    def unconfirmed(self) -> bool:
+        """It has ended, and only a look at the printer can tell whether it printed."""
+        return self.reasons == UNCONFIRMED_REASON
 
 
 class JobEvent(Struct, frozen=True):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from msgspec import json
 
 from gateway.spool.database import Database
-from gateway.spool.model import Job, Phase
+from gateway.spool.model import UNCONFIRMED_REASON, Job, Phase
 
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
 _PRINTING_ORDER = """
@@ -75,6 +75,17 @@ class Queries:
         return self._jobs(
             f"WHERE finished_at IS NOT NULL{narrowed} ORDER BY finished_at DESC LIMIT ? OFFSET ?",
             [*values, limit or -1, offset],
+        )
+
+    def unconfirmed_since(
+        self, moment: float, printers: Sequence[str], limit: int, offset: int
+    ) -> list[Job]:
+        """These printers' unconfirmed jobs, the latest first."""
+        return self._jobs(
+            "INDEXED BY jobs_finished WHERE finished_at > ? AND reasons = ?"
+            " AND printer IN (SELECT value FROM json_each(?))"
+            " ORDER BY finished_at DESC LIMIT ? OFFSET ?",
+            [moment, UNCONFIRMED_REASON, json.encode(printers).decode(), limit, offset],
         )
 
     def in_phase(self, printer: str, phase: Phase, limit: int = -1) -> list[Job]:

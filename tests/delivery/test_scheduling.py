@@ -103,3 +103,13 @@ def test_an_idle_printer_is_asked_only_when_someone_asks_us():
             wait_for(lambda: asked.append(client.printer()) or len(watched.requests) > 3, "looks")
         assert len(idle.requests) == 1
         assert len(asked) > 2 * len(watched.requests)
+
+
+def test_a_gateway_with_a_thousand_printers_delivers():
+    with FakeLpd() as printer:
+        printers = {f"floor{number}": printer.uri(f"q{number}") for number in range(1000)}
+        with gateway(**printers) as server:
+            client = server.client("floor999")
+            client.wait(client.print(), "completed")
+            assert [job.queue for job in printer.jobs] == ["q999"]
+            assert server.stop() == 0

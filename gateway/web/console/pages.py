@@ -14,7 +14,6 @@ from gateway.operations.target import parse_path
 from gateway.printers import Printer
 from gateway.settings.model import DAY
 from gateway.spool import Job
-from gateway.spool.overview import unconfirmed_since
 from gateway.web.console.rows import JobRow, PrinterRow, job_rows, printer_row
 from gateway.web.console.visitor import visitor
 from gateway.web.console.wording import TONES
@@ -127,7 +126,9 @@ def _jobs(printer: Printer | None, which: str, key: str, mine: bool = False) -> 
 
 
 def _unconfirmed(printers: list[str], limit: int, offset: int) -> list[Job]:
-    return unconfirmed_since(visitor().gateway.spool, time.time() - DAY, printers, limit, offset)
+    return visitor().gateway.spool.find.unconfirmed_since(
+        time.time() - DAY, printers, limit, offset
+    )
 
 
 def _page(

@@ -47,6 +47,7 @@ _OUTCOMES: dict[str, Badge] = {
     Failure.REFUSED: Badge("warning", "Retrying"),
     Failure.CUT: Badge("warning", "Retrying"),
     Failure.UNCONFIRMED: Badge("warning", "Unconfirmed"),
+    Local.VANISHED: Badge("warning", "Unconfirmed"),
     Fate.UNTRACKED: Badge("ready", "Delivered"),
 }
 _STATES: dict[int, Badge] = {
