@@ -39,6 +39,9 @@ class Actor:
         if self.identity is None:
             if method != "none":
                 raise LoginRequiredError(method, "This needs a user name and a password.")
+        elif printer and method in self.identity.not_for:
+            message = f"{printer.name} needs another kind of login; ask at its own address."
+            raise IppError(Status.NOT_AUTHORIZED, message)
         elif printer and not self.operator:
             users, groups = printer.settings.allow_users, printer.settings.allow_groups
             listed = self.name in users or not self.identity.groups.isdisjoint(groups)

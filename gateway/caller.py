@@ -38,7 +38,9 @@ class Identity(Struct, frozen=True):
     name: str
     groups: frozenset[str] = frozenset()
     method: Auth = "none"
-    """How it was proven; "none" for whoever can open the state folder, or holds the demo's login."""
+    """How it was proven; "none" for whoever can open the state folder, or has the demo's login."""
+    not_for: tuple[Auth, ...] = ()
+    """The kinds of printer that this proof does not open, where one proof meets many printers."""
 
 
 class Caller(Struct, frozen=True):

@@ -67,8 +67,9 @@ def test_the_table_has_every_operation(local):
     assert {Operation(code).keyword for code in advertised} == set(RULES)
 
 
-@pytest.mark.parametrize("auth", ["none", "basic", "proxy"])
-@pytest.mark.parametrize("version", [(1, 0), (2, 0)])
+@pytest.mark.parametrize(
+    ("auth", "version"), [("none", (2, 0)), ("basic", (2, 0)), ("basic", (1, 0)), ("proxy", (1, 1))]
+)
 def test_each_operation_is_open_to_exactly_its_callers(local, auth, version):
     site = make_site(local, auth)
     owner, wrong = caller(site, "ann"), []
@@ -138,3 +139,37 @@ def test_only_an_operator_learns_where_a_printer_really_is(local):
     site = make_site(local, "none")
     shown = {who: caller(site, who, "/").ok("cups-get-printers").printer for who in CALLERS}
     assert [who for who in CALLERS if shown[who]["device-uri"].startswith("lpd:")] == ["boss"]
+
+
+@pytest.mark.parametrize(
+    ("auth", "opened"),
+    [
+        ("none", {"none", "digest", "basic"}),
+        ("basic", {"none", "digest", "basic"}),
+        ("proxy", {"none", "proxy"}),
+    ],
+)
+def test_a_login_at_the_root_opens_no_printer_that_wants_another_kind(local, auth, opened):
+    kinds = ("none", "digest", "basic", "proxy")
+    # Ann sends her jobs first, while every printer takes her password.
+    site = make_site(local, "basic", {kind: {} for kind in kinds})
+    jobs = {caller(site, "ann", kind).print(): kind for kind in kinds}
+    site = make_site(local, auth, {kind: {"auth": kind} for kind in kinds})
+    ann, boss = caller(site, "ann", "/"), caller(site, "boss", "/")
+    for listing in (ann.jobs(), boss.jobs(), boss.jobs(job_ids=list(jobs))):
+        assert {jobs[job["job-id"]] for job in listing} == opened
+    ann.ok("cancel-my-jobs")
+    boss.ok("cancel-jobs")
+    boss.call("purge-jobs")
+    left = [(kind, site.spool.find.job(job_id)) for job_id, kind in jobs.items()]
+    assert {kind for kind, job in left if job and not job.finished} == set(kinds) - opened
+
+
+def test_the_console_lists_the_jobs_of_each_printer_that_the_visitor_has_a_login_for(local):
+    site = make_site(local, "proxy", {"office": {}, "lab": {"auth": "basic"}})
+    by_proxy, by_password = caller(site, "ann"), caller(site, "ann", "lab", "basic")
+    by_proxy.print(job_name="Minutes")
+    by_password.print(job_name="Salaries")
+    for more, shown in [({}, False), (by_password.headers, True)]:
+        page = site.app.test_client().get("/jobs", headers=by_proxy.headers | more).text
+        assert ("Minutes" in page, "Salaries" in page) == (True, shown)

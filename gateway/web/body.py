@@ -19,6 +19,7 @@ _FIRST_BLOCK = 1024
 _BLOCK = 512 * 1024
 _SMALL_REST = 128 * 1024
 _DRAIN_SECONDS = 30
+_DISCARD_SECONDS = 600
 
 
 class Wire:
@@ -43,6 +44,13 @@ class Wire:
         while block := self._read(size):
             yield block
             size = self.block
+
+    def discard(self) -> None:
+        """Read to the end, as patiently as if the document were wanted."""
+        deadline = time.monotonic() + _DISCARD_SECONDS
+        with suppress(IppError):
+            while not self.broken and self._read(_SMALL_REST) and time.monotonic() < deadline:
+                pass
 
     def finish(self) -> bool:
         """Read a small rest. Returns whether the connection is fit for another request."""

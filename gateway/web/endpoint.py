@@ -7,10 +7,13 @@ Flask's request handling would cost more than the whole answer to a query.
 from collections.abc import Iterable, Iterator
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
+from msgspec.structs import replace
 from werkzeug.exceptions import BadRequest, HTTPException, UnsupportedMediaType
 
 from gateway.caller import Identity
 from gateway.context import Gateway
+from gateway.errors import IppError
+from gateway.ipp import Status
 from gateway.operations.dispatch import Dispatcher, HttpAnswerError, NotIppError
 from gateway.operations.target import parse_path
 from gateway.settings.model import Auth
@@ -33,9 +36,19 @@ class _Door:
 
     def identify(self, method: Auth) -> Identity | None:
         try:
-            return self._authenticator.identify(self._environ, self.origin, method)
+            identity = self._authenticator.identify(self._environ, self.origin, method)
         except HTTPException as answer:
+            if answer.code == 429:
+                # libcups takes that for "busy" and tries for ever, and shows nobody its text.
+                raise IppError(Status.FORBIDDEN, answer.description or "") from None
             raise HttpAnswerError from answer
+        return identity and replace(identity, not_for=self._beyond(identity))
+
+    def _beyond(self, identity: Identity) -> tuple[Auth, ...]:
+        """A request to / is about every printer, but is identified in the gateway's way alone."""
+        if identity.method == "proxy":
+            return ("digest", "basic")
+        return ("proxy",) if self.origin.secure else ("proxy", "basic")
 
     def challenge(self, method: Auth) -> None:
         if method != "none" or self._authenticator.possible(self.origin, method):
@@ -69,6 +82,9 @@ class IppEndpoint:
                 raise UnsupportedMediaType(f"A POST to this address must be {IPP}.")
             data = self._answer(environ, wire)
         except HTTPException as answer:
+            # libcups logs in, or starts TLS, only on a reply that comes after its whole document.
+            if environ.get("HTTP_USER_AGENT", "").startswith("CUPS/"):
+                wire.discard()
             reusable = _finish(wire, start_response)
             response = answer(environ, start_response)
         else:

@@ -1,6 +1,7 @@
 """TLS and logins as libcups really does them, against the whole gateway."""
 
 import random
+import select
 import socket
 import ssl
 from contextlib import ExitStack, closing, contextmanager
@@ -11,13 +12,20 @@ import pytest
 from gateway.accounts import new_account
 from gateway.settings.model import Settings
 from gateway.spool import Spool
+from gateway.web.auth.throttle import Attempt
 from tests.peers import wait_for
+from tests.peers.client import HEADERS
 from tests.peers.fake_printers import SocketSink
 from tests.peers.gateway import gateway
 from tests.peers.ipptool import suite
 
 ANN, ZOE = "ann:right-password", "Zo%C3%AB:p%C3%A4ssw%C3%B6rd"
 PAGE = b"one page\n"
+_START = """GROUP operation ATTR charset attributes-charset utf-8
+    ATTR language attributes-natural-language en ATTR uri printer-uri $uri"""
+LISTING = f"""
+    {{ OPERATION Cancel-Jobs {_START} }}
+    {{ OPERATION Get-Jobs {_START} ATTR integer job-ids $job }}"""
 
 
 @contextmanager
@@ -26,7 +34,7 @@ def secured(tls, gunicorn=None):
     with SocketSink() as sink:
         uri = sink.uri(snmp="false")
         printers = {auth: {"uri": uri, "auth": auth} for auth in ("none", "digest", "basic")}
-        with gateway(settings={"tls": tls}, gunicorn=gunicorn, **printers) as server:
+        with gateway(settings={"tls": tls, "threads": 2}, gunicorn=gunicorn, **printers) as server:
             with closing(Spool(Settings(state_dir=server.state_dir))) as spool:
                 spool.accounts.save(new_account(*ANN.split(":")))
                 spool.accounts.save(new_account("Zoë", "pässwörd"))
@@ -100,14 +108,55 @@ def test_a_wrong_password_prints_nothing_and_is_not_logged(server, printer):
     assert "-password" not in server.log()
 
 
-def test_two_dozen_stalled_uploads_do_not_stop_printing(server):
+def test_digest_at_the_root_lists_a_basic_printers_jobs_only_under_tls(server):
+    job_id = prints(server, "basic", "ipps", ANN).rpartition("/")[2]
+    (test := server.directory / "listing.test").write_text(LISTING)
+
+    def listed(scheme):
+        # A refusal first: libcups sends no login until it is asked for one.
+        outcome = suite(f"{scheme}://{ANN}@127.0.0.1:{server.port}/", test, job=job_id)
+        assert outcome.tests[0]["StatusCode"] == "client-error-not-authorized"
+        return "job-id" in outcome.attributes(1)
+
+    assert (listed("ipp"), listed("ipps")) == (False, True)
+
+
+def test_a_locked_out_client_gets_a_final_refusal_that_says_why(server):
+    with closing(Spool(Settings(state_dir=server.state_dir))) as spool:
+        attempt = Attempt(spool.accounts, spool.accounts.secret("login marks"), "eve", "127.0.0.1")
+        for _ in range(25):
+            attempt.failed()
+    outcome = send(server, "digest", "ipp", "eve:any-password", bytes(5_000_000))
+    assert outcome.tests[0]["StatusCode"] == "client-error-forbidden"
+    assert "Too many wrong passwords" in outcome.attributes()["status-message"]
+
+
+def test_the_challenge_waits_for_the_end_of_a_libcups_upload_that_pauses(server):
+    client = server.client("digest")
+    with closing(client.connect()) as connection:
+
+        def body():
+            yield client.request("print-job") + bytes(5000)
+            assert select.select([connection.sock], [], [], 0.8)[0] == []
+            yield bytes(200_000)
+
+        connection.request("POST", client.path, body(), HEADERS | {"User-Agent": "CUPS/2.4.2"})
+        response = connection.getresponse()
+        assert (response.status, response.headers["Connection"]) == (401, "keep-alive")
+
+
+def test_many_more_stalled_uploads_than_threads_do_not_stop_printing(server):
     head = b"POST /ipp/print/none HTTP/1.1\r\nHost: x\r\nContent-Type: application/ipp\r\n"
-    start = server.client("none").request("Print-Job") + bytes(5000)
+    start = server.client("none").request("Print-Job") + bytes(700_000)
+    documents = server.state_dir / "documents"
+    before = set(documents.iterdir())
     with ExitStack() as stack:
         for _ in range(24):
             sock = stack.enter_context(socket.create_connection(("127.0.0.1", server.port)))
             sock.sendall(head + b"Content-Length: 9999999\r\n\r\n" + start)
+        wait_for(lambda: len(set(documents.iterdir()) - before) == 24, "all uploads to begin")
         prints(server, "none", "ipp")
+        assert len(set(documents.iterdir()) - before) == 24
 
 
 def test_required_tls_upgrades_a_plain_client_with_a_certificate_that_is_kept_private():

@@ -2,7 +2,7 @@
 
 import http.client
 import socket
-from contextlib import ExitStack, closing
+from contextlib import closing
 from io import BytesIO
 
 import pytest
@@ -140,15 +140,3 @@ def test_a_slow_client_has_the_whole_idle_time_to_read_the_reply_to_a_chunked_re
         environ = {"wsgi.input": BytesIO(), "wsgi.input_terminated": True, "gunicorn.socket": link}
         assert Wire(environ, 60).finish()
         assert link.gettimeout() == 60
-
-
-def test_two_dozen_stalled_uploads_do_not_stop_the_server_from_answering():
-    with FakeLpd() as printer, gateway(office=printer.uri()) as server, ExitStack() as links:
-        client = server.client()
-        for _ in range(24):
-            link = links.enter_context(open_post(server, "Transfer-Encoding: chunked"))
-            link.sendall(chunk(client.request("print-job") + bytes(700_000)))
-        documents = server.state_dir / "documents"
-        wait_for(lambda: len(list(documents.iterdir())) == 24, "all uploads to be under way")
-        client.wait(client.print(b"page"), "completed")
-        assert len(list(documents.iterdir())) == 24
