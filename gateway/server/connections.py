@@ -58,7 +58,8 @@ class Connection:
             data = self.socket.recv(size)
         finally:
             self._take_turn()
-        if not data and self.is_cut:
+        # Even if its last bytes came just in time: a job kept without a reply is sent again.
+        if self.is_cut:
             raise ConnectionAbortedError("the server closed a stalled connection")
         return data
 
@@ -76,7 +77,8 @@ class Connection:
             self.socket.settimeout(self._patience)
 
     def _take_turn(self) -> None:
-        self.idle, self.waiting_since = False, None
+        with self._closing:
+            self.idle, self.waiting_since = False, None
         self._turns.get()
 
     def _stand_aside(self) -> None:
@@ -95,10 +97,12 @@ class Connection:
         wrapped.do_handshake()
         self.secure = True
 
-    def cut(self) -> None:
-        """Wake the connection's thread from another one, so that it ends."""
-        self.is_cut = True
+    def cut(self, since: float) -> None:
+        """Wake the connection's thread from another one so that it ends, unless it has moved on."""
         with self._closing, suppress(OSError):
+            if self.waiting_since != since:
+                return
+            self.is_cut = True
             # SSLSocket's own method would take the TLS state away from under that thread.
             socket.socket.shutdown(self.socket, socket.SHUT_RDWR)
 
@@ -136,7 +140,8 @@ class Connections:
             if not (waiting := self._waiting()):
                 sock.close()
                 return
-            min(waiting, key=lambda entry: entry[0])[1].cut()
+            since, longest = min(waiting, key=lambda entry: entry[0])
+            longest.cut(since)
         sock.setblocking(True)  # BSD passes the listener's mode on.
         connection = Connection(sock, self._turns, self._patience)
         self._open.add(connection)
@@ -154,7 +159,7 @@ class Connections:
             else:
                 overdue = connection.idle and now - since > HEAD_TIME
             if overdue:
-                connection.cut()
+                connection.cut(since)
 
     def _waiting(self) -> list[tuple[float, Connection]]:
         return [

@@ -3,12 +3,16 @@
 import errno
 import os
 import socket
+import struct
+import sys
 from pathlib import Path
 
 from gateway.address import split_host
+from gateway.convert.sandbox import other_user
 from gateway.server.errors import ServerError
 
 _BACKLOG = 2048
+_UCRED = struct.Struct("iII")
 _CURES = {
     errno.EADDRINUSE: "stop the program that listens there (on port 631, usually CUPS), "
     "or set listen to another address",
@@ -31,6 +35,21 @@ def listen(address: str) -> socket.socket:
         if code == errno.EACCES and not unix:
             cure = _PRIVILEGE
         raise ServerError(f"cannot listen on {address}: {cause}; {cure}") from None
+
+
+def unix_peer(sock: socket.socket) -> str:
+    """REMOTE_ADDR on a Unix socket. Empty counts as loopback, and so may be a listed proxy.
+
+    Landlock does not keep a converter from the socket, so whoever runs as the converters' user
+    is a stranger.
+    """
+    if sys.platform == "linux":
+        _, uid, _ = _UCRED.unpack(
+            sock.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, _UCRED.size)
+        )
+        if uid == (user[0] if (user := other_user()) else os.geteuid()):
+            return "0.0.0.0"
+    return ""
 
 
 def _tcp(address: str) -> socket.socket:

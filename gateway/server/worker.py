@@ -26,6 +26,7 @@ from gunicorn.workers import base
 from gateway.address import OWN_SERVER
 from gateway.server.body import Body, Incoming
 from gateway.server.connections import DRAIN_TIME, Connection, Connections
+from gateway.server.listener import unix_peer
 
 log = logging.getLogger(__name__)
 
@@ -220,6 +221,8 @@ class Worker(base.Worker):  # type: ignore[misc]
             connection.socket.sendall(_CONTINUE)
         connection.begin_request()
         try:
+            if connection.is_cut:
+                return False  # No reply could be sent, so the client will ask again.
             pieces = self.wsgi(environ, response.start_response)
             try:
                 for piece in pieces:
@@ -261,7 +264,7 @@ def _shared_environ(connection: Connection, peer: Any) -> dict[str, Any]:
         "SCRIPT_NAME": "",
         "SERVER_NAME": here[0] if on_network else "localhost",
         "SERVER_PORT": str(here[1]) if on_network else "",
-        "REMOTE_ADDR": peer[0] if on_network else "",
+        "REMOTE_ADDR": peer[0] if on_network else unix_peer(connection.socket),
     }
 
 
