@@ -5,6 +5,7 @@ import os
 import socket
 import ssl
 import tempfile
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
 from pathlib import Path
@@ -15,8 +16,10 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gateway.address import default_origin
+from gateway.discovery.services import machine_label
 from gateway.server.errors import ServerError
 from gateway.settings.model import Settings
+from gateway.spool import Spool
 
 log = logging.getLogger(__name__)
 
@@ -78,7 +81,11 @@ def _is_due(path: Path) -> bool:
 def _write_self_signed(path: Path, settings: Settings) -> None:
     machine = socket.gethostname().lower()
     public = default_origin(settings).endpoints[0].host.strip("[]")
-    hosts = [public, machine, f"{machine.partition('.')[0]}.local", "localhost", "127.0.0.1", "::1"]
+    label = machine_label()
+    # What DNS-SD announces. It is named even while that is off, since the certificate is kept.
+    with closing(Spool(settings)) as spool:
+        announced = f"{label[:56]}-{spool.uuid.hex[:6]}.local"
+    hosts = [public, machine, f"{label}.local", announced, "localhost", "127.0.0.1", "::1"]
     names = [_general_name(host) for host in dict.fromkeys(hosts) if host.isascii()]
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, public[:64])])
     key = rsa.generate_private_key(public_exponent=65537, key_size=2048)

@@ -1,13 +1,16 @@
 import signal
 import ssl
+from contextlib import closing
 from datetime import timedelta
 
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
+from gateway.discovery.announcer import _Announcer
 from gateway.server import ServerError, tls
 from gateway.settings.model import Settings
+from gateway.spool import Spool
 from tests.peers import wait_for
 
 
@@ -22,11 +25,14 @@ def pem(tmp_path_factory):
     return self_signed(tmp_path_factory.mktemp("tls"), public_url="ipps://print.example")
 
 
-def test_the_self_signed_certificate_is_private_names_the_public_host_and_is_kept(pem):
+def test_the_self_signed_certificate_is_private_names_each_host_and_is_kept(pem):
     before = pem.read_bytes()
     extensions = x509.load_pem_x509_certificate(before).extensions
     names = extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-    assert {"print.example", "localhost"} <= set(names.get_values_for_type(x509.DNSName))
+    settings = Settings(state_dir=pem.parent, listen="0.0.0.0:631")
+    with closing(Spool(settings)) as spool:
+        announced = _Announcer(settings, spool)._host
+    assert {"print.example", "localhost", announced} <= set(names.get_values_for_type(x509.DNSName))
     assert pem.stat().st_mode & 0o777 == 0o600
     assert self_signed(pem.parent).read_bytes() == before
 
