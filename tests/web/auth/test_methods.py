@@ -77,7 +77,10 @@ def test_without_accounts_no_login_is_possible_and_an_open_printer_ignores_crede
     assert door.ask(door.basic(), "basic").status_code == 401
 
 
-def test_a_password_typed_as_the_name_reaches_neither_log_nor_disk(door, tmp_path, monkeypatch):
+def test_a_password_typed_as_the_name_reaches_neither_log_nor_disk(
+    door, tmp_path, monkeypatch, caplog
+):
+    caplog.set_level(logging.DEBUG, "gateway")  # An earlier test's gateway may have raised it.
     records = []
     monkeypatch.setattr(logging.Logger, "handle", lambda _, record: records.append(vars(record)))
     assert door.workers[0].check_password("hunter2!", "hunter3!", Origin(())) is None
