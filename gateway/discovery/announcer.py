@@ -14,8 +14,8 @@ from gateway.discovery.services import (
     Catalog,
     DiscoveryError,
     Service,
+    announced_host,
     as_address,
-    machine_label,
     public_host,
     unreachable,
 )
@@ -43,9 +43,7 @@ class _Announcer:
         self._settings = settings
         self._public = public = public_host(settings)
         self._named = bool(settings.public_url and public and not as_address(public))
-        # Never the machine's own name: Avahi gives that up if another responder disagrees on it.
-        own = f"{machine_label()[:56]}-{spool.uuid.hex[:6]}.local"
-        self._host = public if public and self._named else own
+        self._host = public if public and self._named else announced_host(spool.uuid)
         directory = Directory(settings, spool)
         self._printers = {printer.name: printer for printer in directory}
         self._catalog = Catalog(settings, directory, self._host)

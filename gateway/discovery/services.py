@@ -5,6 +5,7 @@ import socket
 import unicodedata
 from collections.abc import Iterable
 from ipaddress import IPv4Address, IPv6Address, ip_address
+from uuid import UUID
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -53,6 +54,11 @@ def as_address(host: str) -> Address | None:
 def machine_label() -> str:
     label = re.sub("[^a-z0-9]+", "-", socket.gethostname().lower().partition(".")[0])
     return label.strip("-") or "ipp-gateway"
+
+
+def announced_host(gateway: UUID) -> str:
+    """Never the machine's own name: Avahi gives that up if another responder disagrees on it."""
+    return f"{machine_label()[:56]}-{gateway.hex[:6]}.local"
 
 
 def public_host(settings: Settings) -> str | None:

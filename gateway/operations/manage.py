@@ -77,7 +77,8 @@ def purge_jobs(call: Call) -> None:
         return
     one = call.printer_or_all
     for printer in [one] if one else listing.printers(call.gateway, call.actor):
-        control.purge(call.gateway, call.actor, printer)
+        if call.actor.may_use(printer):
+            control.purge(call.gateway, call.actor, printer)
 
 
 def identify_printer(call: Call) -> None:

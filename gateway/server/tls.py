@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from gateway.address import default_origin
-from gateway.discovery.services import machine_label
+from gateway.discovery.services import announced_host, machine_label
 from gateway.server.errors import ServerError
 from gateway.settings.model import Settings
 from gateway.spool import Spool
@@ -84,7 +84,7 @@ def _write_self_signed(path: Path, settings: Settings) -> None:
     label = machine_label()
     # What DNS-SD announces. It is named even while that is off, since the certificate is kept.
     with closing(Spool(settings)) as spool:
-        announced = f"{label[:56]}-{spool.uuid.hex[:6]}.local"
+        announced = announced_host(spool.uuid)
     hosts = [public, machine, f"{label}.local", announced, "localhost", "127.0.0.1", "::1"]
     names = [_general_name(host) for host in dict.fromkeys(hosts) if host.isascii()]
     subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, public[:64])])
