@@ -10,8 +10,9 @@ from gateway.outcomes import Local, standing
 from gateway.spool import Columns, Job, Phase, Spool
 from gateway.text import tidy
 
-_FIRST = 0.1
+_FIRST = 0.2
 """Seconds from a transfer to the first look. The pause then grows while nothing changes."""
+_BURST = 2.0
 _FOLLOWING = 5.0
 _ASKED = 1.0
 _IDLE = 300.0
@@ -27,15 +28,21 @@ class Tracker:
         self._spool = spool
         self._queue = queue
         self._pause = _FIRST
+        self._latest = float("inf")
+        """No further job puts the next look off beyond this."""
         self._looked_at = self._capabilities_at = float("-inf")
         self._foreign: tuple[ForeignJob, ...] | None = None
 
     def sent(self) -> None:
+        """While jobs keep coming, one look will do for many."""
+        now = time.monotonic()
         self._pause = _FIRST
-        self.due = min(self.due, time.monotonic() + _FIRST)
+        self._latest = min(self._latest, now + _BURST)
+        self.due = min(self._latest, now + _FIRST)
 
     def asked(self) -> None:
-        self.due = min(self.due, max(self._looked_at + _ASKED, time.monotonic()))
+        self._latest = min(self._latest, max(self._looked_at + _ASKED, time.monotonic()))
+        self.due = min(self.due, self._latest)
 
     def look(self, stop: Event) -> None:
         """Raises BackendError(INTERRUPTED) if `stop` cut it short; it then stays due."""
@@ -72,6 +79,7 @@ class Tracker:
     def _plan(self, following: bool, changed: bool) -> None:
         self._pause = min(self._pause, 1) if changed else min(self._pause * 1.6, _FOLLOWING)
         self.due = time.monotonic() + (self._pause if following else _IDLE)
+        self._latest = float("inf")
 
     def _record(self, job: Job, sighting: Sighting) -> bool:
         vanished = job.doubted and sighting.fate is Fate.LEFT_QUEUE

@@ -76,7 +76,10 @@ class Documents:
 
     def detach(self, connection: Connection, job_id: int) -> list[str]:
         """Forget a job's documents. Give the result to `unlink` once that is committed."""
-        rows = connection.execute("DELETE FROM documents WHERE job_id = ? RETURNING file", [job_id])
+        rows = connection.execute(
+            "SELECT file FROM documents WHERE job_id = ?", [job_id]
+        ).fetchall()
+        connection.execute("DELETE FROM documents WHERE job_id = ?", [job_id])
         return [file for (file,) in rows if file]
 
     def unlink(self, files: Iterable[str]) -> None:

@@ -2,13 +2,12 @@
 
 import time
 from collections.abc import Callable, Container
-from sqlite3 import Connection
 from typing import TypedDict, Unpack
 
 from msgspec import json
 
 from gateway.settings.model import Settings
-from gateway.spool import history
+from gateway.spool import history, rows
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.model import (
@@ -66,7 +65,7 @@ class Jobs:
         now = time.time()
         values: dict[str, object] = {
             **{name: getattr(new, name) for name in new.__struct_fields__},
-            **_standing_columns(standing),
+            **rows.standing_columns(standing),
             "ticket": json.encode(new.ticket).decode(),
             "created_at": now,
             "queued_at": now,
@@ -75,7 +74,7 @@ class Jobs:
         }
         with self._database.write() as connection:
             self._check_room(connection.execute(_COUNTS, [new.printer]).fetchall(), standing.phase)
-            job = insert(connection, values)
+            job = rows.insert(connection, values)
             if upload:
                 self._documents.attach(connection, job.id, 1, upload)
             history.add_event(connection, job.id, job.outcome, job.message, now)
@@ -102,12 +101,12 @@ class Jobs:
         now = time.time()
         files: list[str] = []
         with self._database.write(durable=durable) as connection:
-            before = _select(connection, job_id)
+            before = rows.select(connection, job_id)
             if before is None or not guard(before):
                 return None
             if standing.phase not in TRANSITIONS[before.phase]:
                 raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
-            values = {**_standing_columns(standing), **columns}
+            values = {**rows.standing_columns(standing), **columns}
             if upload:
                 number = before.document_count + 1
                 self._documents.attach(connection, job_id, number, upload)
@@ -118,7 +117,7 @@ class Jobs:
                     files = self._documents.detach(connection, job_id)
             elif before.finished:
                 values["finished_at"] = None
-            job = _update(connection, job_id, values)
+            job = rows.update(connection, before, values)
             if noted:
                 history.add_event(connection, job_id, job.outcome, job.message, now)
             if job.finished:
@@ -143,11 +142,10 @@ class Jobs:
     ) -> Job | None:
         """Change columns and leave the standing. An `event` goes only into timeline and log."""
         with self._database.write(durable=durable) as connection:
-            job = _select(connection, job_id)
+            job = rows.select(connection, job_id)
             if job is None or not guard(job):
                 return None
-            if columns:
-                job = _update(connection, job_id, dict(columns))
+            job = rows.update(connection, job, columns)
             if event:
                 history.add_event(connection, job_id, event.outcome, event.message, time.time())
         if event:
@@ -157,15 +155,13 @@ class Jobs:
     def claim(self, job_id: int, destination: str) -> tuple[Job, int] | None:
         """Take a queued job for an attempt, and number that. Its owner still sees it waiting."""
         with self._database.write(durable=False) as connection:
-            row = connection.execute(
-                "UPDATE jobs SET phase = ?, destination = ?, progress = 0"
-                " WHERE id = ? AND phase = ? RETURNING *",
-                (Phase.SENDING, destination, job_id, Phase.QUEUED),
-            ).fetchone()
-            if row is None:
+            job = rows.select(connection, job_id)
+            if job is None or job.phase != Phase.QUEUED:
                 return None
-            count = "UPDATE gateway SET attempts = attempts + 1 RETURNING attempts"
-            return Job(*row), connection.execute(count).fetchone()[0]
+            values = {"phase": Phase.SENDING, "destination": destination, "progress": 0}
+            connection.execute("UPDATE gateway SET attempts = attempts + 1")
+            (serial,) = connection.execute("SELECT attempts FROM gateway").fetchone()
+            return rows.update(connection, job, values), serial
 
     def _finishing(self, before: Job, standing: Standing, now: float) -> dict[str, object]:
         # A job that ends while it is open never arrived whole, and must not be restarted.
@@ -188,32 +184,3 @@ class Jobs:
 
 
 _COUNTS = "SELECT phase, jobs FROM counts WHERE printer = ?"
-
-
-def _standing_columns(standing: Standing) -> dict[str, object]:
-    return {
-        "phase": standing.phase,
-        "state": standing.state,
-        "reasons": standing.reasons,
-        "outcome": standing.outcome,
-        "message": standing.message,
-    }
-
-
-def _select(connection: Connection, job_id: int) -> Job | None:
-    row = connection.execute("SELECT * FROM jobs WHERE id = ?", [job_id]).fetchone()
-    return Job(*row) if row else None
-
-
-# Column names come from this package alone; values are always bound.
-
-
-def insert(connection: Connection, values: dict[str, object]) -> Job:
-    marks = ", ".join("?" * len(values))
-    sql = f"INSERT INTO jobs ({', '.join(values)}) VALUES ({marks}) RETURNING *"
-    return Job(*connection.execute(sql, list(values.values())).fetchone())
-
-
-def _update(connection: Connection, job_id: int, values: dict[str, object]) -> Job:
-    sql = f"UPDATE jobs SET {' = ?, '.join(values)} = ? WHERE id = ? RETURNING *"
-    return Job(*connection.execute(sql, [*values.values(), job_id]).fetchone())

@@ -120,8 +120,10 @@ class Job(Struct, frozen=True, gc=False):
     """The outcome to end with, while removal from the far queue is asked for."""
     waiter: str
     """With direct delivery, the token of the request that waits for this job."""
-    doubted: bool = False
+    doubted: bool
     """Its removal may have been sent, so leaving the far queue does not mean that it printed."""
+    version: int
+    """Grows with every change, so that a reader can tell whether its copy is still good."""
 
     @property
     def ticket(self) -> Ticket:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping
 from functools import lru_cache
+from itertools import starmap
 from typing import TypeVar
 
 from msgspec import Struct, json
@@ -11,9 +12,9 @@ from backends.capabilities import Capabilities
 from backends.protocol import ForeignJob, QueueState
 from backends.snmp import DeviceReport
 from gateway.ipp import JobState
+from gateway.spool import rows
 from gateway.spool.database import Database
-from gateway.spool.jobs import insert
-from gateway.spool.model import FINISHED, Phase, Standing
+from gateway.spool.model import FINISHED, Job, Phase, Standing
 
 T = TypeVar("T", bound=Struct)
 
@@ -98,29 +99,22 @@ class Printers:
         """Make the printer's foreign jobs these. One that stays listed keeps its id."""
         now = time.time()
         with self._database.write(durable=False) as connection:
-            rows = connection.execute(
-                "SELECT handle, id FROM jobs WHERE finished_at IS NULL"
-                " AND printer = ? AND phase = 'foreign'",
-                [name],
+            found = connection.execute(
+                "SELECT * FROM jobs WHERE finished_at IS NULL AND printer = ? AND phase = ?",
+                [name, Phase.FOREIGN],
             )
-            known = dict(rows.fetchall())
+            known = {job.handle: job for job in starmap(Job, found)}
             for job, standing in listed.items():
-                values: dict[str, object] = {
-                    "state": standing.state,
-                    "reasons": standing.reasons,
-                    "outcome": standing.outcome,
-                    "message": standing.message,
-                    "user": job.user,
-                    "title": job.title,
-                    "size": min(job.size, 2**62),
-                }
-                if job_id := known.pop(job.key, None):
-                    sql = f"UPDATE jobs SET {' = ?, '.join(values)} = ? WHERE id = ?"
-                    connection.execute(sql, [*values.values(), job_id])
+                values = rows.standing_columns(standing)
+                values.update(phase=Phase.FOREIGN, user=job.user, title=job.title)
+                values.update(size=min(job.size, 2**62))
+                if mirrored := known.pop(job.key, None):
+                    rows.update(connection, mirrored, values)
                 else:
-                    values.update(printer=name, phase=Phase.FOREIGN, handle=job.key, stored=False)
-                    insert(connection, {**values, "created_at": now, "queued_at": now})
-            connection.executemany("DELETE FROM jobs WHERE id = ?", zip(known.values()))
+                    values.update(printer=name, handle=job.key, stored=False)
+                    rows.insert(connection, {**values, "created_at": now, "queued_at": now})
+            gone = [(job.id,) for job in known.values()]
+            connection.executemany("DELETE FROM jobs WHERE id = ?", gone)
 
     def _set(self, name: str, values: dict[str, object], durable: bool = False) -> None:
         values["changed_at"] = time.time()

@@ -9,6 +9,7 @@ from msgspec import json
 from gateway.spool.database import Database
 from gateway.spool.model import UNCONFIRMED_REASON, Job, Phase
 
+_REMEMBERED = 2000
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
 _PRINTING_ORDER = """
     CASE WHEN phase IN ('handed', 'foreign') THEN state != 5
@@ -45,6 +46,7 @@ class Selection(NamedTuple):
 class Queries:
     def __init__(self, database: Database) -> None:
         self._database = database
+        self._listed: dict[int, Job] = {}
 
     def job(self, job_id: int) -> Job | None:
         jobs = self._jobs("WHERE id = ?", [job_id])
@@ -67,12 +69,12 @@ class Queries:
         """Unfinished jobs, in the order in which they are expected to finish."""
         narrowed, values = selection.as_sql()
         clauses = f"{_ACTIVE}{narrowed} ORDER BY {_PRINTING_ORDER} LIMIT ?"
-        return self._jobs(clauses, [*values, limit or -1])
+        return self._listing(clauses, [*values, limit or -1])
 
     def finished(self, selection: Selection, limit: int | None, offset: int = 0) -> list[Job]:
         """Finished jobs, the latest first."""
         narrowed, values = selection.as_sql()
-        return self._jobs(
+        return self._listing(
             f"WHERE finished_at IS NOT NULL{narrowed} ORDER BY finished_at DESC LIMIT ? OFFSET ?",
             [*values, limit or -1, offset],
         )
@@ -138,6 +140,19 @@ class Queries:
             " WHERE jobs > 0 AND phase IN ('queued', 'sending', 'committed', 'handed')"
         )
         return [printer for (printer,) in rows]
+
+    def _listing(self, clauses: str, values: Sequence[object]) -> list[Job]:
+        """Clients ask for much the same list again and again, so only changed rows are read."""
+        versions = self._database.read(f"SELECT id, version FROM jobs {clauses}", values)
+        known = self._listed
+        changed = [i for i, version in versions if i not in known or known[i].version != version]
+        if changed:
+            among = "WHERE id IN (SELECT value FROM json_each(?))"
+            known = known | {
+                job.id: job for job in self._jobs(among, [json.encode(changed).decode()])
+            }
+            self._listed = known if len(known) <= _REMEMBERED else {}
+        return [known[job_id] for job_id, _ in versions if job_id in known]
 
     def _jobs(self, clauses: str, values: Sequence[object]) -> list[Job]:
         return [Job(*row) for row in self._database.read(f"SELECT * FROM jobs {clauses}", values)]

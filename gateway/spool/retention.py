@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from gateway.spool import rows
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents
 
@@ -31,12 +32,11 @@ class Retention:
     def drop_documents(self, job_id: int) -> None:
         """Delete a finished job's documents, unless it has just been restarted."""
         with self._database.write(durable=False) as connection:
-            changed = connection.execute(
-                "UPDATE jobs SET stored = FALSE, due_at = NULL"
-                " WHERE id = ? AND finished_at IS NOT NULL",
-                [job_id],
-            )
-            files = self._documents.detach(connection, job_id) if changed.rowcount else []
+            job = rows.select(connection, job_id)
+            if job is None or not job.finished:
+                return
+            rows.update(connection, job, {"stored": False, "due_at": None})
+            files = self._documents.detach(connection, job_id)
         self._documents.unlink(files)
 
     def _forget(self, which: str, values: Sequence[object]) -> bool:

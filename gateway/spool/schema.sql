@@ -38,7 +38,8 @@ CREATE TABLE jobs (
     cuts INTEGER NOT NULL DEFAULT 0,
     cancel TEXT NOT NULL DEFAULT '',
     waiter TEXT NOT NULL DEFAULT '',
-    doubted INTEGER NOT NULL DEFAULT 0
+    doubted INTEGER NOT NULL DEFAULT 0,
+    version INTEGER NOT NULL DEFAULT 0
 );
 CREATE INDEX jobs_active ON jobs (printer, phase, priority DESC, id) WHERE finished_at IS NULL;
 CREATE INDEX jobs_history ON jobs (printer, finished_at) WHERE finished_at IS NOT NULL;

@@ -15,6 +15,18 @@ from tests.peers.gateway import gateway
 
 RAW = [f"raw{number}" for number in range(20)]
 FOUR = ["job-id", "job-state", "job-name", "job-originating-user-name"]
+# By default cupsd refuses its 501st job, and its privacy rule looks up a user for each job that it
+# lists, which makes Get-Jobs ten times slower. The gateway keeps its own privacy rule.
+CUPSD_CONF = """
+MaxJobs 0
+DefaultPolicy open
+<Policy open>
+  JobPrivateValues none
+  <Limit All>
+    Order deny,allow
+  </Limit>
+</Policy>
+"""
 
 
 def labels_to_one_printer(port, sink):
@@ -109,8 +121,7 @@ def contenders():
     with lpd_sink(len(RAW)) as sink:
         uris = {name: sink.uri(number) for number, name in enumerate(RAW)} | {"held": sink.uri()}
         laser = {"uri": sink.uri(), "language": "postscript"}
-        # By default cupsd refuses its 501st job.
-        with gateway(laser=laser, **uris) as ours, cupsd(conf=["MaxJobs 0"]) as theirs:
+        with gateway(laser=laser, **uris) as ours, cupsd(conf=CUPSD_CONF) as theirs:
             for name, uri in uris.items():
                 theirs.add_queue(name, uri)
             theirs.add_queue("laser", sink.uri(), "-m", "drv:///sample.drv/generic.ppd")

@@ -2,7 +2,6 @@
 
 import multiprocessing
 import resource
-import selectors
 import socket
 import threading
 import time
@@ -57,17 +56,19 @@ def _run(devices, pipe):
     resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
     listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(devices)]
     pipe.send([listener.getsockname()[1] for listener in listeners])
-    lock, selector = threading.Lock(), selectors.DefaultSelector()
+    lock = threading.Lock()
 
     def report(arrival):
         with lock:
             pipe.send(tuple(arrival))
 
+    def device(listener):
+        while True:
+            _serve(listener.accept()[0], report)
+
     for listener in listeners:
-        selector.register(listener, selectors.EVENT_READ)
-    while True:
-        for key, _ in selector.select():
-            threading.Thread(target=_serve, args=[key.fileobj.accept()[0], report]).start()
+        threading.Thread(target=device, args=[listener]).start()
+    threading.Event().wait()
 
 
 class Sink:
