@@ -1,0 +1,40 @@
+"""A job's row: the only statements that write one. Values are always bound."""
+
+from collections.abc import Mapping
+from sqlite3 import Connection
+
+from msgspec.structs import replace
+
+from gateway.spool.model import Job, Standing
+
+
+def standing_columns(standing: Standing) -> dict[str, object]:
+    return {
+        "phase": standing.phase,
+        "state": standing.state,
+        "reasons": standing.reasons,
+        "outcome": standing.outcome,
+        "message": standing.message,
+    }
+
+
+def select(connection: Connection, job_id: int) -> Job | None:
+    row = connection.execute("SELECT * FROM jobs WHERE id = ?", [job_id]).fetchone()
+    return Job(*row) if row else None
+
+
+def insert(connection: Connection, values: Mapping[str, object]) -> Job:
+    marks = ", ".join("?" * len(values))
+    sql = f"INSERT INTO jobs ({', '.join(values)}) VALUES ({marks}) RETURNING *"
+    return Job(*connection.execute(sql, list(values.values())).fetchone())
+
+
+def update(connection: Connection, job: Job, values: Mapping[str, object]) -> Job:
+    """`job` was read in this transaction. Only what differs is written, which spares indexes."""
+    changes = {name: value for name, value in values.items() if getattr(job, name) != value}
+    if not changes:
+        return job
+    changes["version"] = job.version + 1
+    sql = f"UPDATE jobs SET {' = ?, '.join(changes)} = ? WHERE id = ?"
+    connection.execute(sql, [*changes.values(), job.id])
+    return replace(job, **changes)
