@@ -2,12 +2,12 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: run test lint image-test bench lock peers
+.PHONY: run test lint image-test bench compiled lock peers
 
 run: .venv/.run
 	$(BIN)/ipp-gateway demo
 
-test: lint
+test: lint compiled
 	$(BIN)/pytest --numprocesses 4 --dist worksteal
 
 image-test: .venv/.dev
@@ -19,8 +19,12 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
 
-bench: .venv/.dev
+bench: compiled
 	$(BIN)/python -m tests.benchmark $(ARGS)
+
+# As pip does for an installed copy. The tests start hundreds of processes that would each compile.
+compiled: .venv/.dev
+	$(BIN)/python -m compileall -q gateway backends
 
 lock: $(BIN)/python
 	$(BIN)/pip install --quiet uv

@@ -16,6 +16,7 @@ from gateway.settings.model import Settings
 
 _BARE = re.compile(r"[\w.@/:+-]+", re.ASCII)
 _LINE_BREAKS = re.compile("[\x7f-\x9f\u2028\u2029]")
+_JSON = json.JSONEncoder(ensure_ascii=False)
 _LEFT = "commands.log"
 """In the state folder: what commands did, until a gateway has put it into its own log."""
 _EVENT_LOGGERS = ("gateway.jobs", "gateway.operations")
@@ -24,8 +25,12 @@ _RELAY_SECONDS = 0.5
 
 def _quote(value: object) -> str:
     """JSON's quoting keeps a stranger's text inside its own field, and on one line."""
-    text = json.dumps(value, ensure_ascii=False)
+    text = _JSON.encode(value)
     return _LINE_BREAKS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
+
+
+def _word(value: object) -> object:
+    return value if type(value) is int or _BARE.fullmatch(str(value)) else _quote(value)
 
 
 class _Formatter(logging.Formatter):
@@ -44,10 +49,7 @@ class _Formatter(logging.Formatter):
             fields["exception"] = self.formatException(record.exc_info)
         if self._as_json:
             return _quote({"time": moment, "level": level, **fields})
-        pairs = (
-            f"{name}={value if _BARE.fullmatch(str(value)) else _quote(value)}"
-            for name, value in fields.items()
-        )
+        pairs = [f"{name}={_word(value)}" for name, value in fields.items()]
         return f"{moment} {level} {' '.join(pairs)}"
 
 

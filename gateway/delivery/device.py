@@ -124,7 +124,7 @@ class Device:
         # Cleared first, so that a job that arrives during the query sets it again.
         queue.has_work = False
         jobs = self._spool.find.in_phase(queue.name, Phase.QUEUED, 1)
-        if not jobs or self._spool.printers.get(queue.name).paused:
+        if not jobs or self._spool.printers.facts(queue.name).paused:
             self._preparer.discard(queue)
             return None
         queue.has_work = True

@@ -61,7 +61,7 @@ class Printer:
     @property
     def capabilities(self) -> Capabilities:
         """From the settings if documents are converted here, else from CUPS, else a raw queue's."""
-        record = self.record
+        record = self._spool.printers.facts(self.name)
         source = (record.capabilities, record.report and record.report.make_and_model)
         if self._derived is None or self._derived[0] != source:
             self._derived = (source, self._derive(record))

@@ -45,16 +45,21 @@ class Database:
         self._process_lock = os.open(directory / "spool.lock", os.O_RDWR | os.O_CREAT, 0o600)
         weakref.finalize(self, os.close, self._process_lock)
         with self._locked():
-            if os.fstat(self._process_lock).st_size < 8:
-                os.write(self._process_lock, bytes(8))
-            self._revision = mmap.mmap(self._process_lock, 8)
+            if os.fstat(self._process_lock).st_size < 16:
+                os.write(self._process_lock, bytes(16))
+            self._revisions = memoryview(mmap.mmap(self._process_lock, 16)).cast("Q")
             self._migrate()
         _databases.add(self)
 
     @property
-    def revision(self) -> bytes:
+    def revision(self) -> int:
         """Changes with every write by any process, and costs no system call to read."""
-        return self._revision[:8]
+        return self._revisions[0]
+
+    @property
+    def printers_revision(self) -> int:
+        """The same for the writes that change a printer, which are far fewer."""
+        return self._revisions[1]
 
     def read(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
         try:
@@ -73,7 +78,9 @@ class Database:
             raise self._failure(error) from error
 
     @contextmanager
-    def write(self, *, durable: bool = True) -> Iterator[sqlite3.Connection]:
+    def write(
+        self, *, durable: bool = True, printers: bool = False
+    ) -> Iterator[sqlite3.Connection]:
         """A transaction. One that is not durable survives a crash, but not a power cut."""
         with self._locked():
             if self._writer is None:
@@ -89,7 +96,8 @@ class Database:
             finally:
                 if connection.in_transaction:
                     connection.execute("ROLLBACK")
-            self._revision[:8] = (int.from_bytes(self._revision[:8]) + 1).to_bytes(8)
+            self._revisions[1] += printers
+            self._revisions[0] += 1
 
     def close(self) -> None:
         """Close the idle connections. They are opened again when needed."""

@@ -2,12 +2,14 @@
 
 import time
 from collections.abc import Callable, Container
+from sqlite3 import Connection
 from typing import TypedDict, Unpack
 
 from msgspec import json
 
 from gateway.settings.model import Settings
 from gateway.spool import history, rows
+from gateway.spool.batches import Batches
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.model import (
@@ -47,6 +49,7 @@ class Columns(TypedDict, total=False):
 class Jobs:
     def __init__(self, database: Database, documents: Documents, settings: Settings) -> None:
         self._database = database
+        self._batches = Batches(database)
         self._documents = documents
         self._settings = settings
 
@@ -72,12 +75,16 @@ class Jobs:
             **({"size": upload.size, "document_count": 1} if upload else {}),
             **columns,
         }
-        with self._database.write() as connection:
+
+        def apply(connection: Connection) -> Job:
             self._check_room(connection.execute(_COUNTS, [new.printer]).fetchall(), standing.phase)
             job = rows.insert(connection, values)
             if upload:
                 self._documents.attach(connection, job.id, 1, upload)
             history.add_event(connection, job.id, job.outcome, job.message, now)
+            return job
+
+        job = self._batches.write(apply)
         if upload:
             upload.taken = True
         history.log_event(job, job.outcome, job.message)
@@ -98,32 +105,19 @@ class Jobs:
 
         A `noted` change goes into the job's timeline and the log.
         """
-        now = time.time()
-        files: list[str] = []
-        with self._database.write(durable=durable) as connection:
+
+        def apply(connection: Connection) -> tuple[Job, list[str]] | None:
             before = rows.select(connection, job_id)
             if before is None or not guard(before):
                 return None
-            if standing.phase not in TRANSITIONS[before.phase]:
-                raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
-            values = {**rows.standing_columns(standing), **columns}
-            if upload:
-                number = before.document_count + 1
-                self._documents.attach(connection, job_id, number, upload)
-                values.update(size=before.size + upload.size, document_count=number)
-            if standing.phase in FINISHED:
-                values.update(self._finishing(before, standing, now))
-                if not values["stored"]:
-                    files = self._documents.detach(connection, job_id)
-            elif before.finished:
-                values["finished_at"] = None
-            job = rows.update(connection, before, values)
+            job = self._move(connection, before, standing, upload, columns)
             if noted:
-                history.add_event(connection, job_id, job.outcome, job.message, now)
-            if job.finished:
-                history.count_finished(connection, job)
-            if before.phase == Phase.COMMITTED and job.phase in (Phase.HANDED, Phase.COMPLETED):
-                history.count_delivered(connection, job, now)
+                history.add_event(connection, job_id, job.outcome, job.message, time.time())
+            return job, [] if job.stored else self._documents.detach(connection, job_id)
+
+        if (moved := self._batches.write(apply, durable=durable)) is None:
+            return None
+        job, files = moved
         if upload:
             upload.taken = True
         self._documents.unlink(files)
@@ -154,7 +148,8 @@ class Jobs:
 
     def claim(self, job_id: int, destination: str) -> tuple[Job, int] | None:
         """Take a queued job for an attempt, and number that. Its owner still sees it waiting."""
-        with self._database.write(durable=False) as connection:
+
+        def apply(connection: Connection) -> tuple[Job, int] | None:
             job = rows.select(connection, job_id)
             if job is None or job.phase != Phase.QUEUED:
                 return None
@@ -162,6 +157,35 @@ class Jobs:
             connection.execute("UPDATE gateway SET attempts = attempts + 1")
             (serial,) = connection.execute("SELECT attempts FROM gateway").fetchone()
             return rows.update(connection, job, values), serial
+
+        return self._batches.write(apply, durable=False)
+
+    def _move(
+        self,
+        connection: Connection,
+        before: Job,
+        standing: Standing,
+        upload: Upload | None,
+        columns: Columns,
+    ) -> Job:
+        if standing.phase not in TRANSITIONS[before.phase]:
+            raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
+        now = time.time()
+        values = {**rows.standing_columns(standing), **columns}
+        if upload:
+            number = before.document_count + 1
+            self._documents.attach(connection, before.id, number, upload)
+            values.update(size=before.size + upload.size, document_count=number)
+        if standing.phase in FINISHED:
+            values.update(self._finishing(before, standing, now))
+        elif before.finished:
+            values["finished_at"] = None
+        job = rows.update(connection, before, values)
+        if job.finished:
+            history.count_finished(connection, job)
+        if before.phase == Phase.COMMITTED and job.phase in (Phase.HANDED, Phase.COMPLETED):
+            history.count_delivered(connection, job, now)
+        return job
 
     def _finishing(self, before: Job, standing: Standing, now: float) -> dict[str, object]:
         # A job that ends while it is open never arrived whole, and must not be restarted.

@@ -58,13 +58,13 @@ _RECORD = f"""
 class Printers:
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._cache: dict[str, tuple[bytes, PrinterRecord]] = {}
+        self._cache: dict[str, tuple[int, int, PrinterRecord]] = {}
 
     def get(self, name: str) -> PrinterRecord:
-        revision = self._database.revision
+        revisions = self._database.revision, self._database.printers_revision
         cached = self._cache.get(name)
-        if cached and cached[0] == revision:
-            return cached[1]
+        if cached and cached[:2] == revisions:
+            return cached[2]
         row = self._database.read(_RECORD, [name])[0]
         paused, condition, report, capabilities, notice, notice_until, changed_at, *counts = row
         record = PrinterRecord(
@@ -77,8 +77,15 @@ class Printers:
             changed_at or 0,
             *map(int, counts),
         )
-        self._cache[name] = (revision, record)
+        self._cache[name] = (*revisions, record)
         return record
+
+    def facts(self, name: str) -> PrinterRecord:
+        """As `get`, but its counts of jobs may be old, so that a stream of jobs costs no query."""
+        cached = self._cache.get(name)
+        if cached and cached[1] == self._database.printers_revision:
+            return cached[2]
+        return self.get(name)
 
     def set_paused(self, name: str, paused: bool) -> None:
         self._set(name, {"paused": paused}, durable=True)
@@ -119,7 +126,7 @@ class Printers:
     def _set(self, name: str, values: dict[str, object], durable: bool = False) -> None:
         values["changed_at"] = time.time()
         updates = ", ".join(f"{column} = excluded.{column}" for column in values)
-        with self._database.write(durable=durable) as connection:
+        with self._database.write(durable=durable, printers=True) as connection:
             connection.execute(
                 f"INSERT INTO printers (name, {', '.join(values)}) VALUES (?{', ?' * len(values)})"
                 f" ON CONFLICT DO UPDATE SET {updates}",

@@ -9,17 +9,19 @@ from pathlib import Path
 
 from tests.benchmark.comparison import WORKLOADS, compare
 from tests.benchmark.growth import STUDIES
+from tests.benchmark.usage import machine_ticks
 
 
 def print_table(rows):
     """As Markdown, a row at a time. What the peers print, such as their logs, is left out."""
-    screen = sys.stdout
+    screen, before = sys.stdout, machine_ticks()
     with contextlib.redirect_stdout(io.StringIO()):
         for number, row in enumerate(rows):
             print("|", " | ".join(map(str, row)), "|", file=screen, flush=True)
             if number == 0:
                 print("|---" * len(row) + "|", file=screen)
-    print()
+    total, stolen = (now - then for now, then in zip(machine_ticks(), before, strict=True))
+    print(f"\nOther virtual machines took {stolen / total:.0%} of the processors' time.\n")
 
 
 def main():

@@ -36,5 +36,11 @@ def _own(pid):
     return Usage(int(memory[1]) / 1024 if memory else 0, int(stat[17]), descriptors, cpu)
 
 
+def machine_ticks():
+    """All processor time so far, and the part that a virtual machine's host gave to others."""
+    ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+    return sum(ticks), ticks[7]
+
+
 def usage(pid):
     return Usage(*map(sum, zip(*map(_own, family(pid)), strict=True)))

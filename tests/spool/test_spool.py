@@ -1,7 +1,9 @@
 import sqlite3
 import stat
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from types import NoneType
 
 import pytest
 
@@ -9,6 +11,7 @@ from backends.outcomes import Failure, Fate
 from gateway.outcomes import Local, standing
 from gateway.settings import Settings
 from gateway.spool import NewJob, Phase, Selection, Spool, StorageError, within
+from tests.peers import wait_for
 
 NEW = NewJob(printer="office", user="ann'; DROP TABLE jobs; --", title="Memo")
 ALWAYS = within(set(Phase))
@@ -104,3 +107,33 @@ def test_a_state_folder_that_cannot_be_used_is_named(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(StorageError, match=r"state_dir .*file/state cannot be used"):
         Spool(Settings(state_dir=tmp_path / "file/state"))
+
+
+def test_a_list_shows_each_change_that_another_process_made(spool, settings):
+    first, second = add(spool), add(spool)
+    other = Spool(settings)
+    assert spool.find.active(Selection()) == [first, second]
+    assert not spool.printers.facts("office").paused
+    renamed = other.jobs.amend(second.id, ALWAYS, title="Other")
+    claimed, _ = other.jobs.claim(first.id, "there")
+    other.printers.set_paused("office", True)
+    assert spool.find.active(Selection()) == [claimed, renamed]
+    assert (renamed, spool.printers.facts("office").paused) == (spool.find.job(second.id), True)
+
+
+def test_a_change_that_fails_takes_no_other_of_its_batch_with_it(spool):
+    jobs = [add(spool) for _ in range(4)]
+    waiting = spool.jobs._batches._waiting
+    outcomes = [Local.HELD, Fate.PRINTED, Local.CANCELED]
+    with ThreadPoolExecutor(3) as pool:
+        moves = []
+
+        def meanwhile(_):
+            for job, outcome in zip(jobs[1:], outcomes, strict=True):
+                moves.append(pool.submit(spool.jobs.move, job.id, ALWAYS, standing(outcome)))
+            return wait_for(lambda: len(waiting) == 3, "the others to queue up")
+
+        spool.jobs.move(jobs[0].id, meanwhile, standing(Local.HELD))
+    assert [type(move.exception()) for move in moves] == [NoneType, ValueError, NoneType]
+    assert [spool.find.job(job.id).phase for job in jobs] == ["held", "held", "queued", "canceled"]
+    assert [event.times for event in spool.history.timeline(jobs[1].id)] == [1, 1]
