@@ -33,6 +33,8 @@ class Device:
         self.queues: dict[Queue, Tracker] = {}
         self.attempt: Attempt | None = None
         self.thread: threading.Thread | None = None
+        self.idle_until = float("inf")
+        """While there is no thread, when the next is needed."""
         self._spool = spool
         self._preparer = preparer
         self._settler = settler
@@ -42,6 +44,10 @@ class Device:
         self._woken = threading.Event()
         self._give_way = threading.Event()
         self._forced_look_at = 0.0
+
+    def add(self, queue: Queue, tracker: Tracker) -> None:
+        self.queues[queue] = tracker
+        self.idle_until = self._due()
 
     def work_arrived(self, queue: Queue) -> None:
         queue.has_work = True
@@ -64,7 +70,7 @@ class Device:
         if attempt := self.attempt:
             attempt.stop.set()
 
-    def due(self) -> float:
+    def _due(self) -> float:
         """When there is next something to do."""
         return min(
             min(tracker.due, self._ready_at(queue))
@@ -82,7 +88,7 @@ class Device:
             try:
                 if self._step():
                     continue
-                pause = self.due() - time.monotonic()
+                pause = self._due() - time.monotonic()
             except Exception as error:  # noqa: BLE001
                 log_trouble(f"Delivery to {next(iter(self.queues)).name}", error)
                 for queue in self.queues:
@@ -90,7 +96,7 @@ class Device:
                 self._stopping.wait(pause := 1)
             with self._lock:
                 if pause > _LINGER and not self._woken.is_set():
-                    self.thread = None
+                    self.idle_until, self.thread = time.monotonic() + pause, None
                     return
             self._woken.wait(min(pause, _LINGER))
 

@@ -19,7 +19,7 @@ from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
 
 _TICK = 0.5
-_STAGGER = 0.1
+_STAGGER = 0.2
 """Seconds between the first contacts with two idle printers."""
 _RESCAN = 5.0
 """A signal is lost if its sender dies first, so the spool is also searched this often."""
@@ -80,7 +80,7 @@ class Dispatcher:
             queue.twins = twins[queue.destination]
             queue.twins.append(name)
             first_contact = now + number * _STAGGER
-            device.queues[queue] = Tracker(self._spool, queue, first_contact)
+            device.add(queue, Tracker(self._spool, queue, first_contact))
             self._supplies.add(name, queue.backend.snmp, first_contact)
             self._queues[name.lower()] = (device, queue)
         for name in self._spool.find.busy_printers():
@@ -106,14 +106,24 @@ class Dispatcher:
         now = time.monotonic()
         if now - self._rescanned_at >= _RESCAN:
             self._rescanned_at = now
-            for name in self._spool.find.working_printers():
-                if found := self._queues.get(name.lower()):
-                    found[1].has_work = True
-                    self._on_signal(Signal.CHANGED, name)
+            self._rescan()
         for device in self._devices.values():
-            if device.due() <= now + _TICK and not device.attempt:
+            if device.thread is None and device.idle_until <= now + _TICK:
                 device.wake()
         self._supplies.tick()
+
+    def _rescan(self) -> None:
+        for name in self._spool.find.working_printers():
+            if found := self._queues.get(name.lower()):
+                device, queue = found
+                self._supplies.watch(queue.name)
+                if attempt := device.attempt:
+                    attempt.check_wanted()
+                elif not queue.has_work:
+                    queue.has_work = True
+                    device.wake()
+        for name in self._spool.find.cancelling_printers():
+            self._on_signal(Signal.CHANGED, name)
 
     def _keep_house(self) -> None:
         """In a thread of its own, since forgetting a week's jobs must not delay a new one."""

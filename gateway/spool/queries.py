@@ -141,6 +141,11 @@ class Queries:
         )
         return [printer for (printer,) in rows]
 
+    def cancelling_printers(self) -> list[str]:
+        """Those with a job whose removal from the far queue is asked for."""
+        query = f"SELECT DISTINCT printer FROM jobs {_ACTIVE} AND phase = 'handed' AND cancel != ''"
+        return [printer for (printer,) in self._database.read(query)]
+
     def _listing(self, clauses: str, values: Sequence[object]) -> list[Job]:
         """Clients ask for much the same list again and again, so only changed rows are read."""
         versions = self._database.read(f"SELECT id, version FROM jobs {clauses}", values)

@@ -75,7 +75,8 @@ def history(options):
 
 
 def printers(options):
-    yield "Printers (offline)", "Start to first label", "Idle CPU", "Memory", "One label"
+    idle = ("Idle, first 30 s", "Idle, next 30 s")
+    yield "Printers (offline)", "Start to first label", *idle, "Memory", "One label"
     for total in (1, 100, 1000):
         offline = [f"off{number}" for number in range(total // 10)]
         with lpd_sink(total - len(offline)) as sink:
@@ -95,13 +96,14 @@ def _start_and_idle(server, sink, idle=30):
     with Driver(server.port) as driver:
         driver.call("raw0", "print-job", document := label())
         start = sink.expect([document]) - began
-    before = usage(server.process.pid)
-    time.sleep(idle)
-    after = usage(server.process.pid)
+    loads, after = [], usage(server.process.pid)
+    for _ in range(2):
+        time.sleep(idle)
+        before, after = after, usage(server.process.pid)
+        loads.append(f"{(after.cpu - before.cpu) / idle:.1%} of a core")
     with Driver(server.port) as driver:
         one = statistics.median(end_to_end(driver, sink, "raw0") for _ in range(31))
-    cpu = f"{(after.cpu - before.cpu) / idle:.1%} of a core"
-    return f"{start:.1f} s", cpu, f"{after.memory:.0f} MiB", f"{one * 1000:.1f} ms"
+    return f"{start:.1f} s", *loads, f"{after.memory:.0f} MiB", f"{one * 1000:.1f} ms"
 
 
 def soak(options):
