@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 from platformdirs import user_state_path
 
-KIB, MIB, GIB = 2**10, 2**20, 2**30
+MIB, GIB = 2**20, 2**30
 DAY = 86400
 
 Count = Annotated[int, Meta(ge=1)]
