@@ -119,7 +119,8 @@ class Dispatcher:
                 self._supplies.watch(queue.name)
                 if attempt := device.attempt:
                     attempt.check_wanted()
-                elif not queue.has_work:
+                # The attempt may be for another queue of the same device.
+                if not queue.has_work:
                     queue.has_work = True
                     device.wake()
         for name in self._spool.find.cancelling_printers():

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -142,6 +143,15 @@ def test_a_cancel_whose_signal_was_lost_is_carried_out(running):
     wait_for(lambda: running.job.phase == Phase.HANDED, "the transfer")
     running.ask_for_removal()
     wait_for(lambda: running.job.phase == Phase.CANCELED, "the removal")
+
+
+def test_a_job_whose_signal_was_lost_is_found_while_its_device_is_busy(bench):
+    dispatcher = Dispatcher(bench.settings, bench.spool)
+    device = Mock(attempt=Mock())
+    dispatcher._queues["office"] = (device, bench.queue)
+    dispatcher._rescan()
+    assert bench.queue.has_work
+    device.wake.assert_called_once()
 
 
 def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
