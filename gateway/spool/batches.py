@@ -7,6 +7,7 @@ from sqlite3 import Connection
 from typing import Any, TypeVar, cast
 
 from gateway.spool.database import Database
+from gateway.spool.model import StorageError
 
 T = TypeVar("T")
 
@@ -39,6 +40,8 @@ class Batches:
                 self._commit([self._waiting.popleft() for _ in range(len(self._waiting))])
         if change.error:
             raise change.error
+        if not change.done:
+            raise StorageError("the thread that was writing to the job database was ended")
         return cast(T, change.result)
 
     def _commit(self, batch: Sequence[_Change]) -> None:

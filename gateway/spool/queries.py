@@ -150,14 +150,16 @@ class Queries:
         """Clients ask for much the same list again and again, so only changed rows are read."""
         versions = self._database.read(f"SELECT id, version FROM jobs {clauses}", values)
         known = self._listed
-        changed = [i for i, version in versions if i not in known or known[i].version != version]
+        changed = {i: v for i, v in versions if i not in known or known[i].version != v}
         if changed:
             among = "WHERE id IN (SELECT value FROM json_each(?))"
-            known = known | {
-                job.id: job for job in self._jobs(among, [json.encode(changed).decode()])
-            }
+            fresh = self._jobs(among, [json.encode(list(changed)).decode()])
+            known = known | {job.id: job for job in fresh}
             self._listed = known if len(known) <= _REMEMBERED else {}
-        return [known[job_id] for job_id, _ in versions if job_id in known]
+            if {job.id: job.version for job in fresh} != changed:
+                # One changed again between the two reads, and may no longer belong in this list.
+                return self._jobs(clauses, values)
+        return [known[job_id] for job_id, _ in versions]
 
     def _jobs(self, clauses: str, values: Sequence[object]) -> list[Job]:
         return [Job(*row) for row in self._database.read(f"SELECT * FROM jobs {clauses}", values)]

@@ -137,3 +137,38 @@ def test_a_change_that_fails_takes_no_other_of_its_batch_with_it(spool):
     assert [type(move.exception()) for move in moves] == [NoneType, ValueError, NoneType]
     assert [spool.find.job(job.id).phase for job in jobs] == ["held", "held", "queued", "canceled"]
     assert [event.times for event in spool.history.timeline(jobs[1].id)] == [1, 1]
+
+
+def test_a_change_is_not_called_stored_if_the_thread_that_commits_it_is_ended(spool):
+    first, second = add(spool), add(spool)
+    waiting = spool.jobs._batches._waiting
+
+    def end_thread(_):
+        raise SystemExit
+
+    with ThreadPoolExecutor(2) as pool:
+        changes = []
+
+        def meanwhile(_):
+            changes.append(
+                pool.submit(spool.jobs.move, second.id, end_thread, standing(Local.HELD))
+            )
+            changes.append(pool.submit(add, spool))
+            return wait_for(lambda: len(waiting) == 2, "the others to queue up")
+
+        spool.jobs.move(first.id, meanwhile, standing(Local.HELD))
+    assert {type(change.exception()) for change in changes} == {SystemExit, StorageError}
+    assert len(spool.find.active(Selection())) == 2
+
+
+def test_a_job_that_ends_while_a_list_is_read_is_not_listed_as_ended(spool, settings, monkeypatch):
+    first, second = add(spool), add(spool)
+    other, read = Spool(settings), spool._database.read
+
+    def read_then_cancel(*query):
+        rows = read(*query)
+        other.jobs.move(first.id, within({Phase.QUEUED}), standing(Local.CANCELED))
+        return rows
+
+    monkeypatch.setattr(spool._database, "read", read_then_cancel)
+    assert spool.find.active(Selection()) == [second]
