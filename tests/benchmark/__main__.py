@@ -29,6 +29,7 @@ def main():
     parser = argparse.ArgumentParser(prog="make bench ARGS=...")
     parser.add_argument("--only", nargs="+", choices=names, default=names, metavar="NAME")
     parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--quick-acks", action="store_true", help="the printer delays no TCP ACK")
     parser.add_argument("--soak-minutes", type=int, default=10)
     parser.epilog = f"Names: {' '.join(names)}"
     options = parser.parse_args()
@@ -36,7 +37,7 @@ def main():
     processor = model[1] if model else platform.machine()
     print(f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}\n")
     if workloads := [workload for workload in WORKLOADS if workload.run.__name__ in options.only]:
-        print_table(compare(workloads, options.rounds))
+        print_table(compare(workloads, options.rounds, options.quick_acks))
     for study in STUDIES:
         if study.__name__ in options.only:
             print_table(study(options))

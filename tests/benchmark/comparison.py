@@ -111,14 +111,14 @@ WORKLOADS = [
     Workload("A 10-page PDF to PostScript, end to end", pdf_to_postscript, 2),
     Workload("4 pages of 300 dpi URF to PostScript, end to end", urf_to_postscript, 10),
     Workload("Get-Printer-Attributes, 16 connections", get_printer_attributes, 0.75, "a second"),
-    Workload("Get-Jobs, 500 jobs, four attributes", get_jobs, 0.4),
+    Workload("Get-Jobs, 500 jobs (one just changed), four attributes", get_jobs, 0.4),
 ]
 
 
 @contextmanager
-def contenders():
+def contenders(quick_acks):
     """The sink, and the ports of a gateway and a cupsd that have the same printers."""
-    with lpd_sink(len(RAW)) as sink:
+    with lpd_sink(len(RAW), quick_acks) as sink:
         uris = {name: sink.uri(number) for number, name in enumerate(RAW)} | {"held": sink.uri()}
         laser = {"uri": sink.uri(), "language": "postscript"}
         with gateway(laser=laser, **uris) as ours, cupsd(conf=CUPSD_CONF) as theirs:
@@ -130,10 +130,10 @@ def contenders():
             yield sink, ours.port, theirs.port
 
 
-def compare(workloads, rounds):
+def compare(workloads, rounds, quick_acks):
     """Rows of a table. The two take turns, so that the machine's mood falls on both."""
     yield "Workload", "cupsd", "Gateway", "Times faster", "Target"
-    with contenders() as (sink, ours, theirs):
+    with contenders(quick_acks) as (sink, ours, theirs):
         for workload in workloads:
             runs = [[workload.run(port, sink) for port in (theirs, ours)] for _ in range(rounds)]
             cups, own = map(statistics.median, zip(*runs, strict=True))

@@ -114,7 +114,7 @@ wrk.body = io.open("{body}", "rb"):read("*a")
 def request_rate(port, printer, operation, seconds=3):
     """Requests a second, by wrk on 16 connections."""
     with Driver(port) as driver, tempfile.TemporaryDirectory() as directory:
-        driver.call(printer, operation)
+        size = len(driver.call(printer, operation))
         (body := Path(directory, "body")).write_bytes(driver.request(printer, operation))
         (script := Path(directory, "post.lua")).write_text(WRK_SCRIPT.format(body=body))
         url = f"http://127.0.0.1:{port}/printers/{printer}"
@@ -122,4 +122,7 @@ def request_rate(port, printer, operation, seconds=3):
         report = subprocess.check_output(command, text=True)
     assert "Non-2xx" not in report, report
     assert "Socket errors" not in report, report
+    # An IPP error travels in HTTP 200 too, but is far shorter than the real reply.
+    replies, read, unit = re.search(r"(\d+) requests in .*, ([\d.]+)([KMG])B read", report).groups()
+    assert float(read) * 1024 ** " KMG".index(unit) > 0.9 * size * int(replies), report
     return float(re.search(r"Requests/sec:\s+([\d.]+)", report)[1])

@@ -49,7 +49,7 @@ def _multiply_history(server, jobs):
 
 def history(options):
     probes = {
-        "Print-Job": lambda driver: driver.timed("raw0", "print-job", label(), job=HELD),
+        "Print-Job, held": lambda driver: driver.timed("raw0", "print-job", label(), job=HELD),
         "Get-Jobs, not completed": lambda driver: driver.timed(
             "raw0", "get-jobs", requested_attributes=FOUR
         ),
@@ -68,6 +68,9 @@ def history(options):
         runs = [
             [[run(driver) for driver in drivers] for run in probes.values()] for _ in range(300)
         ]
+        for driver, size in zip(drivers, sizes, strict=True):
+            oldest = driver.ask("raw0", "get-jobs", which_jobs="completed", first_index=size)
+            assert len(oldest.jobs) == 1, f"the history does not hold {size} jobs"
     for number, title in enumerate(probes):
         base, *others = map(statistics.median, zip(*(run[number] for run in runs), strict=True))
         slower = (f"{time * 1000:.2f} ms ({time / base - 1:+.0%})" for time in others)

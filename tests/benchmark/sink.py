@@ -21,13 +21,23 @@ class Arrival(NamedTuple):
     """When the job's last byte was read, on the monotonic clock that all processes share."""
 
 
-def _receive(client, stream):
-    arrival = None
+def _acknowledge(client, quick_acks):
+    """CUPS's lpd backend leaves Nagle's rule on, and so waits 40 ms a job for Linux's delayed ACK.
+
+    `quick_acks` stands for a device that delays none.
+    """
     client.sendall(b"\0")
+    if quick_acks:
+        client.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
+
+
+def _receive(client, stream, quick_acks):
+    arrival = None
+    _acknowledge(client, quick_acks)
     files = set()
     while len(files) < 2 and (header := stream.readline()):
         size = left = int(header[1:].split()[0])
-        client.sendall(b"\0")
+        _acknowledge(client, quick_acks)
         crc, kept = 0, []
         while left and (block := stream.read(min(left, 2**20))):
             left, crc = left - len(block), zlib.crc32(block, crc)
@@ -35,24 +45,24 @@ def _receive(client, stream):
         if left or stream.read(1) != b"\0":
             return None
         at = time.monotonic()
-        client.sendall(b"\0")
+        _acknowledge(client, quick_acks)
         files.add(header[0])
         arrival = (size, crc, b"".join(kept).count(b"\n%%Page:")) if header[0] == 3 else arrival
     return Arrival(*arrival, at) if len(files) == 2 else None
 
 
-def _serve(client, report):
+def _serve(client, report, quick_acks):
     with client, client.makefile("rb") as stream, suppress(OSError):
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         command = stream.readline()[:1]
         if command in (b"\3", b"\4"):
             client.sendall(b"no entries\n")
-        elif command == b"\2" and (arrival := _receive(client, stream)):
+        elif command == b"\2" and (arrival := _receive(client, stream, quick_acks)):
             report(arrival)
             stream.read()
 
 
-def _run(devices, pipe):
+def _run(devices, pipe, quick_acks):
     resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
     listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(devices)]
     pipe.send([listener.getsockname()[1] for listener in listeners])
@@ -64,7 +74,7 @@ def _run(devices, pipe):
 
     def device(listener):
         while True:
-            _serve(listener.accept()[0], report)
+            _serve(listener.accept()[0], report, quick_acks)
 
     for listener in listeners:
         threading.Thread(target=device, args=[listener]).start()
@@ -99,9 +109,9 @@ class Sink:
 
 
 @contextmanager
-def lpd_sink(devices=1):
+def lpd_sink(devices=1, quick_acks=False):
     ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.Process(target=_run, args=[devices, theirs], daemon=True)
+    process = multiprocessing.Process(target=_run, args=[devices, theirs, quick_acks], daemon=True)
     process.start()
     try:
         yield (sink := Sink(ours))

@@ -43,4 +43,6 @@ def machine_ticks():
 
 
 def usage(pid):
-    return Usage(*map(sum, zip(*map(_own, family(pid)), strict=True)))
+    members = family(pid)
+    assert len(members) > 1, "the gateway has ended, or /proc does not list its children"
+    return Usage(*map(sum, zip(*map(_own, members), strict=True)))
