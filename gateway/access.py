@@ -16,7 +16,7 @@ ANONYMOUS = "anonymous"
 class Actor:
     """A caller, under the name that counts. A printer of None stands for the whole gateway.
 
-    Each check raises IppError, and includes the checks above it.
+    Each check raises IppError. `check_use` includes `check_reach`, and the others include both.
     """
 
     def __init__(self, settings: Settings, caller: Caller, claimed: str = "") -> None:

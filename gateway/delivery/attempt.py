@@ -11,7 +11,7 @@ from backends.outcomes import BackendError, Failure
 from gateway.convert import ConversionError
 from gateway.delivery.preparing import Preparer
 from gateway.delivery.queue import Queue
-from gateway.delivery.settling import Settler
+from gateway.delivery.settling import UNDER_WAY, Settler
 from gateway.delivery.trouble import is_storage_failure
 from gateway.outcomes import Local, standing
 from gateway.spool import Job, Phase, Spool, Standing, StorageError, within
@@ -70,7 +70,7 @@ class Attempt:
     def check_wanted(self) -> None:
         """Stop if the job was cancelled, held or given up meanwhile."""
         job = self._spool.find.job(self._job.id)
-        if job is None or job.phase not in (Phase.SENDING, Phase.COMMITTED):
+        if job is None or job.phase not in UNDER_WAY:
             self.stop.set()
 
     def progress(self, sent: int, total: int) -> None:

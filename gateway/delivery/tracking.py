@@ -13,6 +13,7 @@ from gateway.text import tidy
 _FIRST = 0.2
 """Seconds from a transfer to the first look. The pause then grows while nothing changes."""
 _BURST = 2.0
+"""The longest that further transfers put that look off."""
 _FOLLOWING = 5.0
 _ASKED = 1.0
 _IDLE = 300.0

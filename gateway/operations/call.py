@@ -25,6 +25,10 @@ class Body(Readable, Protocol):
         """All that is still unread, in blocks. Raises IppError if it does not arrive whole."""
 
 
+def no_printer() -> IppError:
+    return IppError(Status.NOT_FOUND, "The URI names no printer; use /ipp/print/NAME.")
+
+
 class Call:
     def __init__(
         self,
@@ -50,7 +54,7 @@ class Call:
     @property
     def printer(self) -> Printer:
         if self.printer_or_all is None:
-            raise IppError(Status.NOT_FOUND, "The URI names no printer; use /ipp/print/NAME.")
+            raise no_printer()
         return self.printer_or_all
 
     @property

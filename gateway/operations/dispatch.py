@@ -10,7 +10,7 @@ from gateway.context import Gateway
 from gateway.errors import IppError, LoginRequiredError
 from gateway.ipp import DecodeError, Header, LimitError, Limits, Message, Operation, Status, decode
 from gateway.operations import manage, query, submit
-from gateway.operations.call import Body, Call
+from gateway.operations.call import Body, Call, no_printer
 from gateway.operations.printer_attributes import PrinterAttributes
 from gateway.operations.reply import in_charset, reply
 from gateway.operations.request import Request, bad_request
@@ -88,13 +88,12 @@ class Dispatcher:
         self._limits = Limits(
             settings.max_attribute_bytes, settings.max_attributes, settings.max_collection_depth
         )
-        operations = [*_HANDLERS, *(_BY_REFERENCE if settings.print_uri_hosts else ())]
-        operations += [Operation.GET_PRINTER_ATTRIBUTES]
+        handlers = _HANDLERS | (_BY_REFERENCE if settings.print_uri_hosts else {})
+        operations = [*handlers, Operation.GET_PRINTER_ATTRIBUTES]
         operations += [Operation.CUPS_GET_PRINTERS, Operation.CUPS_GET_DEFAULT]
         attributes = PrinterAttributes(gateway, sorted(operations))
         self._handlers: dict[int, Handler] = {
-            **_HANDLERS,
-            **(_BY_REFERENCE if settings.print_uri_hosts else {}),
+            **handlers,
             Operation.GET_PRINTER_ATTRIBUTES: attributes.get_printer_attributes,
             Operation.CUPS_GET_PRINTERS: attributes.get_printers,
             Operation.CUPS_GET_DEFAULT: attributes.get_default,
@@ -138,7 +137,7 @@ class Dispatcher:
         gateway = self._gateway
         target = find_target(request, door.path, message.header.code < _FIRST_VENDOR_OPERATION)
         if target is None:
-            raise IppError(Status.NOT_FOUND, "The URI names no printer; use /ipp/print/NAME.")
+            raise no_printer()
         printer, job = self._find(target)
         identity = door.identify(printer.auth if printer else gateway.settings.auth)
         claimed = request.string("requesting-user-name")

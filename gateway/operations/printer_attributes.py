@@ -1,4 +1,4 @@
-"""The IPP operations that read printers. Each attribute is encoded once for each change."""
+"""The IPP operations that read printers. A reply is kept until a change, or for a second."""
 
 import time
 from collections.abc import Sequence

@@ -13,9 +13,8 @@ def get_job_attributes(call: Call) -> bytes:
     job = call.job
     if call.printer_or_all and not job.finished:
         call.printer_or_all.ask()
-    return JobAttributes(call, call.request.strings("requested-attributes") or ["all"]).encode(
-        [job]
-    )
+    wanted = call.request.strings("requested-attributes") or ["all"]
+    return JobAttributes(call, wanted).encode([job])
 
 
 def get_jobs(call: Call) -> bytes:

@@ -8,9 +8,19 @@ from gateway.errors import IppError
 from gateway.ipp import Status
 from gateway.outcomes import TABLE, Local, standing
 from gateway.printers import Printer
-from gateway.spool import HERE, Columns, Job, Phase, Signal, Standing, StorageError, within
+from gateway.spool import (
+    FINISHED,
+    HERE,
+    Columns,
+    Job,
+    Phase,
+    Signal,
+    Standing,
+    StorageError,
+    within,
+)
 
-_TOLD = frozenset({Phase.HANDED, Phase.COMPLETED, Phase.CANCELED, Phase.ABORTED})
+_TOLD = FINISHED | {Phase.HANDED}
 
 
 def check_accepting(printer: Printer) -> None:

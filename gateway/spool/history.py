@@ -17,7 +17,7 @@ _MAX_EVENTS = 200
 class Tally(NamedTuple):
     printer: str
     kind: str
-    """ "finished", labelled by how jobs ended; or "delivered", labelled by bucket."""
+    """Either "finished", labelled by how jobs ended, or "delivered", labelled by bucket."""
     label: str
     jobs: int
     seconds: float

@@ -1,4 +1,4 @@
-"""A job's row: the only statements that write one. Values are always bound."""
+"""A job's row: the only statements that insert or change one. Values are always bound."""
 
 from collections.abc import Mapping
 from sqlite3 import Connection
