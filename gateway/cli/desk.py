@@ -15,7 +15,7 @@ from gateway.cli.folder import as_owner_of, existing_database
 from gateway.context import Gateway
 from gateway.errors import IppError
 from gateway.ipp import Status
-from gateway.logs import left_for_gateway
+from gateway.log_relay import left_for_gateway
 from gateway.printers import Printer
 from gateway.settings import Settings
 from gateway.settings.errors import shown, suggestion

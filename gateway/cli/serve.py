@@ -8,7 +8,7 @@ import click
 
 from gateway.cli.options import config_option, given, plain_errors, state_dir_option
 from gateway.cli.remembered import remember
-from gateway.logs import start_relay
+from gateway.log_relay import start_relay
 from gateway.settings import Settings, load_settings
 
 if TYPE_CHECKING:
