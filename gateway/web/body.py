@@ -2,10 +2,10 @@
 
 import socket
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from io import BytesIO
-from wsgiref.types import WSGIEnvironment
+from wsgiref.types import StartResponse, WSGIEnvironment
 
 from gateway.errors import IppError
 from gateway.ipp import Status
@@ -52,6 +52,15 @@ class Wire:
             while not self.broken and self._read(_SMALL_REST) and time.monotonic() < deadline:
                 pass
 
+    def see_out(self, response: Iterable[bytes], start_response: StartResponse) -> Iterable[bytes]:
+        """The response, made to reach a client whose request may not have been read to its end."""
+        if self.finish():
+            return response
+        # WSGI has no way to say "Connection: close", and gunicorn drops that header.
+        server = getattr(start_response, "__self__", None)
+        getattr(server, "force_close", lambda: None)()
+        return self._then_drain(response)
+
     def finish(self) -> bool:
         """Read a small rest. Returns whether the connection is fit for another request."""
         if self.remaining == 0:
@@ -70,8 +79,12 @@ class Wire:
             self._socket.settimeout(self._idle_timeout)
         return self.remaining == 0
 
-    def drain(self) -> None:
+    def _then_drain(self, response: Iterable[bytes]) -> Iterator[bytes]:
         """Closing on unread bytes resets the connection, and the client loses the reply."""
+        try:
+            yield from response
+        finally:
+            getattr(response, "close", lambda: None)()
         deadline = time.monotonic() + _DRAIN_SECONDS
         with suppress(OSError, IppError):
             if self._socket:

@@ -4,7 +4,7 @@ It stands in front of Flask's routing, as WSGI middleware: IPP has its target in
 Flask's request handling would cost more than the whole answer to a query.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from msgspec.structs import replace
@@ -85,13 +85,11 @@ class IppEndpoint:
             # libcups logs in, or starts TLS, only on a reply that comes after its whole document.
             if environ.get("HTTP_USER_AGENT", "").startswith("CUPS/"):
                 wire.discard()
-            reusable = _finish(wire, start_response)
             response = answer(environ, start_response)
         else:
-            reusable = _finish(wire, start_response)
             start_response("200 OK", [("Content-Type", IPP), ("Content-Length", str(len(data)))])
             response = [data]
-        return response if reusable else _then_drain(response, wire)
+        return wire.see_out(response, start_response)
 
     def _answer(self, environ: WSGIEnvironment, wire: Wire) -> bytes:
         door = _Door(environ, self._origins, self._authenticator)
@@ -107,17 +105,3 @@ class IppEndpoint:
             raise BadRequest(f"This is no IPP request: {error}") from None
         except HttpAnswerError as error:
             raise error.__cause__ or error from None
-
-
-def _finish(wire: Wire, start_response: StartResponse) -> bool:
-    if wire.finish():
-        return True
-    # WSGI has no way to say "Connection: close", and gunicorn drops that header.
-    response = getattr(start_response, "__self__", None)
-    getattr(response, "force_close", lambda: None)()
-    return False
-
-
-def _then_drain(response: Iterable[bytes], wire: Wire) -> Iterator[bytes]:
-    yield from response
-    wire.drain()

@@ -37,20 +37,7 @@ class Bodies:
         is_upload = environ.get("CONTENT_TYPE", "").lower().startswith(_UPLOAD)
         timeout = self._idle_timeout if is_upload else min(self._idle_timeout, _FORM_SECONDS)
         environ[_WIRE] = wire = Wire(environ, timeout)
-        response = self._application(environ, start_response)
-        if wire.finish():
-            return response
-        if server := getattr(start_response, "__self__", None):
-            getattr(server, "force_close", lambda: None)()
-        return _draining(response, wire)
-
-
-def _draining(response: Iterable[bytes], wire: Wire) -> Iterator[bytes]:
-    try:
-        yield from response
-    finally:
-        getattr(response, "close", lambda: None)()
-    wire.drain()
+        return wire.see_out(self._application(environ, start_response), start_response)
 
 
 def read_form() -> dict[str, str]:
