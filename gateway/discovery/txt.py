@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from gateway.caller import Endpoint
+from gateway.convert.formats import AUTO
 from gateway.media import media_size
 from gateway.printers import Printer
 from gateway.printers.description import device_id
@@ -13,7 +14,6 @@ AIRPRINT = "_universal"
 EVERYWHERE = "_print"
 
 _MAX_STRING = 255
-_ANY_FORMAT = "application/octet-stream"
 _DRIVERLESS = ("application/pdf", "image/urf", "image/pwg-raster", "image/jpeg")
 # A proxy challenges by itself, in a way that is not known here.
 _AIR = {"none": "none", "digest": "username,password", "basic": "username,password"}
@@ -44,7 +44,7 @@ def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[st
         "UUID": str(printer.uuid),
         "TLS": "1.2" if way.secure else None,
         "air": _AIR.get(printer.auth),
-        "pdl": [name for name in formats if name != _ANY_FORMAT] or [_ANY_FORMAT],
+        "pdl": [name for name in formats if name != AUTO] or [AUTO],
         "URF": urf,
         "Color": _flag(said["color-supported"] == [True]),
         "Duplex": _flag(any(side != "one-sided" for side in able.sides)),

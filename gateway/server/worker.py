@@ -1,4 +1,4 @@
-"""Our gunicorn worker: the one file that knows gunicorn's internals.
+"""Our gunicorn worker. It relies on gunicorn's internals.
 
 It keeps gunicorn's parser of request heads and its checks of a reply. The stock threaded worker
 has no place for TLS and plain HTTP on one port, for the upgrade of RFC 2817, or for a limit on a

@@ -55,9 +55,6 @@ class Origins:
         self._is_proxy = lru_cache(_CACHED)(self._is_listed)
         self._cached = lru_cache(_CACHED)(self._work_out)
 
-    def default(self) -> Origin:
-        return self._default
-
     def of(self, environ: WSGIEnvironment) -> Origin:
         get = environ.get
         if (sock := get("gunicorn.socket")) is None:

@@ -1,6 +1,6 @@
 """A converter of our own, run in the sandbox like the others: `python -m gateway.convert.worker`.
 
-Only this package's modules load PDF, image and font libraries, and the gateway never imports them.
+Its modules give strangers' files to PDF, image and font libraries, so the gateway imports none.
 """
 
 from msgspec import Struct

@@ -24,8 +24,6 @@ _MAX_PROXY_NAME_BYTES = 255  # The most that an IPP name holds.
 
 
 class Authenticator:
-    upgrade_required = staticmethod(upgrade_required)
-
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._accounts = spool.accounts
         self._user_key = _environ_key(settings.proxy_user_header)

@@ -6,6 +6,7 @@ from flask import Blueprint
 from werkzeug.exceptions import BadRequest
 from werkzeug.wrappers import Response
 
+from gateway.convert.formats import AUTO
 from gateway.operations import control, intake
 from gateway.operations.intake import Incoming, Order
 from gateway.printers import Printer
@@ -18,7 +19,6 @@ from gateway.web.console.visitor import visitor
 
 routes = Blueprint("actions", __name__, url_prefix="/console")
 
-_AUTO = "application/octet-stream"
 _MAX_NAME = 255
 
 
@@ -27,7 +27,7 @@ def upload(name: str) -> Response:
     printer = visitor().printer(name)
     form = UploadForm()
     # A browser goes by the file's name; the content is the better witness.
-    kind = _AUTO if printer.accepts(_AUTO) else tidy(form.type, _MAX_NAME)
+    kind = AUTO if printer.accepts(AUTO) else tidy(form.type, _MAX_NAME)
     document = Incoming(tidy(form.name, _MAX_NAME), kind, form.blocks(), form.least_size)
     return _print(printer, _order(printer, form.fields), document)
 

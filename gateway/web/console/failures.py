@@ -1,4 +1,4 @@
-"""Every failure becomes a page here; for a monitoring system, one line of text."""
+"""Every failure becomes a page here or, for a monitoring system, one line of text."""
 
 import logging
 import re
