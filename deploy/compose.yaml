@@ -6,7 +6,7 @@ services:
     build: ..
     image: ipp-gateway
     restart: unless-stopped
-    # Requests under way get 10 s, and then transfers to printers 15 s.
+    # Enough for the requests under way, and then for the transfers to printers.
     stop_grace_period: 40s
     environment:
       IPP_GATEWAY_CONFIG: /etc/ipp-gateway/gateway.toml
