@@ -41,6 +41,7 @@ $(BIN)/python:
 	$(INSTALL) .
 	touch $@
 
-.venv/.dev: pyproject.toml requirements.lock | $(BIN)/python peers
+.venv/.dev: pyproject.toml requirements.lock | peers
+	$(MAKE) --no-print-directory $(BIN)/python
 	$(INSTALL) '.[cups,dev]'
 	touch $@

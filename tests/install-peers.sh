@@ -3,10 +3,12 @@
 set -eu
 cd "$(dirname "$0")/.."
 
-PACKAGES="gcc libc6-dev libcups2-dev cups cups-client cups-daemon cups-filters cups-ipp-utils
-cups-ppdc ghostscript poppler-utils fonts-dejavu-core fonts-urw-base35 nginx-light chromium snmpd
-iproute2 openssl systemd docker-compose buildah mmdebstrap wrk git util-linux libpam-wrapper
-libnginx-mod-stream curl libpangocairo-1.0-0 avahi-daemon avahi-utils dbus-daemon bind9-utils"
+PACKAGES="make gcc libc6-dev libcups2-dev python3-dev python3-venv git openssl procps util-linux
+cups cups-client cups-daemon cups-filters cups-ipp-utils cups-ppdc libpam-wrapper
+ghostscript poppler-utils libpangocairo-1.0-0 fonts-dejavu-core fonts-urw-base35
+nginx-light libnginx-mod-stream chromium curl snmpd wrk
+iproute2 avahi-daemon avahi-utils dbus-daemon bind9-utils
+systemd docker-compose buildah mmdebstrap"
 
 if ! command -v apt-get >/dev/null; then
     echo "No apt-get here: tests that lack their peer will skip." >&2

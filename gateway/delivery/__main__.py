@@ -8,7 +8,7 @@ import sys
 import threading
 from contextlib import suppress
 
-from gateway.delivery.dispatcher import Dispatcher
+from gateway.delivery.scheduler import Scheduler
 from gateway.discovery import announcing
 from gateway.logs import configure_logging
 from gateway.spool import Spool
@@ -24,7 +24,7 @@ def main() -> None:
     settings = pickle.load(keeper)
     configure_logging(settings)
     spool = Spool(settings)
-    dispatcher = Dispatcher(settings, spool)
+    scheduler = Scheduler(settings, spool)
 
     def watch_keeper() -> None:
         keeper.read(1)
@@ -35,9 +35,9 @@ def main() -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with spool.signals.delivering():
         for number in (signal.SIGTERM, signal.SIGINT):
-            signal.signal(number, lambda *_: dispatcher.stop())
+            signal.signal(number, lambda *_: scheduler.stop())
         with announcing(settings, spool):
-            dispatcher.run()
+            scheduler.run()
         sys.stderr.flush()
         # With the lock still held, so that no thread of ours can overlap the next process.
         os._exit(0)

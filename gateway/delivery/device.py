@@ -14,7 +14,7 @@ from gateway.settings.model import Settings
 from gateway.spool import Job, Phase, Spool
 
 _LINGER = 6.0
-"""The thread ends when nothing is due within this time; the dispatcher starts another."""
+"""The thread ends when nothing is due within this time; the scheduler starts another."""
 _OVERDUE = 2.0
 """While jobs follow each other without a gap, the far queue is still read this often…"""
 _OVERDUE_PATIENCE = 0.25

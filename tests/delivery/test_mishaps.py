@@ -9,10 +9,10 @@ import pytest
 from backends.outcomes import BackendError, Failure
 from gateway.convert import ConversionError
 from gateway.delivery.attempt import Attempt
-from gateway.delivery.dispatcher import Dispatcher
 from gateway.delivery.preparing import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.removing import Remover
+from gateway.delivery.scheduler import Scheduler
 from gateway.delivery.settling import Settler
 from gateway.delivery.tracking import Tracker
 from gateway.outcomes import Local, standing
@@ -130,12 +130,12 @@ def test_a_job_that_ends_just_as_it_is_cancelled_is_still_followed(bench):
 
 @pytest.fixture
 def running(bench, monkeypatch):
-    monkeypatch.setattr("gateway.delivery.dispatcher._RESCAN", 0)
-    dispatcher = Dispatcher(bench.settings, bench.spool)
+    monkeypatch.setattr("gateway.delivery.scheduler._RESCAN", 0)
+    scheduler = Scheduler(bench.settings, bench.spool)
     with bench.spool.signals.delivering():
-        (thread := threading.Thread(target=dispatcher.run, daemon=True)).start()
+        (thread := threading.Thread(target=scheduler.run, daemon=True)).start()
         yield bench
-        dispatcher.stop()
+        scheduler.stop()
         thread.join()
 
 
@@ -146,10 +146,10 @@ def test_a_cancel_whose_signal_was_lost_is_carried_out(running):
 
 
 def test_a_job_whose_signal_was_lost_is_found_while_its_device_is_busy(bench):
-    dispatcher = Dispatcher(bench.settings, bench.spool)
+    scheduler = Scheduler(bench.settings, bench.spool)
     device = Mock(attempt=Mock())
-    dispatcher._queues["office"] = (device, bench.queue)
-    dispatcher._rescan()
+    scheduler._queues["office"] = (device, bench.queue)
+    scheduler._rescan()
     assert bench.queue.has_work
     device.wake.assert_called_once()
 

@@ -27,7 +27,7 @@ _STOP_SECONDS = 10
 """How long a transfer that is past its point of no return may wait for its answer."""
 
 
-class Dispatcher:
+class Scheduler:
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._settings = settings
         self._spool = spool
