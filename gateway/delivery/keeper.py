@@ -59,8 +59,11 @@ class Keeper:
         except OSError as error:
             log.error("The delivery process cannot be started: %s", error)
             return
-        with process:
-            status = process.wait()
+        status = process.wait()
+        # Closing writes again what the process did not live to read.
+        with suppress(OSError):
+            if process.stdin:
+                process.stdin.close()
         if status and not self._stopping.is_set():
             log.error("The delivery process ended with status %s; starting another.", status)
 
