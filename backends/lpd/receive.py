@@ -77,6 +77,7 @@ class Exchange:
         except OSError as error:
             if not feed.committed:
                 self.abort()
+                self._raise_last_words()
             raise feed.failure(self._target.endpoint, error) from None
         except (RefusedError, BackendError):
             self.abort()
@@ -124,6 +125,15 @@ class Exchange:
     def _interjection(self, said: bytes) -> None:
         if not said:
             raise ConnectionError("it closed the connection")
+        if said.strip(b"\0"):
+            raise self._refused("a data file", said)
+
+    def _raise_last_words(self) -> None:
+        """A daemon that refuses in mid-file hangs up, and a write can meet that first."""
+        said = b""
+        if self._line.on_input:
+            with suppress(OSError):
+                said = self._line.socket.recv(1024)
         if said.strip(b"\0"):
             raise self._refused("a data file", said)
 

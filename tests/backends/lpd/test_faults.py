@@ -1,6 +1,7 @@
 """What each fault of a printer, at each step of a transfer, is reported as."""
 
 import os
+import select
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event, Timer
 
@@ -9,6 +10,7 @@ import pytest
 from backends import open_backend
 from backends.outcomes import Failure, Fate
 from backends.tcp.feed import TAIL
+from backends.tcp.line import Line
 from tests.backends.sending import Recorder, error_of, job, send
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FAULTS, STEPS, FakeLpd
@@ -172,3 +174,14 @@ def test_check_names_a_port_that_does_not_speak_lpd(printer, fault, words):
     error = error_of(open_backend(printer.uri(timeout=0.3)).check)
     assert words in error.message
     assert "port" in error.cure
+
+
+def test_a_refusal_is_read_even_if_a_write_meets_the_hang_up_first(printer, monkeypatch):
+    def wait_for_the_reset(line):
+        line.wait(select.POLLHUP, 30)
+
+    monkeypatch.setattr(Line, "_await_room", lambda line: line.wait(select.POLLOUT, 30))
+    monkeypatch.setattr(Line, "flush", lambda line: wait_for_the_reset(line) or line.write(b"x"))
+    printer.fail("data-middle", "refuse", words=b"\2Out of disk space\n")
+    error = error_of(open_backend(printer.uri()).send, job(DOCUMENT), Recorder())
+    assert (error.failure, "Out of disk space" in error.message) == (Failure.REFUSED, True)
