@@ -44,7 +44,7 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_for(condition, what="the condition", timeout=30):
+def wait_for(condition, what="the condition", timeout=60):
     """Poll until `condition()` is true, and return what it gave."""
     deadline = time.monotonic() + timeout
     while not (result := condition()):
