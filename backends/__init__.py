@@ -2,7 +2,10 @@
 
 from importlib import import_module
 
+from backends import _old_paths
 from backends.protocol import Backend, UriError
+
+_old_paths.install(__name__)
 
 # Imported on demand, so that a site pays only for the kinds of printer that it has.
 _MODULES = {

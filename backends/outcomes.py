@@ -1,4 +1,4 @@
-"""Everything that a backend can report. `gateway.outcomes` turns these into IPP terms."""
+"""Everything that a backend can report. `gateway.jobs.outcomes` turns these into IPP terms."""
 
 from enum import StrEnum
 

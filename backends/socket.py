@@ -17,9 +17,9 @@ from backends.protocol import (
     Transfer,
     UriError,
 )
-from backends.tcp.dial import dial
-from backends.tcp.feed import Feed, joinable
-from backends.tcp.line import Line
+from backends.tcp.connecting import dial
+from backends.tcp.connection import Line
+from backends.tcp.streaming import Feed, joinable
 from backends.tcp.uri import DeviceUri
 
 _HANDLE = "sent"

@@ -7,10 +7,10 @@ import sys
 from contextlib import closing
 from pathlib import Path
 
-from gateway.address import split_host
-from gateway.cli.options import given
+from gateway.cli.common_options import given
 from gateway.cli.serve import serve
-from gateway.settings import Settings, SettingsError, load_settings
+from gateway.identity.address import split_host
+from gateway.settings import Settings, SettingsError, read_settings
 
 _TIMEOUT = 5
 _LOOPBACK = {"0.0.0.0": "127.0.0.1", "[::]": "127.0.0.1"}
@@ -21,7 +21,7 @@ def settings_of(command: list[str]) -> Settings:
     arguments = command[command.index("serve") + 1 :] if "serve" in command else []
     flags = serve.make_context("serve", arguments, resilient_parsing=True).params
     overrides = given(listen=flags["listen"])
-    return load_settings(flags["config"], overrides=overrides, need_printers=False)
+    return read_settings(flags["config"], overrides=overrides, need_printers=False)
 
 
 def connect(listen: str) -> socket.socket:

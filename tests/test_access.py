@@ -5,7 +5,7 @@ from functools import cache
 
 import pytest
 
-from gateway.accounts import new_account
+from gateway.identity.accounts import new_account
 from gateway.ipp import Operation
 from tests.peers.client import listed
 

@@ -2,8 +2,8 @@
 
 from backends.outcomes import Failure, Fate
 from gateway.ipp import Status
-from gateway.outcomes import TABLE, Local, standing
-from gateway.spool import FINISHED
+from gateway.jobs.model import FINISHED, Local
+from gateway.jobs.outcomes import TABLE, standing
 from tests.peers.gateway import ROOT
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from threading import Event, Thread
 
 from backends.capabilities import Capabilities
-from backends.cups import jobs, queue, submit
+from backends.cups import jobs, queue_attributes, submit
 from backends.cups.jobs import Handle
 from backends.cups.pool import POOL, TICK, CallError
 from backends.cups.session import NOT_FOUND, Session, connect, explain
@@ -111,7 +111,7 @@ class CupsBackend:
         with self._connect(stop) as session:
             lost = None
             try:
-                status = queue.status(session.printer(queue.STATUS))
+                status = queue_attributes.status(session.printer(queue_attributes.STATUS))
             except CallError as error:
                 if error.status != NOT_FOUND or not handles:
                     raise
@@ -165,13 +165,13 @@ class CupsBackend:
 
     def capabilities(self, stop: Event) -> Capabilities:
         with self._connect(stop) as session:
-            return queue.capabilities(session.printer(queue.CAPABILITIES))
+            return queue_attributes.capabilities(session.printer(queue_attributes.CAPABILITIES))
 
     def check(self) -> str:
         with self._connect() as session:
             printer = submit.ready_printer(session)
             remembers = submit.rehearse(session, self._target.account or "ipp-gateway")
-        status, name = queue.status(printer), self._target.queue
+        status, name = queue_attributes.status(printer), self._target.queue
         found = (
             f"{self._target.name} takes jobs for {name} "
             f"({printer.get('printer-make-and-model')}), which is {status.state}"

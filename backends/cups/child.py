@@ -138,4 +138,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except ConnectionError:
+        # The parent has died. An ordinary exit would flush standard output, and fail again.
+        os._exit(1)

@@ -9,14 +9,15 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 
-from backends.cups import jobs, queue
+from backends.cups import jobs, queue_attributes
 from backends.cups.pool import CallError
 from backends.cups.session import OVER_QUOTA, Attributes, Session, explain_for_job
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Document, Submission, Transfer
+from backends.text import tidy
 
 _PRINTER = (
-    *queue.STATUS,
+    *queue_attributes.STATUS,
     "document-format-supported",
     "job-hold-until-default",
     "job-k-limit",
@@ -32,14 +33,13 @@ _RAW = "application/vnd.cups-raw"
 
 def clean(text: str, limit: int, fallback: str) -> str:
     """Text that cupsd takes for a name: no control characters, and cut between characters."""
-    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
-    return text.encode(errors="replace")[:limit].decode(errors="ignore").strip() or fallback
+    return tidy(text, limit) or fallback
 
 
 def ready_printer(session: Session) -> Attributes:
     # Asked first also because libcups looks by DNS-SD for a queue that the server lacks.
     printer = session.printer(_PRINTER)
-    status, target = queue.status(printer), session.target
+    status, target = queue_attributes.status(printer), session.target
     if not status.accepting:
         what, cure = "is not accepting jobs", "cupsaccept"
     elif "hold-new-jobs" in status.reasons:
@@ -56,14 +56,16 @@ def ready_printer(session: Session) -> Attributes:
 
 
 def _documents(job: Submission, printer: Attributes) -> list[Document]:
-    known = queue.values(printer, "document-format-supported")
-    raw = not queue.has_driver(printer) and not printer.get("printer-type", 0) & _FORWARDS
+    known = queue_attributes.values(printer, "document-format-supported")
+    raw = (
+        not queue_attributes.has_driver(printer) and not printer.get("printer-type", 0) & _FORWARDS
+    )
     documents = []
     for document in job.documents:
         kind = document.format.partition(";")[0].strip().lower()
-        kind = kind if kind in known else queue.OCTET_STREAM
+        kind = kind if kind in known else queue_attributes.OCTET_STREAM
         # Left to guess the type, cupsd unpacks what starts like gzip, on a raw queue too.
-        if job.converted or (raw and kind == queue.OCTET_STREAM):
+        if job.converted or (raw and kind == queue_attributes.OCTET_STREAM):
             kind = _RAW
         documents.append(replace(document, name=clean(document.name, 255, "Untitled"), format=kind))
     return documents
@@ -94,10 +96,17 @@ def _options(job: Submission, handle: jobs.Handle, copies: int) -> dict[str, str
 
 def _rounds(job: Submission, printer: Attributes) -> int:
     """How often the documents are sent: once, unless CUPS would get the copies wrong."""
-    sheets = [job.job_sheets] if job.job_sheets else queue.values(printer, "job-sheets-default")
+    sheets = (
+        [job.job_sheets]
+        if job.job_sheets
+        else queue_attributes.values(printer, "job-sheets-default")
+    )
     banner = any(sheet not in ("", "none") for sheet in sheets)
     kind = _documents(job, printer)[0].format
-    filtered = queue.has_driver(printer) and kind not in (_RAW, queue.OCTET_STREAM)
+    filtered = queue_attributes.has_driver(printer) and kind not in (
+        _RAW,
+        queue_attributes.OCTET_STREAM,
+    )
     # CUPS prints all copies of one document before the next, and after a banner it makes none
     # of a document that passes no filter.
     return job.copies if len(job.documents) > 1 or (banner and not filtered) else 1

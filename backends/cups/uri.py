@@ -1,13 +1,13 @@
 """cups://[user[:password]@][host[:port]]/queue[?option=value&...]"""
 
 import codecs
-import math
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 from backends.protocol import UriError
+from backends.uri_options import UriOptions
 
 _OPTIONS = ("contimeout", "encryption", "password_file", "timeout")
 _ENCRYPTIONS = ("ifrequested", "required", "always")
@@ -54,10 +54,9 @@ def parse(uri: str) -> Target:
         raise UriError(f"a cups:// URI has a delimiter out of place; {_ESCAPE}")
     if port == 0 or (port and not parts.hostname):
         raise UriError("the port of a cups:// URI is from 1 to 65535, and follows a host")
-    options = _options(parts.query)
-    encryption = options.get("encryption", "").lower()
-    if "encryption" in options and encryption not in _ENCRYPTIONS:
-        raise UriError(f"the option encryption is one of {', '.join(_ENCRYPTIONS)}")
+    options = UriOptions(parts.query, _OPTIONS)
+    # Without the option, libcups chooses.
+    encryption = options.choice("encryption", *_ENCRYPTIONS) if "encryption" in options else ""
     account, password = _credentials(parts, options.get("password_file"))
     return Target(
         host=_host(parts.hostname or ""),
@@ -66,8 +65,8 @@ def parse(uri: str) -> Target:
         account=account,
         password=password,
         encryption=encryption,
-        timeout=_seconds(options, "timeout", 30),
-        contimeout=_seconds(options, "contimeout", 10),
+        timeout=options.seconds("timeout", 30),
+        contimeout=options.seconds("contimeout", 10),
     )
 
 
@@ -88,31 +87,6 @@ def _queue(path: str) -> str:
             "a CUPS queue's name has at most 127 bytes, and no space, quote, / \\ ? or #"
         )
     return queue
-
-
-def _options(query: str) -> dict[str, str]:
-    options: dict[str, str] = {}
-    for pair in filter(None, query.split("&")):
-        name, _, value = pair.partition("=")
-        if name not in _OPTIONS:
-            which = (
-                f"the option {name}" if name.isidentifier() and "@" not in query else "an option"
-            )
-            raise UriError(f"{which} is unknown; cups:// takes {', '.join(_OPTIONS)}")
-        if name in options:
-            raise UriError(f"the option {name} is given twice")
-        options[name] = unquote(value)
-    return options
-
-
-def _seconds(options: dict[str, str], name: str, default: float) -> float:
-    try:
-        seconds = float(options.get(name, default))
-    except ValueError:
-        seconds = math.nan
-    if not 0 < seconds < math.inf:
-        raise UriError(f"the option {name} is a number of seconds above 0")
-    return seconds
 
 
 def _credentials(parts: SplitResult, password_file: str | None) -> tuple[str, str]:

@@ -10,18 +10,18 @@ from msgspec import structs
 from backends.capabilities import Capabilities
 from backends.lpd import control, removal
 from backends.lpd.handle import Handle, decode, new_marker
+from backends.lpd.job_transfer import Exchange, RefusedError, origin
 from backends.lpd.listing import Dialect, Report, Row
 from backends.lpd.matching import locate, resembles
-from backends.lpd.queue import FarQueue
-from backends.lpd.receive import Exchange, RefusedError, origin
+from backends.lpd.queue_commands import FarQueue
 from backends.lpd.refusals import diagnose, refusal
 from backends.lpd.tracking import sighting, survey
 from backends.lpd.uri import Target
 from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import Listing, QueueState, Sighting, Submission, Transfer
-from backends.tcp.dial import dial
-from backends.tcp.feed import joinable
-from backends.tcp.line import cause
+from backends.tcp.connecting import dial
+from backends.tcp.connection import cause
+from backends.tcp.streaming import joinable
 
 # Seconds that a job is kept waiting for something that not every device does.
 _BRIEFLY = 2.0

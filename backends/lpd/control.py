@@ -2,17 +2,16 @@
 
 import re
 import string
-import unicodedata
 from dataclasses import dataclass
 
 from backends.lpd.handle import Handle
 from backends.lpd.uri import Copies, Target
 from backends.protocol import Document, Submission
+from backends.text import fold_accents, tidy
 
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase
 MAX_FILES = len(_LETTERS)
 """Data files are named dfA to dfz."""
-_NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,15 +43,14 @@ def lay_out(job: Submission, copies: Copies) -> Layout:
 
 def owner_name(user: str) -> str:
     """The P line, in characters that every daemon gives back unchanged and takes in command 05."""
-    letters = (c for c in unicodedata.normalize("NFKD", user) if not unicodedata.combining(c))
-    name = re.sub(r"[^A-Za-z0-9._@-]", "_", "".join(letters)) or "anonymous"
+    name = re.sub(r"[^A-Za-z0-9._@-]", "_", fold_accents(user)) or "anonymous"
     # A leading digit reads as a job number (RFC 1179 section 2), and BSD lpd takes the agent
     # "-all" for an order to remove every job.
     return (name if re.match(r"[A-Za-z_]", name) else f"_{name}")[:31]
 
 
 def job_title(title: str, *, sanitize: bool) -> str:
-    text = _one_line(title, 99) or "Untitled"
+    text = tidy(title, 99) or "Untitled"
     return re.sub(r"[^A-Za-z0-9 ]", "_", text) if sanitize else text
 
 
@@ -81,7 +79,3 @@ def control_file(
         source = source_name(file[0], handle.title, handle.marker, sanitize=target.sanitize_title)
         lines += [f"{target.format}{name}", f"U{name}", f"N{source}"]
     return "".join(f"{line}\n" for line in lines).encode()
-
-
-def _one_line(text: str, limit: int) -> str:
-    return _NOT_TEXT.sub(" ", text).strip().encode()[:limit].decode(errors="ignore").rstrip()

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from backends.lpd.handle import Handle
 from backends.lpd.listing import Dialect, Report, Row, sentence
 from backends.lpd.matching import locate, pinned
-from backends.lpd.queue import FarQueue
+from backends.lpd.queue_commands import FarQueue
 from backends.outcomes import BackendError, Failure
 
 # A job that was printing stays listed until its filter has been ended.

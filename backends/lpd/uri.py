@@ -6,7 +6,8 @@ from enum import StrEnum
 from urllib.parse import quote, unquote_to_bytes
 
 from backends.protocol import SnmpAgent, UriError
-from backends.tcp.uri import NO, YES, DeviceUri, Endpoint
+from backends.tcp.uri import DeviceUri, Endpoint
+from backends.uri_options import NO, YES
 
 _OPTIONS = (
     "banner",

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 from backends.snmp.report import Supply
 
-LOW_PERCENT = 10
 _DOWN = 5
 
 
@@ -80,7 +79,7 @@ def describe(
 
 def _running_out(supplies: Iterable[Supply]) -> Iterator[_Condition]:
     for supply in supplies:
-        if supply.kind in _SUPPLIES and not supply.receptacle and 0 <= supply.level <= LOW_PERCENT:
+        if supply.kind in _SUPPLIES and not supply.receptacle and supply.low:
             low, empty, noun = _SUPPLIES[supply.kind]
             if supply.level:
                 yield _Condition(low, f"{noun} low", "warning")

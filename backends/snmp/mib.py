@@ -7,6 +7,7 @@ from backends.snmp.device_id import make_and_model
 from backends.snmp.report import DeviceReport, Supply
 from backends.snmp.session import MAX_ROWS, Oid, Session, SilenceError, Value
 from backends.snmp.supplies import make_supply
+from backends.text import tidy
 
 _HR_DEVICE = (1, 3, 6, 1, 2, 1, 25, 3)
 _DESCRIPTION = (*_HR_DEVICE, 2, 1, 3)
@@ -115,5 +116,5 @@ def _text(value: Value, limit: int, charset: str = "cp1252") -> str:
         text = value.decode(charset if charset.startswith("utf-16") else "utf-8")
     except UnicodeDecodeError:
         text = value.decode(charset, "replace")
-    text = "".join(c if c.isprintable() else " " for c in text.partition("\0")[0])
-    return " ".join(text.split()).encode()[:limit].decode(errors="ignore")
+    # Displays pad their lines with spaces, and some strings go on after a NUL.
+    return tidy(" ".join(tidy(text.partition("\0")[0]).split()), limit)

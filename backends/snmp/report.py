@@ -2,6 +2,9 @@
 
 from msgspec import Struct
 
+LOW_PERCENT = 10
+"""A supply is low when no more than this is left of it."""
+
 _COLORANTS = {
     "#000000": "black",
     "#00FFFF": "cyan",
@@ -23,6 +26,12 @@ class Supply(Struct, frozen=True):
     -1 is unavailable, -2 unknown, and -3 unknown but not used up.
     """
     receptacle: bool = False
+
+    @property
+    def low(self) -> bool:
+        """Nearly used up or, for a waste container, nearly full."""
+        left = 100 - self.level if self.receptacle else self.level
+        return self.level >= 0 and left <= LOW_PERCENT
 
     @property
     def amount(self) -> str:

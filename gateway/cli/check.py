@@ -13,8 +13,8 @@ from backends import open_backend
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Backend
 from backends.snmp import DeviceReport, read_device, suggest_language
-from gateway.cli.findings import Finding, about_gateway, about_printer
-from gateway.cli.options import config_option, find_settings, plain_errors, state_dir_option
+from gateway.cli.common_options import config_option, find_settings, plain_errors, state_dir_option
+from gateway.cli.offline_checks import Finding, about_gateway, about_printer
 from gateway.cli.terminal import json_option, say, say_json
 from gateway.settings import PrinterSettings, Settings
 

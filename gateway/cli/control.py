@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 
 import click
 
-from gateway import holds
-from gateway.cli.desk import JOB_ID, NOT_RUNNING, Desk, open_desk
-from gateway.cli.options import with_settings
+from gateway.cli.common_options import with_settings
+from gateway.cli.local_session import JOB_ID, NOT_RUNNING, Desk, open_desk
 from gateway.cli.terminal import say, warn
-from gateway.errors import IppError
 from gateway.ipp import Status
-from gateway.operations import control, listing
+from gateway.jobs import holds
+from gateway.jobs.model import Job, Phase
+from gateway.service import control, listing
+from gateway.service.errors import IppError
 from gateway.settings import Settings
-from gateway.spool import Job, Phase
 
 _job_ids = click.argument("job_ids", type=JOB_ID, nargs=-1, required=True, metavar="JOB...")
 _names = click.argument("names", nargs=-1, required=True, metavar="PRINTER...")

@@ -10,12 +10,13 @@ from pathlib import Path
 
 import click
 
-from gateway.address import default_origin
-from gateway.cli.options import given, plain_errors
+from gateway.cli.common_options import given, plain_errors
 from gateway.cli.serve import run
 from gateway.demo.first_page import print_first_page
 from gateway.demo.printer import DemoPrinter
-from gateway.settings import Settings, load_settings
+from gateway.identity.address import default_origin
+from gateway.printers import load_settings
+from gateway.settings import Settings
 
 _NAME = "demo"
 

@@ -8,10 +8,8 @@ from pathlib import Path
 
 import click
 
-from gateway.address import default_origin, split_host
-from gateway.cli.folder import as_owner_of
-from gateway.cli.options import with_settings
-from gateway.context import Gateway
+from gateway.cli.common_options import with_settings
+from gateway.cli.state_folder import as_owner_of
 from gateway.discovery import exports
 from gateway.discovery.services import (
     Catalog,
@@ -22,6 +20,8 @@ from gateway.discovery.services import (
     public_host,
 )
 from gateway.discovery.txt import AIRPRINT
+from gateway.identity.address import default_origin, split_host
+from gateway.service.context import Gateway
 from gateway.settings.model import Settings
 
 # What is left of a DNS name's 255 bytes beside the longest instance name and its type.

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.options import plain_errors
+from gateway.cli.common_options import plain_errors
 from gateway.cli.terminal import safe, warn, write
 from gateway.importing import import_printers
 

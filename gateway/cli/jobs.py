@@ -5,24 +5,14 @@ from collections.abc import Sequence
 import click
 
 from backends.outcomes import Failure
-from gateway.cli.desk import JOB_ID, NOT_RUNNING, Desk, open_desk
-from gateway.cli.options import with_settings
-from gateway.cli.terminal import (
-    clipped,
-    iso_time,
-    json_option,
-    local_time,
-    say,
-    say_json,
-    say_table,
-    size,
-    warn,
-)
+from gateway.cli.common_options import with_settings
+from gateway.cli.local_session import JOB_ID, NOT_RUNNING, Desk, open_desk
+from gateway.cli.terminal import clipped, json_option, say, say_json, say_table, warn
 from gateway.ipp import JobState
-from gateway.operations import control, listing
-from gateway.outcomes import Local
+from gateway.jobs.model import Job, JobEvent, Local, Phase
+from gateway.service import control, listing
+from gateway.service.display import iso_time, local_time, size
 from gateway.settings import Settings
-from gateway.spool import Job, JobEvent, Phase
 
 _HISTORY_ROWS = 50
 

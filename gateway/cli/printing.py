@@ -12,18 +12,18 @@ from pathlib import Path
 
 import click
 
-from gateway.cli.desk import NOT_RUNNING, Desk, open_desk
+from backends.text import tidy
+from gateway.cli.common_options import given, with_settings
 from gateway.cli.jobs import describe
-from gateway.cli.options import given, with_settings
-from gateway.cli.order import make_order
+from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
 from gateway.cli.progress import Progress
-from gateway.cli.terminal import json_option, safe, say, say_json, size, warn
+from gateway.cli.terminal import json_option, safe, say, say_json, warn
 from gateway.convert.formats import AUTO, BLOCK
-from gateway.operations import intake
-from gateway.outcomes import Local
+from gateway.jobs.model import Job, Local, Phase
+from gateway.service import intake
+from gateway.service.display import size
+from gateway.service.lp_options import make_order
 from gateway.settings import Settings
-from gateway.spool import Job, Phase
-from gateway.text import tidy
 
 _ABORTED, _CANCELED, _UNCONFIRMED, _UNFINISHED = 3, 4, 5, 6
 _STDIN = "-"

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.options import config_option, given, plain_errors, state_dir_option
-from gateway.cli.remembered import remember
-from gateway.log_relay import start_relay
-from gateway.settings import Settings, load_settings
+from gateway.cli.common_options import config_option, given, plain_errors, state_dir_option
+from gateway.cli.served_settings import remember
+from gateway.logs.relay import start_relay
+from gateway.printers import load_settings
+from gateway.settings import Settings
 
 if TYPE_CHECKING:
     from wsgiref.types import WSGIApplication

@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from gateway.cli.desk import NOT_RUNNING, Desk, open_desk
-from gateway.cli.options import with_settings
+from gateway.cli.common_options import with_settings
+from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
 from gateway.cli.terminal import aligned, json_option, say, say_json, warn
-from gateway.operations import listing
 from gateway.printers import Printer
+from gateway.service import listing
 from gateway.settings import Settings
 
 _STOPPED = 3

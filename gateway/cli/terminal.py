@@ -4,12 +4,10 @@ import json
 import os
 import re
 import sys
-import time
-import unicodedata
 from collections.abc import Sequence
-from datetime import UTC, datetime
 
 import click
+from wcwidth import wcswidth
 
 # Control characters, and those that turn the rest of a line around.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -71,22 +69,5 @@ def clipped(text: str, columns: int) -> str:
 
 
 def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    spacing = (char for char in text if unicodedata.category(char) not in ("Mn", "Me", "Cf"))
-    return sum(2 if unicodedata.east_asian_width(char) in "WF" else 1 for char in spacing)
-
-
-def size(count: float) -> str:
-    if count < 1024:
-        return f"{count:.0f} B"
-    power = min(int(count).bit_length() - 1, 30) // 10
-    return f"{count / 1024**power:.1f} {'KMG'[power - 1]}iB"
-
-
-def local_time(moment: float) -> str:
-    return time.strftime("%Y-%m-%d %H:%M:%S", time.localtime(moment))
-
-
-def iso_time(moment: float | None) -> str | None:
-    return None if moment is None else datetime.fromtimestamp(moment, UTC).isoformat("T", "seconds")
+    """The columns that a terminal gives the text."""
+    return len(text) if text.isascii() else wcswidth(safe(text))

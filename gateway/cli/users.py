@@ -7,10 +7,16 @@ from contextlib import closing, contextmanager
 
 import click
 
-from gateway.accounts import AccountError, checked_groups, checked_name, new_account, normalize
-from gateway.cli.folder import as_owner_of, existing_database
-from gateway.cli.options import with_settings
+from gateway.cli.common_options import with_settings
+from gateway.cli.state_folder import as_owner_of, existing_database
 from gateway.cli.terminal import json_option, say, say_json, say_table, warn
+from gateway.identity.accounts import (
+    AccountError,
+    checked_groups,
+    checked_name,
+    new_account,
+    normalize,
+)
 from gateway.settings.model import Settings
 from gateway.spool import Spool
 from gateway.spool.accounts import Accounts

@@ -2,7 +2,7 @@
 
 from gateway.convert.converter import Converted, Converter
 from gateway.convert.errors import ConversionError
-from gateway.convert.offer import (
+from gateway.convert.printer_capabilities import (
     capabilities,
     check_printer,
     missing_tools,

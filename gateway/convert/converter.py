@@ -6,12 +6,12 @@ from pathlib import Path
 from threading import Event, Lock, Semaphore
 
 from backends.protocol import Document
-from gateway.convert import formats, offer, pjl
+from gateway.convert import formats, pjl, printer_capabilities
 from gateway.convert.plan import Plan
 from gateway.convert.routes import Route
 from gateway.convert.workspace import Workspace
+from gateway.jobs.ticket import Ticket
 from gateway.settings.model import PrinterSettings, Settings
-from gateway.ticket import Ticket
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,7 +50,7 @@ class Converter:
         """
         if not printer.converts:
             return Converted(tuple(documents), ticket.copies, None)
-        plan = Plan(ticket, printer, offer.capabilities(printer), title, user)
+        plan = Plan(ticket, printer, printer_capabilities.capabilities(printer), title, user)
         work = Workspace(
             self._settings, self._slots, directory, lambda: stop.is_set() or self._closed.is_set()
         )

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from gateway.convert.devices import PJL_PAPERS
+from backends.text import tidy
 from gateway.convert.formats import UEL, Source
+from gateway.convert.paper import PJL_PAPERS
 from gateway.convert.plan import Plan
-from gateway.text import tidy
 
 _NAMES = {"postscript": b"POSTSCRIPT", "pdf": b"PDF", "pcl5": b"PCL", "pclxl": b"PCLXL"}
 

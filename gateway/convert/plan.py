@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from backends.capabilities import Capabilities
-from gateway.convert import devices
+from gateway.convert import paper
 from gateway.convert.formats import JPEG, PDF, PNG, PWG, TEXT, URF
 from gateway.convert.worker import LANDSCAPES, PORTRAIT, Order
+from gateway.jobs.ticket import Ticket
 from gateway.settings.model import PrinterSettings
-from gateway.ticket import Ticket
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,7 +24,7 @@ class Plan:
 
     @property
     def sheet(self) -> tuple[float, float]:
-        return devices.points(self.media)
+        return paper.points(self.media)
 
     @property
     def resolution(self) -> int:
@@ -44,8 +44,8 @@ class Plan:
         return self.sides == "two-sided-short-edge"
 
     @property
-    def tray(self) -> devices.Tray | None:
-        return devices.TRAYS.get(self.ticket.media_source or "auto")
+    def tray(self) -> paper.Tray | None:
+        return paper.TRAYS.get(self.ticket.media_source or "auto")
 
     @property
     def must_drop_color(self) -> bool:

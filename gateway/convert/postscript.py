@@ -6,10 +6,10 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from backends.text import tidy
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.formats import BLOCK, Source
 from gateway.convert.plan import Plan
-from gateway.text import tidy
 
 _LANDMARK = re.compile(rb"^%%(EndSetup$|Page: |Trailer$)", re.MULTILINE)
 _PAGE = re.compile(rb"^%%Page: .*", re.MULTILINE)

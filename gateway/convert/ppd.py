@@ -9,8 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-from gateway.convert.devices import points
-from gateway.media import SHORT_NAMES, media_name
+from gateway.convert.paper import points
+from gateway.settings.media import SHORT_NAMES, media_name
 
 _Key = TypeVar("_Key")
 _ENTRY = re.compile(r'^\*([^\s:%]+)(?:[ \t]+([^/:\n]+)[^:\n]*)?:[ \t]*("[^"]*"|.*)', re.MULTILINE)

@@ -7,7 +7,18 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from backends.protocol import Document
-from gateway.convert import engines, formats, offer, pcl, pjl, postscript, ppd, raster, text, zpl
+from gateway.convert import (
+    engines,
+    formats,
+    pcl,
+    pjl,
+    postscript,
+    ppd,
+    printer_capabilities,
+    raster,
+    text,
+    zpl,
+)
 from gateway.convert.errors import UNPRINTABLE, ConversionError
 from gateway.convert.formats import JPEG, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF, Source
 from gateway.convert.plan import Plan
@@ -39,12 +50,12 @@ class Route:
         self._source = formats.identify(document)
         self._number = number
         self._copies = copies
-        self._native = offer.native_format(plan.printer)
+        self._native = printer_capabilities.native_format(plan.printer)
 
     def follow(self) -> Part:
         source, plan = self._source, self._plan
         if source.format not in plan.offer.formats or source.format == formats.AUTO:
-            raise offer.refusal(source.format, plan.printer)
+            raise printer_capabilities.refusal(source.format, plan.printer)
         if source.format == self._native == TEXT:
             return self._part(text.for_line_printer(self._text(), plan.printer.encoding), None)
         if source.format == self._native and (part := self._as_it_is()):

@@ -15,7 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.convert import landlock, tools
+from gateway.convert import installed, landlock
 from gateway.convert.errors import ABORTED, ConversionError
 
 # The state folder is closed to `nobody`, so a converter reaches its own files through /proc.
@@ -32,7 +32,7 @@ _SYSTEM = """
     /etc/group /etc/papersize
 """.split()  # noqa: SIM905
 _ENVIRONMENT = {
-    "PATH": tools.PATH,
+    "PATH": installed.PATH,
     "LC_ALL": "C.UTF-8",
     "HOME": SCRATCH,
     "TMPDIR": SCRATCH,
@@ -73,10 +73,11 @@ def other_user() -> tuple[int, int] | None:
 
 
 def locate(tool: str) -> str:
-    if path := tools.find(tool):
+    if path := installed.find(tool):
         return path
     raise ConversionError(
-        ABORTED, f"This job needs {tool} (Debian package {tools.PACKAGES[tool]}), which is missing."
+        ABORTED,
+        f"This job needs {tool} (Debian package {installed.PACKAGES[tool]}), which is missing.",
     )
 
 

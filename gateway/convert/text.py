@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
+from backends.text import fold_accents
 from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
 from gateway.convert.formats import BLOCK, Source, wide_encoding
 
@@ -105,10 +106,7 @@ def for_line_printer(pieces: Iterable[str], encoding: str) -> Iterator[bytes]:
 
 
 def _stand_in(character: str, encoding: str) -> str:
-    bare = "".join(
-        each for each in unicodedata.normalize("NFKD", character) if not unicodedata.combining(each)
-    )
-    for candidate in (character, _PLAINER.get(character, bare)):
+    for candidate in (character, _PLAINER.get(character, fold_accents(character))):
         if candidate.encode(encoding, "ignore").decode(encoding) == candidate:
             return candidate
     if character.isalpha():

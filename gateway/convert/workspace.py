@@ -15,11 +15,11 @@ from threading import Semaphore
 from typing import NamedTuple
 
 from backends.outcomes import BackendError, Failure
+from backends.text import tidy
 from gateway.convert import sandbox
 from gateway.convert.errors import ABORTED, BROKEN, LOCKED, UNPRINTABLE, ConversionError
 from gateway.convert.formats import Source
 from gateway.settings.model import Settings
-from gateway.text import tidy
 
 _NO_MEMORY = re.compile(
     r"VMerror|bad_alloc|MemoryError|[Oo]ut of memory|annot allocate|failed to (allocate|map segm)"

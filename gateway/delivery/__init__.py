@@ -3,6 +3,6 @@
 It runs in a process of its own, which `start_delivery` keeps alive.
 """
 
-from gateway.delivery.keeper import start_delivery
+from gateway.delivery.supervisor import start_delivery
 
 __all__ = ["start_delivery"]

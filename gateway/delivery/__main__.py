@@ -1,4 +1,4 @@
-"""The delivery process, as `gateway.delivery.keeper` starts it."""
+"""The delivery process, as `gateway.delivery.supervisor` starts it."""
 
 import os
 import pickle

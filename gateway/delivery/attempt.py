@@ -9,12 +9,13 @@ from msgspec.structs import replace
 
 from backends.outcomes import BackendError, Failure
 from gateway.convert import ConversionError
-from gateway.delivery.preparing import Preparer
+from gateway.delivery.error_log import is_storage_failure
+from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
-from gateway.delivery.settling import UNDER_WAY, Settler
-from gateway.delivery.trouble import is_storage_failure
-from gateway.outcomes import Local, standing
-from gateway.spool import Job, Phase, Spool, Standing, StorageError, within
+from gateway.delivery.settler import UNDER_WAY, Settler
+from gateway.jobs.model import Job, Local, Phase, Standing
+from gateway.jobs.outcomes import standing
+from gateway.spool import Spool, StorageError, within
 
 log = logging.getLogger(__name__)
 
@@ -29,6 +30,8 @@ class Attempt:
 
     def __init__(self, spool: Spool, queue: Queue, job: Job, serial: int) -> None:
         self.stop = Event()
+        self.needs_recovery = False
+        """It ended without the printer taking the job, and may have left a part there."""
         self._spool = spool
         self._queue = queue
         self._job = job
@@ -62,7 +65,7 @@ class Attempt:
             settler.broke(job.id)
         else:
             settler.taken(job.id, sighting)
-            queue.unsettled = False
+            self.needs_recovery = False
             queue.send_succeeded()
         preparer.discard(queue)
         return None
@@ -83,7 +86,7 @@ class Attempt:
 
     def remember(self, handle: str) -> None:
         # Also for a job that was just cancelled: what it left there must still be removed.
-        self._queue.unsettled = True
+        self.needs_recovery = True
         try:
             self._spool.jobs.amend(self._job.id, lambda _: True, handle=handle)
         except StorageError as error:
@@ -91,7 +94,7 @@ class Attempt:
 
     def commit(self, handle: str) -> None:
         self._check_waiter()
-        self._queue.unsettled = True
+        self.needs_recovery = True
         try:
             committed = not self.stop.is_set() and self._spool.jobs.move(
                 self._job.id,

@@ -5,13 +5,15 @@ import time
 
 from backends.outcomes import BackendError, Failure
 from gateway.delivery.attempt import Attempt
-from gateway.delivery.preparing import Preparer
-from gateway.delivery.queue import Backoff, Queue
-from gateway.delivery.settling import Settler
-from gateway.delivery.tracking import Tracker
-from gateway.delivery.trouble import log_trouble
+from gateway.delivery.backoff import Backoff
+from gateway.delivery.error_log import log_trouble
+from gateway.delivery.preparer import Preparer
+from gateway.delivery.queue import Queue
+from gateway.delivery.settler import Settler
+from gateway.delivery.tracker import Tracker
+from gateway.jobs.model import Job, Phase
 from gateway.settings.model import Settings
-from gateway.spool import Job, Phase, Spool
+from gateway.spool import Spool
 
 _LINGER = 6.0
 """The thread ends when nothing is due within this time; the scheduler starts another."""
@@ -41,6 +43,8 @@ class Device:
         self._stopping = stopping
         self._backoff = Backoff(settings.max_retry_delay)
         self._lock = threading.Lock()
+        self._announced: set[Queue] = set()
+        """The queues that other threads have asked it to search. Guarded by `_lock`."""
         self._woken = threading.Event()
         self._give_way = threading.Event()
         self._forced_look_at = 0.0
@@ -50,11 +54,17 @@ class Device:
         self.idle_until = self._due()
 
     def work_arrived(self, queue: Queue) -> None:
-        queue.has_work = True
+        """A new job waits for this queue, so retry sooner and cut a listing short."""
         queue.backoff.hurry()
         self._backoff.hurry()
+        self.look_for_jobs(queue)
         if queue.printer.delivery == "direct" or self._ready_at(queue) <= time.monotonic():
             self._give_way.set()
+
+    def look_for_jobs(self, queue: Queue) -> None:
+        """Have the device's thread search the spool for this queue's jobs."""
+        with self._lock:
+            self._announced.add(queue)
         self.wake()
 
     def wake(self) -> None:
@@ -85,6 +95,9 @@ class Device:
             self._give_way.clear()
             if self._stopping.is_set():
                 return
+            with self._lock:
+                while self._announced:
+                    self._announced.pop().has_work = True
             try:
                 if self._step():
                     continue
@@ -127,13 +140,11 @@ class Device:
             return None
         if not queue.has_work:
             return None
-        # Cleared first, so that a job that arrives during the query sets it again.
-        queue.has_work = False
         jobs = self._spool.find.in_phase(queue.name, Phase.QUEUED, 1)
         if not jobs or self._spool.printers.facts(queue.name).paused:
+            queue.has_work = False
             self._preparer.discard(queue)
             return None
-        queue.has_work = True
         return jobs[0]
 
     def _recover(self, queue: Queue) -> bool:
@@ -159,6 +170,7 @@ class Device:
             failure = attempt.run(self._preparer, self._settler)
         finally:
             self.attempt = None
+        queue.unsettled = attempt.needs_recovery
         if failure is None:
             self._backoff.reset()
             self.queues[queue].sent()

@@ -5,10 +5,11 @@ import time
 from collections.abc import Iterator
 
 from backends.outcomes import Failure, Fate
-from gateway.holds import waiting
-from gateway.outcomes import Local, standing
+from gateway.jobs.holds import waiting
+from gateway.jobs.model import Job, Local, Phase
+from gateway.jobs.outcomes import standing
 from gateway.settings.model import Settings
-from gateway.spool import Guard, Job, Phase, Spool
+from gateway.spool import Guard, Spool
 
 log = logging.getLogger(__name__)
 

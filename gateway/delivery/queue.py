@@ -1,7 +1,6 @@
 """What delivery remembers of one printer between two contacts."""
 
 import logging
-import random
 import time
 
 from msgspec.structs import replace
@@ -9,34 +8,14 @@ from msgspec.structs import replace
 from backends import open_backend
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Listing, QueueState
-from gateway.delivery.trouble import log_trouble
+from backends.text import tidy
+from gateway.delivery.backoff import Backoff
+from gateway.delivery.error_log import log_trouble
+from gateway.jobs.model import Job, Phase
 from gateway.settings.model import Settings
-from gateway.spool import Condition, Job, Phase, Spool, StorageError
-from gateway.text import tidy
+from gateway.spool import Condition, Spool, StorageError
 
 log = logging.getLogger(__name__)
-
-
-class Backoff:
-    """Pauses of about 1, 2, 4… seconds, up to a limit. Times are monotonic."""
-
-    def __init__(self, longest: float) -> None:
-        self._longest = longest
-        self._pause = 0.0
-        self._failed_at = 0.0
-        self.until = 0.0
-
-    def fail(self) -> None:
-        self._pause = min(2 * self._pause or 1, self._longest)
-        self._failed_at = time.monotonic()
-        self.until = self._failed_at + self._pause * random.uniform(0.7, 1)
-
-    def hurry(self) -> None:
-        """There is reason to try again, though never more often than once a second."""
-        self.until = min(self.until, self._failed_at + 1)
-
-    def reset(self) -> None:
-        self._pause = self.until = 0.0
 
 
 class Queue:
@@ -51,8 +30,9 @@ class Queue:
         self.backoff = Backoff(settings.max_retry_delay)
         """Holds this queue back after a refusal, while others on its device go on."""
         self.has_work = False
+        """The spool may hold a waiting job. Only the device's thread sets this, in `Device`."""
         self.unsettled = bool(spool.find.unsettled(name))
-        """An attempt may have left something on the far side."""
+        """An attempt may have left something on the printer. Set only as `has_work` is."""
         self._spool = spool
         self._trouble_lasts = 2 * settings.max_retry_delay + 5
         self._listed = Condition()

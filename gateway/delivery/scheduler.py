@@ -7,14 +7,14 @@ import time
 from collections import defaultdict
 
 from gateway.delivery.device import Device
+from gateway.delivery.error_log import log_trouble
 from gateway.delivery.housekeeping import Housekeeping
-from gateway.delivery.preparing import Preparer
+from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
-from gateway.delivery.removing import Remover
-from gateway.delivery.settling import Settler
-from gateway.delivery.supplies import Supplies
-from gateway.delivery.tracking import Tracker
-from gateway.delivery.trouble import log_trouble
+from gateway.delivery.remover import Remover
+from gateway.delivery.settler import Settler
+from gateway.delivery.snmp_polling import Supplies
+from gateway.delivery.tracker import Tracker
 from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
 
@@ -121,8 +121,7 @@ class Scheduler:
                     attempt.check_wanted()
                 # The attempt may be for another queue of the same device.
                 if not queue.has_work:
-                    queue.has_work = True
-                    device.wake()
+                    device.look_for_jobs(queue)
         for name in self._spool.find.cancelling_printers():
             self._on_signal(Signal.CHANGED, name)
 

@@ -4,8 +4,8 @@ import http.client
 import time
 from contextlib import closing
 
-from gateway.caller import Endpoint
 from gateway.demo.printer import DemoPrinter, Received
+from gateway.identity.caller import Endpoint
 from gateway.ipp import (
     Group,
     GroupTag,

@@ -7,7 +7,7 @@ import threading
 import time
 from ipaddress import ip_address
 
-from gateway.discovery.links import Link, links
+from gateway.discovery.interfaces import Link, links
 from gateway.discovery.responder import Responder, Site
 from gateway.discovery.services import (
     Address,

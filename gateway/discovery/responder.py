@@ -21,7 +21,7 @@ from zeroconf import (  # type: ignore[attr-defined]  # Its __all__ lacks the re
 )
 from zeroconf.asyncio import AsyncZeroconf
 
-from gateway.discovery.links import Link
+from gateway.discovery.interfaces import Link
 from gateway.discovery.services import Address, Service
 
 _PORT = 5353

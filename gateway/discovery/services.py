@@ -11,9 +11,9 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from backends.capabilities import Capabilities
-from gateway.address import default_origin
-from gateway.caller import Endpoint
 from gateway.discovery.txt import clean, describe
+from gateway.identity.address import default_origin
+from gateway.identity.caller import Endpoint
 from gateway.printers import Printer
 from gateway.settings.model import Settings
 

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable
 
-from gateway.caller import Endpoint
+from backends.text import tidy
 from gateway.convert.formats import AUTO
-from gateway.media import media_size
+from gateway.identity.caller import Endpoint
 from gateway.printers import Printer
 from gateway.printers.description import device_id
-from gateway.printers.template import abilities
-from gateway.text import tidy
+from gateway.printers.job_template import abilities
+from gateway.settings.media import media_size
 
 AIRPRINT = "_universal"
 EVERYWHERE = "_print"
@@ -60,7 +60,7 @@ def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[st
 
 def clean(text: str, max_bytes: int) -> str:
     """Also without the two characters that XML cannot hold."""
-    return tidy(text.replace("\ufffe", "").replace("\uffff", ""), max_bytes).rstrip()
+    return tidy(text.replace("\ufffe", "").replace("\uffff", ""), max_bytes)
 
 
 def _string(key: str, value: str | list[str]) -> str:

@@ -7,8 +7,8 @@ from pathlib import Path
 from urllib.parse import quote
 
 from gateway.importing.queues import Queue
-from gateway.media import media_name
 from gateway.settings.files import read_text
+from gateway.settings.media import media_name
 
 # Bits of printer-type.
 _COLOR, _DUPLEX = 0x8, 0x10

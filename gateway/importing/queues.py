@@ -1,17 +1,18 @@
 """Queues that were read from either kind of file, written as settings that load."""
 
-import json
 import re
 import textwrap
-import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from backends import open_backend
-from gateway.settings.checks import check_conversion
-from gateway.settings.forms import MAX_NAME_LENGTH, printer_name
+from backends.text import fold_accents, tidy
+from gateway.printers.loading import check_conversion
 from gateway.settings.model import PrinterSettings
+from gateway.settings.validators import MAX_NAME_LENGTH, printer_name
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,8 +43,8 @@ def to_settings(queues: list[Queue], general_notes: list[str]) -> Imported:
             queue.notes.append("media holds its default size alone; add the others that it takes")
     kept = [queue for queue in queues if queue.keys]
     names = _free_names(kept)
-    notes = [_line(f"{q.name}: {note}") for q in queues for note in q.notes]
-    notes += map(_line, general_notes)
+    notes = [tidy(f"{q.name}: {note}") for q in queues for note in q.notes]
+    notes += map(tidy, general_notes)
     if not kept:
         cause = "no printer can be carried over" if queues else "holds no printer"
         raise ValueError("\n  ".join([cause, *notes]))
@@ -51,11 +52,8 @@ def to_settings(queues: list[Queue], general_notes: list[str]) -> Imported:
     left_out = [f"{q.name}: {note}" for q in queues if not q.keys for note in q.notes]
     blocks = [_comments(general_notes + left_out)]
     defaults = [name for name, queue in zip(names, kept, strict=True) if queue.is_default]
-    blocks += [[f"default_printer = {_toml(name)}"] for name in defaults[:1]]
-    for name, queue in zip(names, kept, strict=True):
-        header = f"[printers.{_toml(name) if '.' in name else name}]"
-        values = [f"{key} = {_toml(value)}" for key, value in queue.keys.items() if value]
-        blocks.append([header, *_comments(queue.notes), *values])
+    blocks += [tomli_w.dumps({"default_printer": name}).splitlines() for name in defaults[:1]]
+    blocks += map(_table, names, kept)
     return Imported("\n\n".join("\n".join(block) for block in blocks if block) + "\n", notes)
 
 
@@ -108,23 +106,20 @@ def _is_valid(name: str) -> bool:
 
 
 def _plain_name(name: str) -> str:
-    letters = "".join(
-        c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
-    )
-    plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", letters).strip("._-")
+    plain = re.sub(r"[^A-Za-z0-9_.-]+", "_", fold_accents(name)).strip("._-")
     return plain[:MAX_NAME_LENGTH] or "printer"
 
 
-def _line(text: str) -> str:
-    return re.sub("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]", " ", text).strip()
-
-
 def _comments(notes: list[str]) -> list[str]:
-    return [f"# {line}" for note in notes for line in textwrap.wrap(_line(note), 98)]
+    return [f"# {line}" for note in notes for line in textwrap.wrap(tidy(note), 98)]
 
 
-def _toml(value: object) -> str:
-    # JSON spells these values as TOML does, once no control character is left.
-    return json.dumps(
-        _line(str(value)) if isinstance(value, str | Path) else value, ensure_ascii=False
-    )
+def _table(name: str, queue: Queue) -> list[str]:
+    """A printer's lines of TOML, with its notes as comments below the heading."""
+    keys = {
+        key: tidy(str(value)) if isinstance(value, str | Path) else value
+        for key, value in queue.keys.items()
+        if value
+    }
+    heading, *values = tomli_w.dumps({"printers": {name: keys}}).splitlines()
+    return [heading, *_comments(queue.notes), *values]

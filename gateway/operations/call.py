@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from typing import Protocol
 
-from gateway.access import Actor
-from gateway.context import Gateway
-from gateway.errors import IppError
 from gateway.ipp import Readable, Status
-from gateway.operations.request import Request, bad_request
+from gateway.jobs.model import Job
+from gateway.operations.request import Request
 from gateway.operations.target import Target
 from gateway.printers import Printer
-from gateway.spool import Job
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError, bad_request
 
 
 class Body(Readable, Protocol):

@@ -4,20 +4,21 @@ import logging
 from collections.abc import Callable
 from typing import Protocol
 
-from gateway.access import Actor
-from gateway.caller import Caller, Identity, Origin
-from gateway.context import Gateway
-from gateway.errors import IppError, LoginRequiredError
+from gateway.identity.caller import Caller, Identity, Origin
 from gateway.ipp import DecodeError, Header, LimitError, Limits, Message, Operation, Status, decode
-from gateway.operations import manage, query, submit
+from gateway.jobs.model import Job
+from gateway.operations import control_handlers, intake_handlers, listing_handlers
 from gateway.operations.call import Body, Call, no_printer
 from gateway.operations.printer_attributes import PrinterAttributes
 from gateway.operations.reply import in_charset, reply
-from gateway.operations.request import Request, bad_request
+from gateway.operations.request import Request
 from gateway.operations.target import Target, find_target
 from gateway.printers import Printer
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError, LoginRequiredError, bad_request
 from gateway.settings.model import Auth
-from gateway.spool import Job, StorageError
+from gateway.spool import StorageError
 
 log = logging.getLogger(__name__)
 
@@ -25,29 +26,29 @@ Handler = Callable[[Call], bytes | None]
 """Returns the encoded groups that follow the operation attributes."""
 
 _HANDLERS: dict[int, Handler] = {
-    Operation.PRINT_JOB: submit.print_job,
-    Operation.VALIDATE_JOB: submit.validate_job,
-    Operation.CREATE_JOB: submit.create_job,
-    Operation.SEND_DOCUMENT: submit.send_document,
-    Operation.CLOSE_JOB: submit.close_job,
-    Operation.CANCEL_JOB: manage.cancel_job,
-    Operation.CANCEL_JOBS: manage.cancel_jobs,
-    Operation.CANCEL_MY_JOBS: manage.cancel_my_jobs,
-    Operation.HOLD_JOB: manage.hold_job,
-    Operation.RELEASE_JOB: manage.release_job,
-    Operation.RESTART_JOB: manage.restart_job,
-    Operation.SET_JOB_ATTRIBUTES: manage.set_job_attributes,
-    Operation.PAUSE_PRINTER: manage.pause_printer,
-    Operation.RESUME_PRINTER: manage.resume_printer,
-    Operation.PURGE_JOBS: manage.purge_jobs,
-    Operation.IDENTIFY_PRINTER: manage.identify_printer,
-    Operation.GET_JOB_ATTRIBUTES: query.get_job_attributes,
-    Operation.GET_JOBS: query.get_jobs,
-    Operation.CUPS_GET_CLASSES: query.get_classes,
+    Operation.PRINT_JOB: intake_handlers.print_job,
+    Operation.VALIDATE_JOB: intake_handlers.validate_job,
+    Operation.CREATE_JOB: intake_handlers.create_job,
+    Operation.SEND_DOCUMENT: intake_handlers.send_document,
+    Operation.CLOSE_JOB: intake_handlers.close_job,
+    Operation.CANCEL_JOB: control_handlers.cancel_job,
+    Operation.CANCEL_JOBS: control_handlers.cancel_jobs,
+    Operation.CANCEL_MY_JOBS: control_handlers.cancel_my_jobs,
+    Operation.HOLD_JOB: control_handlers.hold_job,
+    Operation.RELEASE_JOB: control_handlers.release_job,
+    Operation.RESTART_JOB: control_handlers.restart_job,
+    Operation.SET_JOB_ATTRIBUTES: control_handlers.set_job_attributes,
+    Operation.PAUSE_PRINTER: control_handlers.pause_printer,
+    Operation.RESUME_PRINTER: control_handlers.resume_printer,
+    Operation.PURGE_JOBS: control_handlers.purge_jobs,
+    Operation.IDENTIFY_PRINTER: control_handlers.identify_printer,
+    Operation.GET_JOB_ATTRIBUTES: listing_handlers.get_job_attributes,
+    Operation.GET_JOBS: listing_handlers.get_jobs,
+    Operation.CUPS_GET_CLASSES: listing_handlers.get_classes,
 }
 _BY_REFERENCE: dict[int, Handler] = {
-    Operation.PRINT_URI: submit.print_uri,
-    Operation.SEND_URI: submit.send_uri,
+    Operation.PRINT_URI: intake_handlers.print_uri,
+    Operation.SEND_URI: intake_handlers.send_uri,
 }
 _FIRST_VENDOR_OPERATION = 0x4000
 _LIMIT_KEYS = {

@@ -10,9 +10,9 @@ from contextlib import ExitStack, closing, suppress
 from ipaddress import IPv6Address, ip_address, ip_network
 from urllib.parse import SplitResult, quote, unquote, urljoin, urlsplit
 
-from gateway.errors import IppError
 from gateway.ipp import Status
 from gateway.printers.description import URI_SCHEMES
+from gateway.service.errors import IppError
 from gateway.settings.model import Settings
 
 _BLOCK = 256 * 1024

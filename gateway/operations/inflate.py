@@ -4,8 +4,8 @@ import zlib
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
-from gateway.errors import IppError
 from gateway.ipp import Status
+from gateway.service.errors import IppError
 
 _BLOCK = 256 * 1024
 _GZIP, _ZLIB, _RAW = 31, 15, -15

@@ -5,7 +5,6 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
-from gateway import holds
 from gateway.ipp import (
     Attribute,
     DateTime,
@@ -15,14 +14,15 @@ from gateway.ipp import (
     attribute,
     encode_attribute,
 )
+from gateway.jobs import holds
+from gateway.jobs.model import Job, Phase
+from gateway.jobs.ticket import Range, Ticket
 from gateway.operations.call import Call
-from gateway.operations.control import is_restartable
 from gateway.operations.reply import JOB
 from gateway.printers import PrinterStatus
 from gateway.printers.choices import CHOICES, MEMBERS_OF_MEDIA_COL
 from gateway.printers.description import MAX_INTEGER, up_time
-from gateway.spool import Job, Phase
-from gateway.ticket import Range, Ticket
+from gateway.service.control import is_restartable
 
 
 class JobAttributes:

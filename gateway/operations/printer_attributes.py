@@ -7,15 +7,15 @@ from functools import lru_cache
 from msgspec.structs import replace
 
 from backends.capabilities import Capabilities
-from gateway.caller import Endpoint
-from gateway.context import Gateway
-from gateway.errors import IppError
+from gateway.identity.caller import Endpoint
 from gateway.ipp import Status, Tag, attribute
-from gateway.operations import intake, listing
 from gateway.operations.call import Call
-from gateway.operations.query import positive
+from gateway.operations.listing_handlers import positive
 from gateway.operations.reply import PRINTER, encoded
-from gateway.printers import Printer, description, template
+from gateway.printers import Printer, description, job_template
+from gateway.service import intake, listing
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError
 from gateway.spool import PrinterRecord
 
 Encoded = dict[str, bytes]
@@ -130,7 +130,7 @@ def _encode_capabilities(
     capabilities: Capabilities, direct: bool
 ) -> tuple[Encoded, Encoded, Encoded]:
     return (
-        encoded(template.job_template(capabilities, direct)),
-        encoded(template.abilities(capabilities)),
-        encoded([template.media_database(capabilities)]),
+        encoded(job_template.job_template(capabilities, direct)),
+        encoded(job_template.abilities(capabilities)),
+        encoded([job_template.media_database(capabilities)]),
     )

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from io import BytesIO
 
+from backends.text import tidy
 from gateway.ipp import (
     Attribute,
     GroupTag,
@@ -17,7 +18,6 @@ from gateway.ipp import (
     encode_attribute,
     encode_header,
 )
-from gateway.text import tidy
 
 JOB = bytes([GroupTag.JOB])
 PRINTER = bytes([GroupTag.PRINTER])

@@ -1,15 +1,13 @@
 """A request's attributes: checked, in the gateway's own character set, and read by name."""
 
 import re
-import unicodedata
 from collections.abc import Callable
 from typing import Any
 
-from gateway.errors import IppError
+from backends.text import repair
 from gateway.ipp import Attribute, GroupTag, Localized, Message, Status, Tag, Value, attribute
-from gateway.ipp.syntaxes import write_string
 from gateway.printers.description import CHARSETS
-from gateway.text import tidy
+from gateway.service.errors import IppError, bad_request
 
 _KEYWORD = re.compile(r"[A-Za-z][-\w.]{0,254}", re.ASCII)
 _LANGUAGE = re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8}){0,5}")
@@ -82,16 +80,8 @@ class Request:
         return values[0] if values else None
 
     def repair(self, text: str, max_bytes: int = 255) -> str:
-        """The same bytes always give the same text, so that an owner stays the owner."""
-        if text.isascii():
-            return text[:max_bytes].strip() if text.isprintable() else tidy(text, max_bytes)
-        raw = write_string(text)
-        try:
-            text = raw.decode("iso-8859-1" if self.charset == "iso-8859-1" else "utf-8")
-        except UnicodeDecodeError:
-            # Old Windows clients send their code page under any label.
-            text = raw.decode("cp1252", errors="replace")
-        return tidy(unicodedata.normalize("NFC", text), max_bytes)
+        """A client's text, read in the request's charset and made fit to store."""
+        return repair(text, max_bytes, latin1=self.charset == "iso-8859-1")
 
     def refuse(self, found: Attribute) -> None:
         """Report that these values of a known attribute are not supported."""
@@ -131,7 +121,3 @@ def _as_text(data: object) -> str | None:
     if isinstance(data, Localized):
         return data.text
     return data if isinstance(data, str) else None
-
-
-def bad_request(message: str) -> IppError:
-    return IppError(Status.BAD_REQUEST, message)

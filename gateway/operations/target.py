@@ -5,7 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
-from gateway.operations.request import Request, bad_request
+from gateway.operations.request import Request
+from gateway.service.errors import bad_request
 
 _PATH = re.compile(
     r"/?(?:(?P<server>|admin|printers|classes)|jobs(?:/(?P<job>\d{1,10}))?"

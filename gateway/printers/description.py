@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 
 from backends.capabilities import Capabilities
 from backends.snmp import Supply
-from gateway.caller import Endpoint
+from backends.snmp.report import LOW_PERCENT
+from backends.text import tidy
+from gateway.identity.caller import Endpoint
 from gateway.ipp import Attribute, DateTime, IntRange, Tag, attribute
 from gateway.printers.printer import Printer
 from gateway.printers.status import PrinterStatus
 from gateway.settings.model import Settings
 from gateway.spool import PrinterRecord
-from gateway.text import tidy
 
 MAX_INTEGER = 2**31 - 1
 CHARSETS = ("utf-8", "us-ascii", "iso-8859-1")
@@ -128,9 +129,9 @@ def _supplies(supplies: tuple[Supply, ...]) -> Iterator[Attribute]:
         yield attribute("marker-types", Tag.KEYWORD, *(supply.kind for supply in supplies))
         yield attribute("marker-colors", Tag.NAME, *(supply.color for supply in supplies))
         yield attribute("marker-levels", Tag.INTEGER, *(supply.level for supply in supplies))
-        low = (0 if supply.receptacle else 10 for supply in supplies)
+        low = (0 if supply.receptacle else LOW_PERCENT for supply in supplies)
         yield attribute("marker-low-levels", Tag.INTEGER, *low)
-        high = (90 if supply.receptacle else 100 for supply in supplies)
+        high = (100 - LOW_PERCENT if supply.receptacle else 100 for supply in supplies)
         yield attribute("marker-high-levels", Tag.INTEGER, *high)
 
 

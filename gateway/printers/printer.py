@@ -10,12 +10,12 @@ from msgspec.structs import replace
 
 from backends import open_backend
 from backends.capabilities import Capabilities
+from backends.text import tidy
 from gateway import convert
-from gateway.media import SHORT_NAMES
 from gateway.printers.status import PrinterStatus, status_of
+from gateway.settings.media import SHORT_NAMES
 from gateway.settings.model import Auth, Settings
 from gateway.spool import PrinterRecord, Signal, Spool
-from gateway.text import tidy
 
 _MODELS = {
     "raw": "Raw",

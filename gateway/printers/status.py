@@ -5,9 +5,9 @@ import time
 from msgspec import Struct
 
 from backends.protocol import QueueState
+from backends.text import tidy
 from gateway.ipp import PrinterState
 from gateway.spool import Condition, PrinterRecord
-from gateway.text import tidy
 
 
 class PrinterStatus(Struct, frozen=True):

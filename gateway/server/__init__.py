@@ -11,12 +11,12 @@ from gunicorn.app.base import BaseApplication
 from gunicorn.glogging import Logger
 
 from gateway.logs import formatter
-from gateway.server.balance import Balance
 from gateway.server.connections import DRAIN_TIME, MAX_CONNECTIONS
 from gateway.server.errors import ServerError
 from gateway.server.listener import listen
+from gateway.server.load_balancing import Balance
 from gateway.server.tls import tls_context
-from gateway.server.worker import Worker
+from gateway.server.worker import Worker, check_gunicorn
 from gateway.settings.model import Settings
 
 __all__ = ["ServerError", "serve"]
@@ -34,6 +34,7 @@ def serve(
     on_ready: Callable[[], None] | None = None,
 ) -> None:
     """Serve until SIGTERM or SIGINT. Only the master returns: workers raise SystemExit."""
+    check_gunicorn()
     master = os.getpid()
     _allow_descriptors(8 * MAX_CONNECTIONS)
     try:

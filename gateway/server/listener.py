@@ -7,8 +7,8 @@ import struct
 import sys
 from pathlib import Path
 
-from gateway.address import split_host
 from gateway.convert.sandbox import other_user
+from gateway.identity.address import split_host
 from gateway.server.errors import ServerError
 
 _BACKLOG = 2048

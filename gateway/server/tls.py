@@ -15,8 +15,8 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import rsa
 
-from gateway.address import default_origin
 from gateway.discovery.services import announced_host, machine_label
+from gateway.identity.address import default_origin
 from gateway.server.errors import ServerError
 from gateway.settings.model import Settings
 from gateway.spool import Spool

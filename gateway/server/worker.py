@@ -18,14 +18,16 @@ from http import HTTPStatus
 from types import SimpleNamespace
 from typing import Any
 
+import gunicorn
 from gunicorn import util
 from gunicorn.http import errors, wsgi
 from gunicorn.http.message import Request
 from gunicorn.workers import base
 
-from gateway.address import OWN_SERVER
+from gateway.identity.address import OWN_SERVER
 from gateway.server.body import Body, Incoming
 from gateway.server.connections import DRAIN_TIME, Connection, Connections
+from gateway.server.errors import ServerError
 from gateway.server.listener import unix_peer
 
 log = logging.getLogger(__name__)
@@ -42,6 +44,11 @@ _STATUSES = {
     errors.UnsupportedTransferCoding: 501,
 }
 _MAX_UNREAD = 2**16
+_HOOKS = {
+    Request: ("_peer_trusted_for_forwarded", "_expected_100_continue", "set_body_reader"),
+    wsgi.Response: ("default_headers", "force_close", "should_close", "write", "close"),
+    base.Worker: ("handle_quit", "notify", "run"),
+}
 _date = lru_cache(maxsize=1)(util.http_date)
 
 
@@ -71,15 +78,28 @@ class _Request(Request):  # type: ignore[misc]
         return environ
 
 
-class _Response(wsgi.Response):  # type: ignore[misc]
-    """Sends the head and the start of the body in one packet."""
+class _Output:
+    """Stands in for the socket, so that a reply's head and first bytes leave in one packet."""
 
-    headers_sent: bool
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._pieces: list[bytes] = []
+
+    def sendall(self, data: bytes) -> None:
+        self._pieces.append(data)
+
+    def flush(self) -> None:
+        pieces, self._pieces = self._pieces, []
+        if pieces:
+            self._connection.sendall(b"".join(pieces))
+
+
+class _Response(wsgi.Response):  # type: ignore[misc]
+    """gunicorn's response, with our own status line and connection headers."""
 
     def __init__(self, request: _Request, connection: Connection, worker: "Worker") -> None:
-        super().__init__(request, connection, request.cfg)
+        super().__init__(request, _Output(connection), request.cfg)
         self._worker = worker
-        self._head = b""
 
     def default_headers(self) -> list[str]:
         if not self._worker.alive or self.req.body.failed or self.req.body.left > _MAX_UNREAD:
@@ -95,20 +115,28 @@ class _Response(wsgi.Response):  # type: ignore[misc]
             lines.append("Transfer-Encoding: chunked\r\n")
         return lines
 
-    def send_headers(self) -> None:
-        if not self.headers_sent:
-            lines = self.default_headers() + [f"{name}: {text}\r\n" for name, text in self.headers]
-            self._head = f"{''.join(lines)}\r\n".encode("latin-1")
-            self.headers_sent = True
-
-    def _emit_body(self, data: bytes) -> None:
-        head, self._head = self._head, b""
-        self.sock.sendall(head + (b"%X\r\n%b\r\n" % (len(data), data) if self.chunked else data))
+    def write(self, data: bytes) -> None:
+        super().write(data)
+        self.sock.flush()
 
     def close(self) -> None:
-        self.send_headers()
-        if self._head or self.chunked:
-            self._emit_body(b"")
+        super().close()
+        self.sock.flush()
+
+
+def check_gunicorn() -> None:
+    """Raise ServerError if gunicorn lacks a hook that this module overrides or reads.
+
+    An override that gunicorn never calls would fail silently: it might, for instance, believe
+    forwarded headers from anyone.
+    """
+    for owner, names in _HOOKS.items():
+        for name in names:
+            if not hasattr(owner, name):
+                raise ServerError(
+                    f"gunicorn {gunicorn.__version__} has no {owner.__name__}.{name}, which the "
+                    "gateway builds on; install ipp-gateway again to get a version that has"
+                )
 
 
 class Worker(base.Worker):  # type: ignore[misc]
@@ -217,12 +245,14 @@ class Worker(base.Worker):  # type: ignore[misc]
     def _answer(self, request: _Request, connection: Connection, environ: dict[str, Any]) -> bool:
         """Run the application. True if the connection can take another request."""
         response = _Response(request, connection, self)
-        if request._expected_100_continue:
-            connection.socket.sendall(_CONTINUE)
         connection.begin_request()
         try:
             if connection.is_cut:
                 return False  # No reply could be sent, so the client will ask again.
+            # Only now: until `begin_request`, a stop would close the connection as idle.
+            if request._expected_100_continue:
+                with suppress(OSError):
+                    connection.sendall(_CONTINUE)
             pieces = self.wsgi(environ, response.start_response)
             try:
                 for piece in pieces:

@@ -1,4 +1,4 @@
-"""The rules that span several settings, or that other packages know."""
+"""The rules that span several settings."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,9 +7,12 @@ from backends import open_backend
 from gateway.settings.errors import SettingsError, blame
 from gateway.settings.model import Auth, PrinterSettings, Settings
 
+Place = Callable[[str], str]
+"""Says where a key such as "printers.office.uri" was set, for the start of an error message."""
 
-def check(settings: Settings, place: Callable[[str], str]) -> None:
-    """`place` gives the source and the name of a key such as "printers.office.uri"."""
+
+def check_settings(settings: Settings, place: Place) -> None:
+    """Raise SettingsError if the settings contradict each other, or name a missing file."""
     for key, other in (("tls_certificate", "tls_key"), ("tls_key", "tls_certificate")):
         if path := getattr(settings, key):
             with blame(place(key)):
@@ -22,9 +25,7 @@ def check(settings: Settings, place: Callable[[str], str]) -> None:
         _check_printer(f"printers.{name}", printer, settings, place)
 
 
-def _check_printer(
-    table: str, printer: PrinterSettings, settings: Settings, place: Callable[[str], str]
-) -> None:
+def _check_printer(table: str, printer: PrinterSettings, settings: Settings, place: Place) -> None:
     with blame(place(f"{table}.uri")):
         open_backend(printer.uri)
     if printer.auth:
@@ -39,17 +40,6 @@ def _check_printer(
     if printer.ppd:
         with blame(place(f"{table}.ppd")):
             _check_exists(printer.ppd)
-    with blame(place(table)):
-        check_conversion(printer)
-
-
-def check_conversion(printer: PrinterSettings) -> None:
-    """Raise ValueError if documents cannot be converted for this printer as it is set."""
-    if printer.converts:
-        # Imported late, because that package imports the model from this one.
-        from gateway.convert import check_printer
-
-        check_printer(printer)
 
 
 def _check_auth(auth: Auth, settings: Settings) -> None:

@@ -2,17 +2,17 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from msgspec import inspect as types
 
-from gateway.settings.checks import check
+from gateway.settings.checks import Place, check_settings
 from gateway.settings.errors import SettingsError, blame, shown, suggestion
 from gateway.settings.files import read_toml
-from gateway.settings.forms import FORMS, WITHOUT_SPACES, listen_address, printer_name
 from gateway.settings.model import PrinterSettings, Settings
+from gateway.settings.validators import FORMS, WITHOUT_SPACES, listen_address, printer_name
 from gateway.settings.values import convert
 
 PREFIX = "IPP_GATEWAY_"
@@ -32,19 +32,19 @@ def _fields(model: type) -> dict[str, types.Type]:
 _TOP_KEYS, _PRINTER_KEYS = _fields(Settings), _fields(PrinterSettings)
 
 
-def load_settings(
+def read_settings(
     config: Path | None = None,
     printers: Sequence[str] = (),
     overrides: Mapping[str, str] = {},
     environ: Mapping[str, str] | None = None,
     *,
     need_printers: bool = True,
+    check: Callable[[Settings, Place], None] = check_settings,
 ) -> Settings:
     """Read and check the settings, or raise SettingsError. No printer is contacted.
 
-    `printers` are NAME=URI words, and `overrides` top-level keys, from the command line.
-    `need_printers=False` is for a command that only needs the state folder: there may then be no
-    printer, and one whose URI only the server is given is left out.
+    `gateway.printers.load_settings` explains the arguments. It is the function to call, since it
+    also checks each printer's conversion settings, which this package knows nothing about.
     """
     environ = os.environ if environ is None else environ
     draft = _Draft()
@@ -64,7 +64,9 @@ def load_settings(
             f'[printers.NAME] table with uri = "lpd://host/queue" to the settings file '
             f"(--config or {_CONFIG}), or give NAME=URI on the command line or in {_PRINTERS}"
         )
-    return draft.finish()
+    settings = draft.finish()
+    check(settings, draft.place)
+    return settings
 
 
 class _Draft:
@@ -173,9 +175,7 @@ class _Draft:
                 )
             self.top["default_printer"] = self.names[default.lower()]
         printers = {name: PrinterSettings(**values) for name, values in self.printers.items()}
-        settings = Settings(printers=printers, **self.top)
-        check(settings, self.place)
-        return settings
+        return Settings(printers=printers, **self.top)
 
 
 def _value(key: str, value: object, kind: types.Type, folder: Path) -> object:

@@ -2,24 +2,14 @@
 
 import uuid
 
+from gateway.jobs.model import FINISHED, HERE, Columns, Job, JobEvent, NewJob, Phase, Standing
 from gateway.settings.model import Settings
 from gateway.spool.accounts import Accounts
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
+from gateway.spool.errors import SpoolFullError, StorageError, TooManyJobsError
 from gateway.spool.history import History
-from gateway.spool.jobs import Columns, Guard, Jobs, within
-from gateway.spool.model import (
-    FINISHED,
-    HERE,
-    Job,
-    JobEvent,
-    NewJob,
-    Phase,
-    SpoolFullError,
-    Standing,
-    StorageError,
-    TooManyJobsError,
-)
+from gateway.spool.jobs import Guard, Jobs, within
 from gateway.spool.printers import Condition, PrinterRecord, Printers
 from gateway.spool.queries import Queries, Selection
 from gateway.spool.retention import Retention

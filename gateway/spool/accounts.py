@@ -4,7 +4,7 @@ import json
 import secrets
 from collections.abc import Mapping, Sequence
 
-from gateway.accounts import Account, Hashes
+from gateway.identity.accounts import Account, Hashes
 from gateway.spool.database import Database
 
 _SELECT = "SELECT name, groups, argon2, md5, sha256 FROM accounts"

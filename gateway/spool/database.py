@@ -12,11 +12,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from gateway.spool.model import SpoolFullError, StorageError
+from gateway.spool.errors import SpoolFullError, StorageError
 
 SCHEMA_VERSION = 1
 _SCHEMA = ("schema.sql", "accounts.sql")
 _IDLE_READERS = 4
+_OLDEST_SQLITE = (3, 35)
+"""The first release with RETURNING, and with ON CONFLICT that names no column."""
 
 _databases: "weakref.WeakSet[Database]" = weakref.WeakSet()
 
@@ -32,6 +34,11 @@ os.register_at_fork(before=_close_all)
 
 class Database:
     def __init__(self, directory: Path) -> None:
+        if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
+            raise StorageError(
+                f"this Python uses SQLite {sqlite3.sqlite_version}, and the gateway needs 3.35 or "
+                "later; upgrade the system's SQLite library, or use the Docker image"
+            )
         self._path = directory / "spool.db"
         # SQLite gives its other files the mode of this one. An existing database is not opened
         # here: closing any descriptor of it would drop this process's locks.

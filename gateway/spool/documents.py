@@ -10,9 +10,9 @@ from pathlib import Path
 from sqlite3 import Connection
 
 from backends.protocol import Document
-from gateway.spool import livefiles
+from gateway.spool import lockfiles
 from gateway.spool.database import Database
-from gateway.spool.model import SpoolFullError, StorageError
+from gateway.spool.errors import SpoolFullError, StorageError
 
 SMALL = 64 * 1024
 """Up to this size a document is kept in the database."""
@@ -53,7 +53,7 @@ class Documents:
             return
         with ExitStack() as cleanup:
             with self._disk_errors():
-                path, descriptor = livefiles.create(self._directory)
+                path, descriptor = lockfiles.create(self._directory)
             upload = Upload(0, path)
             cleanup.callback(os.close, descriptor)
             cleanup.callback(lambda: self.unlink([] if upload.taken else [path.name]))
@@ -105,7 +105,7 @@ class Documents:
         for path in self._directory.iterdir():
             if path.name in known:
                 continue
-            with livefiles.probe(path) as live:
+            with lockfiles.probe(path) as live:
                 # Asked again, since a job may have taken it after the list above was read.
                 query = "SELECT 1 FROM documents WHERE file = ?"
                 if not live and not self._database.read(query, [path.name]):

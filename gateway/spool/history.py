@@ -4,8 +4,8 @@ import logging
 from sqlite3 import Connection
 from typing import NamedTuple
 
+from gateway.jobs.model import Job, JobEvent
 from gateway.spool.database import Database
-from gateway.spool.model import Job, JobEvent
 
 log = logging.getLogger("gateway.jobs")
 

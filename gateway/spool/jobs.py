@@ -3,24 +3,17 @@
 import time
 from collections.abc import Callable, Container
 from sqlite3 import Connection
-from typing import TypedDict, Unpack
+from typing import Unpack
 
 from msgspec import json
 
+from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, NewJob, Phase, Standing
 from gateway.settings.model import Settings
 from gateway.spool import history, rows
-from gateway.spool.batches import Batches
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
-from gateway.spool.model import (
-    FINISHED,
-    TRANSITIONS,
-    Job,
-    NewJob,
-    Phase,
-    Standing,
-    TooManyJobsError,
-)
+from gateway.spool.errors import TooManyJobsError
+from gateway.spool.group_commit import Batches
 
 Guard = Callable[[Job], bool]
 """Decides, inside the transaction, whether a change still applies."""
@@ -28,22 +21,6 @@ Guard = Callable[[Job], bool]
 
 def within(phases: Container[str]) -> Guard:
     return lambda job: job.phase in phases
-
-
-class Columns(TypedDict, total=False):
-    title: str
-    hold_until: str
-    pages: int | None
-    progress: float
-    queued_at: float
-    started_at: float | None
-    due_at: float | None
-    destination: str
-    handle: str
-    cuts: int
-    cancel: str
-    waiter: str
-    doubted: bool
 
 
 class Jobs:

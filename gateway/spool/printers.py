@@ -3,7 +3,6 @@
 import time
 from collections.abc import Mapping
 from functools import lru_cache
-from itertools import starmap
 from typing import TypeVar
 
 from msgspec import Struct, json
@@ -12,9 +11,9 @@ from backends.capabilities import Capabilities
 from backends.protocol import ForeignJob, QueueState
 from backends.snmp import DeviceReport
 from gateway.ipp import JobState
+from gateway.jobs.model import FINISHED, Phase, Standing
 from gateway.spool import rows
 from gateway.spool.database import Database
-from gateway.spool.model import FINISHED, Job, Phase, Standing
 
 T = TypeVar("T", bound=Struct)
 
@@ -110,7 +109,7 @@ class Printers:
                 "SELECT * FROM jobs WHERE finished_at IS NULL AND printer = ? AND phase = ?",
                 [name, Phase.FOREIGN],
             )
-            known = {job.handle: job for job in starmap(Job, found)}
+            known = {job.handle: job for job in map(rows.as_job, found)}
             for job, standing in listed.items():
                 values = rows.standing_columns(standing)
                 values.update(phase=Phase.FOREIGN, user=job.user, title=job.title)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 from msgspec import json
 
+from gateway.jobs.model import UNCONFIRMED_REASON, Job, Phase
 from gateway.spool.database import Database
-from gateway.spool.model import UNCONFIRMED_REASON, Job, Phase
+from gateway.spool.rows import as_job
 
 _REMEMBERED = 2000
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
@@ -162,4 +163,4 @@ class Queries:
         return [known[job_id] for job_id, _ in versions]
 
     def _jobs(self, clauses: str, values: Sequence[object]) -> list[Job]:
-        return [Job(*row) for row in self._database.read(f"SELECT * FROM jobs {clauses}", values)]
+        return list(map(as_job, self._database.read(f"SELECT * FROM jobs {clauses}", values)))

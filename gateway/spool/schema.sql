@@ -1,4 +1,4 @@
--- Schema version 1. Times are seconds since 1970. gateway/spool/model.py explains the columns.
+-- Schema version 1. Times are seconds since 1970. gateway/jobs/model.py explains the columns.
 
 CREATE TABLE gateway (
     uuid TEXT NOT NULL,

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 from enum import StrEnum
 from pathlib import Path
 
-from gateway.spool import livefiles
-from gateway.spool.model import StorageError
+from gateway.spool import lockfiles
+from gateway.spool.errors import StorageError
 
 _STALE_HEARTBEAT = 30
 
@@ -57,7 +57,7 @@ class Signals:
     def waiting(self) -> Iterator[str]:
         """A token that `is_waiting` confirms until the block, or its process, ends."""
         try:
-            path, descriptor = livefiles.create(self._waiters)
+            path, descriptor = lockfiles.create(self._waiters)
         except OSError as error:
             raise StorageError(f"the gateway's disk failed: {error.strerror}") from error
         try:
@@ -67,12 +67,12 @@ class Signals:
             os.close(descriptor)
 
     def is_waiting(self, token: str) -> bool:
-        with livefiles.probe(self._waiters / token) as live:
+        with lockfiles.probe(self._waiters / token) as live:
             return live
 
     def sweep(self) -> None:
         for path in self._waiters.iterdir():
-            with livefiles.probe(path) as live:
+            with lockfiles.probe(path) as live:
                 if not live:
                     path.unlink(missing_ok=True)
 
@@ -93,5 +93,5 @@ class Signals:
         os.utime(self._delivery_lock)
 
     def delivery_alive(self) -> bool:
-        with livefiles.probe(self._delivery_lock) as live:
+        with lockfiles.probe(self._delivery_lock) as live:
             return live and time.time() - self._delivery_lock.stat().st_mtime < _STALE_HEARTBEAT

@@ -4,12 +4,13 @@ import logging
 
 from flask import Flask
 
-from gateway.context import Gateway
 from gateway.convert import missing_tools
 from gateway.delivery import start_delivery
-from gateway.log_relay import start_relay
 from gateway.logs import configure_logging
-from gateway.settings import Settings, load_settings
+from gateway.logs.relay import start_relay
+from gateway.printers import load_settings
+from gateway.service.context import Gateway
+from gateway.settings import Settings
 from gateway.web.auth import Authenticator
 from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
@@ -25,7 +26,7 @@ def create_app(
     """With no settings, they are read from the environment and the file that it names.
 
     A server that forks after this call passes `deliver=False`, and calls
-    `gateway.delivery.start_delivery` and `gateway.log_relay.start_relay` in each worker.
+    `gateway.delivery.start_delivery` and `gateway.logs.relay.start_relay` in each worker.
     """
     settings = settings or load_settings()
     configure_logging(settings)

@@ -7,10 +7,10 @@ from contextlib import suppress
 from io import BytesIO
 from wsgiref.types import StartResponse, WSGIEnvironment
 
-from gateway.errors import IppError
 from gateway.ipp import Status
 from gateway.ipp.encoder import HEADER
 from gateway.operations.inflate import inflate
+from gateway.service.errors import IppError
 
 ENCODINGS = {"": "", "identity": "", "gzip": "gzip", "x-gzip": "gzip", "deflate": "deflate"}
 

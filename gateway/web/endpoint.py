@@ -10,12 +10,12 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 from msgspec.structs import replace
 from werkzeug.exceptions import BadRequest, HTTPException, UnsupportedMediaType
 
-from gateway.caller import Identity
-from gateway.context import Gateway
-from gateway.errors import IppError
+from gateway.identity.caller import Identity
 from gateway.ipp import Status
 from gateway.operations.dispatch import Dispatcher, HttpAnswerError, NotIppError
 from gateway.operations.target import parse_path
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError
 from gateway.settings.model import Auth
 from gateway.web.auth import Authenticator, upgrade_required
 from gateway.web.body import ENCODINGS, RequestBody, Wire

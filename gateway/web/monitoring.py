@@ -15,9 +15,9 @@ from prometheus_client.exposition import choose_encoder
 from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
-from gateway.context import Gateway
 from gateway.ipp import PrinterState
 from gateway.printers import Printer
+from gateway.service.context import Gateway
 from gateway.spool import Spool, StorageError
 from gateway.spool.history import DELIVERY_BUCKETS
 from gateway.web.console.visitor import visitor

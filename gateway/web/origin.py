@@ -9,7 +9,7 @@ from wsgiref.types import WSGIEnvironment
 
 from werkzeug.exceptions import BadRequest
 
-from gateway.address import (
+from gateway.identity.address import (
     IPP_PORT,
     OWN_SERVER,
     default_origin,
@@ -18,7 +18,7 @@ from gateway.address import (
     split_host,
     ways_in,
 )
-from gateway.caller import Endpoint, Origin
+from gateway.identity.caller import Endpoint, Origin
 from gateway.settings.model import Settings
 
 _FORWARDING = (

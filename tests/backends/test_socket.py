@@ -7,7 +7,7 @@ import pytest
 from backends import open_backend
 from backends.outcomes import Failure, Fate
 from backends.protocol import QueueState
-from backends.tcp.feed import TAIL
+from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, listed, send
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, SocketSink

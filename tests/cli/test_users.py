@@ -5,8 +5,8 @@ from contextlib import closing
 import pytest
 from click.testing import CliRunner
 
-from gateway.accounts import is_password
 from gateway.cli.users import user
+from gateway.identity.accounts import is_password
 from gateway.settings.model import Settings
 from gateway.spool import Spool
 from tests.peers import need_root

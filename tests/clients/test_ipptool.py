@@ -4,8 +4,8 @@ import getpass
 
 import pytest
 
-from gateway.accounts import new_account
-from gateway.settings import load_settings
+from gateway.identity.accounts import new_account
+from gateway.printers import load_settings
 from gateway.spool import Spool
 from tests import samples
 from tests.peers.cupsd import cupsd

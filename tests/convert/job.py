@@ -10,8 +10,8 @@ import pytest
 
 from backends.protocol import Document
 from gateway.convert import ConversionError, Converter
+from gateway.jobs.ticket import Ticket
 from gateway.settings.model import PrinterSettings, Settings
-from gateway.ticket import Ticket
 
 AUTO = "application/octet-stream"
 LETTER = "na_letter_8.5x11in"

@@ -7,9 +7,9 @@ import pytest
 from gateway.convert import (
     capabilities,
     check_printer,
+    installed,
     missing_tools,
     raster_types,
-    tools,
     urf_supported,
 )
 from tests import samples
@@ -20,8 +20,8 @@ pytestmark = pytest.mark.usefixtures("convert")
 
 @pytest.fixture
 def without(monkeypatch):
-    def hide(name, find=tools.find):
-        monkeypatch.setattr(tools, "find", lambda tool: None if tool == name else find(tool))
+    def hide(name, find=installed.find):
+        monkeypatch.setattr(installed, "find", lambda tool: None if tool == name else find(tool))
 
     return hide
 

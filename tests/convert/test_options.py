@@ -3,7 +3,7 @@ import re
 import pytest
 
 from gateway.convert import formats
-from gateway.ticket import Override
+from gateway.jobs.ticket import Override
 from tests import samples
 from tests.convert import paper
 from tests.convert.job import LETTER, LONG_EDGE, SHORT_EDGE, printer

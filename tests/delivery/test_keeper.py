@@ -1,7 +1,7 @@
 import sys
 import threading
 
-from gateway.delivery.keeper import Keeper
+from gateway.delivery.supervisor import Keeper
 from gateway.settings import Settings
 from tests.peers import wait_for
 

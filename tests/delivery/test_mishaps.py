@@ -9,14 +9,15 @@ import pytest
 from backends.outcomes import BackendError, Failure
 from gateway.convert import ConversionError
 from gateway.delivery.attempt import Attempt
-from gateway.delivery.preparing import Preparer
+from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
-from gateway.delivery.removing import Remover
+from gateway.delivery.remover import Remover
 from gateway.delivery.scheduler import Scheduler
-from gateway.delivery.settling import Settler
-from gateway.delivery.tracking import Tracker
-from gateway.outcomes import Local, standing
-from gateway.spool import Phase, StorageError, within
+from gateway.delivery.settler import Settler
+from gateway.delivery.tracker import Tracker
+from gateway.jobs.model import Local, Phase
+from gateway.jobs.outcomes import standing
+from gateway.spool import StorageError, within
 from gateway.spool.jobs import Jobs
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
@@ -150,8 +151,7 @@ def test_a_job_whose_signal_was_lost_is_found_while_its_device_is_busy(bench):
     device = Mock(attempt=Mock())
     scheduler._queues["office"] = (device, bench.queue)
     scheduler._rescan()
-    assert bench.queue.has_work
-    device.wake.assert_called_once()
+    device.look_for_jobs.assert_called_once_with(bench.queue)
 
 
 def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):

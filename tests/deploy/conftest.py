@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.accounts import new_account
+from gateway.identity.accounts import new_account
 from gateway.settings import Settings
 from gateway.spool import Spool
 from tests.peers.fake_printers import SocketSink

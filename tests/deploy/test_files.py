@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from gateway.settings import load_settings
+from gateway.printers import load_settings
 from tests.peers import need, wait_for
 from tests.peers.fake_printers import SocketSink
 from tests.peers.gateway import ROOT, Gateway, clean_environment, gateway

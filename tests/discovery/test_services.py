@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from backends.capabilities import Capabilities
-from gateway.context import Gateway
 from gateway.discovery.services import Catalog
 from gateway.printers import Directory
+from gateway.service.context import Gateway
 from gateway.settings.model import PrinterSettings, Settings
 
 URI = "socket://127.0.0.1:9?snmp=false"

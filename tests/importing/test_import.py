@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.importing import import_printers
-from gateway.settings import PrinterSettings, SettingsError, load_settings
+from gateway.printers import load_settings
+from gateway.settings import PrinterSettings, SettingsError
 from tests.peers.cupsd import cupsd
 
 PPD = """*PPD-Adobe: "4.3"

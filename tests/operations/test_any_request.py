@@ -5,13 +5,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.ipp import Attribute, IntRange, Localized, Operation, Resolution, Tag, Value
-from gateway.operations.options import _READERS
+from gateway.service.options import OPTION_NAMES
 from tests.operations.test_options import RICH
 from tests.peers.local import Local
 
 NAMES = st.sampled_from(
     [
-        *_READERS,
+        *sorted(OPTION_NAMES),
         *["job-id", "job-ids", "job-uri", "job-name", "document-format", "document-uri", "limit"],
         *["compression", "last-document", "which-jobs", "my-jobs", "requested-attributes"],
         *["ipp-attribute-fidelity", "first-index", "message", "identify-actions", "printer-uri"],

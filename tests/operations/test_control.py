@@ -2,11 +2,11 @@
 
 import pytest
 
-from gateway.access import Actor
-from gateway.address import default_origin
-from gateway.caller import Caller
-from gateway.context import Gateway
-from gateway.operations import control
+from gateway.identity.address import default_origin
+from gateway.identity.caller import Caller
+from gateway.service import control
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
 
 OPERATOR = {"X-Remote-User": "boss", "X-Remote-Groups": "operators"}
 

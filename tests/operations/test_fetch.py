@@ -6,8 +6,8 @@ import subprocess
 
 import pytest
 
-from gateway.errors import IppError
 from gateway.operations.fetch import allowed_addresses
+from gateway.service.errors import IppError
 from tests.peers import need
 from tests.peers.origins import ftp_server, web_server
 

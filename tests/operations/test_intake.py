@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.errors import IppError
 from gateway.operations.inflate import inflate
+from gateway.service.errors import IppError
 
 LARGE = random.Random(1).randbytes(300_000)
 

@@ -5,9 +5,9 @@ from datetime import UTC, datetime
 import pytest
 
 from backends.capabilities import Capabilities
-from gateway.holds import release_time
 from gateway.ipp import IntRange, Resolution
-from gateway.ticket import Override, Ticket
+from gateway.jobs.holds import release_time
+from gateway.jobs.ticket import Override, Ticket
 
 A4, LETTER = "iso_a4_210x297mm", "na_letter_8.5x11in"
 RICH = Capabilities(

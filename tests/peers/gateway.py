@@ -137,5 +137,5 @@ def gateway(*, settings=None, gunicorn=None, **printers):
     finally:
         if server.process:
             server.kill()
-        print(server.log()[-6000:])
+        print(server.log())
         shutil.rmtree(directory, ignore_errors=True)

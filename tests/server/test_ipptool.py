@@ -9,7 +9,7 @@ from hashlib import sha256
 
 import pytest
 
-from gateway.accounts import new_account
+from gateway.identity.accounts import new_account
 from gateway.settings.model import Settings
 from gateway.spool import Spool
 from gateway.web.auth.throttle import Attempt

@@ -6,7 +6,8 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from gateway.settings import PrinterSettings, Settings, SettingsError, load_settings
+from gateway.printers import load_settings
+from gateway.settings import PrinterSettings, Settings, SettingsError
 
 OFFICE = '[printers.office]\nuri = "lpd://printer.example/raw"\n'
 

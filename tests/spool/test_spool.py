@@ -8,9 +8,10 @@ from types import NoneType
 import pytest
 
 from backends.outcomes import Failure, Fate
-from gateway.outcomes import Local, standing
+from gateway.jobs.model import Local, NewJob, Phase
+from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
-from gateway.spool import NewJob, Phase, Selection, Spool, StorageError, within
+from gateway.spool import Selection, Spool, StorageError, within
 from tests.peers import wait_for
 
 NEW = NewJob(printer="office", user="ann'; DROP TABLE jobs; --", title="Memo")

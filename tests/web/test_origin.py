@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from werkzeug.exceptions import BadRequest
 
-from gateway.address import OWN_SERVER, default_origin
+from gateway.identity.address import OWN_SERVER, default_origin
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.web.origin import Origins
 

@@ -5,7 +5,7 @@ Its modules give strangers' files to PDF, image and font libraries, so the gatew
 
 from msgspec import Struct
 
-from gateway.ticket import Range
+from gateway.jobs.ticket import Range
 
 PORTRAIT = 3
 LANDSCAPES = (4, 5)

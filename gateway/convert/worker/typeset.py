@@ -17,6 +17,8 @@ _PANGO_SCALE = 1024
 _WRAP_WORD_CHAR = 2
 
 
+# Called through ctypes, which needs nothing installed beside the library. PyGObject must be
+# compiled, and importing pangocairocffi would add about 0.4 s to every text job.
 def _call(library: ctypes.CDLL, name: str, *arguments: float | bytes | c_void_p) -> c_void_p:
     kinds: dict[type, Any] = {int: c_int, float: c_double, bytes: c_char_p, c_void_p: c_void_p}
     function = library[name]

@@ -8,13 +8,13 @@ from wsgiref.types import WSGIEnvironment
 from werkzeug.exceptions import HTTPException
 from werkzeug.http import parse_dict_header
 
-from gateway.accounts import NO_PASSWORD, REALM, Hashes, normalize
-from gateway.caller import Identity, Origin
+from gateway.identity.accounts import NO_PASSWORD, REALM, Hashes, normalize
+from gateway.identity.caller import Identity, Origin
 from gateway.settings.model import Auth, Settings
 from gateway.spool import Spool
 from gateway.web.auth import digest
+from gateway.web.auth.challenges import refusal, upgrade_required
 from gateway.web.auth.passwords import Passwords
-from gateway.web.auth.refusals import refusal, upgrade_required
 from gateway.web.auth.throttle import Attempt
 
 log = logging.getLogger(__name__)

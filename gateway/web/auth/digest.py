@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from urllib.parse import unquote
 from wsgiref.types import WSGIEnvironment
 
-from gateway.accounts import REALM, Hashes
+from gateway.identity.accounts import REALM, Hashes
 from gateway.spool.accounts import Accounts
 
 NONCE_LIFETIME = 3600

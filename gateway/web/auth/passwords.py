@@ -5,7 +5,7 @@ import secrets
 import threading
 import time
 
-from gateway.accounts import Hashes, is_password
+from gateway.identity.accounts import Hashes, is_password
 from gateway.web.auth.throttle import Attempt
 
 _REMEMBERED_FOR = 300

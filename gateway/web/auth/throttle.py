@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from gateway.settings.model import DAY
 from gateway.spool.accounts import Accounts
-from gateway.web.auth.refusals import refusal
+from gateway.web.auth.challenges import refusal
 
 
 class _Bucket(NamedTuple):

@@ -2,12 +2,13 @@
 
 from flask import Flask, Response, g, request
 
-from gateway.context import Gateway
+from gateway.service import display
+from gateway.service.context import Gateway
 from gateway.web.auth import Authenticator, upgrade_required
-from gateway.web.console import actions, links, login, pages, wording
-from gateway.web.console.bodies import Bodies
+from gateway.web.console import actions, labels, login, pages, urls
 from gateway.web.console.demo import demo_routes
-from gateway.web.console.failures import handle_failures
+from gateway.web.console.error_pages import handle_failures
+from gateway.web.console.form_parsing import Bodies
 from gateway.web.console.session import Sessions
 from gateway.web.console.visitor import Demo, Site, site, visitor
 from gateway.web.origin import Origins
@@ -33,7 +34,7 @@ def add_console(
     # Werkzeug's redirect would be built from a Host header that nobody has checked.
     app.url_map.merge_slashes = False
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
-    app.jinja_env.globals.update(visitor=visitor, links=links, wording=wording)
+    app.jinja_env.globals.update(visitor=visitor, urls=urls, labels=labels, display=display)
     for module in (pages, actions, login):
         app.register_blueprint(module.routes)
     if demo:

@@ -3,23 +3,30 @@
 from collections.abc import Mapping
 
 from flask import Blueprint
-from werkzeug.exceptions import BadRequest
 from werkzeug.wrappers import Response
 
+from backends.text import tidy
 from gateway.convert.formats import AUTO
-from gateway.operations import control, intake
-from gateway.operations.intake import Incoming, Order
 from gateway.printers import Printer
-from gateway.testpage import make_test_page
-from gateway.text import tidy
-from gateway.ticket import Ticket
-from gateway.web.console.bodies import UploadForm, read_form
-from gateway.web.console.links import see
+from gateway.printers.testpage import make_test_page
+from gateway.service import control, intake
+from gateway.service.intake import Incoming, Order
+from gateway.service.lp_options import make_order
+from gateway.web.console.form_parsing import UploadForm, read_form
+from gateway.web.console.urls import see
 from gateway.web.console.visitor import visitor
 
 routes = Blueprint("actions", __name__, url_prefix="/console")
 
 _MAX_NAME = 255
+_OPTIONS = {
+    "copies": "copies",
+    "media": "media",
+    "sides": "sides",
+    "color": "print-color-mode",
+    "hold": "job-hold-until",
+}
+"""The upload form's fields, and the job option that each one sets."""
 
 
 @routes.post("/printers/<name>/print")
@@ -70,21 +77,5 @@ def _print(printer: Printer, order: Order, document: Incoming) -> Response:
 
 
 def _order(printer: Printer, fields: Mapping[str, str]) -> Order:
-    able = printer.capabilities
-
-    def chosen(name: str, offered: tuple[str, ...]) -> str | None:
-        if (value := fields.get(name)) and value not in offered:
-            raise BadRequest(f"{printer.name} cannot do as asked in {name}.")
-        return value or None
-
-    copies = fields.get("copies") or "1"
-    if not (copies.isdecimal() and len(copies) < 10 and 1 <= int(copies) <= able.max_copies):
-        raise BadRequest(f"The number of copies must be from 1 to {able.max_copies}.")
-    ticket = Ticket(
-        copies=int(copies),
-        media=chosen("media", able.media),
-        sides=chosen("sides", able.sides),
-        color_mode=chosen("color", able.color_modes),
-    )
-    hold = chosen("hold", () if printer.direct else ("indefinite",))
-    return Order(ticket=ticket, hold_until=hold or "")
+    options = {name: fields[field] for field, name in _OPTIONS.items() if fields.get(field)}
+    return make_order(printer, options, "", "")[0]

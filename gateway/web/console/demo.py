@@ -9,7 +9,7 @@ from flask import Blueprint, render_template, send_file
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden, NotFound
 
-from gateway.web.console.links import see
+from gateway.web.console.urls import see
 from gateway.web.console.visitor import Demo, visitor
 
 _SHOWN = 30

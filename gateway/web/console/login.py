@@ -5,8 +5,8 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden
 
 from gateway.settings.model import Auth
-from gateway.web.console.bodies import read_form
-from gateway.web.console.links import local, see
+from gateway.web.console.form_parsing import read_form
+from gateway.web.console.urls import local, see
 from gateway.web.console.visitor import visitor
 
 routes = Blueprint("login", __name__)

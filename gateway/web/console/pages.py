@@ -9,14 +9,14 @@ from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import NotFound
 
-from gateway.operations import listing
+from gateway.jobs.model import Job
 from gateway.operations.target import parse_path
 from gateway.printers import Printer
+from gateway.service import listing
 from gateway.settings.model import DAY
-from gateway.spool import Job
-from gateway.web.console.rows import JobRow, PrinterRow, job_rows, printer_row
+from gateway.web.console.labels import TONES
+from gateway.web.console.view_models import JobRow, PrinterRow, job_rows, printer_row
 from gateway.web.console.visitor import visitor
-from gateway.web.console.wording import TONES
 
 routes = Blueprint("pages", __name__)
 

@@ -9,8 +9,8 @@ from flask import Request, Response
 from itsdangerous import BadData, URLSafeSerializer
 from msgspec import Struct, convert, field, to_builtins
 
-from gateway.caller import Identity
-from gateway.context import Gateway
+from gateway.identity.caller import Identity
+from gateway.service.context import Gateway
 from gateway.settings.model import DAY
 
 LOGIN_SECONDS = DAY // 2

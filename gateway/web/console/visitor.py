@@ -9,14 +9,14 @@ from typing import NamedTuple
 from flask import Response, current_app, g, request
 from werkzeug.exceptions import Forbidden, HTTPException, NotFound
 
-from gateway.access import Actor
-from gateway.caller import Caller, Identity
-from gateway.context import Gateway
-from gateway.errors import IppError, LoginRequiredError
-from gateway.operations import listing
+from gateway.identity.caller import Caller, Identity
+from gateway.jobs.model import Job
 from gateway.printers import Printer
+from gateway.service import listing
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError, LoginRequiredError
 from gateway.settings.model import Auth
-from gateway.spool import Job
 from gateway.web.auth import Authenticator
 from gateway.web.console.session import Login, Session, Sessions
 from gateway.web.origin import Origins

@@ -9,8 +9,8 @@ import pytest
 
 from backends import open_backend
 from backends.outcomes import Failure, Fate
-from backends.tcp.feed import TAIL
-from backends.tcp.line import Line
+from backends.tcp.connection import Line
+from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, send
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FAULTS, STEPS, FakeLpd

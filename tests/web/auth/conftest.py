@@ -7,8 +7,8 @@ import pytest
 from werkzeug.exceptions import HTTPException
 from werkzeug.http import parse_dict_header
 
-from gateway.accounts import new_account
-from gateway.caller import Origin
+from gateway.identity.accounts import new_account
+from gateway.identity.caller import Origin
 from gateway.settings.model import Settings
 from gateway.spool import Spool
 from gateway.web.auth import Authenticator

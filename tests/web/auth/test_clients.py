@@ -8,7 +8,7 @@ import pytest
 from werkzeug.exceptions import HTTPException
 from werkzeug.wrappers import Response
 
-from gateway.caller import Origin
+from gateway.identity.caller import Origin
 from gateway.web.auth import digest
 from tests.peers import need
 

@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.caller import Identity, Origin
+from gateway.identity.caller import Identity, Origin
 from gateway.web.auth.digest import NONCE_LIFETIME
 
 ANN = Identity("ann", frozenset({"staff"}), "digest")

@@ -3,8 +3,8 @@ import unicodedata
 
 import pytest
 
-from gateway.accounts import is_password, new_account
-from gateway.caller import Identity, Origin
+from gateway.identity.accounts import is_password, new_account
+from gateway.identity.caller import Identity, Origin
 from gateway.web.auth import passwords
 
 NAMED = {"HTTP_X_REMOTE_USER": "ZoÃ«", "HTTP_X_REMOTE_GROUPS": "a, b c,"}

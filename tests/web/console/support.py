@@ -4,7 +4,7 @@ import io
 import re
 from functools import cache
 
-from gateway.accounts import new_account
+from gateway.identity.accounts import new_account
 
 PASSWORD = "correct horse"
 FAR = "192.0.2.7"

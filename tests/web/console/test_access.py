@@ -4,7 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from gateway.outcomes import Local, standing
+from gateway.jobs.model import Local
+from gateway.jobs.outcomes import standing
 from gateway.web import create_app
 from gateway.web.console import Demo
 from tests.web.console.support import FAR, PASSWORD, Browser, account

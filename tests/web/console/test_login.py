@@ -5,7 +5,7 @@ import time
 import pytest
 from msgspec.structs import replace
 
-from gateway.accounts import new_account
+from gateway.identity.accounts import new_account
 from gateway.web.console.session import LOGIN_SECONDS
 from tests.web.console.support import FAR, PASSWORD, Browser, account
 

@@ -6,9 +6,10 @@ from PIL import Image
 
 from backends.outcomes import Failure
 from backends.snmp import DeviceReport, Supply
-from gateway.outcomes import TABLE, Local, standing
+from gateway.jobs.model import Local, NewJob
+from gateway.jobs.outcomes import TABLE, standing
 from gateway.printers.description import ICON_SIZES
-from gateway.spool import Condition, NewJob
+from gateway.spool import Condition
 from tests.web.console.support import Browser
 
 DOWN = Condition(reachable=False, message="It refused.", cure="Switch it on.")

@@ -3,9 +3,9 @@ import subprocess
 
 import pytest
 
-from gateway.context import Gateway
-from gateway.convert import tools
-from gateway.testpage import make_test_page
+from gateway.convert import installed
+from gateway.printers.testpage import make_test_page
+from gateway.service.context import Gateway
 from tests.peers import need
 from tests.web.console.support import Browser
 
@@ -39,7 +39,7 @@ def test_a_page_printer_gets_a_pdf_of_its_own_paper(local):
 
 
 def test_without_converters_a_postscript_printer_gets_postscript(local, monkeypatch):
-    monkeypatch.setattr(tools, "find", lambda _: None)
+    monkeypatch.setattr(installed, "find", lambda _: None)
     kind, page = page_for(local, language="postscript", color=True)
     assert kind == "application/postscript"
     text = run("gs", "ghostscript", "-q", "-sDEVICE=txtwrite", "-o", "-", "-", data=page)

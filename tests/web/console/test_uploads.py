@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from gateway.ticket import Ticket
+from gateway.jobs.ticket import Ticket
 from tests.peers import wait_for
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE

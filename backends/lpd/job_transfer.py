@@ -1,0 +1,143 @@
+"""Command 02, "receive a printer job": RFC 1179 section 6."""
+
+import socket
+from contextlib import suppress
+
+from backends.lpd.control import Layout, file_name
+from backends.lpd.handle import Handle
+from backends.lpd.listing import sentence
+from backends.lpd.uri import Target
+from backends.outcomes import BackendError
+from backends.protocol import Transfer
+from backends.tcp.connection import Line, heed
+from backends.tcp.streaming import Feed
+
+_WORDS_WAIT = 0.2
+
+
+class RefusedError(Exception):
+    """The daemon answered a step with something other than a zero byte."""
+
+    def __init__(self, step: str, words: str) -> None:
+        super().__init__(step, words)
+        self.step = step
+        self.words = words
+
+
+def origin(target: Target, line: Line) -> str:
+    """The H line. LPRng removes a job only for the host that H resolves to."""
+    address: str = target.origin or line.socket.getsockname()[0].partition("%")[0]
+    return address if len(address) <= 31 else socket.gethostname().partition(".")[0][:31]
+
+
+class Exchange:
+    """One connection's worth of command 02. Any step may raise RefusedError."""
+
+    def __init__(self, target: Target, line: Line) -> None:
+        self._target = target
+        self._line = line
+        self._between_files = False
+
+    def begin(self) -> None:
+        self._line.write(b"\2%s\n" % self._target.queue)
+        self._acknowledgement("the job")
+        self._between_files = True
+
+    def abort(self) -> None:
+        """Leave nothing to print.
+
+        Every daemon drops a file that is cut short. Between two files, though, BSD lpd and
+        cups-lpd take a close for the job's end, and print the documents that they have.
+        """
+        if self._between_files:
+            with suppress(OSError):
+                self._line.socket.send(b"\1\n")
+        else:
+            self._line.discard()
+
+    def send(self, handle: Handle, layout: Layout, control: bytes, transfer: Transfer) -> None:
+        """Send a whole job. A failure of the line is raised as the BackendError that it means."""
+        feed = Feed(transfer, layout.size, handle.encode())
+        try:
+            self.begin()
+            if self._target.control_first:
+                # From here on, a transfer that breaks off can leave a job behind.
+                transfer.remember(handle.encode())
+                self._control_file(handle, control)
+            for index, documents in enumerate(layout.files):
+                size = sum(document.size for document in documents)
+                self._announce(3, size, file_name("df", index, handle), "a data file")
+                self._line.on_input = self._interjection
+                feed.send(self._line, documents, trailer=b"\0")
+                self._line.on_input = None
+                self._between_files = True
+                self._acknowledgement("a data file", after_document=True)
+            if not self._target.control_first:
+                self._control_file(handle, control)
+        except OSError as error:
+            if not feed.committed:
+                self.abort()
+                self._raise_last_words()
+            raise feed.failure(self._target.endpoint, error) from None
+        except (RefusedError, BackendError):
+            self.abort()
+            raise
+
+    def finish(self, timeout: float) -> bool:
+        """End the job, and say whether the daemon is known to be done with it.
+
+        BSD lpd loses the job if the connection is reset now, and only now tells of a job
+        number that was taken.
+        """
+        try:
+            self._line.half_close()
+            last = self._line.read(1024, timeout)
+        except OSError:
+            return False
+        if last.strip(b"\0"):
+            raise self._refused("the job at its end", last.lstrip(b"\0"))
+        return True
+
+    def _control_file(self, handle: Handle, control: bytes) -> None:
+        self._announce(2, len(control), file_name("cf", 0, handle), "the control file")
+        self._line.write(control + b"\0")
+        self._between_files = True
+        self._acknowledgement("the control file")
+
+    def _announce(self, code: int, size: int, name: str, step: str) -> None:
+        heed(self._line.stop)
+        self._line.write(b"%c%d %s\n" % (code, size, name.encode()))
+        self._between_files = False
+        try:
+            self._acknowledgement(step)
+        except RefusedError:
+            self._between_files = True
+            raise
+
+    def _acknowledgement(self, step: str, *, after_document: bool = False) -> None:
+        timeout = self._target.endpoint.answer_timeout
+        answer = self._line.read(1, timeout, after_document=after_document)
+        if not answer:
+            raise ConnectionError("it closed the connection")
+        if answer != b"\0":
+            raise self._refused(step, answer)
+
+    def _interjection(self, said: bytes) -> None:
+        if not said:
+            raise ConnectionError("it closed the connection")
+        if said.strip(b"\0"):
+            raise self._refused("a data file", said)
+
+    def _raise_last_words(self) -> None:
+        """A daemon that refuses in mid-file hangs up, and a write can meet that first."""
+        said = b""
+        if self._line.on_input:
+            with suppress(OSError):
+                said = self._line.socket.recv(1024)
+        if said.strip(b"\0"):
+            raise self._refused("a data file", said)
+
+    def _refused(self, step: str, start: bytes) -> RefusedError:
+        # The byte may be the first letter of a sentence, or a code in front of one.
+        self._line.stop = None
+        return RefusedError(step, sentence(start + self._line.read_rest(1024, _WORDS_WAIT)[0]))

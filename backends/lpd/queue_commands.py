@@ -1,0 +1,94 @@
+"""The commands that look at and act on a far queue: 01, 03, 04 and 05."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from threading import Event
+
+from backends.lpd import listing
+from backends.lpd.listing import Dialect, Report, Row
+from backends.lpd.refusals import diagnose
+from backends.lpd.uri import Target
+from backends.outcomes import BackendError, Failure
+from backends.tcp.connecting import dial
+
+_MAX_REPLY = 4 << 20
+_PATIENCE = 10.0
+
+
+class FarQueue:
+    """Also remembers what the replies have shown of the daemon."""
+
+    def __init__(self, target: Target) -> None:
+        self.dialect: Dialect | None = None
+        """That of the last listing that was understood."""
+        self.numbers: set[int] = set()
+        """The job numbers that are, or may be, in use."""
+        self._target = target
+        self._commands: tuple[int, ...] = (4, 3)
+
+    def read(self, stop: Event | None, owner: str = "", patience: float = _PATIENCE) -> Report:
+        """List the queue. With `owner`, other users' jobs may be left out."""
+        # cups-lpd shows names only to their owner. The others are always asked for everything,
+        # because not every embedded server can filter.
+        filtered = bool(owner) and self.dialect is Dialect.CUPS
+        report = self._listing(owner if filtered else "", stop, patience)
+        if filtered:
+            rows = (row if row.owner else replace(row, owner=owner) for row in report.rows)
+            return replace(report, rows=tuple(rows))
+        if report.dialect:
+            self.dialect = report.dialect
+            self.numbers = {row.number for row in report.rows}
+        return self.reveal(report, [owner] if owner else [], stop)
+
+    def reveal(self, report: Report, owners: Iterable[str], stop: Event | None) -> Report:
+        """Fill in the hidden rows of these owners."""
+        if report.dialect is not Dialect.CUPS or all(row.owner for row in report.rows):
+            return report
+        shown: dict[int, Row] = {}
+        for owner in owners:
+            if not (own := self.read(stop, owner)).dialect:
+                return own
+            shown |= {row.number: row for row in own.rows}
+        return replace(report, rows=tuple(shown.get(row.number, row) for row in report.rows))
+
+    def remove(self, owner: str, number: int) -> bytes:
+        """Always with a number: without one, a daemon picks a job itself."""
+        return self._ask(5, f"{owner} {number}", None, _PATIENCE)[0]
+
+    def start_printing(self, stop: Event) -> None:
+        self._ask(1, "", stop, 1)
+
+    def _listing(self, operand: str, stop: Event | None, patience: float) -> Report:
+        reports: list[Report] = []
+        for command in self._commands:
+            reply, ended = self._ask(command, operand, stop, patience)
+            report = listing.parse(reply)
+            if not ended and not reply.rstrip().endswith(b"no entries"):
+                # The rows that did not arrive may be ours.
+                report = Report(
+                    None, message="" if report.dialect else report.message, silent=not reply
+                )
+            if report.dialect and not self.dialect and reports and reports[0].silent:
+                self._commands = (3,)  # Waiting out 04 each time would be slow.
+            if report.dialect or diagnose(self._target, report.message):
+                return report
+            reports.append(report)
+        return max(reports, key=lambda report: (bool(report.message), not report.silent))
+
+    def _ask(
+        self, command: int, operands: str, stop: Event | None, patience: float
+    ) -> tuple[bytes, bool]:
+        endpoint = self._target.endpoint
+        request = b"%c%s %s" % (command, self._target.queue, operands.encode())
+        with dial(endpoint, stop) as line:
+            with suppress(OSError):  # A daemon that refuses this host speaks first and hangs up.
+                line.write(request.removesuffix(b" ") + b"\n")
+            return line.read_rest(_MAX_REPLY, min(patience, endpoint.answer_timeout))
+
+    def silence(self) -> BackendError:
+        return BackendError(
+            Failure.UNREACHABLE,
+            f"{self._target.endpoint} takes connections but does not answer.",
+            "Check that the port is that of LPD, and restart the print server.",
+        )

@@ -1,0 +1,66 @@
+"""The options after the "?" of a printer's URI, read the same way for every kind of printer."""
+
+import math
+import re
+from collections.abc import Collection
+from difflib import get_close_matches
+from urllib.parse import unquote
+
+from backends.protocol import UriError
+
+YES = ("", "on", "yes", "true", "1")
+NO = ("off", "no", "false", "0")
+
+
+class UriOptions(dict[str, str]):
+    """A URI's options by lower-case name. Each getter raises UriError for a bad value.
+
+    As in CUPS, names are in any case, and either "&" or "+" separates two options. A "+" that no
+    option follows belongs to the value, as in password_file=/run/a+b.
+    """
+
+    def __init__(self, query: str, known: Collection[str]) -> None:
+        separator = rf"&|\+(?=[\w-]+=|(?:{'|'.join(known)})?(?:[&+]|$))"
+        for pair in filter(None, re.split(separator, query, flags=re.IGNORECASE)):
+            name, _, value = pair.partition("=")
+            name = name.lower()
+            if name not in known:
+                # With an "@" further on, this may be part of a password that holds a "?".
+                raise _unknown("" if "@" in query else name, known)
+            if name in self:
+                raise UriError(f"the option {name} is given twice")
+            self[name] = unquote(value)
+
+    def flag(self, name: str, *, default: bool) -> bool:
+        if name not in self:
+            return default
+        if (value := self[name].lower()) not in YES + NO:
+            raise UriError(f"the option {name} is true or false")
+        return value in YES
+
+    def choice(self, name: str, *choices: str) -> str:
+        """The first choice is the default."""
+        if (value := self.get(name, choices[0]).lower()) not in choices:
+            listed = (" or " if len(choices) == 2 else ", ").join(choices)
+            raise UriError(f"the option {name} is one of {listed}")
+        return value
+
+    def seconds(self, name: str, default: float) -> float:
+        try:
+            if 0 < (seconds := float(self.get(name, default))) < math.inf:
+                return seconds
+        except ValueError:
+            pass
+        raise UriError(f"the option {name} is a number of seconds above 0")
+
+    def number(self, name: str, default: int, largest: int) -> int:
+        text = self.get(name, str(default))
+        if not re.fullmatch(r"[0-9]{1,9}", text) or not 1 <= int(text) <= largest:
+            raise UriError(f"the option {name} is a number from 1 to {largest}")
+        return int(text)
+
+
+def _unknown(name: str, known: Collection[str]) -> UriError:
+    near = get_close_matches(name, known, 1)
+    hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(sorted(known))}"
+    return UriError(f"{f'the option {name!r}' if name else 'an option'} is unknown; {hint}")

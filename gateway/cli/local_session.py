@@ -1,0 +1,103 @@
+"""A command's way into the state folder, as an operator."""
+
+import os
+import pwd
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
+
+import click
+
+from gateway.cli.state_folder import as_owner_of, existing_database
+from gateway.identity.address import default_origin
+from gateway.identity.caller import Caller, Identity
+from gateway.ipp import Status
+from gateway.jobs.model import Job
+from gateway.logs.relay import left_for_gateway
+from gateway.printers import Printer
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError
+from gateway.settings import Settings
+from gateway.settings.errors import shown, suggestion
+from gateway.spool import lockfiles
+
+NOT_RUNNING = "No gateway is running"
+JOB_ID = click.IntRange(1, 2**63 - 1)
+
+_START_SECONDS = 10
+_FIRST_CONTACT_SECONDS = 3
+_LISTING_SECONDS = 0.4
+_SNMP_SECONDS = 0.9
+"""Delivery starts a reading at its next tick, up to half a second away."""
+
+
+class Desk:
+    """Whoever can open the state folder is an operator, under the name that the system knows."""
+
+    def __init__(self, gateway: Gateway) -> None:
+        self.gateway = gateway
+        self.spool = gateway.spool
+        settings = gateway.settings
+        identity = Identity(_local_user(), frozenset({settings.operator_group}), "none")
+        self.actor = Actor(settings, Caller(default_origin(settings), identity))
+
+    def printer(self, name: str | None) -> Printer:
+        """None is the default printer."""
+        printers = self.gateway.printers
+        if printers.default is None:
+            raise IppError(Status.NOT_FOUND, "No printer is set; give --config.")
+        if found := (printers.default if name is None else printers.get(name)):
+            return found
+        hint = suggestion(name or "", self.gateway.settings.printers)
+        raise IppError(Status.NOT_FOUND, f"No printer is named {shown(name)}{hint or '.'}")
+
+    def job(self, job_id: int) -> Job:
+        if job := self.spool.find.job(job_id):
+            return job
+        raise IppError(Status.NOT_FOUND, f"There is no job {job_id}, or no longer.")
+
+    def running(self) -> bool:
+        """Whether jobs are being delivered. A gateway that is just starting is waited for."""
+        _wait(lambda: self.spool.signals.delivery_alive() or not self._serving(), _START_SECONDS)
+        return self.spool.signals.delivery_alive()
+
+    def check_direct(self, printer: Printer) -> None:
+        """Refuse at once what would wait in vain for `direct_timeout`."""
+        if printer.direct and not self.running():
+            message = f"{NOT_RUNNING}, and {printer.name} keeps no job for later."
+            raise IppError(Status.SERVICE_UNAVAILABLE, message)
+
+    def refresh(self, printers: Sequence[Printer]) -> None:
+        """Have the printers asked, and give them a moment: an unchanged answer leaves no trace."""
+        for printer in printers:
+            printer.ask()
+        time.sleep(_SNMP_SECONDS if any(p.record.report for p in printers) else _LISTING_SECONDS)
+        _wait(lambda: all(p.record.condition for p in printers), _FIRST_CONTACT_SECONDS)
+
+    def _serving(self) -> bool:
+        with lockfiles.probe(self.gateway.settings.state_dir / "keeper.lock") as live:
+            return live
+
+
+@contextmanager
+def open_desk(settings: Settings) -> Iterator[Desk]:
+    """Root is the gateway's user inside the block, so it opens its own files first."""
+    with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
+        gateway = Gateway(settings)
+        with closing(gateway.spool):
+            yield Desk(gateway)
+
+
+def _local_user() -> str:
+    try:
+        return pwd.getpwuid(os.getuid()).pw_name
+    except KeyError:
+        # Containers often run under an id that has no name.
+        return f"uid-{os.getuid()}"
+
+
+def _wait(condition: Callable[[], bool], seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)

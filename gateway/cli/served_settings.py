@@ -1,0 +1,51 @@
+"""The settings that `serve` leaves in the state folder, for commands that are given none."""
+
+import json
+import logging
+import os
+import tempfile
+from pathlib import Path
+
+import msgspec
+
+from gateway.printers.loading import check
+from gateway.settings import Settings, SettingsError
+
+# Not `__name__`: sites may have configured this logger by its released name.
+log = logging.getLogger("gateway.cli.remembered")
+
+_FILE = "served.json"
+
+
+def remember(settings: Settings) -> None:
+    """The file is its owner's alone, since a URI may hold a password."""
+    text = json.dumps(msgspec.to_builtins(settings, enc_hook=os.fspath), indent=2)
+    try:
+        with tempfile.TemporaryDirectory(dir=settings.state_dir) as folder:
+            draft = Path(folder, _FILE)
+            draft.touch(0o600)
+            draft.write_text(text)
+            draft.replace(settings.state_dir / _FILE)
+    except OSError as error:
+        log.warning("Commands will need --config: %s cannot be written: %s", _FILE, error.strerror)
+
+
+def recall(state_dir: Path) -> Settings | None:
+    path = state_dir / _FILE
+    try:
+        stored = json.loads(path.read_bytes())
+        settings = msgspec.convert(stored, Settings, dec_hook=lambda kind, text: kind(text))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise SettingsError(
+            f"{path}: {error.strerror}; run this as the gateway's user, or as root"
+        ) from None
+    except ValueError:
+        raise SettingsError(
+            f"{path} is damaged, or from another version; give --config, or restart the gateway"
+        ) from None
+    # The folder may have been moved, or be mounted elsewhere in the gateway's container.
+    settings = msgspec.structs.replace(settings, state_dir=state_dir)
+    check(settings, lambda key: f"{path}: {key}")
+    return settings

@@ -1,0 +1,59 @@
+"""What each printer language calls a tray or a paper size, and what it usually has."""
+
+from typing import NamedTuple
+
+from gateway.settings.media import SHORT_NAMES, media_size
+
+
+class Tray(NamedTuple):
+    pjl: str
+    postscript: str
+    pcl5: int
+    pclxl: int
+
+
+# HP's numbering, which most makers of compatible printers follow.
+_FIRST = Tray("MEDIASOURCE=TRAY1", "/ManualFeed false /MediaPosition 3", 4, 3)
+_SECOND = Tray("MEDIASOURCE=TRAY2", "/ManualFeed false /MediaPosition 0", 1, 4)
+TRAYS = {
+    "tray-1": _FIRST,
+    "by-pass-tray": _FIRST,
+    "tray-2": _SECOND,
+    "main": _SECOND,
+    "tray-3": Tray("MEDIASOURCE=TRAY3", "/ManualFeed false /MediaPosition 1", 5, 5),
+    "envelope": Tray("MEDIASOURCE=ENVFEED", "/ManualFeed false /MediaPosition 2", 6, 6),
+    "manual": Tray("MANUALFEED=ON", "/ManualFeed true", 2, 2),
+}
+
+PJL_PAPERS = {
+    SHORT_NAMES[name]: name.upper().replace("B5", "ISOB5")
+    for name in (
+        "a3",
+        "a4",
+        "a5",
+        "b5",
+        "c5",
+        "dl",
+        "com10",
+        "letter",
+        "legal",
+        "executive",
+        "ledger",
+    )
+}
+
+_SHEETS = tuple(SHORT_NAMES[name] for name in ("a4", "letter", "legal", "a5"))
+
+
+def usual_media(language: str) -> tuple[str, ...]:
+    return (SHORT_NAMES["4x6"],) if language == "zpl" else _SHEETS
+
+
+def usual_resolutions(language: str) -> tuple[int, ...]:
+    # Ghostscript's PCL 5 is a bitmap of the page, and at 600 dpi that overflows an old printer.
+    return {"zpl": (203,), "pcl5": (300, 600), "text": ()}.get(language, (600, 300))
+
+
+def points(media: str) -> tuple[float, float]:
+    width, height = media_size(media)
+    return width * 72 / 2540, height * 72 / 2540

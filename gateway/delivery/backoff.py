@@ -1,0 +1,26 @@
+"""Growing pauses between tries."""
+
+import random
+import time
+
+
+class Backoff:
+    """Pauses of about 1, 2, 4… seconds, up to a limit. Times are monotonic."""
+
+    def __init__(self, longest: float) -> None:
+        self._longest = longest
+        self._pause = 0.0
+        self._failed_at = 0.0
+        self.until = 0.0
+
+    def fail(self) -> None:
+        self._pause = min(2 * self._pause or 1, self._longest)
+        self._failed_at = time.monotonic()
+        self.until = self._failed_at + self._pause * random.uniform(0.7, 1)
+
+    def hurry(self) -> None:
+        """There is reason to try again, though never more often than once a second."""
+        self.until = min(self.until, self._failed_at + 1)
+
+    def reset(self) -> None:
+        self._pause = self.until = 0.0

@@ -1,0 +1,71 @@
+"""From a stored job to what its printer is sent."""
+
+import shutil
+from threading import Event
+
+from backends.protocol import Submission
+from gateway.convert import Converted, Converter
+from gateway.delivery.queue import Queue
+from gateway.jobs.model import Job
+from gateway.settings.model import Settings
+from gateway.spool import Spool
+
+
+class Preparer:
+    """Converts where needed, and keeps the result for as long as the job is being retried."""
+
+    def __init__(self, settings: Settings, spool: Spool) -> None:
+        self._spool = spool
+        self._converter = Converter(settings)
+        self._directory = settings.state_dir / "converted"
+        self._kept: dict[str, tuple[int, Converted]] = {}
+
+    def start(self) -> None:
+        shutil.rmtree(self._directory, ignore_errors=True)
+
+    def needs_conversion(self, queue: Queue, job: Job) -> bool:
+        return queue.printer.converts and self._kept.get(queue.name, (0,))[0] != job.id
+
+    def convert(self, queue: Queue, job: Job, stop: Event) -> None:
+        self.discard(queue)
+        directory = self._directory / queue.name
+        shutil.rmtree(directory, ignore_errors=True)
+        directory.mkdir(mode=0o700, parents=True)
+        try:
+            converted = self._converter.convert(
+                self._spool.documents.of(job.id),
+                job.ticket,
+                queue.printer,
+                title=job.title,
+                user=job.user,
+                directory=directory,
+                stop=stop,
+            )
+        except BaseException:
+            shutil.rmtree(directory, ignore_errors=True)
+            raise
+        self._kept[queue.name] = (job.id, converted)
+
+    def submission(self, queue: Queue, job: Job, serial: int) -> tuple[Submission, int | None]:
+        """What to send, and its number of pages if that is known."""
+        ticket = job.ticket
+        converted = self._kept[queue.name][1] if queue.printer.converts else None
+        submission = Submission(
+            job.id,
+            serial,
+            job.user,
+            job.title,
+            converted.documents if converted else self._spool.documents.of(job.id),
+            converted.copies if converted else ticket.copies,
+            ticket.job_sheets,
+            {} if converted else ticket.as_options(),
+            converted=converted is not None,
+        )
+        return submission, converted.pages if converted else None
+
+    def discard(self, queue: Queue) -> None:
+        if self._kept.pop(queue.name, None):
+            shutil.rmtree(self._directory / queue.name, ignore_errors=True)
+
+    def close(self) -> None:
+        self._converter.close()

@@ -1,0 +1,86 @@
+"""Asking devices about paper and toner over SNMP, apart from their jobs."""
+
+import threading
+import time
+
+from backends.protocol import SnmpAgent
+from backends.snmp import DeviceReport, read_device
+from gateway.delivery.error_log import log_trouble
+from gateway.spool import Spool
+
+_WATCHED = 5.0
+"""Seconds between two readings, while someone is asking or jobs are going there."""
+_IDLE = 300.0
+_SILENT = (10.0, 60.0, 3600.0)
+"""The pauses after one, two and more readings in a row that got no answer."""
+_MAX_THREADS = 16
+
+
+class Gauge:
+    """One agent, and the printers that it speaks for. Times are monotonic."""
+
+    def __init__(self, agent: SnmpAgent, first_reading: float) -> None:
+        self.agent = agent
+        self.printers: list[str] = []
+        self.due = first_reading
+        self.read_at = float("-inf")
+        self.silences = 0
+        self.known = False
+        """It has answered before, so silence means that it is off, not that it has no SNMP."""
+
+
+class Supplies:
+    def __init__(self, spool: Spool) -> None:
+        self._spool = spool
+        self._gauges: dict[SnmpAgent, Gauge] = {}
+        self._by_printer: dict[str, Gauge] = {}
+        self._reading: set[Gauge] = set()
+
+    def add(self, printer: str, agent: SnmpAgent | None, first_reading: float) -> None:
+        known = self._spool.printers.get(printer).report is not None
+        if agent:
+            gauge = self._gauges.setdefault(agent, Gauge(agent, first_reading))
+            gauge.printers.append(printer)
+            gauge.known |= known
+            self._by_printer[printer] = gauge
+        elif known:
+            self._spool.printers.set_report(printer, None)
+
+    def watch(self, printer: str) -> None:
+        gauge = self._by_printer.get(printer)
+        if gauge and (gauge.known or not gauge.silences):
+            gauge.due = min(gauge.due, gauge.read_at + _WATCHED)
+
+    def tick(self) -> None:
+        now = time.monotonic()
+        for gauge in self._gauges.values():
+            if gauge.due <= now and gauge not in self._reading:
+                if len(self._reading) >= _MAX_THREADS:
+                    return
+                self._reading.add(gauge)
+                threading.Thread(target=self._read, args=[gauge], name="snmp", daemon=True).start()
+
+    def _read(self, gauge: Gauge) -> None:
+        report = None
+        try:
+            report = read_device(gauge.agent)
+            self._store(gauge, report)
+        except Exception as error:  # noqa: BLE001
+            log_trouble(f"The SNMP reading of {gauge.printers[0]}", error)
+        gauge.known |= report is not None
+        gauge.silences = 0 if report else gauge.silences + 1
+        silent = _SILENT[min(gauge.silences, len(_SILENT)) - 1]
+        gauge.read_at = time.monotonic()
+        gauge.due = gauge.read_at + (_IDLE if gauge.known else silent)
+        self._reading.discard(gauge)
+
+    def _store(self, gauge: Gauge, report: DeviceReport | None) -> None:
+        for printer in gauge.printers:
+            before = self._spool.printers.get(printer).report
+            # Of a device that has gone silent, only its name is still true.
+            after = report or (
+                before
+                and DeviceReport(make_and_model=before.make_and_model, device_id=before.device_id)
+            )
+            if after != before:
+                self._spool.printers.set_report(printer, after)

@@ -1,0 +1,140 @@
+"""Reading a far queue: its state, what became of our jobs, and other hosts' jobs."""
+
+import time
+from threading import Event
+
+from backends.outcomes import BackendError, Failure, Fate
+from backends.protocol import ForeignJob, Sighting
+from backends.text import tidy
+from gateway.delivery.queue import Queue
+from gateway.jobs.model import Columns, Job, Local, Phase
+from gateway.jobs.outcomes import standing
+from gateway.spool import Spool
+
+_FIRST = 0.2
+"""Seconds from a transfer to the first look. The pause then grows while nothing changes."""
+_BURST = 2.0
+"""The longest that further transfers put that look off."""
+_FOLLOWING = 5.0
+_ASKED = 1.0
+_IDLE = 300.0
+_CAPABILITIES = 60.0
+_MAX_FOREIGN = 1000
+
+
+class Tracker:
+    """Times are monotonic."""
+
+    def __init__(self, spool: Spool, queue: Queue, first_look: float) -> None:
+        self.due = first_look
+        self._spool = spool
+        self._queue = queue
+        self._pause = _FIRST
+        self._latest = float("inf")
+        """No further job puts the next look off beyond this."""
+        self._looked_at = self._capabilities_at = float("-inf")
+        self._foreign: tuple[ForeignJob, ...] | None = None
+
+    def sent(self) -> None:
+        """While jobs keep coming, one look will do for many."""
+        now = time.monotonic()
+        self._pause = _FIRST
+        self._latest = min(self._latest, now + _BURST)
+        self.due = min(self._latest, now + _FIRST)
+
+    def asked(self) -> None:
+        self._latest = min(self._latest, max(self._looked_at + _ASKED, time.monotonic()))
+        self.due = min(self.due, self._latest)
+
+    def look(self, stop: Event) -> None:
+        """Raises BackendError(INTERRUPTED) if `stop` cut it short; it then stays due."""
+        queue = self._queue
+        jobs = self._followed()
+        self._looked_at = time.monotonic()
+        try:
+            listing = queue.backend.list({job.id: job.handle for job in jobs}, stop)
+            self._read_capabilities(stop)
+        except BackendError as error:
+            if error.failure is Failure.INTERRUPTED:
+                raise
+            queue.list_failed(error)
+            self._mirror(())
+            self._plan(bool(jobs), changed=False)
+            return
+        queue.listed(listing)
+        seen = [(job, listing.ours[job.id]) for job in jobs if job.id in listing.ours]
+        changes = [self._record(job, sighting) for job, sighting in seen]
+        self._mirror(listing.foreign[:_MAX_FOREIGN])
+        ended = sum(sighting.fate.final for _, sighting in seen)
+        # An end is not recorded while a cancel is under way, which may have begun just now.
+        self._plan(ended < len(jobs) or bool(jobs and queue.handed()), any(changes))
+
+    def _followed(self) -> list[Job]:
+        jobs = []
+        for job in self._queue.handed():
+            if job.destination == self._queue.destination:
+                jobs.append(job)
+            else:
+                self._record(job, Sighting(Fate.UNTRACKED, message="The printer's URI changed."))
+        return jobs
+
+    def _plan(self, following: bool, changed: bool) -> None:
+        self._pause = min(self._pause, 1) if changed else min(self._pause * 1.6, _FOLLOWING)
+        self.due = time.monotonic() + (self._pause if following else _IDLE)
+        self._latest = float("inf")
+
+    def _record(self, job: Job, sighting: Sighting) -> bool:
+        vanished = job.doubted and sighting.fate is Fate.LEFT_QUEUE
+        where = standing(Local.VANISHED if vanished else sighting.fate, sighting.message)
+        handle = "" if sighting.fate.final else sighting.handle or job.handle
+        columns = Columns(handle=handle, doubted=False)
+        if sighting.pages is not None:
+            columns["pages"] = sighting.pages
+        news = (where.outcome, where.message) != (job.outcome, job.message)
+        if not news and all(getattr(job, name) == value for name, value in columns.items()):
+            return False
+        # A job that we are removing leaves the listing too, and must not pass for printed.
+        moved = self._spool.jobs.move(
+            job.id,
+            lambda now: (
+                now.phase == Phase.HANDED
+                and not (job.cancel or now.cancel)
+                and now.doubted == job.doubted
+            ),
+            where,
+            # A bad end may not be listed a second time.
+            durable=where.keep_documents or where.phase == Phase.CANCELED,
+            noted=news,
+            **columns,
+        )
+        if moved is None:
+            self._pause = _FIRST
+        return news
+
+    def _mirror(self, foreign: tuple[ForeignJob, ...]) -> None:
+        if foreign == self._foreign:
+            return
+        listed = {
+            ForeignJob(job.key, tidy(job.user, 255), tidy(job.title, 255), job.size, job.fate): (
+                standing(job.fate, "Another host sent it.")
+            )
+            for job in foreign
+            if not job.fate.final
+        }
+        if listed or self._spool.find.in_phase(self._queue.name, Phase.FOREIGN, 1):
+            self._spool.printers.mirror(self._queue.name, listed)
+        self._foreign = foreign
+
+    def _read_capabilities(self, stop: Event) -> None:
+        queue = self._queue
+        if queue.printer.converts or time.monotonic() - self._capabilities_at < _CAPABILITIES:
+            return
+        try:
+            capabilities = queue.backend.capabilities(stop)
+        except BackendError as error:
+            if error.failure is Failure.INTERRUPTED:
+                raise
+            return
+        self._capabilities_at = time.monotonic()
+        if capabilities != self._spool.printers.get(queue.name).capabilities:
+            self._spool.printers.set_capabilities(queue.name, capabilities)

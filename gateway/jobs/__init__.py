@@ -1,0 +1,6 @@
+"""What a job is, and what can become of it. Nothing here does any I/O.
+
+`model` has the job's record and the table of legal changes of phase. `outcomes` has the table from
+each thing that can happen to a job to its IPP state, reason and message. `ticket` holds the print
+options that a job asks for, and `holds` works out when a held job may print.
+"""

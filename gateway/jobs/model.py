@@ -1,0 +1,196 @@
+"""A job's record, and the one table of its legal transitions."""
+
+from enum import StrEnum
+from typing import TypedDict
+
+from msgspec import Struct, json
+
+from backends.outcomes import Failure, Fate
+from gateway.jobs.ticket import Ticket
+
+
+class Phase(StrEnum):
+    """Whose hands a job is in. Its IPP job-state is finer in places, and is stored beside it."""
+
+    OPEN = "open"
+    """Created, and waiting for its documents."""
+    HELD = "held"
+    QUEUED = "queued"
+    SENDING = "sending"
+    """Being converted or sent. It cannot print yet, so it may be cancelled or sent again."""
+    COMMITTED = "committed"
+    """Its end may have left. It is never sent again unless the far side said no."""
+    HANDED = "handed"
+    """In the far queue, and followed there."""
+    COMPLETED = "completed"
+    CANCELED = "canceled"
+    ABORTED = "aborted"
+    FOREIGN = "foreign"
+    """Another host's job in the far queue, mirrored for as long as it is listed."""
+
+
+FINISHED = frozenset({Phase.COMPLETED, Phase.CANCELED, Phase.ABORTED})
+HERE = frozenset({Phase.OPEN, Phase.HELD, Phase.QUEUED, Phase.SENDING})
+"""Phases in which no printer can have the whole job."""
+
+UNCONFIRMED_REASON = "job-completed-with-warnings"
+
+_STOP = {Phase.CANCELED, Phase.ABORTED}
+_WAIT = {Phase.HELD, Phase.QUEUED}
+
+TRANSITIONS: dict[Phase, set[Phase]] = {
+    Phase.OPEN: {Phase.OPEN, *_WAIT, *_STOP},
+    Phase.HELD: {*_WAIT, *_STOP},
+    Phase.QUEUED: {Phase.SENDING, *_WAIT, *_STOP},
+    Phase.SENDING: {Phase.SENDING, Phase.COMMITTED, Phase.HANDED, *_WAIT, *FINISHED},
+    Phase.COMMITTED: {Phase.COMMITTED, Phase.HANDED, Phase.QUEUED, *FINISHED},
+    Phase.HANDED: {Phase.HANDED, *FINISHED},
+    # Only Restart-Job leaves a finished phase.
+    Phase.COMPLETED: _WAIT,
+    Phase.CANCELED: _WAIT,
+    Phase.ABORTED: _WAIT,
+    Phase.FOREIGN: set(),
+}
+
+
+class Local(StrEnum):
+    """What happens to a job on this side of the printer."""
+
+    INCOMING = "incoming"
+    RECEIVING = "receiving"
+    TIMED_OUT = "timed-out"
+    QUEUED = "queued"
+    NO_ROOM = "no-room"
+    HELD = "held"
+    CONVERTING = "converting"
+    SENDING = "sending"
+    SENT = "sent"
+    CANCELED = "canceled"
+    CANCELED_BY_OPERATOR = "canceled-by-operator"
+    VANISHED = "vanished"
+    INCOMPLETE = "incomplete"
+    UNPRINTABLE = "unprintable"
+    GAVE_UP = "gave-up"
+    EXPIRED = "expired"
+    NOT_DELIVERED = "not-delivered"
+    PRINTER_REMOVED = "printer-removed"
+    BROKEN = "broken"
+
+
+Outcome = Local | Failure | Fate
+
+
+class Standing(Struct, frozen=True):
+    """Where a job stands, for the spool and for its owner. `gateway.jobs.outcomes` makes these."""
+
+    phase: Phase
+    state: int
+    reasons: str
+    """job-state-reasons keywords, separated by spaces."""
+    outcome: Outcome
+    message: str
+    keep_documents: bool = False
+    """The job ends without certainly having printed, so its owner may want to restart it."""
+
+
+class NewJob(Struct, frozen=True, kw_only=True):
+    printer: str
+    user: str
+    authenticated: bool = False
+    title: str
+    origin: str = ""
+    language: str = "en"
+    ticket: Ticket = Ticket()
+    priority: int = 50
+    hold_until: str = ""
+
+
+class Job(Struct, frozen=True, gc=False):
+    """A row of `jobs`, in the order of its columns."""
+
+    id: int
+    printer: str
+    phase: Phase
+    state: int
+    reasons: str
+    outcome: Outcome
+    message: str
+    user: str
+    authenticated: bool
+    """`user` was proven, not merely claimed."""
+    title: str
+    origin: str
+    """The client's address."""
+    language: str
+    ticket_json: str
+    priority: int
+    hold_until: str
+    size: int
+    document_count: int
+    stored: bool
+    """Its documents are still here."""
+    pages: int | None
+    progress: float
+    """How much of the present transfer is done, from 0 to 1."""
+    created_at: float
+    queued_at: float
+    """When it was created, closed or restarted, whichever came last."""
+    started_at: float | None
+    finished_at: float | None
+    due_at: float | None
+    """When an open job is closed, a held one released, or a finished one loses its documents."""
+    destination: str
+    """The far queue that `handle` belongs to. A printer's URI may change under a job."""
+    handle: str
+    """The backend's own note of what it may have left on the far side."""
+    cuts: int
+    """Transfers that broke inside the document."""
+    cancel: str
+    """The outcome to end with, while removal from the far queue is asked for."""
+    waiter: str
+    """With direct delivery, the token of the request that waits for this job."""
+    doubted: bool
+    """Its removal may have been sent, so leaving the far queue does not mean that it printed."""
+    version: int
+    """Grows with every change, so that a reader can tell whether its copy is still good."""
+
+    @property
+    def ticket(self) -> Ticket:
+        return json.decode(self.ticket_json, type=Ticket)
+
+    @property
+    def finished(self) -> bool:
+        return self.finished_at is not None
+
+    @property
+    def unconfirmed(self) -> bool:
+        """It has ended, and only a look at the printer can tell whether it printed."""
+        return self.reasons == UNCONFIRMED_REASON
+
+
+class Columns(TypedDict, total=False):
+    """The fields of a Job that a change may set, beside those of its Standing."""
+
+    title: str
+    hold_until: str
+    pages: int | None
+    progress: float
+    queued_at: float
+    started_at: float | None
+    due_at: float | None
+    destination: str
+    handle: str
+    cuts: int
+    cancel: str
+    waiter: str
+    doubted: bool
+
+
+class JobEvent(Struct, frozen=True):
+    """A line of a job's timeline. The same thing happening again and again is one line."""
+
+    outcome: str
+    message: str
+    first_at: float
+    last_at: float
+    times: int

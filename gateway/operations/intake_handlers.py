@@ -1,0 +1,116 @@
+"""The IPP operations that bring jobs and documents."""
+
+import re
+
+from gateway.ipp import Status, Tag, attribute
+from gateway.jobs.model import Job, Phase
+from gateway.operations.call import Call
+from gateway.operations.fetch import fetch
+from gateway.operations.inflate import inflate
+from gateway.operations.job_attributes import JobAttributes
+from gateway.operations.options import read_order
+from gateway.printers.description import COMPRESSIONS
+from gateway.service import intake
+from gateway.service.errors import IppError, bad_request
+from gateway.service.intake import Incoming, Order
+
+_RECEIPT = ("job-uri", "job-id", "job-state", "job-state-reasons", "job-state-message")
+_MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
+
+
+def print_job(call: Call) -> bytes:
+    return _print(call, _document(call))
+
+
+def print_uri(call: Call) -> bytes:
+    return _print(call, _document(call, by_reference=True))
+
+
+def validate_job(call: Call) -> None:
+    call.request.take("document-uri")
+    _document(call)
+    _order(call)
+    intake.validate(call.gateway, call.actor, call.printer)
+
+
+def create_job(call: Call) -> bytes:
+    # Some clients describe the document here already; Send-Document's word is what counts.
+    _document(call)
+    return _receipt(call, intake.create_job(call.gateway, call.actor, call.printer, _order(call)))
+
+
+def send_document(call: Call) -> bytes:
+    return _send(call, by_reference=False)
+
+
+def send_uri(call: Call) -> bytes:
+    return _send(call, by_reference=True)
+
+
+def close_job(call: Call) -> bytes:
+    job = call.job
+    return _receipt(call, intake.close_job(call.gateway, call.actor, call.printer, job))
+
+
+def _print(call: Call, document: Incoming) -> bytes:
+    job = intake.print_job(call.gateway, call.actor, call.printer, _order(call), document)
+    return _receipt(call, job)
+
+
+def _send(call: Call, by_reference: bool) -> bytes:
+    job, last = call.job, call.request.boolean("last-document")
+    if last is None:
+        raise bad_request("The request has no last-document.")
+    document = _document(call, by_reference)
+    job = intake.send_document(call.gateway, call.actor, call.printer, job, document, last)
+    return _receipt(call, job)
+
+
+def _order(call: Call) -> Order:
+    size, limit = call.request.integer("job-k-octets"), call.gateway.settings.max_job_size
+    if size and size > -(-limit // 1024):
+        # RFC 8011 section 4.2.1.1.
+        call.request.refuse(attribute("job-k-octets", Tag.INTEGER, size))
+        message = f"The job is larger than {limit} bytes (max_job_size)."
+        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
+    return read_order(call.request, call.printer, call.request.string("job-name"))
+
+
+def _document(call: Call, by_reference: bool = False) -> Incoming:
+    """Nothing is read or fetched until the job has passed every check."""
+    request = call.request
+    kind = request.string("document-format").lower() or "application/octet-stream"
+    if not _MEDIA_TYPE.fullmatch(kind):
+        raise IppError(Status.DOCUMENT_FORMAT_NOT_SUPPORTED, f"{kind!r} is not a media type.")
+    try:
+        intake.check_format(call.printer, kind)
+    except IppError:
+        request.refuse(attribute("document-format", Tag.MIME_MEDIA_TYPE, kind))
+        raise
+    compression = request.string("compression").lower() or "none"
+    if compression not in COMPRESSIONS:
+        request.refuse(attribute("compression", Tag.KEYWORD, compression))
+        message = f"The compression {compression!r} is not one of {', '.join(COMPRESSIONS)}."
+        raise IppError(Status.COMPRESSION_NOT_SUPPORTED, message)
+    if by_reference:
+        blocks, size = fetch(_document_uri(call), call.gateway.settings), None
+    else:
+        blocks, size = call.body.rest(), call.body.remaining
+    if compression != "none":
+        blocks, size = inflate(blocks, compression), None
+    return Incoming(request.string("document-name"), kind, blocks, size)
+
+
+def _document_uri(call: Call) -> str:
+    uri = call.request.string("document-uri", 1024)
+    if not uri:
+        raise bad_request("The request has no document-uri.")
+    if len(uri.encode()) > 1023:
+        raise IppError(Status.REQUEST_VALUE_TOO_LONG, "The document-uri has over 1023 bytes.")
+    return uri
+
+
+def _receipt(call: Call, job: Job) -> bytes:
+    if call.printer.direct and job.phase != Phase.OPEN:
+        call.message = job.message
+    return JobAttributes(call, _RECEIPT).encode([job])

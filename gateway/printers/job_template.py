@@ -1,0 +1,102 @@
+"""The printer attributes that say how a job may be printed: the defaults and what is supported."""
+
+from collections.abc import Iterator
+
+from backends.capabilities import Capabilities
+from gateway import convert
+from gateway.ipp import Attribute, IntRange, Tag, attribute
+from gateway.jobs import holds
+from gateway.printers.choices import CHOICES, DEFAULT_PRIORITY, MARGINS, MEMBERS_OF_MEDIA_COL
+from gateway.settings.media import media_size
+
+
+def job_template(capabilities: Capabilities, direct: bool) -> Iterator[Attribute]:
+    """The group "job-template" (RFC 8011 section 5.2)."""
+    for name, choice in CHOICES.items():
+        if name in MEMBERS_OF_MEDIA_COL:
+            continue
+        values = choice.supported(capabilities)
+        yield choice.attribute(f"{name}-supported", *values)
+        if name == "orientation-requested":
+            # Unless asked otherwise, each page is printed the way that it fits.
+            yield attribute(f"{name}-default", Tag.NO_VALUE)
+        else:
+            yield choice.attribute(f"{name}-default", values[0])
+    yield attribute("copies-default", Tag.INTEGER, 1)
+    yield attribute("copies-supported", Tag.RANGE_OF_INTEGER, IntRange(1, capabilities.max_copies))
+    yield attribute("job-hold-until-default", Tag.KEYWORD, "no-hold")
+    yield attribute(
+        "job-hold-until-supported", Tag.KEYWORD, *holds.KEYWORDS[: 1 if direct else None]
+    )
+    yield attribute("job-priority-default", Tag.INTEGER, DEFAULT_PRIORITY)
+    yield attribute("job-priority-supported", Tag.INTEGER, 100)
+    yield attribute("page-ranges-supported", Tag.BOOLEAN, capabilities.page_ranges)
+    members = ("media-size", *MEMBERS_OF_MEDIA_COL, *MARGINS)
+    yield attribute("media-col-supported", Tag.KEYWORD, *members)
+    yield attribute("media-col-default", Tag.COLLECTION, *_media_cols(capabilities)[:1])
+    # Which paper is loaded is not known, and phones offer only the sizes that are ready.
+    yield attribute("media-ready", Tag.KEYWORD, *capabilities.media)
+    yield attribute("media-col-ready", Tag.COLLECTION, *_media_cols(capabilities))
+    if capabilities.overrides:
+        # PWG 5100.6 has the plural; CUPS's tools know the singular.
+        members = ("document-number", "document-numbers", "pages", "orientation-requested")
+        yield attribute("overrides-supported", Tag.KEYWORD, *members)
+
+
+def media_database(capabilities: Capabilities) -> Attribute:
+    """Sent only to a client that asks for it by name (PWG 5100.7)."""
+    return attribute("media-col-database", Tag.COLLECTION, *_media_cols(capabilities, bare=True))
+
+
+def abilities(capabilities: Capabilities) -> Iterator[Attribute]:
+    """The part of "printer-description" that follows from the capabilities."""
+    for name in MEMBERS_OF_MEDIA_COL:
+        yield attribute(f"{name}-supported", Tag.KEYWORD, *CHOICES[name].supported(capabilities))
+    for name in MARGINS:
+        yield attribute(f"{name}-supported", Tag.INTEGER, capabilities.margin)
+    yield attribute("media-size-supported", Tag.COLLECTION, *map(_size, capabilities.media))
+    yield attribute("document-format-default", Tag.MIME_MEDIA_TYPE, capabilities.formats[0])
+    yield attribute("document-format-supported", Tag.MIME_MEDIA_TYPE, *capabilities.formats)
+    color = "color" in capabilities.color_modes
+    yield attribute("color-supported", Tag.BOOLEAN, color)
+    # 0 is all that can be said of a printer whose speed is not known.
+    for name in ["pages-per-minute", "pages-per-minute-color"][: 1 + color]:
+        yield attribute(name, Tag.INTEGER, capabilities.pages_per_minute)
+    settable = [name for name in CHOICES if name not in MEMBERS_OF_MEDIA_COL]
+    settable += ["copies", "ipp-attribute-fidelity", "job-hold-until", "job-name", "job-priority"]
+    settable += ["media-col", *["page-ranges"] * capabilities.page_ranges]
+    settable += ["overrides"] * capabilities.overrides
+    yield attribute("job-creation-attributes-supported", Tag.KEYWORD, *sorted(settable))
+    yield from _raster(capabilities)
+
+
+def _raster(capabilities: Capabilities) -> Iterator[Attribute]:
+    if urf := convert.urf_supported(capabilities):
+        yield attribute("urf-supported", Tag.KEYWORD, *urf)
+    if types := convert.raster_types(capabilities):
+        resolution = CHOICES["printer-resolution"]
+        yield resolution.attribute(
+            "pwg-raster-document-resolution-supported", *sorted(resolution.supported(capabilities))
+        )
+        yield attribute("pwg-raster-document-sheet-back", Tag.KEYWORD, "normal")
+        yield attribute("pwg-raster-document-type-supported", Tag.KEYWORD, *types)
+    if types and "image/jpeg" in capabilities.formats and capabilities.overrides:
+        yield attribute("ipp-features-supported", Tag.KEYWORD, "ipp-everywhere")
+
+
+def _media_cols(capabilities: Capabilities, bare: bool = False) -> list[list[Attribute]]:
+    shared = [attribute(name, Tag.INTEGER, capabilities.margin) for name in MARGINS]
+    for name in () if bare else MEMBERS_OF_MEDIA_COL:
+        shared.append(attribute(name, Tag.KEYWORD, CHOICES[name].supported(capabilities)[0]))
+    return [
+        [attribute("media-size", Tag.COLLECTION, _size(name)), *shared]
+        for name in capabilities.media
+    ]
+
+
+def _size(media: str) -> list[Attribute]:
+    width, height = media_size(media)
+    return [
+        attribute("x-dimension", Tag.INTEGER, width),
+        attribute("y-dimension", Tag.INTEGER, height),
+    ]

@@ -1,0 +1,101 @@
+"""A test page that suits a printer's language and its default paper."""
+
+import io
+import textwrap
+import time
+
+from backends.text import fold_accents
+from gateway.convert.formats import AUTO, PDF, POSTSCRIPT, TEXT, ZPL
+from gateway.convert.paper import points
+from gateway.printers import Printer
+
+_HEADING = "ipp-gateway test page"
+_COLUMNS = 32
+"""What the narrowest till rolls hold."""
+_GREYS = [f"{level / 5} " * 3 for level in range(6)]
+_COLORS = ["0 1 1", "1 0 1", "1 1 0", "1 0 0", "0 1 0", "0 0 1"]
+# With these, PostScript reads the few PDF operators that `_drawing` uses.
+_PROLOG = """\
+/rg {setrgbcolor} def /w {setlinewidth} def /S {stroke} def /f {fill} def
+/re {4 2 roll moveto 1 index 0 rlineto 0 exch rlineto neg 0 rlineto closepath} def
+/BT {} def /ET {} def /Td {moveto} def /Tj {show} def
+/Tf {exch findfont exch scalefont setfont} def
+"""
+
+
+def make_test_page(printer: Printer) -> tuple[str, bytes]:
+    """The page's format and its bytes."""
+    able = printer.capabilities
+    facts = {
+        "Printer": printer.name,
+        "Model": able.make_and_model,
+        "Location": able.location,
+        "Sent": time.strftime("%Y-%m-%d %H:%M %Z"),
+    }
+    lines = [
+        line
+        for name, value in facts.items()
+        if value
+        for line in textwrap.wrap(f"{name}: {_ascii(value)}", _COLUMNS, max_lines=2)
+    ]
+    width, height = points(able.media[0])
+    if printer.settings.language == "zpl" and not printer.settings.ppd:
+        scale = able.resolutions[0] / 72
+        return ZPL, _label(lines, round(width * scale), round(height * scale))
+    drawing = _drawing(lines, width, height, "color" in able.color_modes)
+    if PDF in able.formats:
+        return PDF, _pdf(drawing, width, height)
+    if POSTSCRIPT in able.formats:
+        return POSTSCRIPT, f"%!PS\n{_PROLOG}{drawing}\nshowpage\n".encode()
+    text = "\r\n".join([_HEADING, "=" * len(_HEADING), *lines, "\f"])
+    if printer.settings.language == "pcl5":
+        return AUTO, f"\x1bE{text}\x1bE".encode()
+    return TEXT if TEXT in able.formats else AUTO, text.encode()
+
+
+def _ascii(text: str) -> str:
+    return "".join(c if " " <= c <= "~" else "?" for c in fold_accents(text))
+
+
+def _drawing(lines: list[str], width: float, height: float, color: bool) -> str:
+    """A frame that shows the margins, the text, and patches of each shade."""
+    edge = min(width, height) * 0.06
+    unit = min((width - 2 * edge) / 26, (height - 2 * edge) / 25)
+    left, top = edge + 2 * unit, height - edge - 3 * unit
+    steps = [f"0.5 w {edge:.2f} {edge:.2f} {width - 2 * edge:.2f} {height - 2 * edge:.2f} re S"]
+    for text, size in [(_HEADING, 1.6 * unit), *((line, 0.9 * unit) for line in lines)]:
+        hexed = text.encode().hex()
+        steps.append(f"BT /Helvetica {size:.2f} Tf {left:.2f} {top:.2f} Td <{hexed}> Tj ET")
+        top -= 1.5 * size
+    for shades in [_GREYS, _COLORS][: 1 + color]:
+        top -= 2.5 * unit
+        for number, shade in enumerate(shades):
+            box = f"{left + number * 3.6 * unit:.2f} {top:.2f} {3.2 * unit:.2f} {2 * unit:.2f} re"
+            steps.append(f"{shade} rg {box} f 0 0 0 rg {box} S")
+    return "\n".join(steps)
+
+
+def _pdf(drawing: str, width: float, height: float) -> bytes:
+    # Imported late: a web worker has no other use for it, and it is large.
+    from pikepdf import Dictionary, Name, Pdf
+
+    output = io.BytesIO()
+    with Pdf.new() as pdf:
+        page = pdf.add_blank_page(page_size=(width, height))
+        font = Dictionary(Type=Name.Font, Subtype=Name.Type1, BaseFont=Name.Helvetica)
+        page.Resources = Dictionary(Font=Dictionary(Helvetica=font))
+        page.Contents = pdf.make_stream(drawing.encode())
+        pdf.save(output)
+    return output.getvalue()
+
+
+def _label(lines: list[str], width: int, height: int) -> bytes:
+    edge = max(min(width, height) // 25, 4)
+    unit = max(min((width - 4 * edge) // 20, (height - 4 * edge) // (len(lines) + 2)), 10)
+    fields = [f"^FO{edge},{edge}^GB{width - 2 * edge},{height - 2 * edge},2^FS"]
+    for number, line in enumerate([_HEADING, *lines]):
+        # After ^FH, these three stand for themselves only as hexadecimal.
+        text = line.replace("_", "_5F").replace("^", "_5E").replace("~", "_7E")
+        top = 2 * edge + number * unit * 11 // 10
+        fields.append(f"^FO{2 * edge},{top}^A0N,{unit},{unit}^FH^FD{text}^FS")
+    return "\n".join([f"^XA^PW{width}^LL{height}^LH0,0", *fields, "^XZ\n"]).encode()

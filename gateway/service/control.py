@@ -1,0 +1,186 @@
+"""Changing jobs and printers: cancel, hold, release, restart, pause and the rest."""
+
+import logging
+import time
+from collections.abc import Sequence
+
+from backends.outcomes import Failure
+from gateway.ipp import JobState, Status
+from gateway.jobs import holds
+from gateway.jobs.model import HERE, Columns, Job, Local, Phase, Standing
+from gateway.jobs.outcomes import TABLE, standing
+from gateway.printers import Printer
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError
+from gateway.service.intake import refusals
+from gateway.service.queueing import check_accepting, enqueue
+from gateway.spool import Selection, Signal, within
+
+# Not `__name__`: sites may have configured this logger by its released name.
+log = logging.getLogger("gateway.operations.control")
+
+_IDENTIFY_SECONDS = 60
+_WAITING = frozenset({JobState.PENDING, JobState.PENDING_HELD})
+
+
+def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "") -> None:
+    """Cancel all that can be, then raise the first failure. No job is called cancelled early."""
+    for job in jobs:
+        actor.check_owner(gateway.printers.get(job.printer), job)
+    deadline = time.monotonic() + gateway.settings.cancel_timeout
+    # Those still here go first, so that none of them is sent while we wait for a printer.
+    left = [job for job in jobs if not _cancel_here(gateway, actor, job, words)]
+    failures: list[IppError] = []
+    # From the back of the far queue, or each removal would start the next job printing.
+    for job in sorted(left, key=lambda job: job.started_at or 0, reverse=True):
+        try:
+            _cancel_there(gateway, actor, job, words, deadline)
+        except IppError as error:
+            if len(jobs) == 1:
+                raise
+            # Whoever empties a queue has no quarrel with a job that left it by itself.
+            if (now := gateway.spool.find.job(job.id)) and not now.finished:
+                failures.insert(0, IppError(error.status, f"Job {job.id}: {error.message}"))
+    if failures:
+        raise failures[0]
+
+
+def _canceled_by(actor: Actor, job: Job) -> Local:
+    return Local.CANCELED if actor.owns(job) else Local.CANCELED_BY_OPERATOR
+
+
+def _cancel_here(gateway: Gateway, actor: Actor, job: Job, words: str) -> bool:
+    if job.phase not in HERE:
+        return False
+    done = gateway.spool.jobs.move(job.id, within(HERE), standing(_canceled_by(actor, job), words))
+    gateway.spool.signals.send(Signal.CHANGED, job.printer)
+    return done is not None
+
+
+def _cancel_there(gateway: Gateway, actor: Actor, job: Job, words: str, deadline: float) -> None:
+    spool = gateway.spool
+    if job.phase == Phase.FOREIGN:
+        raise _not_possible(job, "came from another host, and can be cancelled only there")
+    if job.finished:
+        raise _not_possible(job, f"is already {job.phase}")
+    while True:
+        job = spool.find.watch(job, lambda now: now.phase != Phase.COMMITTED, _left(deadline))
+        if _cancel_here(gateway, actor, job, words):
+            return
+        if job.phase not in HERE:
+            break
+        if spool.find.job(job.id) is None:
+            raise _not_possible(job, "has ended, and is no longer known")
+    asked = spool.jobs.amend(job.id, within({Phase.HANDED}), cancel=_canceled_by(actor, job))
+    if asked:
+        spool.signals.send(Signal.CHANGED, job.printer)
+    job = spool.find.watch(asked or job, lambda now: not now.cancel, _left(deadline))
+    if job.phase == Phase.CANCELED:
+        return
+    if asked and not job.cancel:
+        events = [e for e in spool.history.timeline(job.id) if e.outcome.startswith("cancel-")]
+        if events:
+            raise IppError(TABLE[events[-1].outcome].status, events[-1].message)
+    row = TABLE[Failure.CANCEL_TOO_LATE if job.finished else Failure.CANCEL_UNREACHABLE]
+    raise IppError(row.status, row.message)
+
+
+def _left(deadline: float) -> float:
+    return deadline - time.monotonic()
+
+
+def hold(gateway: Gateway, actor: Actor, job: Job, until: str = "indefinite") -> None:
+    printer = gateway.printers.get(job.printer)
+    actor.check_owner(printer, job)
+    if printer and printer.direct:
+        raise _not_possible(job, "is delivered directly, and so cannot be held")
+    if not _set_hold(gateway, job, until):
+        raise _not_possible(job, "is no longer waiting here, and so cannot be held")
+
+
+def release(gateway: Gateway, actor: Actor, job: Job) -> None:
+    """RFC 8011 section 4.3.6: a job that is not held is left alone, unless it has ended."""
+    actor.check_owner(gateway.printers.get(job.printer), job)
+    if job.finished:
+        raise _not_possible(job, f"is already {job.phase}")
+    if job.phase not in HERE and job.state == JobState.PENDING_HELD:
+        raise _not_possible(job, "is held in the printer's own queue; release it there")
+    if job.phase in (Phase.OPEN, Phase.HELD):
+        _set_hold(gateway, job, "no-hold")
+
+
+def _set_hold(gateway: Gateway, job: Job, until: str) -> bool:
+    jobs = gateway.spool.jobs
+    if jobs.amend(job.id, within({Phase.OPEN}), hold_until=until):
+        return True
+    where, columns = holds.waiting(until)
+    if where.phase == Phase.QUEUED and gateway.printers.get(job.printer) is None:
+        where = standing(Local.PRINTER_REMOVED)
+    moved = jobs.move(
+        job.id, lambda now: now.phase in HERE and now.state in _WAITING, where, **columns
+    )
+    gateway.spool.signals.send(Signal.CHANGED, job.printer)
+    gateway.spool.signals.send(Signal.WORK, job.printer)
+    return moved is not None
+
+
+def restart(gateway: Gateway, actor: Actor, job: Job, hold_until: str = "") -> None:
+    printer = gateway.printers.get(job.printer)
+    actor.check_owner(printer, job)
+    if printer is None:
+        raise _not_possible(job, "is for a printer that is no longer in the settings")
+    if not job.finished:
+        raise _not_possible(job, "has not ended yet")
+    check_accepting(printer)
+    with refusals():
+        gateway.spool.jobs.check_room(printer.name, Phase.QUEUED)
+
+    def store(where: Standing, columns: Columns) -> Job:
+        columns.update({"cuts": 0, "progress": 0, "pages": None, "started_at": None})
+        restarted = gateway.spool.jobs.move(job.id, is_restartable, where, **columns)
+        if restarted is None:
+            raise _not_possible(job, "no longer has its documents (keep_documents_for)")
+        return restarted
+
+    enqueue(gateway, printer, hold_until, store)
+
+
+def is_restartable(job: Job) -> bool:
+    return job.finished and bool(job.stored)
+
+
+def set_paused(gateway: Gateway, actor: Actor, printer: Printer, paused: bool) -> None:
+    actor.check_operator(printer)
+    gateway.spool.printers.set_paused(printer.name, paused)
+    gateway.spool.signals.send(Signal.WORK, printer.name)
+    event = "paused" if paused else "resumed"
+    _log(actor, printer, event, f"{event.capitalize()}.")
+
+
+def purge(gateway: Gateway, actor: Actor, printer: Printer) -> None:
+    """Cancel the printer's jobs and forget its history. A job that cannot be cancelled stays."""
+    actor.check_operator(printer)
+    jobs = gateway.spool.find.active(Selection(printer.name))
+    try:
+        cancel(gateway, actor, [job for job in jobs if job.phase != Phase.FOREIGN])
+    finally:
+        gateway.spool.retention.purge(printer.name)
+        _log(actor, printer, "purged", "Its jobs were purged.")
+
+
+def identify(gateway: Gateway, actor: Actor, printer: Printer, words: str) -> None:
+    """The gateway has no display of its own, so it uses the log and the state message."""
+    actor.check_use(printer)
+    notice = f"Asked to identify itself: {words}" if words else "Asked to identify itself."
+    gateway.spool.printers.set_notice(printer.name, notice, time.time() + _IDENTIFY_SECONDS)
+    _log(actor, printer, "identify", notice)
+
+
+def _log(actor: Actor, printer: Printer, event: str, message: str) -> None:
+    fields = {"event": event, "printer": printer.name, "user": actor.name}
+    log.info("%s", message, extra={"fields": fields})
+
+
+def _not_possible(job: Job, why: str) -> IppError:
+    return IppError(Status.NOT_POSSIBLE, f"Job {job.id} {why}.")

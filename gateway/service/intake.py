@@ -1,0 +1,215 @@
+"""Taking jobs in. When a function here returns, the job is on disk."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from time import time
+from typing import NamedTuple
+
+from gateway.ipp import Status
+from gateway.jobs.model import Columns, Job, Local, NewJob, Phase, Standing
+from gateway.jobs.outcomes import standing
+from gateway.jobs.ticket import Ticket
+from gateway.printers import Printer
+from gateway.printers.choices import DEFAULT_PRIORITY
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError
+from gateway.service.queueing import check_accepting, enqueue
+from gateway.spool import Guard, SpoolFullError, StorageError, TooManyJobsError, Upload
+
+MAX_DOCUMENTS = 1000
+UNTITLED = "Untitled"
+
+
+class Order(NamedTuple):
+    """How a job is to be printed, already checked against its printer."""
+
+    title: str = ""
+    ticket: Ticket = Ticket()
+    priority: int = DEFAULT_PRIORITY
+    hold_until: str = ""
+    language: str = "en"
+
+
+class Incoming(NamedTuple):
+    """A document that has yet to be read."""
+
+    name: str
+    format: str
+    blocks: Iterable[bytes]
+    size: int | None = None
+    """Its size, if that is known beforehand."""
+
+
+def check_format(printer: Printer, document_format: str) -> None:
+    if not printer.accepts(bare := document_format.partition(";")[0].strip()):
+        raise IppError(
+            Status.DOCUMENT_FORMAT_NOT_SUPPORTED,
+            f"{printer.name} does not take {bare}, only {', '.join(printer.capabilities.formats)}.",
+        )
+
+
+def validate(gateway: Gateway, actor: Actor, printer: Printer, phase: Phase = Phase.QUEUED) -> None:
+    """Refuse now what would be refused after the upload."""
+    actor.check_use(printer)
+    check_accepting(printer)
+    with refusals():
+        gateway.spool.jobs.check_room(printer.name, phase)
+
+
+def print_job(
+    gateway: Gateway, actor: Actor, printer: Printer, order: Order, document: Incoming
+) -> Job:
+    validate(gateway, actor, printer)
+    check_format(printer, document.format)
+    new = _new_job(actor, printer, order._replace(title=order.title or document.name))
+    with refusals(), _receive(gateway, document, 0) as upload:
+        if not upload.size:
+            raise IppError(Status.BAD_REQUEST, "The document is empty.")
+        return enqueue(
+            gateway,
+            printer,
+            order.hold_until,
+            lambda where, columns: gateway.spool.jobs.create(new, where, upload, **columns),
+        )
+
+
+def create_job(gateway: Gateway, actor: Actor, printer: Printer, order: Order) -> Job:
+    validate(gateway, actor, printer, Phase.OPEN)
+    new = _new_job(actor, printer, order)
+    with refusals():
+        return gateway.spool.jobs.create(new, standing(Local.INCOMING), due_at=_deadline(gateway))
+
+
+def send_document(
+    gateway: Gateway, actor: Actor, printer: Printer, job: Job, document: Incoming, last: bool
+) -> Job:
+    """An empty last document only closes the job. One that breaks off aborts the job."""
+    actor.check_owner(printer, job)
+    check_format(printer, document.format)
+    with (
+        refusals(),
+        _receiving(gateway, job) as (job, ours),
+        _receive(gateway, document, job.size) as upload,
+    ):
+        if upload.size and job.document_count >= MAX_DOCUMENTS:
+            message = f"A job can have at most {MAX_DOCUMENTS} documents."
+            raise IppError(Status.TOO_MANY_DOCUMENTS, message)
+        return _add(gateway, printer, job, ours, upload if upload.size else None, last)
+
+
+def close_job(gateway: Gateway, actor: Actor, printer: Printer, job: Job) -> Job:
+    actor.check_owner(printer, job)
+    if job.phase not in (Phase.OPEN, Phase.CANCELED, Phase.ABORTED):
+        return job
+    nothing = Incoming("", printer.capabilities.formats[0], ())
+    return send_document(gateway, actor, printer, job, nothing, last=True)
+
+
+def _add(
+    gateway: Gateway, printer: Printer, job: Job, ours: Guard, upload: Upload | None, last: bool
+) -> Job:
+    move = gateway.spool.jobs.move
+    title = upload.name if upload and upload.name and job.title == UNTITLED else job.title
+
+    def moved(changed: Job | None) -> Job:
+        if changed is None:
+            raise _closed(gateway, job.id)
+        return changed
+
+    if not last:
+        waiting, due = standing(Local.INCOMING), _deadline(gateway)
+        return moved(move(job.id, ours, waiting, upload=upload, title=title, due_at=due, waiter=""))
+    if not (upload or job.document_count):
+        raise IppError(Status.BAD_REQUEST, "The job has no document.")
+
+    def store(where: Standing, columns: Columns) -> Job:
+        columns["title"] = title
+        return moved(move(job.id, ours, where, upload=upload, **columns))
+
+    # Read again: the job may have been held or released during the upload.
+    return enqueue(gateway, printer, moved(gateway.spool.find.job(job.id)).hold_until, store)
+
+
+@contextmanager
+def _receiving(gateway: Gateway, job: Job) -> Iterator[tuple[Job, Guard]]:
+    """Keep an open job from timing out while a document arrives; abort it if that fails."""
+    spool = gateway.spool
+    with spool.signals.waiting() as token:
+        marked = spool.jobs.move(
+            job.id,
+            lambda now: now.outcome == Local.INCOMING,
+            standing(Local.RECEIVING),
+            # After a power cut, the documents before this one must not pass for the whole job.
+            durable=job.document_count > 0,
+            noted=False,
+            waiter=token,
+        )
+        if marked is None:
+            raise _closed(gateway, job.id)
+
+        def ours(now: Job) -> bool:
+            return now.phase == Phase.OPEN and now.waiter == token
+
+        try:
+            yield marked, ours
+        except (IppError, StorageError) as error:
+            spool.jobs.move(job.id, ours, standing(Local.INCOMPLETE, str(error)), waiter="")
+            raise
+
+
+def _closed(gateway: Gateway, job_id: int) -> IppError:
+    """Never client-error-not-possible, on which CUPS would send a job again that we have kept."""
+    job = gateway.spool.find.job(job_id)
+    if job is None or job.phase in (Phase.CANCELED, Phase.ABORTED):
+        return IppError(Status.JOB_CANCELED, job.message if job else "The job is gone.")
+    if job.phase == Phase.OPEN:
+        return IppError(Status.TEMPORARY_ERROR, "Another document of this job is still arriving.")
+    if any(event.outcome == Local.TIMED_OUT for event in gateway.spool.history.timeline(job_id)):
+        return IppError(Status.TIMEOUT, standing(Local.TIMED_OUT).message)
+    return IppError(Status.BAD_REQUEST, f"Job {job_id} already has its last document.")
+
+
+@contextmanager
+def _receive(gateway: Gateway, document: Incoming, stored: int) -> Iterator[Upload]:
+    limit = gateway.settings.max_job_size
+
+    def check(size: int) -> None:
+        if stored + size > limit:
+            message = f"The job is larger than {limit} bytes (max_job_size)."
+            raise IppError(Status.REQUEST_ENTITY_TOO_LARGE, message)
+
+    def bounded() -> Iterator[bytes]:
+        size = 0
+        for block in document.blocks:
+            check(size := size + len(block))
+            yield block
+
+    check(document.size or 0)
+    with gateway.spool.documents.receive(bounded()) as upload:
+        upload.name, upload.format = document.name, document.format
+        yield upload
+
+
+@contextmanager
+def refusals() -> Iterator[None]:
+    try:
+        yield
+    except TooManyJobsError as error:
+        raise IppError(Status.TOO_MANY_JOBS, f"The job was refused: {error}.") from error
+    except SpoolFullError as error:
+        raise IppError(Status.TEMPORARY_ERROR, f"The job was refused: {error}.") from error
+
+
+def _new_job(actor: Actor, printer: Printer, order: Order) -> NewJob:
+    return NewJob(
+        printer=printer.name,
+        user=actor.name,
+        authenticated=actor.identity is not None,
+        origin=actor.origin.client,
+        **order._replace(title=order.title or UNTITLED)._asdict(),
+    )
+
+
+def _deadline(gateway: Gateway) -> float:
+    return time() + gateway.settings.open_job_timeout

@@ -1,0 +1,55 @@
+"""Handing a whole job to delivery and, on a direct printer, waiting for the device."""
+
+from collections.abc import Callable
+
+from gateway.ipp import Status
+from gateway.jobs import holds
+from gateway.jobs.model import FINISHED, HERE, Columns, Job, Local, Phase, Standing
+from gateway.jobs.outcomes import TABLE, standing
+from gateway.printers import Printer
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError
+from gateway.spool import Signal, StorageError, within
+
+_TOLD = FINISHED | {Phase.HANDED}
+
+
+def check_accepting(printer: Printer) -> None:
+    if printer.direct and not printer.status.accepting:
+        raise IppError(Status.NOT_ACCEPTING_JOBS, f"{printer.name} is paused by an operator.")
+
+
+def enqueue(
+    gateway: Gateway, printer: Printer, hold_until: str, store: Callable[[Standing, Columns], Job]
+) -> Job:
+    """`store` writes the job, with the standing and the columns of one that waits."""
+    signals = gateway.spool.signals
+    where, columns = holds.waiting("" if printer.direct else hold_until)
+    if not printer.direct:
+        job = store(where, {**columns, "waiter": ""})
+        signals.send(Signal.WORK, printer.name)
+        return job
+    # Delivery sends the job only while this token lives, even if this process is killed.
+    with signals.waiting() as token:
+        job = store(where, {**columns, "waiter": token})
+        signals.send(Signal.WORK, printer.name)
+        return _await_device(gateway, job)
+
+
+def _await_device(gateway: Gateway, job: Job) -> Job:
+    spool, timeout = gateway.spool, gateway.settings.direct_timeout
+    job = spool.find.watch(job, within(_TOLD), timeout)
+    if job.phase not in _TOLD:
+        late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
+        try:
+            withdrawn = spool.jobs.move(job.id, within(HERE), late)
+        except StorageError:
+            withdrawn = None
+        spool.signals.send(Signal.CHANGED, job.printer)
+        # If it could not be withdrawn, the device has all of it, and may answer yet.
+        job = withdrawn or spool.find.watch(job, within(_TOLD), timeout)
+    if job.phase in (Phase.CANCELED, Phase.ABORTED):
+        raise IppError(TABLE[job.outcome].status, job.message)
+    if job.phase in HERE:
+        raise IppError(TABLE[Local.NOT_DELIVERED].status, TABLE[Local.NOT_DELIVERED].message)
+    return job

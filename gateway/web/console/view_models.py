@@ -1,0 +1,71 @@
+"""A printer or a job, reduced to what one visitor may see of it and do with it."""
+
+from typing import NamedTuple
+
+from backends.snmp.report import Supply
+from gateway.ipp import JobState
+from gateway.jobs.model import HERE, Job, Phase
+from gateway.printers import Printer, PrinterStatus
+from gateway.service.control import is_restartable
+from gateway.web.console import labels
+from gateway.web.console.labels import Badge
+from gateway.web.console.visitor import visitor
+
+
+class PrinterRow(NamedTuple):
+    printer: Printer
+    status: PrinterStatus
+    badge: Badge
+    paused: bool
+    queued: int
+    supplies: tuple[Supply, ...]
+    operator: bool
+
+
+class JobRow(NamedTuple):
+    job: Job
+    badge: Badge
+    title: str
+    user: str
+    """Empty where the visitor may not know it."""
+    actions: list[str]
+
+
+def printer_row(printer: Printer) -> PrinterRow:
+    record, status = printer.record, printer.status
+    return PrinterRow(
+        printer,
+        status,
+        labels.printer_badge(status, record.paused),
+        record.paused,
+        record.queued,
+        record.report.supplies if record.report else (),
+        visitor().actor(printer).operator,
+    )
+
+
+def job_rows(jobs: list[Job]) -> list[JobRow]:
+    rows = []
+    for job in jobs:
+        printer = visitor().gateway.printers.get(job.printer)
+        actor = visitor().actor(printer)
+        if not actor.may_use(printer):
+            continue
+        title, user = (job.title, job.user) if actor.sees_names(job) else ("", "")
+        if actor.owns(job) and actor.identity is None:
+            user = "you"
+        actions = _actions(job, printer) if actor.operator or actor.owns(job) else []
+        rows.append(JobRow(job, labels.job_badge(job), title, user, actions))
+    return rows
+
+
+def _actions(job: Job, printer: Printer | None) -> list[str]:
+    if job.finished:
+        return ["reprint"] if printer and is_restartable(job) else []
+    if job.phase == Phase.FOREIGN or job.cancel:
+        return []
+    if job.phase == Phase.HELD:
+        return ["release", "cancel"]
+    if job.phase in HERE and job.state == JobState.PENDING and printer and not printer.direct:
+        return ["hold", "cancel"]
+    return ["cancel"]
