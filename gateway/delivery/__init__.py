@@ -1,6 +1,19 @@
 """Takes jobs from the spool, converts and sends them, and follows them to their end.
 
-It runs in a process of its own, which `start_delivery` keeps alive.
+Delivery is one process, which `start_delivery` keeps alive. It shares nothing with the web workers
+but the spool. Each of its threads owns a part of the state, and only that thread changes it:
+
+main thread       `Scheduler`: reads the spool's signals, keeps the time, and wakes the others.
+"device"          One for each host and port that has work. It owns its `Device`, and that
+                  device's `Queue`, `Tracker` and `Attempt` objects, and makes every transfer and
+                  every listing. Other threads only ask it to look, to hurry or to stop.
+"cancel"          One for each queue with a job to remove from the printer (`Remover`), so that a
+                  cancel never waits for a transfer.
+"housekeeping"    Ends holds and time-outs, and forgets old jobs (`Housekeeping`).
+"snmp"            One for each SNMP reading under way (`Supplies`).
+
+Jobs belong to no thread. Every change to one is a transaction that first checks where the job
+stands, so of two threads or processes that race, one finds that it came too late.
 """
 
 from gateway.delivery.supervisor import start_delivery

@@ -20,17 +20,18 @@ def main() -> None:
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
-    keeper = os.fdopen(0, "rb")
-    settings = pickle.load(keeper)
+    supervisor = os.fdopen(0, "rb")
+    settings = pickle.load(supervisor)
     configure_logging(settings)
     spool = Spool(settings)
     scheduler = Scheduler(settings, spool)
 
-    def watch_keeper() -> None:
-        keeper.read(1)
+    def watch_supervisor() -> None:
+        """Any further byte on the pipe, or its end, is the order to stop."""
+        supervisor.read(1)
         os.kill(os.getpid(), signal.SIGTERM)
 
-    threading.Thread(target=watch_keeper, name="keeper-watch", daemon=True).start()
+    threading.Thread(target=watch_supervisor, name="supervisor-watch", daemon=True).start()
     # Until the lock is ours there is nothing to finish, and a signal may simply end the process.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with spool.signals.delivering():
@@ -39,7 +40,8 @@ def main() -> None:
         with announcing(settings, spool):
             scheduler.run()
         sys.stderr.flush()
-        # With the lock still held, so that no thread of ours can overlap the next process.
+        # Exit with the lock held, so that none of our threads is still sending when the next
+        # delivery process starts.
         os._exit(0)
 
 

@@ -26,7 +26,11 @@ _PROGRESS_SECONDS = 0.25
 
 
 class Attempt:
-    """Implements `backends.protocol.Transfer`."""
+    """One try to convert and send a claimed job.
+
+    The backend gets it as its `backends.protocol.Transfer`, to report progress and to store the
+    point of no return.
+    """
 
     def __init__(self, spool: Spool, queue: Queue, job: Job, serial: int) -> None:
         self.stop = Event()

@@ -5,7 +5,10 @@ import time
 
 
 class Backoff:
-    """Pauses of about 1, 2, 4… seconds, up to a limit. Times are monotonic."""
+    """When to try again after failures: in about 1, 2, 4… seconds, up to a limit.
+
+    `until` is that moment, on the clock of `time.monotonic`.
+    """
 
     def __init__(self, longest: float) -> None:
         self._longest = longest
@@ -19,7 +22,7 @@ class Backoff:
         self.until = self._failed_at + self._pause * random.uniform(0.7, 1)
 
     def hurry(self) -> None:
-        """There is reason to try again, though never more often than once a second."""
+        """Bring the next try forward, but to no sooner than a second after the last."""
         self.until = min(self.until, self._failed_at + 1)
 
     def reset(self) -> None:

@@ -18,12 +18,18 @@ from gateway.spool import Spool
 _LINGER = 6.0
 """The thread ends when nothing is due within this time; the scheduler starts another."""
 _OVERDUE = 2.0
-"""While jobs follow each other without a gap, the far queue is still read this often…"""
+"""While jobs follow each other without a gap, the printer's queue is still read this often."""
 _OVERDUE_PATIENCE = 0.25
-"""…if it answers within this time."""
+"""The seconds that such a reading may keep the next job waiting."""
 
 
 class Device:
+    """One host and port, with every queue that is on it.
+
+    Its thread sends their jobs one at a time, and polls them in between. Other threads call only
+    the public methods.
+    """
+
     def __init__(
         self,
         settings: Settings,
@@ -36,7 +42,7 @@ class Device:
         self.attempt: Attempt | None = None
         self.thread: threading.Thread | None = None
         self.idle_until = float("inf")
-        """While there is no thread, when the next is needed."""
+        """While the device has no thread: when the scheduler must start one."""
         self._spool = spool
         self._preparer = preparer
         self._settler = settler
@@ -47,6 +53,7 @@ class Device:
         """The queues that other threads have asked it to search. Guarded by `_lock`."""
         self._woken = threading.Event()
         self._give_way = threading.Event()
+        """Set to break off a listing, because a job is ready to be sent."""
         self._forced_look_at = 0.0
 
     def add(self, queue: Queue, tracker: Tracker) -> None:

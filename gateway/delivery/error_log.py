@@ -1,4 +1,4 @@
-"""Errors that delivery's threads outlive."""
+"""Logging an error that a delivery thread survives."""
 
 import errno
 import logging

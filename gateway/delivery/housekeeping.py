@@ -17,6 +17,8 @@ _TIDY_SECONDS = 60
 
 
 class Housekeeping:
+    """Ends holds, closes open jobs that fell silent, expires old jobs and deletes their files."""
+
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._settings = settings
         self._spool = spool
@@ -45,7 +47,7 @@ class Housekeeping:
             yield job.printer
         if age := self._settings.max_job_age:
             for job in self._spool.find.waiting_since(now - age):
-                # One that is claimed, but still only trying to connect, counts as waiting.
+                # A job that delivery has claimed, but is only trying to connect for, expires too.
                 if job.outcome not in (Local.SENDING, Local.CONVERTING):
                     words = "" if job.outcome == Local.QUEUED else f"Until then: {job.message}"
                     self._spool.jobs.move(job.id, _unchanged(job), standing(Local.EXPIRED, words))
@@ -83,6 +85,7 @@ class Housekeeping:
             move(job.id, _unchanged(job), silence)
 
     def _strand(self, name: str) -> None:
+        """For a printer that has left the settings: its jobs wait, or end if they were sent."""
         self._spool.printers.mirror(name, {})
         words = "Its printer is no longer in the settings."
         fates = {

@@ -12,7 +12,10 @@ from gateway.spool import Spool
 
 
 class Preparer:
-    """Converts where needed, and keeps the result for as long as the job is being retried."""
+    """Makes the Submission for a job, converting its documents if the printer needs that.
+
+    Each queue's last conversion is kept, so that a retry does not convert again.
+    """
 
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._spool = spool

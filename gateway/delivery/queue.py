@@ -19,14 +19,19 @@ log = logging.getLogger(__name__)
 
 
 class Queue:
+    """One printer of the settings: its backend, its retries, and the state that clients see.
+
+    That state joins two sources: the last listing, and the last failure to send a job.
+    """
+
     def __init__(self, name: str, settings: Settings, spool: Spool) -> None:
         self.name = name
         self.printer = settings.printers[name]
         self.backend = open_backend(self.printer.uri)
-        # Options do not count: a job stays where it is when a time-out is changed.
+        # Without the options, so that a changed time-out does not look like another printer.
         self.destination = self.backend.address.partition("?")[0]
         self.twins = [name]
-        """Every printer that feeds this same far queue, such as a raw one and a converting one."""
+        """Every printer that feeds this remote queue, such as a raw one and a converting one."""
         self.backoff = Backoff(settings.max_retry_delay)
         """Holds this queue back after a refusal, while others on its device go on."""
         self.has_work = False
@@ -41,7 +46,7 @@ class Queue:
         self._shown: Condition | None = None
 
     def handed(self) -> list[Job]:
-        """Our jobs in the far queue, in the order in which they were sent."""
+        """Our jobs in the remote queue, in the order in which they were sent."""
         jobs = (job for name in self.twins for job in self._spool.find.in_phase(name, Phase.HANDED))
         return sorted(jobs, key=lambda job: job.started_at or 0)
 
@@ -65,7 +70,8 @@ class Queue:
 
     def listed(self, listing: Listing) -> None:
         answered = listing.state is not QueueState.UNKNOWN
-        # A listing seldom shows why jobs are refused, so it outweighs only "unreachable".
+        # An answer proves that the printer is reachable again. It does not prove that jobs are
+        # accepted, so a refusal is shown until it has not been repeated for a while.
         if self._trouble and (
             (answered and not self._trouble.reachable)
             or time.monotonic() - self._trouble_at > self._trouble_lasts
@@ -91,7 +97,7 @@ class Queue:
         try:
             self._spool.printers.set_condition(self.name, condition)
         except StorageError as error:
-            # The caller has a job's outcome to store, which matters more.
+            # Not raised, since the caller must go on to store a job's outcome.
             log_trouble(f"Storing the state of {self.name}", error)
             return
         if condition.message != (self._shown.message if self._shown else ""):

@@ -1,4 +1,4 @@
-"""Cancel-Job for a job that is already in the far queue."""
+"""Cancel-Job for a job that is already in the remote queue."""
 
 import threading
 
@@ -13,7 +13,10 @@ _HANDED = within({Phase.HANDED})
 
 
 class Remover:
-    """Works in a thread for each queue, so that a cancel waits for no transfer."""
+    """Removes cancelled jobs from printers' own queues.
+
+    It works in a thread for each queue, so that a cancel waits for no transfer.
+    """
 
     def __init__(self, spool: Spool) -> None:
         self._spool = spool
@@ -50,7 +53,8 @@ class Remover:
         job = next((job for job in ours if job.cancel), None)
         if job is None:
             return False
-        # Stored first: after a crash, nothing else would tell a removed job from a printed one.
+        # Stored before the removal is sent. After a crash, a job that is no longer listed would
+        # otherwise be taken for printed.
         if not self._spool.jobs.amend(job.id, _HANDED, doubted=True):
             return True
         try:

@@ -28,6 +28,8 @@ _STOP_SECONDS = 10
 
 
 class Scheduler:
+    """Sets up a Device for each host and port, and wakes it when it has something to do."""
+
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._settings = settings
         self._spool = spool
@@ -42,7 +44,7 @@ class Scheduler:
         self._rescanned_at = float("-inf")
 
     def stop(self) -> None:
-        """Safe in a signal handler."""
+        """Make `run` finish. This is safe in a signal handler."""
         os.write(self._ring, b"\0")
 
     def run(self) -> None:

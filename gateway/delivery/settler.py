@@ -21,13 +21,19 @@ UNDER_WAY = frozenset({Phase.SENDING, Phase.COMMITTED})
 
 
 class Settler:
+    """Decides from an attempt's end whether its job is done, waits or is given up."""
+
     def __init__(self, settings: Settings, spool: Spool, stopping: Event) -> None:
         self._max_tries = settings.max_transfer_tries
         self._spool = spool
         self._stopping = stopping
 
     def taken(self, job_id: int, sighting: Sighting) -> None:
-        """If a power cut loses this, the job is still committed, and so is not sent again."""
+        """The printer has the job.
+
+        This is not synced. If a power cut loses it, the job is still committed, and so is not
+        sent again.
+        """
         columns = Columns()
         if sighting.fate.final or sighting.handle:
             columns["handle"] = "" if sighting.fate.final else sighting.handle
@@ -46,7 +52,7 @@ class Settler:
         try:
             return self._recover_committed(queue, job, error.message)
         except BackendError:
-            # It stays committed, until `recover` can ask the far side.
+            # It stays committed, until `recover` can ask the printer.
             return False
 
     def delayed(self, job_id: int, error: Exception) -> bool:
@@ -68,7 +74,7 @@ class Settler:
     def recover(self, queue: Queue) -> bool:
         """Settle all that earlier attempts left. Raises BackendError to be called again later.
 
-        Returns whether there was any, since a job may then be waiting or be on the far side.
+        Returns whether there was any, since a job may then be waiting or be on the printer.
         """
         jobs = self._spool.find.unsettled(queue.name)
         for job in jobs:
@@ -84,8 +90,9 @@ class Settler:
         return bool(jobs)
 
     def end(self, job_id: int, where: Standing, **columns: Unpack[Columns]) -> None:
-        """Record how an attempt ended. That cannot be learnt again, so it outwaits a full disk."""
-        # A power cut must not undo a resend from "committed", nor bring an aborted job to print.
+        """Store an attempt's end. Retry until that succeeds: the printer will not tell us twice."""
+        # Synced if a power cut could otherwise print an aborted job, or leave as "committed", and
+        # so unprinted, a job that the printer refused.
         durable = where.phase == Phase.ABORTED or (
             where.phase == Phase.QUEUED and where.outcome != Failure.UNREACHABLE
         )
@@ -117,8 +124,9 @@ class Settler:
         cuts = job.cuts + (outcome is Failure.CUT)
         where = standing(outcome, words)
         if job.waiter and where.phase == Phase.QUEUED:
-            # The outcome stays, so that the waiting request can answer with its status.
-            # If that has ended, it may have called a committed job sent.
+            # A direct job gets one try. It keeps the outcome, whose status the waiting request
+            # answers with. If that request has ended, the client may already have been told OK,
+            # so keep the documents.
             keep = job.phase == Phase.COMMITTED and not self._spool.signals.is_waiting(job.waiter)
             where = standing(Local.NOT_DELIVERED, words)
             where = replace(where, outcome=outcome, keep_documents=keep)

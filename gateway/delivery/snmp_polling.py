@@ -17,7 +17,7 @@ _MAX_THREADS = 16
 
 
 class Gauge:
-    """One agent, and the printers that it speaks for. Times are monotonic."""
+    """One SNMP agent, the printers that it speaks for, and when it is next read."""
 
     def __init__(self, agent: SnmpAgent, first_reading: float) -> None:
         self.agent = agent
@@ -30,6 +30,8 @@ class Gauge:
 
 
 class Supplies:
+    """Reads each SNMP agent when it is due, and stores the report for its printers."""
+
     def __init__(self, spool: Spool) -> None:
         self._spool = spool
         self._gauges: dict[SnmpAgent, Gauge] = {}
@@ -77,7 +79,7 @@ class Supplies:
     def _store(self, gauge: Gauge, report: DeviceReport | None) -> None:
         for printer in gauge.printers:
             before = self._spool.printers.get(printer).report
-            # Of a device that has gone silent, only its name is still true.
+            # When a device falls silent, keep its name and forget its levels and troubles.
             after = report or (
                 before
                 and DeviceReport(make_and_model=before.make_and_model, device_id=before.device_id)

@@ -17,12 +17,16 @@ from gateway.settings.model import Settings
 log = logging.getLogger("gateway.delivery.keeper")
 
 _TAKEOVER_PAUSE = 0.2
-"""Workers stop together, so one that sees another leave waits to see whether it is next."""
+"""Seconds to wait before taking over: in a shutdown, this worker is about to be stopped too."""
 _STOP_SECONDS = 15
 
 
 class Keeper:
-    """Every worker has one. That which holds the lock runs the process; the others queue."""
+    """Starts the delivery process, and starts another whenever it ends.
+
+    Every web worker has one. The one that holds `keeper.lock` runs the process, and the others
+    wait for the lock, to take over if that worker dies.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -61,7 +65,7 @@ class Keeper:
             log.error("The delivery process cannot be started: %s", error)
             return
         status = process.wait()
-        # Closing writes again what the process did not live to read.
+        # Closing flushes the pipe, which fails if the process died before it read everything.
         with suppress(OSError):
             if process.stdin:
                 process.stdin.close()
@@ -82,7 +86,7 @@ class Keeper:
                 self._process.kill()
 
     def _tell(self, data: bytes) -> None:
-        """The process reads its settings, and stops at whatever follows: the pipe's end too."""
+        """Write to the process: first its settings, and later one byte that tells it to stop."""
         if self._process and self._process.stdin:
             with suppress(OSError, ValueError):
                 self._process.stdin.write(data)

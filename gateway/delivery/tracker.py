@@ -1,4 +1,4 @@
-"""Reading a far queue: its state, what became of our jobs, and other hosts' jobs."""
+"""Reading a remote queue: its state, what became of our jobs, and other hosts' jobs."""
 
 import time
 from threading import Event
@@ -14,16 +14,21 @@ from gateway.spool import Spool
 _FIRST = 0.2
 """Seconds from a transfer to the first look. The pause then grows while nothing changes."""
 _BURST = 2.0
-"""The longest that further transfers put that look off."""
+"""Each further transfer puts that look off again, but by no more than this in all."""
 _FOLLOWING = 5.0
+"""The longest pause while jobs of ours are in the printer's queue."""
 _ASKED = 1.0
+"""The shortest pause while clients keep asking about the printer."""
 _IDLE = 300.0
 _CAPABILITIES = 60.0
 _MAX_FOREIGN = 1000
 
 
 class Tracker:
-    """Times are monotonic."""
+    """Polls one printer's queue, and updates our jobs from its listing.
+
+    `due` is when to poll next, on the clock of `time.monotonic`.
+    """
 
     def __init__(self, spool: Spool, queue: Queue, first_look: float) -> None:
         self.due = first_look
@@ -36,13 +41,14 @@ class Tracker:
         self._foreign: tuple[ForeignJob, ...] | None = None
 
     def sent(self) -> None:
-        """While jobs keep coming, one look will do for many."""
+        """A job was just sent: poll soon, but only once for a burst of jobs."""
         now = time.monotonic()
         self._pause = _FIRST
         self._latest = min(self._latest, now + _BURST)
         self.due = min(self._latest, now + _FIRST)
 
     def asked(self) -> None:
+        """A client has asked about the printer: poll as soon as is allowed."""
         self._latest = min(self._latest, max(self._looked_at + _ASKED, time.monotonic()))
         self.due = min(self.due, self._latest)
 
@@ -66,7 +72,8 @@ class Tracker:
         changes = [self._record(job, sighting) for job, sighting in seen]
         self._mirror(listing.foreign[:_MAX_FOREIGN])
         ended = sum(sighting.fate.final for _, sighting in seen)
-        # An end is not recorded while a cancel is under way, which may have begun just now.
+        # `_record` leaves alone a job that is being cancelled, so ask the spool again whether
+        # any job is still to be followed.
         self._plan(ended < len(jobs) or bool(jobs and queue.handed()), any(changes))
 
     def _followed(self) -> list[Job]:
@@ -102,7 +109,7 @@ class Tracker:
                 and now.doubted == job.doubted
             ),
             where,
-            # A bad end may not be listed a second time.
+            # Synced if the job failed or was removed: the printer may not list that again.
             durable=where.keep_documents or where.phase == Phase.CANCELED,
             noted=news,
             **columns,

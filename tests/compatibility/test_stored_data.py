@@ -1,0 +1,62 @@
+"""A state folder of each earlier format version opens whole, and its jobs print.
+
+state-version-1.tar.gz holds what release 0.1.0 (commit b490b92) left after a clean stop. It is
+never made again: it stands for the folders that users have.
+"""
+
+import base64
+import tarfile
+from pathlib import Path
+
+from tests.peers.fake_printers import FakeLpd
+from tests.peers.gateway import gateway
+
+LARGE = b"".join(b"line %06d\n" % number for number in range(20000))
+OLGA = {"Authorization": "Basic " + base64.b64encode(b"olga:correct horse").decode()}
+SETTINGS = {
+    "keep_jobs_for": "5000w",
+    "show_job_names": True,
+    # So that a password may come by Basic, as if nginx had ended TLS.
+    "trusted_proxies": ["127.0.0.1"],
+}
+
+
+def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(open_dir):
+    with tarfile.open(Path(__file__).with_name("state-version-1.tar.gz")) as archive:
+        archive.extractall(open_dir, filter="data")
+    with (
+        FakeLpd() as office,
+        FakeLpd() as lab,
+        gateway(
+            settings=SETTINGS | {"state_dir": open_dir}, office=office.uri(), lab=lab.uri()
+        ) as server,
+    ):
+        client = server.client("office")
+        client.wait(6, "completed")
+        assert [job.data for job in office.jobs] == [b"waiting\n" * 2, LARGE]
+        assert {
+            job["job-id"]: (job["job-name"], job["job-state"]) for job in client.jobs("all")
+        } == {
+            1: ("Finished", 9),
+            2: ("Unconfirmed", 9),
+            3: ("Cancelled", 7),
+            4: ("Held", 4),
+            5: ("Grüße", 9),
+            6: ("Large", 9),
+        }
+        assert client.printer()["printer-uuid"] == "urn:uuid:bb9e99f5-f0e0-53cf-b775-8db5ebe7fadd"
+        assert client.job(2)["reasons"] == ["job-completed-with-warnings", "job-restartable"]
+        assert "did not confirm" in server.run("jobs", 2).stdout
+
+        client.ok("release-job", job_id=4)
+        client.wait(4, "completed")
+        client.ok("restart-job", job_id=2)
+        client.wait(2, "completed", "left its queue")
+        assert [job.data for job in office.jobs[2:]] == [b"held\n", b"unconfirmed\n"]
+
+        assert (server.client("lab").job(7)["state"], lab.jobs) == ("pending", [])
+        operator = server.client("lab", headers=OLGA | {"X-Forwarded-Proto": "https"})
+        operator.ok("resume-printer")
+        operator.wait(7, "completed")
+        assert lab.printed() == b"paused\n"
+        assert client.print() == 8
