@@ -1,4 +1,10 @@
-"""Clients of real printers. `backends.protocol` says what each of them promises."""
+"""Clients of real printers: LPD (`lpd`), port 9100 (`socket`) and CUPS (`cups`).
+
+`open_backend` turns a printer's URI into a `Backend`, which sends jobs, lists the remote queue and
+cancels jobs in it. `protocol` says what every backend promises, and `outcomes` has all that one
+can report. `snmp` asks a device about its paper and toner. Nothing here imports `gateway`: a
+backend stores no job, and leaves it to its caller to try a failed one again.
+"""
 
 from importlib import import_module
 

@@ -120,7 +120,7 @@ def _answer_to_old_names(module: ModuleType) -> None:
 
 
 class _Finder:
-    """Python asks this about every import, before it searches the disk."""
+    """An import hook that serves the old paths. Python asks it before it searches the disk."""
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -142,7 +142,7 @@ class _Finder:
 
 
 def install(package: str) -> None:
-    """Called by each top-level package as it is imported."""
+    """Make the old paths importable. Each top-level package calls this as it is imported."""
     if not any(isinstance(finder, _Finder) for finder in sys.meta_path):
         sys.meta_path.insert(0, _Finder())
     _answer_to_old_names(sys.modules[package])

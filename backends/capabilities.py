@@ -4,7 +4,10 @@ from msgspec import Struct
 
 
 class Capabilities(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """In each tuple the first value is the default; an empty tuple means "no such choice"."""
+    """The formats and job options that a printer supports.
+
+    In each tuple the first value is the default. An empty tuple means "no such choice".
+    """
 
     formats: tuple[str, ...] = ("application/octet-stream",)
     media: tuple[str, ...] = ()

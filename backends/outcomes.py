@@ -7,11 +7,11 @@ class Failure(StrEnum):
     """Why a call did not do what was asked."""
 
     UNREACHABLE = "unreachable"
-    """No answer, or the line dropped, before any byte of a document was sent."""
+    """No answer came, or the connection dropped, before any byte of a document was sent."""
     REFUSED = "refused"
-    """The far side said no and kept nothing; it may say yes later."""
+    """The printer said no and kept nothing; it may say yes later."""
     REJECTED = "rejected"
-    """The far side will never take this job."""
+    """The printer will never take this job."""
     CUT = "cut"
     """The transfer broke inside a document."""
     UNCONFIRMED = "unconfirmed"
@@ -19,26 +19,26 @@ class Failure(StrEnum):
     INTERRUPTED = "interrupted"
     """The caller's `stop` was set, and the call gave up with nothing left to print."""
     CANCEL_REFUSED = "cancel-refused"
-    """The far side still holds the job."""
+    """The remote queue still holds the job."""
     CANCEL_UNREACHABLE = "cancel-unreachable"
-    """The far side could not be asked to remove the job, or did not confirm it."""
+    """The printer could not be asked to remove the job, or did not confirm it."""
     CANCEL_UNCONFIRMED = "cancel-unconfirmed"
-    """The removal was sent unconfirmed, to a far side that will not tell how the job ended."""
+    """The removal was sent but not confirmed, and the printer will not tell how the job ended."""
     CANCEL_AMBIGUOUS = "cancel-ambiguous"
     """The job cannot be told from another one there, so nothing was removed."""
     CANCEL_TOO_LATE = "cancel-too-late"
-    """The job had already left the far queue."""
+    """The job had already left the remote queue."""
 
 
 class Fate(StrEnum):
-    """Where a job stands once the far side has taken it."""
+    """Where a job stands once the printer has taken it."""
 
     WAITING = "waiting-there"
     HELD = "held-there"
     PRINTING = "printing"
     STOPPED = "stopped-there"
     PRINTED = "printed"
-    """The far side says that it printed."""
+    """The printer says that it printed."""
     LEFT_QUEUE = "left-queue"
     """It is no longer listed, which is all that most LPD daemons tell."""
     UNTRACKED = "untracked"
@@ -52,7 +52,7 @@ class Fate(StrEnum):
 
 
 class BackendError(Exception):
-    """A failure, in a sentence for people that quotes the printer's own words if it had any."""
+    """A failed call to a backend. Its message is for people, and quotes the printer if it can."""
 
     def __init__(self, failure: Failure, message: str, cure: str = "") -> None:
         super().__init__(message)

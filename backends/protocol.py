@@ -18,7 +18,7 @@ class UriError(ValueError):
 
 @dataclass(frozen=True, slots=True)
 class Document:
-    """A document that is never empty. One that fits a single buffer comes as bytes."""
+    """One document of a job, never empty. A small one comes as bytes, a large one as a path."""
 
     name: str
     format: str
@@ -31,7 +31,7 @@ class Document:
 
 @dataclass(frozen=True, slots=True)
 class Submission:
-    """One attempt at one job. `user`, `title` and document names are a stranger's text."""
+    """One attempt at one job. `user`, `title` and document names are untrusted text."""
 
     job_id: int
     serial: int
@@ -40,7 +40,7 @@ class Submission:
     title: str
     documents: tuple[Document, ...]
     copies: int = 1
-    """Collated copies that are the backend's to make; 1 if conversion made them already."""
+    """How many collated copies the backend must make; 1 if conversion made them already."""
     job_sheets: str | None = None
     """'standard' or 'none'; None leaves it to the printer's default."""
     options: Mapping[str, str] = field(default_factory=dict)
@@ -52,13 +52,13 @@ class Submission:
 class Transfer(Protocol):
     """Delivery's side of one `Backend.send`.
 
-    A *handle* is a backend's own text about a job on the far side. It is stored with the job
+    A *handle* is a backend's own text about a job in the remote queue. It is stored with the job
     and comes back in `list`, `cancel` and `recover`, perhaps in another process.
     """
 
     @property
     def stop(self) -> Event:
-        """Set on Cancel-Job or shutdown. Until `commit`, give up within 0.1 s of it."""
+        """Set on Cancel-Job or shutdown. Before `commit`, `send` must then give up within 0.1 s."""
 
     def progress(self, sent: int, total: int) -> None:
         """Report the bytes sent so far. Cheap enough to call for each block."""
@@ -70,7 +70,7 @@ class Transfer(Protocol):
         """Store a handle durably, so that `recover` can clean up after a crash."""
 
     def commit(self, handle: str) -> None:
-        """Pass the point of no return: call it just before what lets the job print whole.
+        """Record the point of no return. Call it just before the step that lets the job print.
 
         From here on a crash never leads to a blind resend. Raises BackendError(INTERRUPTED)
         if the job was cancelled first; the rest must then not be sent.
@@ -90,7 +90,7 @@ class Sighting:
 
 @dataclass(frozen=True, slots=True)
 class ForeignJob:
-    """A job that another host put in the far queue."""
+    """A job that another host put in the remote queue."""
 
     key: str
     """The same from one listing to the next, and unique within one."""
@@ -101,6 +101,8 @@ class ForeignJob:
 
 
 class QueueState(StrEnum):
+    """What a remote queue is doing."""
+
     UNKNOWN = "unknown"
     """Nothing was asked, because the protocol has no way to ask."""
     READY = "ready"
@@ -111,12 +113,14 @@ class QueueState(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Listing:
+    """The result of `Backend.list`: the remote queue's state, our jobs and other hosts' jobs."""
+
     state: QueueState
     accepting: bool = True
     message: str = ""
-    """The far side's own words, where they tell of trouble."""
+    """The printer's own words, where they tell of trouble."""
     reasons: tuple[str, ...] = ()
-    """Further printer-state-reasons, from a far side that speaks IPP."""
+    """Further printer-state-reasons, from a server that speaks IPP."""
     ours: Mapping[int, Sighting] = field(default_factory=dict)
     """By job id. A job that is left out stays as it was last seen."""
     foreign: tuple[ForeignJob, ...] = ()
@@ -124,13 +128,15 @@ class Listing:
 
 @dataclass(frozen=True, slots=True)
 class SnmpAgent:
+    """Where to ask a device about itself over SNMP."""
+
     host: str
     port: int = 161
     community: str = field(default="public", repr=False)
 
 
 class Backend(Protocol):
-    """One far queue. Every call has a deadline, and fails only with BackendError.
+    """A client of one remote queue. Every call has a deadline, and fails only with BackendError.
 
     `send`, `list`, `recover` and `capabilities` are called by one thread for each device.
     `cancel` comes from another thread, also during a `send` of another job.
@@ -138,7 +144,7 @@ class Backend(Protocol):
 
     @property
     def device(self) -> str:
-        """Backends with the same value never have two job connections open at once."""
+        """Names the device. Backends with the same value never send jobs at the same time."""
 
     @property
     def address(self) -> str:
@@ -156,14 +162,15 @@ class Backend(Protocol):
         """Hand a job over. Unless its fate is final, the sighting carries a handle."""
 
     def recover(self, handle: str, committed: bool) -> Sighting | None:
-        """Settle an attempt that a crash, or a failure that left a handle, broke off.
+        """Find out what became of an attempt that a crash or a failure broke off, and clean up.
 
-        Returns None if nothing of it is left to print, so that it can be sent again. Raises
-        UNCONFIRMED if that cannot be known, and UNREACHABLE to be asked again later.
+        `handle` is the one that the attempt stored. Returns None if nothing of the job is left to
+        print, so that it can be sent again. Raises UNCONFIRMED if that cannot be known, and
+        UNREACHABLE to be asked again later.
         """
 
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
-        """Read the far queue. `stop` is set when a job is ready: yield to it within 0.1 s."""
+        """Read the remote queue. Give up within 0.1 s if `stop` is set: a job is ready to send."""
 
     def cancel(self, handle: str, others: Mapping[int, str]) -> None:
         """Remove one job and confirm that it is gone, or raise one of the CANCEL failures.
@@ -172,7 +179,7 @@ class Backend(Protocol):
         """
 
     def capabilities(self, stop: Event) -> Capabilities | None:
-        """What the far side says that it can do; None, with no traffic, if it cannot say."""
+        """What the printer says that it can do; None, with no traffic, if it cannot say."""
 
     def check(self) -> str:
         """Try all that can be tried without printing, and say what was found."""

@@ -27,6 +27,8 @@ _REDIAL_SECONDS = 0.25
 
 
 class SocketBackend:
+    """Sends jobs to a raw TCP port. There is no queue, so a sent job cannot be followed."""
+
     job_sheets: tuple[str, ...] = ()
 
     def __init__(self, uri: str) -> None:
@@ -52,7 +54,7 @@ class SocketBackend:
 
     def _stream(self, feed: Feed, documents: Sequence[Document], stop: Event) -> None:
         line = self._dial_again(stop) if feed.begun else dial(self._endpoint, stop)
-        # A printer whose status messages are not read stops reading in its turn.
+        # Read and drop the printer's status messages, or it would stop reading our data.
         line.on_input = lambda _: None
         with line:
             try:
@@ -66,7 +68,7 @@ class SocketBackend:
                 if isinstance(error, BackendError):
                     raise
                 raise feed.failure(self._endpoint, error) from None
-            # Closing with input unread is a reset, on which a printer may drop what it holds.
+            # Closing with unread input sends a TCP reset, on which a printer may drop its data.
             line.read_rest(1 << 20, 0.001)
         if feed.committed and not closed:
             raise BackendError(
@@ -76,7 +78,11 @@ class SocketBackend:
             )
 
     def _dial_again(self, stop: Event) -> Line:
-        """A printer may turn callers away while it works, and giving up repeats what it has."""
+        """Connect for a job's next document, and keep trying for as long as the `timeout` option.
+
+        A printer may refuse connections while it prints. If we gave up, the whole job would be
+        sent again, and the documents that it already has would print twice.
+        """
         deadline = time.monotonic() + self._endpoint.answer_timeout
         while True:
             try:
@@ -89,7 +95,10 @@ class SocketBackend:
             stop.wait(_REDIAL_SECONDS)
 
     def _await_close(self, line: Line) -> bool:
-        """Closing in good order after the last byte is the only yes that this protocol has."""
+        """Wait for the printer to close the connection, and return whether it did.
+
+        An orderly close after the last byte is the only confirmation that this protocol has.
+        """
         deadline = time.monotonic() + self._endpoint.stall_timeout
         with suppress(TimeoutError):
             while time.monotonic() < deadline:
@@ -103,7 +112,8 @@ class SocketBackend:
         return None
 
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
-        # Many devices take one connection at a time, and some feed a page for an empty one.
+        # Do not connect: many devices take one connection at a time, and some feed a page for an
+        # empty one.
         return Listing(QueueState.UNKNOWN, ours=dict.fromkeys(handles, Sighting(Fate.UNTRACKED)))
 
     def cancel(self, handle: str, others: Mapping[int, str]) -> None:

@@ -1,4 +1,4 @@
-"""Making a stranger's text fit to store and to send on."""
+"""Cleaning untrusted text, so that it is fit to store and to send on."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]+")
 
 
 def tidy(text: str, max_bytes: int | None = None) -> str:
-    """One line, without control characters, cut between characters to so many bytes of UTF-8."""
+    """Return text as one line without control characters, in at most `max_bytes` of UTF-8."""
     line = _UNPRINTABLE.sub(" ", text).strip()
     return line.encode()[:max_bytes].decode(errors="ignore").rstrip()
 

@@ -39,7 +39,7 @@ class UriOptions(dict[str, str]):
         return value in YES
 
     def choice(self, name: str, *choices: str) -> str:
-        """The first choice is the default."""
+        """Return the option's value, which must be one of `choices`. The first is the default."""
         if (value := self.get(name, choices[0]).lower()) not in choices:
             listed = (" or " if len(choices) == 2 else ", ").join(choices)
             raise UriError(f"the option {name} is one of {listed}")

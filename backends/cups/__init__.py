@@ -1,4 +1,10 @@
-"""A queue of a CUPS server, reached through pycups in a child process."""
+"""The backend for a queue of a CUPS server, reached through pycups in a child process.
+
+A call into libcups cannot be interrupted, so pycups runs in processes that can be killed
+(`child`), which all queues share (`pool`). Each operation of `backend` borrows one for a
+`session`. `submit` creates a job held, uploads its documents and only then releases it, so that it
+prints whole or not at all. The job carries a random token, by which `jobs` finds it again.
+"""
 
 from backends.cups.backend import CupsBackend
 from backends.cups.pool import find_pycups

@@ -17,11 +17,13 @@ from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import Listing, QueueState, Sighting, Submission, Transfer
 
 _TIDY_SECONDS = 2
-# libcups keeps no more of a user's name.
+# libcups cuts a user's name to this many bytes.
 _MAX_USER = 64
 
 
 class CupsBackend:
+    """Sends jobs to one CUPS queue, and follows and cancels them there."""
+
     snmp = None
     # Whether a banner can be printed depends on the queue's driver: `capabilities` tells.
     job_sheets: tuple[str, ...] = ()
@@ -44,7 +46,7 @@ class CupsBackend:
         try:
             with self._connect(transfer.stop) as session:
                 printer = submit.ready_printer(session)
-                # Before Create-Job, so that no job exists there that `recover` cannot find.
+                # Store the handle before Create-Job, so that `recover` can find any job we create.
                 transfer.remember(str(handle))
                 attempt = handle
                 handle = attempt = submit.create(session, job, handle, printer)
@@ -55,7 +57,8 @@ class CupsBackend:
                 try:
                     submit.release(session, handle, printer)
                 except BackendError as error:
-                    # Without a clear no it may be printing, which `recover` finds out.
+                    # Unless CUPS clearly refused the release, the job may be printing. Do not
+                    # remove it then: `recover` will find out.
                     attempt = None if error.failure is Failure.UNCONFIRMED else handle
                     raise
         finally:
@@ -64,9 +67,10 @@ class CupsBackend:
         return Sighting(Fate.WAITING, str(handle))
 
     def _tidy(self, handle: Handle, stop: Event) -> None:
-        """Remove a broken attempt, since no `recover` follows a job that is given up.
+        """Remove from CUPS the job that a failed attempt left there.
 
-        It runs in a thread, so that neither `stop` nor a dead server has to wait for it.
+        `recover` would not do it, since it is not called for a job that is given up. The removal
+        runs in a thread, so that the caller need not wait for a dead server, or after `stop`.
         """
 
         def run() -> None:
@@ -96,8 +100,9 @@ class CupsBackend:
                     return None
                 job = jobs.find(session, attempt)
                 if job and jobs.unreleased(job) and not jobs.fate(job).final:
-                    # Withdrawn, not released: by now its owner may have cancelled it. Its record
-                    # stays, to give the same answer after another crash.
+                    # The job is still held. Cancel it rather than release it, since its owner may
+                    # have cancelled it by now. Do not purge it: its record lets `recover` give the
+                    # same answer after another crash.
                     job = jobs.remove(session, attempt, job, purge=False) or job
         except BackendError as error:
             raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
@@ -131,7 +136,10 @@ class CupsBackend:
         return replace(status, ours=ours, foreign=tuple(map(jobs.foreign, others.values())))
 
     def _vanished(self, session: Session, attempt: Handle) -> Sighting:
-        """A job with no record has ended normally only on a server that keeps none."""
+        """Decide what became of a job of which CUPS has no record.
+
+        On a server that keeps no job history, it ended normally. On any other it was lost.
+        """
         if not self._forgetful:
             try:
                 self._forgetful = submit.rehearse(session, attempt.user) is False

@@ -39,7 +39,10 @@ def die_with_parent(lifeline: int) -> None:
 
 
 def why_unreachable(host: str, port: int) -> str:
-    """pycups says only "failed to connect", so try again with a socket that tells more."""
+    """Return why a server cannot be reached, found by connecting with a plain socket.
+
+    pycups itself says only "failed to connect".
+    """
     try:
         if host.startswith("/"):
             with socket.socket(socket.AF_UNIX) as probe:
@@ -55,6 +58,8 @@ def why_unreachable(host: str, port: int) -> str:
 
 
 class Client:
+    """The requests that the parent can make, one method for each, on one pycups connection."""
+
     def __init__(self, cups: Any) -> None:
         self.cups = cups
         self.local = cups.getServer(), cups.getPort(), cups.getEncryption()
@@ -70,14 +75,16 @@ class Client:
             "required": cups.HTTP_ENCRYPT_REQUIRED,
             "always": cups.HTTP_ENCRYPT_ALWAYS,
         }
-        # Connection ignores its own encryption argument, and createJob reads the other two.
+        # Set libcups's defaults: Connection ignores its own encryption argument, and createJob
+        # reads the default server and port.
         cups.setEncryption(modes.get(encryption, default))
         cups.setServer(host)
         cups.setPort(port)
         answers = [password]
 
         def authenticate(_prompt: str) -> str:
-            # libcups asks for as long as it is answered, and pairs the answer with its user.
+            # libcups keeps asking until it gets an empty answer, so give the password only once. It
+            # sends the password with its current user, so set that to the account.
             if account:
                 cups.setUser(account)
             return answers.pop() if answers else ""
@@ -129,7 +136,8 @@ def main() -> None:
             reply("result", getattr(client, name)(*arguments))
         except cups.IPPError as error:
             status, message = error.args
-            # Where a write fails, libcups leaves the last request's status, or quotes errno 0.
+            # After a failed write, libcups reports the previous request's successful status, or the
+            # text of errno 0.
             if status < 0x100 or message == os.strerror(0):
                 status, message = 0, "the connection broke"
             reply("error", status, message)

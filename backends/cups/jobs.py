@@ -11,7 +11,7 @@ from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import ForeignJob, Sighting
 
 TOKEN = "job-gateway-token"
-"""cupsd stores an attribute that it does not know, and shows it under the stock policy."""
+"""Our own job attribute. cupsd stores unknown ones, and its stock policy shows them to all."""
 _NAMES = (
     TOKEN,
     "job-id",
@@ -38,8 +38,10 @@ _FATES = {
 
 
 class Handle(NamedTuple):
+    """What is stored about a job, to find it again in CUPS."""
+
     token: str
-    """Names the attempt before CUPS has numbered it, and after CUPS has reused the number."""
+    """Identifies the attempt even before CUPS has given it an id, or after CUPS reuses the id."""
     user: str
     id: int = 0
 
@@ -48,7 +50,7 @@ class Handle(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """A handle of another backend, left by a changed URI, matches no job."""
+        """Read a stored handle. Another backend's, left by a change of URI, will match no job."""
         with suppress(ValueError, TypeError):
             token, user, job_id = json.loads(text)
             return cls(token, user, int(job_id))
@@ -66,7 +68,7 @@ def active(session: Session) -> dict[int, Attributes]:
 
 
 def find(session: Session, handle: Handle) -> Attributes | None:
-    """The job, unless CUPS has forgotten it."""
+    """Return the attributes of the handle's job, or None if CUPS has no record of it."""
     if not handle.id:
         listed = active(session).values()
         if any("job-state" not in job for job in listed):
@@ -84,7 +86,10 @@ def find(session: Session, handle: Handle) -> Attributes | None:
 
 
 def _as_owner(session: Session, handle: Handle, **which: object) -> Attributes | None:
-    """Find a job under "JobPrivateValues all". Only in this query does pycups name a user."""
+    """Find a job by asking as its owner, for a server with "JobPrivateValues all".
+
+    This uses getJobs with my_jobs, the only query in which pycups sends a user's name.
+    """
     for owner in filter(None, (handle.user, session.target.account)):
         own = session.call(
             "getJobs", user=owner, my_jobs=True, requested_attributes=_NAMES, **which
@@ -107,7 +112,7 @@ def remove(session: Session, handle: Handle, job: Attributes, purge: bool) -> At
     try:
         session.call("cancelJob", handle.id, purge, user=handle.user)
     except CallError as error:
-        # A job that ended in the meantime is refused too.
+        # CUPS also refuses to cancel a job that has just ended, which is no failure.
         if not error.status or ((after := find(session, handle)) and not fate(after).final):
             raise
         return after or (None if purge else job | {"job-state": 9})

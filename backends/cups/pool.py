@@ -67,11 +67,13 @@ def _environment() -> dict[str, str]:
 
 
 class Child:
+    """One process that runs `child.py`, and the socket on which it takes requests."""
+
     def __init__(self, pycups: str) -> None:
         self.local_server = os.environ.get("CUPS_SERVER")
         self.calls = 0
         self.busy = True
-        """Its answer is outstanding, so it can never be given another request."""
+        """A request is still unanswered. A child that is given back in this state is ended."""
         self._received = bytearray()
         self._channel, theirs = socket.socketpair()
         with theirs:
@@ -155,14 +157,17 @@ class Child:
 
 
 class Pool:
+    """Lends out children. It starts them on demand, and keeps a few idle ones for a short time."""
+
     def __init__(self) -> None:
         self._lock = Lock()
         self._starting = Lock()
         self._idle: dict[Child, Timer] = {}
 
     def take(self, pycups: str, stop: Event | None) -> Child:
-        # One start at a time: when a hundred queues wake at once, most get a child that
-        # another has finished with, and none waits for a server other than its own.
+        # Start one child at a time, so that when a hundred queues wake at once, most reuse a child
+        # that another has finished with. The number of children has no limit, so no queue has to
+        # wait for another queue's server.
         while not (child := self._take_idle()):
             check_stop(stop)
             if self._starting.acquire(timeout=TICK):
@@ -177,7 +182,7 @@ class Pool:
             while self._idle:
                 child, timer = self._idle.popitem()
                 timer.cancel()
-                # libcups reads CUPS_SERVER once.
+                # libcups reads CUPS_SERVER only once, so a child is useless after that changes.
                 current = child.local_server == os.environ.get("CUPS_SERVER")
                 if current and child.process.poll() is None:
                     return child

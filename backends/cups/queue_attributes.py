@@ -30,7 +30,7 @@ _CHOICES = (
     "sides",
 )
 _MARGINS = tuple(f"media-{edge}-margin-supported" for edge in ("top", "bottom", "left", "right"))
-# By name, because pycups leaks every value that it reads.
+# Ask only for the attributes that we need, because pycups leaks every value that it reads.
 CAPABILITIES = (
     *(f"{name}-{kind}" for name in _CHOICES for kind in ("default", "supported")),
     *_MARGINS,
@@ -47,7 +47,7 @@ _DOTS_PER_INCH = 3
 
 
 def values(printer: Attributes, name: str) -> list[Any]:
-    """pycups gives one value bare, and "no value" as None."""
+    """Return an attribute's values as a list. pycups gives one value bare, and no value as None."""
     found = printer.get(name)
     return [v for v in (found if isinstance(found, list) else [found]) if v is not None]
 
@@ -56,14 +56,17 @@ def status(printer: Attributes) -> Listing:
     state = _STATES.get(printer.get("printer-state", 0), QueueState.UNKNOWN)
     accepting = bool(printer.get("printer-is-accepting-jobs", True))
     reasons = tuple(r for r in values(printer, "printer-state-reasons") if r != "none")
-    # An idle queue keeps the last words of its last job for good.
+    # An idle queue keeps showing its last job's message, so ignore it when all is well.
     news = state is not QueueState.READY or not accepting or reasons
     message = (printer.get("printer-state-message") or "") if news else ""
     return Listing(state, accepting, message, reasons)
 
 
 def has_driver(printer: Attributes) -> bool:
-    """CUPS takes its list of media from the driver, and filters nothing without one."""
+    """Whether the queue has a driver, without which CUPS filters nothing.
+
+    CUPS takes its list of media from the driver, so a queue without one lists none.
+    """
     return bool(values(printer, "media-supported"))
 
 
@@ -74,7 +77,7 @@ def _choices(printer: Attributes, name: str, default: object = None) -> tuple[An
 
 
 def _resolutions(printer: Attributes) -> tuple[int, ...]:
-    """Only square ones, which are all that a job can ask for here."""
+    """The resolutions that are the same in both directions: a job can ask for no others."""
     supported = values(printer, "printer-resolution-supported")
     supported.sort(key=lambda value: value != printer.get("printer-resolution-default"))
     return tuple(x for x, y, unit in supported if x == y and unit == _DOTS_PER_INCH)

@@ -23,8 +23,8 @@ _BAD_PASSWORD = (0x402, 0x1000)
 _NO_ANSWER = (0, 0x500, 0x502, 0x1002)
 # Bad request, too large (twice), and a format or attributes that are unsupported or in conflict.
 _BAD_JOB = (0x400, 0x408, 0x409, 0x40A, 0x40B, 0x40E)
-# These share their status with refusals of the whole queue, but concern one user, whose job
-# must not hold up everybody else's.
+# These refusals have the same status as a refusal by the whole queue, but concern only one user.
+# That user's job is rejected, so that it does not hold up everybody else's.
 OVER_QUOTA = "Quota limit reached."
 _BAD_USER = ("Not allowed to print.", OVER_QUOTA)
 _CURES = {
@@ -35,11 +35,13 @@ _CURES = {
     "pycups": "Check that pycups loads (python -c 'import cups'), and read the gateway's log.",
 }
 MAX_UNANSWERED = 4
-"""Sessions that may wait for one server's first answer. It bounds what a hung server costs."""
+"""How many sessions may await a server's first answer, so a hung one ties up few children."""
 _turns: dict[str, Semaphore] = {}
 
 
 class Session:
+    """A connection to a CUPS server, through a borrowed child process. `connect` makes one."""
+
     def __init__(
         self, target: Target, child: Child, stop: Event | None, answered: Callable[[], None]
     ) -> None:
@@ -113,7 +115,10 @@ def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[
 
 
 def explain_for_job(target: Target, error: CallError, if_lost: Failure) -> BackendError:
-    """The meaning of an error in a request that carried part of a job."""
+    """Turn an error in a request that carried part of a job into a BackendError.
+
+    `if_lost` is the failure to report if the server did not answer.
+    """
     if error.status in _BAD_JOB or error.message in _BAD_USER:
         return BackendError(Failure.REJECTED, f"{target.name} refused the job: {error.message}")
     if error.status in _NO_ANSWER:
@@ -144,7 +149,7 @@ def explain(target: Target, error: CallError) -> BackendError:
     elif error.status == _NOT_ACCEPTING:
         cure = f"Run cupsaccept {target.queue} on the server."
     elif error.status == _BAD_REQUEST:
-        # cupsd's answer to a Host header that is none of its names.
+        # cupsd answers "bad request" if the Host header is not one of its own names.
         cure = "Add the URI's host to ServerAlias in the server's cupsd.conf, or use its address."
     elif error.status in (_FORBIDDEN, _NOT_AUTHORIZED):
         cure = "Share the queue, and allow this host and account in the server's cupsd.conf."

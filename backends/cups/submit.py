@@ -32,12 +32,14 @@ _RAW = "application/vnd.cups-raw"
 
 
 def clean(text: str, limit: int, fallback: str) -> str:
-    """Text that cupsd takes for a name: no control characters, and cut between characters."""
+    """Make text fit for a name in CUPS: no control characters, and at most `limit` bytes."""
     return tidy(text, limit) or fallback
 
 
 def ready_printer(session: Session) -> Attributes:
-    # Asked first also because libcups looks by DNS-SD for a queue that the server lacks.
+    """Return the queue's attributes, or raise REFUSED if it takes no jobs now."""
+    # Asking first also proves that the queue exists. Given a job for a queue that the server lacks,
+    # libcups would search for it by DNS-SD.
     printer = session.printer(_PRINTER)
     status, target = queue_attributes.status(printer), session.target
     if not status.accepting:
@@ -122,7 +124,7 @@ def create(
     except CallError as error:
         quota = printer.get("job-k-limit") or printer.get("job-page-limit")
         if error.message == OVER_QUOTA and not quota:
-            # The same words answer a queue that is only full, which passes.
+            # CUPS gives the same message when the queue is merely full, which is temporary.
             raise BackendError(
                 Failure.REFUSED,
                 f"{session.target.name} has too many jobs waiting.",
@@ -151,7 +153,7 @@ def upload(
 
 
 def release(session: Session, handle: jobs.Handle, printer: Attributes) -> None:
-    """Give the job the hold that the queue gives to any other, which is mostly none."""
+    """Release the job, by setting its hold to the queue's default, which is usually no-hold."""
     until = printer.get("job-hold-until-default") or "no-hold"
     try:
         session.call("setJobHoldUntil", handle.id, until, user=handle.user)
@@ -164,21 +166,22 @@ def release(session: Session, handle: jobs.Handle, printer: Attributes) -> None:
 
 
 def rehearse(session: Session, user: str) -> bool | None:
-    """Take an empty, held job through a job's steps: most servers ask for a password only then.
+    """Create, hold and cancel an empty job, to test what the server allows.
 
-    pycups has no Validate-Job. Returns whether the server remembers finished jobs, which no
-    attribute tells, or None if it turns this user away.
+    Most servers ask for a password only at these steps, and pycups has no Validate-Job. Returns
+    whether the server remembers finished jobs, which no attribute tells, or None if it turns this
+    user away.
     """
     handle = jobs.Handle("check", user)
     options = {"job-hold-until": "indefinite", "job-sheets": "none", jobs.TOKEN: handle.token}
     try:
         job_id = session.call("createJob", session.target.queue, "Check", options, user=user)
     except CallError as error:
-        # A queue for chosen users only is in good order when it turns this one away.
+        # A queue that is limited to certain users may refuse this one. That is not a fault.
         if explain_for_job(session.target, error, Failure.UNREACHABLE).failure is Failure.REJECTED:
             return None
         raise
-    # To give up now would leave the job there.
+    # Ignore `stop` from here on, or the test job would be left on the server.
     stop, session.stop = session.stop, None
     try:
         session.call("setJobHoldUntil", job_id, "indefinite", user=user)

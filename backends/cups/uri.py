@@ -19,6 +19,8 @@ _ESCAPE = "in a password, write / ? # [ ] as %2F %3F %23 %5B %5D"
 
 @dataclass(frozen=True, slots=True)
 class Target:
+    """A parsed cups:// URI: the server, the queue, the account and the time-outs."""
+
     host: str
     """Empty for the local server. An IPv6 address has its brackets, as libcups wants."""
     port: int

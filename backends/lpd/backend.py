@@ -23,13 +23,15 @@ from backends.tcp.connecting import dial
 from backends.tcp.connection import cause
 from backends.tcp.streaming import joinable
 
-# Seconds that a job is kept waiting for something that not every device does.
+# How many seconds to wait for an answer that some devices never give, such as a listing.
 _BRIEFLY = 2.0
-# A daemon whose listings were readable is given up on after this many in a row that are not.
+# After this many unreadable listings in a row, stop following jobs on a once readable daemon.
 _MAX_GARBLED = 3
 
 
 class LpdBackend:
+    """Sends jobs to one LPD queue, and follows and cancels them there."""
+
     def __init__(self, target: Target) -> None:
         self.device = str(target.endpoint)
         self.address = target.address
@@ -66,7 +68,7 @@ class LpdBackend:
                 )
                 exchange = Exchange(target, line)
                 exchange.send(handle, layout, text, transfer)
-                # cups-lpd starts to hand the job to CUPS only now.
+                # cups-lpd hands the job to CUPS only after we close, so it gets the full time-out.
                 limit = target.endpoint.answer_timeout
                 settled = exchange.finish(
                     limit if dialect is Dialect.CUPS else min(limit, _BRIEFLY)
@@ -77,14 +79,17 @@ class LpdBackend:
         if dialect is None and self._unlistable:
             return Sighting(Fate.UNTRACKED)
         if dialect and dialect.renumbers and settled:
-            # Now, while it is the only new job there, is the time to learn its number.
+            # Learn the daemon's number for the job now, while it is the only new job there.
             with suppress(BackendError):
                 if (report := self._queue.read(transfer.stop, handle.owner)).dialect:
                     return sighting(handle, locate({0: handle}, report, just_sent=True)[0])
         return Sighting(Fate.WAITING, handle.encode())
 
     def _new_handle(self, job: Submission, layout: control.Layout, stop: Event) -> Handle:
-        """Costs a listing for the first job, and for every job if the daemon renumbers."""
+        """Choose a job number and a marker, and return the handle of a job about to be sent.
+
+        This lists the queue before the first job, and before every job if the daemon renumbers.
+        """
         target, queue = self._target, self._queue
         owner = control.owner_name(target.user or job.user)
         report = Report(None)
@@ -111,7 +116,10 @@ class LpdBackend:
         return handle
 
     def _explained(self, error: RefusedError, stop: Event | None) -> BackendError:
-        """BSD lpd and cups-lpd refuse with one byte, and give the reason only in a listing."""
+        """Turn a refusal into a BackendError, and list the queue if the daemon gave no reason.
+
+        BSD lpd and cups-lpd refuse with one byte, and give the reason only in a listing.
+        """
         words = error.words
         self._took_job = False
         if not words:
@@ -126,7 +134,8 @@ class LpdBackend:
             match = locate({0: known}, self._queue.read(None, known.owner))[0]
             if match.certain and committed and _is_whole(known, match.rows[0]):
                 return sighting(known, match)
-            # A part of a job has no size to know it by, so nothing less than the marker will do.
+            # A partly sent job cannot be recognised by its size, so remove it only if its row shows
+            # our marker.
             if match.certain and not committed and match.rows[0].marker == known.marker:
                 self._remove_remnant(known)
         if committed:
@@ -137,7 +146,8 @@ class LpdBackend:
         try:
             removal.remove(self._queue, handle, {})
         except BackendError as error:
-            # Otherwise a part of the job may print, which must not keep the whole from printing.
+            # Try again later if the daemon did not answer. Ignore any other failure: the partial
+            # job may then print, but that must not keep the whole job from being sent.
             if error.failure in (Failure.CANCEL_UNREACHABLE, Failure.CANCEL_UNCONFIRMED):
                 raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
 
@@ -152,7 +162,8 @@ class LpdBackend:
             listing = self._unreadable(ours, report)
         idle = listing.state is QueueState.READY
         if self._owes_start and idle and (report.rows or not report.dialect):
-            # RFC 2569 section 5.1. Most daemons start by themselves, so it is not sent with a job.
+            # Tell an idle daemon to start printing (RFC 2569 section 5.1). Most start by
+            # themselves, so this command is not sent with every job.
             with suppress(BackendError):
                 self._queue.start_printing(stop)
         self._owes_start &= listing.state is QueueState.STOPPED
@@ -162,7 +173,8 @@ class LpdBackend:
     def _unreadable(self, ours: Mapping[int, Handle], report: Report) -> Listing:
         was_readable = self._queue.dialect or any(handle.seen for handle in ours.values())
         error = diagnose(self._target, report.message)
-        # Some devices print for any queue's name, and list none.
+        # Some devices take jobs under any queue name, yet answer every listing with an error.
+        # Ignore the error if this one took our job and has never given a readable listing.
         if error and (was_readable or not self._took_job):
             raise error
         if was_readable and report.silent:
@@ -218,5 +230,8 @@ def _decoded(handles: Mapping[int, str]) -> dict[int, Handle]:
 
 
 def _is_whole(handle: Handle, row: Row) -> bool:
-    """BSD lpd lists a job from its control file on, whether or not the data follows."""
+    """Whether the row shows that all of the job's data arrived.
+
+    BSD lpd lists a job as soon as it has the control file, whether or not the data follows.
+    """
     return row.fate.final or (row.size or 0) >= handle.sizes[0]

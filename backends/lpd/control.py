@@ -16,6 +16,8 @@ MAX_FILES = len(_LETTERS)
 
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """How a job's documents and copies are divided into LPD data files."""
+
     files: tuple[tuple[Document, ...], ...]
     """The documents that make up each data file."""
     rounds: int = 1
@@ -27,12 +29,16 @@ class Layout:
 
     @property
     def listed_sizes(self) -> tuple[int, int]:
+        """The sizes that a listing may show: exact, and with each file rounded up to 1024 bytes."""
         kilobytes = sum(-(-sum(document.size for document in file) // 1024) for file in self.files)
         return self.size * self.rounds, 1024 * kilobytes * self.rounds
 
 
 def lay_out(job: Submission, copies: Copies) -> Layout:
-    """Collated copies, made in exactly one way. What takes too many files is joined."""
+    """Divide a job into data files, making its collated copies in the one way that `copies` says.
+
+    A job that would need more than MAX_FILES is joined into a single file.
+    """
     everything = job.documents * job.copies
     if copies is Copies.LINES and len(job.documents) <= MAX_FILES:
         return Layout(tuple((document,) for document in job.documents), job.copies)
@@ -60,7 +66,11 @@ def source_name(document: Document, title: str, marker: str, *, sanitize: bool) 
 
 
 def file_name(kind: str, index: int, handle: Handle) -> str:
-    """With the marker for a host, no name meets another job's: BSD lpd deletes both if one does."""
+    """Return the name of a control file ("cf") or a data file ("df").
+
+    The marker stands in place of the host's name, so that no two jobs have a file name in common.
+    If they do, BSD lpd deletes both.
+    """
     return f"{kind}{_LETTERS[index]}{handle.number:03}{handle.marker}"
 
 

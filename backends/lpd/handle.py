@@ -1,4 +1,4 @@
-"""What is stored about a job, to know it again in a listing."""
+"""What is stored about a job, to recognise it in a listing."""
 
 import secrets
 
@@ -13,8 +13,10 @@ def new_marker() -> str:
 
 
 class Handle(Struct, frozen=True, omit_defaults=True):
+    """All that identifies one of our jobs in an LPD queue. It is stored with the job, as JSON."""
+
     number: int
-    """The number that was sent, or with `seen` the one that the daemon lists."""
+    """The job number that we sent or, once `seen` is set, the one that the daemon lists."""
     marker: str
     owner: str
     title: str
@@ -23,9 +25,9 @@ class Handle(Struct, frozen=True, omit_defaults=True):
     sizes: tuple[int, int]
     """In bytes, and as CUPS counts: with each document rounded up to 1024."""
     before: tuple[int, ...] | None = None
-    """The numbers of the jobs just like it that were listed before it was sent, if known."""
+    """The numbers of the lookalike jobs that were listed before this one was sent, if known."""
     doubted: bool = False
-    """Another job could once be taken for it, so the one that remains may be either."""
+    """It was once indistinguishable from another job, so a single remaining row may be either."""
     seen: bool = False
     marked: bool = False
     """The daemon lists the marker, so no row without it is this job."""
@@ -35,7 +37,7 @@ class Handle(Struct, frozen=True, omit_defaults=True):
 
 
 def decode(text: str) -> Handle | None:
-    """None for another backend's handle, which a job keeps when its printer's URI changes."""
+    """Read a stored handle. Returns None for another backend's, left by a change of URI."""
     try:
         return _DECODER.decode(text)
     except ValueError:

@@ -25,13 +25,13 @@ class RefusedError(Exception):
 
 
 def origin(target: Target, line: Line) -> str:
-    """The H line. LPRng removes a job only for the host that H resolves to."""
+    """Return the host for the H line. LPRng removes a job only for the host that H resolves to."""
     address: str = target.origin or line.socket.getsockname()[0].partition("%")[0]
     return address if len(address) <= 31 else socket.gethostname().partition(".")[0][:31]
 
 
 class Exchange:
-    """One connection's worth of command 02. Any step may raise RefusedError."""
+    """The steps of command 02 on one connection. Any step may raise RefusedError."""
 
     def __init__(self, target: Target, line: Line) -> None:
         self._target = target
@@ -44,7 +44,7 @@ class Exchange:
         self._between_files = True
 
     def abort(self) -> None:
-        """Leave nothing to print.
+        """Abandon the job so that none of it prints.
 
         Every daemon drops a file that is cut short. Between two files, though, BSD lpd and
         cups-lpd take a close for the job's end, and print the documents that they have.
@@ -56,7 +56,7 @@ class Exchange:
             self._line.discard()
 
     def send(self, handle: Handle, layout: Layout, control: bytes, transfer: Transfer) -> None:
-        """Send a whole job. A failure of the line is raised as the BackendError that it means."""
+        """Send a whole job. If the connection fails, raise the BackendError for that stage."""
         feed = Feed(transfer, layout.size, handle.encode())
         try:
             self.begin()
@@ -84,10 +84,10 @@ class Exchange:
             raise
 
     def finish(self, timeout: float) -> bool:
-        """End the job, and say whether the daemon is known to be done with it.
+        """Close our side, and return whether the daemon is known to be done with the job.
 
-        BSD lpd loses the job if the connection is reset now, and only now tells of a job
-        number that was taken.
+        This waits for the daemon's answer, because BSD lpd loses the job if the connection is
+        reset now, and reports only now that a job number was already in use.
         """
         try:
             self._line.half_close()
@@ -129,7 +129,10 @@ class Exchange:
             raise self._refused("a data file", said)
 
     def _raise_last_words(self) -> None:
-        """A daemon that refuses in mid-file hangs up, and a write can meet that first."""
+        """After a failed write, raise RefusedError if the daemon had sent a refusal.
+
+        A daemon that refuses in mid-file hangs up, so our write can fail before we have read why.
+        """
         said = b""
         if self._line.on_input:
             with suppress(OSError):

@@ -1,4 +1,4 @@
-"""Replies to the commands 03 and 04, which no standard fixes. No I/O."""
+"""Parsing queue listings: the replies to commands 03 and 04, which no standard fixes. No I/O."""
 
 import re
 from collections.abc import Iterator
@@ -10,6 +10,8 @@ from backends.outcomes import Fate
 
 
 class Dialect(StrEnum):
+    """A kind of LPD daemon, as recognised by the format of its listing."""
+
     BSD = "BSD lpd"
     LPRNG = "LPRng"
     CUPS = "cups-lpd"
@@ -17,12 +19,14 @@ class Dialect(StrEnum):
 
     @property
     def renumbers(self) -> bool:
-        """It lists jobs under numbers of its own, and shows no marker that can be relied on."""
+        """Whether it lists jobs under numbers of its own, and shows no reliable marker."""
         return self in (Dialect.CUPS, Dialect.WINDOWS)
 
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One job in a daemon's listing."""
+
     number: int
     owner: str
     """Empty, like `name`, where the daemon hides it. Either may be cut short."""
@@ -36,6 +40,8 @@ class Row:
 
 @dataclass(frozen=True, slots=True)
 class Report:
+    """A parsed listing: the queue's jobs and its state."""
+
     dialect: Dialect | None
     """None if the reply was not understood; it then says nothing about any job."""
     rows: tuple[Row, ...] = ()
@@ -43,12 +49,13 @@ class Report:
     accepting: bool = True
     message: str = ""
     short: bool = False
-    """The form of command 03, which has too little room to be sure of showing a marker."""
+    """It is in the short form (command 03), whose narrow columns may cut off a marker."""
     silent: bool = False
-    """The daemon neither spoke nor hung up."""
+    """The daemon sent nothing, and did not close the connection properly."""
 
 
-# No row is this long. The patterns below see no more, so none can take long.
+# Of an overlong line, only this many characters at each end are kept. No real row is that long, and
+# the cut keeps the patterns below fast.
 _HALF_LINE = 200
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 _MARKED = re.compile(rf"(.*?) ?#({MARKER})")
@@ -90,7 +97,10 @@ def parse(reply: bytes) -> Report:
 
 
 def sentence(reply: bytes) -> str:
-    """A daemon's words as one line for people. Windows ends its own with a NUL and stray bytes."""
+    """Return a daemon's reply as one line for people, or "" if it holds no words.
+
+    The text is cut at a NUL, because Windows ends its replies with one and then stray bytes.
+    """
     text = reply[:600].lstrip(bytes(range(32))).partition(b"\0")[0]
     words = _squeeze(" ".join(map(_decode, text.split(b"\n"))))[:300]
     return words if re.search(r"[A-Za-z]{2}", words) else ""
@@ -195,7 +205,10 @@ def _lprng_row(job: re.Match[str]) -> Row:
 
 
 def _windows(lines: list[str]) -> Report | None:
-    """Fixed columns under a rule. The headings are translated, so they are not looked at."""
+    """Parse a Windows listing: fixed columns under a line of dashes.
+
+    The headings are translated into the server's language, so they are not looked at.
+    """
     rule = next((index for index, line in enumerate(lines) if line.startswith("-" * 20)), None)
     if rule is None:
         return None

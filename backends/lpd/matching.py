@@ -1,8 +1,8 @@
-"""Which row of a listing is which of our jobs. No I/O.
+"""Finding our jobs among the rows of a listing. No I/O.
 
-The number that a job was sent under proves nothing: daemons renumber, and other hosts use the
-same numbers. The marker is proof. Without it, a job is the one row just like it that appeared
-while it was being sent.
+The number that a job was sent under proves nothing: daemons renumber, and other hosts use the same
+numbers. The marker is proof. Where none is shown, we look for a row with the job's owner and name
+that appeared while the job was being sent, and trust it only if there is just one.
 """
 
 import re
@@ -21,13 +21,18 @@ _OWNER_WIDTH = 7
 
 @dataclass(frozen=True, slots=True)
 class Match:
+    """The result of looking for one job in a listing."""
+
     rows: tuple[Row, ...]
     """The rows that may be the job; none if it has left the queue."""
     certain: bool = False
 
 
 def resembles(handle: Handle, row: Row) -> bool:
-    """Daemons cut names short and replace characters, so only what all of them keep is compared."""
+    """Whether a row's owner, marker and name fit the job.
+
+    Daemons cut names short and replace characters, so only what all of them keep is compared.
+    """
     owner, shown = handle.owner.lower(), row.owner.lower()
     if shown != owner and not (len(shown) >= _OWNER_WIDTH and owner.startswith(shown)):
         return False
@@ -39,6 +44,7 @@ def resembles(handle: Handle, row: Row) -> bool:
 
 
 def pinned(handle: Handle, row: Row) -> Handle:
+    """Return the handle with what was learnt from finding the job's row, such as its number."""
     marked = handle.marked or row.marker == handle.marker
     return replace(handle, number=row.number, before=None, seen=True, marked=marked)
 
@@ -50,7 +56,11 @@ def doubted(handle: Handle) -> Handle:
 def locate(
     handles: Mapping[int, Handle], report: Report, *, just_sent: bool = False
 ) -> dict[int, Match]:
-    """A banner page adds to the listed size, so a job `just_sent` is not held to its size."""
+    """Find each job's row: by its marker, else by its number, else by its owner and name.
+
+    With `just_sent`, a lookalike's size need not agree, because a banner page adds to the listed
+    size.
+    """
     by_marker = _index((row.marker, row) for row in report.rows if row.marker)
     by_number = _index((str(row.number), row) for row in report.rows)
     matches: dict[int, Match] = {}
@@ -107,7 +117,7 @@ def _new_lookalikes(handle: Handle, by_name: Mapping[str, list[Row]]) -> tuple[R
 
 
 def _without_shared_rows(matches: dict[int, Match]) -> dict[int, Match]:
-    """A row that two jobs lay claim to is certain for neither."""
+    """Mark a match as uncertain if another job matches the same row."""
     claims = Counter(match.rows[0] for match in matches.values() if len(match.rows) == 1)
     return {
         key: Match(match.rows) if match.certain and claims[match.rows[0]] > 1 else match
@@ -123,7 +133,11 @@ def _index(pairs: Iterable[tuple[str, Row]]) -> dict[str, list[Row]]:
 
 
 def _names(handle: Handle) -> list[str]:
-    """What a daemon may list a job as. A leading "2 copies of" is read as the daemon's own."""
+    """The names under which a daemon may list the job, reduced to letters and digits.
+
+    One is the title without a leading "2 copies of", which the parser takes for the daemon's
+    words.
+    """
     names = (handle.title, handle.source, re.sub(r"^\d+ +copies of ", "", handle.title))
     return [_skeleton(name) for name in names]
 

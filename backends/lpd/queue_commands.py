@@ -1,4 +1,4 @@
-"""The commands that look at and act on a far queue: 01, 03, 04 and 05."""
+"""The commands that list and act on a remote queue: 01, 03, 04 and 05."""
 
 from collections.abc import Iterable
 from contextlib import suppress
@@ -17,11 +17,11 @@ _PATIENCE = 10.0
 
 
 class FarQueue:
-    """Also remembers what the replies have shown of the daemon."""
+    """A remote LPD queue. It sends commands, and remembers what the replies show of the daemon."""
 
     def __init__(self, target: Target) -> None:
         self.dialect: Dialect | None = None
-        """That of the last listing that was understood."""
+        """The dialect of the last listing that was understood."""
         self.numbers: set[int] = set()
         """The job numbers that are, or may be, in use."""
         self._target = target
@@ -42,7 +42,7 @@ class FarQueue:
         return self.reveal(report, [owner] if owner else [], stop)
 
     def reveal(self, report: Report, owners: Iterable[str], stop: Event | None) -> Report:
-        """Fill in the hidden rows of these owners."""
+        """Fill in the rows that cups-lpd hid, by listing the queue again for each of `owners`."""
         if report.dialect is not Dialect.CUPS or all(row.owner for row in report.rows):
             return report
         shown: dict[int, Row] = {}
@@ -53,7 +53,7 @@ class FarQueue:
         return replace(report, rows=tuple(shown.get(row.number, row) for row in report.rows))
 
     def remove(self, owner: str, number: int) -> bytes:
-        """Always with a number: without one, a daemon picks a job itself."""
+        """Send command 05 and return the reply. Without a number, a daemon would pick the job."""
         return self._ask(5, f"{owner} {number}", None, _PATIENCE)[0]
 
     def start_printing(self, stop: Event) -> None:
@@ -65,12 +65,12 @@ class FarQueue:
             reply, ended = self._ask(command, operand, stop, patience)
             report = listing.parse(reply)
             if not ended and not reply.rstrip().endswith(b"no entries"):
-                # The rows that did not arrive may be ours.
+                # The listing may be cut short, and the missing rows may be ours: do not use it.
                 report = Report(
                     None, message="" if report.dialect else report.message, silent=not reply
                 )
             if report.dialect and not self.dialect and reports and reports[0].silent:
-                self._commands = (3,)  # Waiting out 04 each time would be slow.
+                self._commands = (3,)  # It ignores 04, so do not wait for that again.
             if report.dialect or diagnose(self._target, report.message):
                 return report
             reports.append(report)

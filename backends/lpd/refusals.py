@@ -34,7 +34,7 @@ _CAUSES = (
 
 
 def diagnose(target: Target, words: str) -> BackendError | None:
-    """The error for words whose cause is known."""
+    """Return the error for a daemon's message, or None if we do not know its cause."""
     for pattern, what, cure in _CAUSES:
         if pattern.search(words):
             problem = what.format(queue=target.queue.decode(errors="replace"))

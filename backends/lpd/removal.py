@@ -1,4 +1,4 @@
-"""Removing one job from a far queue, and no other."""
+"""Removing one job from a remote queue, without touching any other."""
 
 import time
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _THIS = -1
 
 
 def remove(queue: FarQueue, handle: Handle, others: Mapping[int, Handle]) -> None:
-    """Raises one of the CANCEL failures unless the job is seen to be gone."""
+    """Remove a job. Raises one of the CANCEL failures unless a listing then shows it gone."""
     lost = Failure.CANCEL_UNREACHABLE
     try:
         report = _listing(queue, handle)
@@ -50,7 +50,7 @@ def _only_row(handle: Handle, others: Mapping[int, Handle], report: Report) -> R
     if all(row.fate.final for row in match.rows):
         raise BackendError(Failure.CANCEL_TOO_LATE, "")
     row = match.rows[0]
-    # Command 05 takes every job of that number which the agent may remove.
+    # Command 05 removes every job of that number that the user may remove, and root may remove all.
     hit = [r for r in report.rows if r.number == row.number and handle.owner in ("root", r.owner)]
     if not match.certain or len(hit) > 1:
         numbers = ", ".join(str(row.number) for row in match.rows[:10])
@@ -71,7 +71,7 @@ def _confirm(queue: FarQueue, handle: Handle, words: str, pauses: tuple[float, .
 
 
 def _may_have_printed(row: Row, before: Report, after: Report) -> bool:
-    """For a job that is gone although the daemon did not say that it removed it."""
+    """Whether a job may have printed, if it is gone but the daemon did not confirm its removal."""
     if before.dialect is Dialect.WINDOWS or (before.stopped and after.stopped):
         return False
     ahead = {other.number for other in before.rows[: before.rows.index(row)]}

@@ -1,4 +1,4 @@
-"""From a daemon's listing to what delivery is told. No I/O."""
+"""Turning a daemon's parsed listing into the `Listing` that delivery gets. No I/O."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -22,7 +22,7 @@ def sighting(handle: Handle, match: Match) -> Sighting:
 
 def survey(handles: Mapping[int, Handle], report: Report) -> Listing:
     matches = locate(handles, report)
-    # Jobs that are alike share one match, which is walked once.
+    # Lookalike jobs share one tuple of rows. Go through each tuple once, not once for each job.
     ours = {row for rows in {id(m.rows): m.rows for m in matches.values()}.values() for row in rows}
     if report.stopped:
         state = QueueState.STOPPED

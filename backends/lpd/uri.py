@@ -24,6 +24,8 @@ _SOURCE_PORTS = {"none": None, "rfc1179": range(721, 732), "any": range(512, 102
 
 
 class Copies(StrEnum):
+    """How the copies of a job are made: the URI's `copies` option."""
+
     FILES = "files"
     """Each copy is a data file of its own."""
     LINES = "lines"
@@ -34,6 +36,8 @@ class Copies(StrEnum):
 
 @dataclass(frozen=True, slots=True)
 class Target:
+    """A parsed lpd:// URI: the daemon, the queue and the options."""
+
     endpoint: Endpoint
     queue: bytes
     user: str

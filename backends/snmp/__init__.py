@@ -1,4 +1,9 @@
-"""What LPD and port 9100 cannot say: paper, toner, covers and the model."""
+"""Asks a device over SNMP what LPD and port 9100 cannot say: paper, toner, covers and the model.
+
+`read_device` is the way in, and returns a `DeviceReport`. `session` walks the device's tables, and
+`mib` chooses which ones. `conditions`, `supplies` and `device_id` turn the values into IPP's
+terms. Nothing is ever written to the device.
+"""
 
 import socket
 
@@ -23,7 +28,7 @@ def read_device(agent: SnmpAgent, timeout: float = 1.0) -> DeviceReport | None:
         addresses = socket.getaddrinfo(agent.host, agent.port, type=socket.SOCK_DGRAM)
     except (OSError, ValueError):
         return None
-    # A printer with both kinds of address often has its agent on one alone.
+    # Try one IPv4 and one IPv6 address: a printer with both often answers SNMP on only one.
     for family, address in {entry[0]: entry[4] for entry in reversed(addresses)}.items():
         try:
             with socket.socket(family, socket.SOCK_DGRAM) as connection:

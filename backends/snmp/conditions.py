@@ -60,7 +60,10 @@ _ORDER = ("error", "warning", "report")
 def describe(
     status: object, error_bits: bytes, covers: Iterable[int], supplies: Iterable[Supply]
 ) -> tuple[tuple[str, ...], str]:
-    """The reasons, gravest first, and the same in words. `status` is hrDeviceStatus."""
+    """Return the printer-state-reasons, gravest first, and the same in plain words.
+
+    `status` is hrDeviceStatus, and `error_bits` is hrPrinterDetectedErrorState.
+    """
     bits = int.from_bytes(error_bits[:2].ljust(2, b"\0"))
     found = [condition for bit, condition in enumerate(_BITS) if bits & (0x8000 >> bit)]
     if _DOOR_OPEN not in found:

@@ -36,7 +36,7 @@ _CHARSETS |= {2004: "hp-roman8", 2024: "cp932"}
 
 
 def read_report(session: Session) -> DeviceReport:
-    """Raises SilenceError or OSError if not even the device's state could be read."""
+    """Read a device's report. Raises SilenceError or OSError if not even its state can be read."""
     printers = session.walk(_ERROR_STATE, 1)
     device, error_state = next(iter(printers.items()), ((1,), None))
     # A computer that serves LPD has devices too, but they are disks and processors.
@@ -45,7 +45,7 @@ def read_report(session: Session) -> DeviceReport:
     covers: list[int] = []
     supplies: tuple[Supply, ...] = ()
     device_id = model = display = ""
-    # What was read stands, if the device falls silent over a table that it lacks.
+    # Some devices stop answering when asked for a table that they lack. Keep what was read so far.
     with suppress(SilenceError, OSError):
         covers = [v for v in session.walk(_COVER_STATUS + device).values() if isinstance(v, int)]
         charset = _charset(session, device)
@@ -108,7 +108,7 @@ def _device_id(session: Session) -> str:
 
 
 def _text(value: Value, limit: int, charset: str = "cp1252") -> str:
-    """One printable line of at most `limit` bytes, the limits being those of IPP's attributes."""
+    """Decode a value as one printable line of at most `limit` bytes, to fit an IPP attribute."""
     if not isinstance(value, bytes):
         return ""
     try:

@@ -15,6 +15,8 @@ _COLORANTS = {
 
 
 class Supply(Struct, frozen=True):
+    """One supply of a printer, such as a toner cartridge or a waste container."""
+
     name: str
     kind: str
     """The marker-types keyword, such as toner or waste-toner."""
@@ -35,7 +37,7 @@ class Supply(Struct, frozen=True):
 
     @property
     def amount(self) -> str:
-        """A known level, in words that cannot be taken for a waste container's room."""
+        """A known level as text. A waste container's says "full", to tell it from room left."""
         return f"{self.level}% full" if self.receptacle else f"{self.level}%"
 
     def as_printer_supply(self, index: int) -> bytes:
@@ -55,6 +57,8 @@ class Supply(Struct, frozen=True):
 
 
 class DeviceReport(Struct, frozen=True):
+    """A device's troubles, model and supplies, as read over SNMP."""
+
     reasons: tuple[str, ...] = ()
     """printer-state-reasons keywords, each with its -error, -warning or -report suffix."""
     message: str = ""

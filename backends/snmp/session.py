@@ -21,7 +21,8 @@ Value = int | bytes | None
 MAX_ROWS = 64
 _ROWS_PER_REQUEST = 8
 _TIMEOUTS_PER_SESSION = 10
-# More than eight of the longest strings in the Printer MIB. A longer reply is cut, so dropped.
+# Room for more than eight of the Printer MIB's longest strings. A longer reply is cut short, fails
+# to decode, and is ignored.
 _MAX_REPLY = 16384
 _V1, _V2C = api.SNMP_VERSION_1, api.SNMP_VERSION_2C
 
@@ -47,7 +48,8 @@ class Session:
         last = column
         while batch := self._after(last, min(limit, _ROWS_PER_REQUEST)):
             for oid, value in batch:
-                # The end of the MIB repeats the last name, and so does an agent that loops.
+                # Stop at the column's end, or if the OID does not advance: that happens at the end
+                # of the MIB, and with an agent that loops.
                 if oid[: len(column)] != column or oid <= last:
                     return rows
                 rows[oid[len(column) :]] = value
@@ -57,7 +59,11 @@ class Session:
         return rows
 
     def _after(self, oid: Oid, count: int) -> list[tuple[Oid, Value]]:
-        """Ask twice within the time-out. Until the agent has answered, the second is in v1."""
+        """Return the values that follow `oid`, asking up to twice within the time-out.
+
+        Until the agent has answered once, the first try is in SNMP v2c and the second in v1. After
+        that, both use the version in which it answered.
+        """
         asked: set[int] = set()
         for version in self._versions:
             until = min(time.monotonic() + self._timeout / 2, self._deadline)

@@ -34,7 +34,7 @@ _COLORS = {
 
 
 def make_supply(name: str, colorant: str, numbers: dict[str, int]) -> Supply:
-    """`numbers` holds those of class, type, unit, capacity and level that the device gave."""
+    """Build a Supply. `numbers` has the row's class, type, unit, capacity and level, if given."""
     kind = KINDS.get(numbers.get("type", 0), "unknown")
     receptacle = numbers.get("class") == _RECEPTACLE or kind.startswith("waste-")
     level = _percent(numbers)

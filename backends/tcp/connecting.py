@@ -1,4 +1,4 @@
-"""Opening a connection: the name, each of its addresses, and a reserved source port."""
+"""Opening a connection: resolve the name, try each address, and bind a reserved port if asked."""
 
 import errno
 import select
@@ -30,7 +30,8 @@ def dial(
 ) -> Line:
     """Connect, or raise UNREACHABLE or INTERRUPTED.
 
-    Only a caller with a `note` to show it waits long for a reserved source port.
+    If all reserved source ports are in use, a caller that gives `note` is told so through it, and
+    waits up to _PORT_WAIT. Any other caller waits only for the connection's time-out.
     """
     heed(stop)
     started = time.monotonic()
@@ -77,7 +78,8 @@ def _resolve(endpoint: Endpoint, stop: Event | None) -> Sequence[_Address]:
     with suppress(OSError, UnicodeError):
         return look_up(socket.AI_NUMERICHOST)
 
-    # getaddrinfo takes no deadline and cannot be interrupted, so it is left behind if need be.
+    # getaddrinfo has no deadline and cannot be interrupted, so run it in a thread that we can
+    # abandon.
     answer: Future[Sequence[_Address]] = Future()
 
     def ask() -> None:
@@ -107,7 +109,7 @@ def _resolve(endpoint: Endpoint, stop: Event | None) -> Sequence[_Address]:
 def _first_to_answer(
     endpoint: Endpoint, addresses: Sequence[_Address], timeout: float, stop: Event | None
 ) -> Line:
-    # Each address gets a share, so that a dead IPv6 route leaves time for IPv4.
+    # Divide the time among the addresses, so that a dead IPv6 route leaves time for IPv4.
     share = timeout / len(addresses)
     for address in addresses[:-1]:
         with suppress(OSError):

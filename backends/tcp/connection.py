@@ -19,6 +19,7 @@ TICK = 0.04
 
 
 def heed(stop: Event | None) -> None:
+    """Raise BackendError(INTERRUPTED) if `stop` is set."""
     if stop is not None and stop.is_set():
         raise BackendError(Failure.INTERRUPTED, "")
 
@@ -29,13 +30,17 @@ def cause(error: OSError) -> str:
 
 
 class Line:
-    """Raises OSError when the line fails, and BackendError(INTERRUPTED) once `stop` is set."""
+    """A TCP connection to a printer.
+
+    Its methods raise OSError if the connection fails, and BackendError(INTERRUPTED) once `stop` is
+    set.
+    """
 
     def __init__(self, sock: socket.socket, stall_timeout: float, stop: Event | None) -> None:
         self.socket = sock
         self.stop = stop
         self.on_input: Callable[[bytes], None] | None = None
-        """Takes what the far side says during a write; b"" is the end of its stream."""
+        """Called with what the printer sends during a write; b"" is the end of its stream."""
         self._stall_timeout = stall_timeout
         self._ended = False
         self._poll = select.poll()
@@ -63,7 +68,7 @@ class Line:
                 self._await_room()
 
     def flush(self) -> None:
-        """Wait until the far side has had room for all that was written, and is still there.
+        """Wait until the printer has had room for all that was written, and is still there.
 
         Megabytes fit in the kernel's buffer, so a write that has returned proves neither.
         """
@@ -72,14 +77,18 @@ class Line:
         self._await_room()
 
     def read(self, size: int, timeout: float, *, after_document: bool = False) -> bytes:
-        """After a document, `timeout` starts only once the far side has taken all of it."""
+        """Read up to `size` bytes.
+
+        With `after_document`, `timeout` starts only once the printer has taken all that was
+        written.
+        """
         while True:
             self.wait(select.POLLIN, timeout, patient=after_document)
             with suppress(BlockingIOError):
                 return self.socket.recv(size)
 
     def read_rest(self, limit: int, timeout: float) -> tuple[bytes, bool]:
-        """What arrives within `timeout` in all, and whether the stream ended properly."""
+        """Read for at most `timeout`. Returns the bytes, and whether the stream ended properly."""
         deadline = time.monotonic() + timeout
         data = bytearray()
         with suppress(OSError):
@@ -90,7 +99,7 @@ class Line:
         return bytes(data), False
 
     def await_receipt(self) -> None:
-        """Wait until TCP has acknowledged every byte. No event tells, so this asks."""
+        """Wait until TCP has acknowledged every byte. There is no event for that, so this polls."""
         deadline = time.monotonic() + self._stall_timeout
         pause = 0.0005
         while self._unacknowledged():
@@ -104,7 +113,10 @@ class Line:
         self.socket.shutdown(socket.SHUT_WR)
 
     def discard(self, reset: bool = True) -> None:
-        """Make the close a reset, or the kernel would go on feeding the printer after it."""
+        """Make closing reset the connection and drop unsent data. `reset=False` undoes that.
+
+        After an ordinary close, the kernel would go on sending what it holds to the printer.
+        """
         with suppress(OSError):
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", reset, 0))
 
@@ -113,7 +125,11 @@ class Line:
             raise OSError(code, os.strerror(code))
 
     def wait(self, events: int, timeout: float, *, patient: bool = False) -> int:
-        """A patient wait allows the stall time-out for as long as bytes are on their way."""
+        """Wait up to `timeout` for poll events, and return those that occurred.
+
+        A `patient` wait uses the stall time-out instead while bytes are unacknowledged, and starts
+        counting afresh whenever the printer takes some.
+        """
         self._poll.register(self.socket, events)
         since, backlog = time.monotonic(), 0
         while True:

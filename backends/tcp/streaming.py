@@ -1,4 +1,4 @@
-"""Streaming a job's documents up to, and then past, the point of no return."""
+"""Streaming a job's documents, with the commit (the point of no return) before the last bytes."""
 
 import os
 from collections.abc import Sequence
@@ -10,14 +10,14 @@ from backends.tcp.connection import Line, cause, heed
 from backends.tcp.uri import Endpoint
 
 TAIL = 4096
-"""What is held back until the commit. A label prints just as well without its last byte."""
+"""How many bytes are held back until the commit. One is too few: a label prints without it."""
 _BLOCK = 1 << 20
 _SHORT = "it is shorter than when it was stored"
 _SELF_CONTAINED = (b"%PDF-", b"\xff\xd8\xff", b"\x89PNG", b"II*\0", b"MM\0*", b"UNIRAST", b"RaS2")
 
 
 def joinable(documents: Sequence[Document]) -> bool:
-    """Whether they print when sent back to back. Of PDFs or images in a row, only one does."""
+    """Whether the documents all print if sent back to back. Of PDFs or images, only one would."""
     for document in documents:
         with suppress(OSError), document.open() as file:  # Sending reports a damaged file.
             if file.read(8).startswith(_SELF_CONTAINED):
@@ -26,7 +26,10 @@ def joinable(documents: Sequence[Document]) -> bool:
 
 
 class Feed:
-    """Counts a job's bytes, commits before their tail, and so knows what a failure means."""
+    """Sends one job's bytes, and commits the job just before the last of them.
+
+    It counts what was sent, so `failure` can tell what a broken connection means for the job.
+    """
 
     def __init__(self, transfer: Transfer, total: int, handle: str) -> None:
         self.committed = False
@@ -40,7 +43,8 @@ class Feed:
         """Send documents back to back. `trailer` shares a write with their tail."""
         body = max(sum(document.size for document in documents) - TAIL, 0)
         if body:
-            # After a crash, the kernel would deliver what it holds and close as if that were all.
+            # Reset the connection if we crash. Otherwise the kernel would send what it holds and
+            # close normally, and the printer would take part of a document for the whole.
             line.discard()
         tail = b""
         for document in documents:
@@ -67,7 +71,8 @@ class Feed:
         line.flush()
         self._transfer.commit(self._handle)
         line.stop = None
-        # The commit waits for a disk. If the line broke meanwhile, the tail has still not left.
+        # The commit waits for the disk, so check the connection again. If it broke meanwhile, the
+        # tail has not been sent, and the job can still safely be sent again.
         line.flush()
         self.committed = True
 

@@ -13,7 +13,7 @@ _SHARED = ("contimeout", "timeout", "stall_timeout", "snmp", "snmp_port", "snmp_
 
 @dataclass(frozen=True, slots=True)
 class Endpoint:
-    """Where a device listens, and how many seconds it is given."""
+    """A device's host and port, and the time-outs for talking to it, in seconds."""
 
     host: str
     port: int

@@ -1,4 +1,4 @@
-"""What a name and a password may be, and the forms in which a password is kept."""
+"""The rules for user names and passwords, and the hashes in which a password is stored."""
 
 import hashlib
 import unicodedata
@@ -24,9 +24,11 @@ class AccountError(ValueError):
 
 
 class Hashes(Struct, frozen=True):
+    """The stored hashes of one password: Argon2, and one for each algorithm of HTTP Digest."""
+
     argon2: str
     md5: str
-    """Digest's H(A1), as `sha256` is. Either is enough to log in, so both are secrets."""
+    """This and `sha256` are Digest's H(A1). Either is enough to log in, so both are secrets."""
     sha256: str
 
     def __repr__(self) -> str:
@@ -34,6 +36,8 @@ class Hashes(Struct, frozen=True):
 
 
 class Account(Struct, frozen=True):
+    """A user who can log in, with their groups and their password's hashes."""
+
     name: str
     groups: frozenset[str]
     hashes: Hashes
@@ -44,11 +48,14 @@ NO_PASSWORD = Hashes(
     "0" * 32,
     "0" * 64,
 )
-"""Checked for a name without an account, so that the refusal takes as long."""
+"""Checked in place of an unknown user's hashes, so that timing does not reveal who exists."""
 
 
 def normalize(text: str) -> str:
-    """RFC 7616 section 4 and RFC 7617 section 2.1: names and passwords are compared in NFC."""
+    """Return the NFC form, in which names and passwords are compared.
+
+    See RFC 7616 section 4 and RFC 7617 section 2.1.
+    """
     return unicodedata.normalize("NFC", text)
 
 

@@ -8,7 +8,7 @@ from gateway.identity.caller import Endpoint, Origin
 from gateway.settings.model import Settings
 
 OWN_SERVER = "gateway.own_server"
-"""The key in a WSGI environment of `ipp-gateway serve`, whose port honours the tls setting."""
+"""A WSGI environ key that marks `ipp-gateway serve`, whose port honours the tls setting."""
 
 IPP_PORT = 631
 _PORTS = {"ipp": IPP_PORT, "ipps": IPP_PORT, "http": 80, "https": 443}
@@ -22,7 +22,7 @@ _HOST = re.compile(
 
 
 def split_host(text: str) -> tuple[str, int | None]:
-    """HOST[:PORT] in its one spelling. Raises ValueError for anything unfit to stand in a URI."""
+    """Split HOST[:PORT], and normalise the host. Raises ValueError if it is unfit for a URI."""
     match = _HOST.fullmatch(text.lower()) if len(text) <= 260 else None
     if not match:
         raise ValueError("not a host name or an address")
@@ -41,18 +41,19 @@ def public_endpoint(settings: Settings) -> Endpoint | None:
 
 
 def needs_tls(settings: Settings) -> bool:
-    """Whether nothing can be printed in the clear."""
+    """Whether all printing needs TLS: the settings require it, or every printer uses Basic."""
     methods = {printer.auth or settings.auth for printer in settings.printers.values()}
     return settings.tls == "required" or (methods or {settings.auth}) == {"basic"}
 
 
 def ways_in(host: str, port: int, *, secure: bool, both: bool) -> tuple[Endpoint, ...]:
+    """Return the endpoint and, with `both`, its TLS or plain counterpart on the same port."""
     first = Endpoint(secure, host, port)
     return (first, Endpoint(not secure, host, port)) if both else (first,)
 
 
 def default_origin(settings: Settings) -> Origin:
-    """For use without a request: on the command line, and in DNS-SD."""
+    """Return the origin to use where there is no request: on the command line, and in DNS-SD."""
     endpoint = public_endpoint(settings)
     if endpoint and endpoint.secure:
         return Origin((endpoint,))

@@ -6,7 +6,7 @@ from gateway.settings.model import Auth
 
 
 class Endpoint(Struct, frozen=True):
-    """One way in, as the world knows it."""
+    """One public address of the gateway: a host and a port, with or without TLS."""
 
     secure: bool
     host: str
@@ -22,10 +22,12 @@ class Endpoint(Struct, frozen=True):
 
 
 class Origin(Struct, frozen=True):
+    """Where a request came from, and at which addresses its sender can reach the gateway."""
+
     endpoints: tuple[Endpoint, ...]
-    """Every way in that works. The first suits this request, and is no less secure than it."""
+    """Every address that works. The first suits this request, and is no less secure than it."""
     secure: bool = False
-    """The request travelled under TLS, as far as the gateway or a listed proxy."""
+    """The request used TLS, either to the gateway itself or to a listed proxy."""
     client: str = ""
     """The client's IP address; empty on a Unix socket and on the gateway's own command line."""
     proxied: bool = False
@@ -40,9 +42,11 @@ class Identity(Struct, frozen=True):
     method: Auth = "none"
     """How it was proven; "none" for whoever can open the state folder, or has the demo's login."""
     not_for: tuple[Auth, ...] = ()
-    """The kinds of printer that this proof does not open, where one proof meets many printers."""
+    """The `auth` methods that this login does not satisfy, in a request about several printers."""
 
 
 class Caller(Struct, frozen=True):
+    """The sender of a request: its origin and, if it has logged in, its identity."""
+
     origin: Origin
     identity: Identity | None = None

@@ -23,7 +23,7 @@ KEYWORDS = ("no-hold", "indefinite", *_PERIODS)
 
 
 def is_hold(value: str) -> bool:
-    """A keyword, or a time of day in UTC as `lp -H` sends it."""
+    """Whether this is a job-hold-until value: a keyword, or a UTC time as `lp -H` sends it."""
     return value in KEYWORDS or _CLOCK.fullmatch(value) is not None
 
 
@@ -46,12 +46,13 @@ def release_time(hold_until: str, now: float) -> float | None:
 
 
 def applies(hold_until: str) -> bool:
+    """Whether this job-hold-until value would hold a job right now."""
     now = time.time()
     return release_time(hold_until, now) != now
 
 
 def waiting(hold_until: str) -> tuple[Standing, Columns]:
-    """How a job stands that has all its documents from now on."""
+    """Return the standing (queued or held) and the columns of a job that starts to wait now."""
     now = time.time()
     release = release_time(hold_until, now)
     columns = Columns(hold_until=hold_until, queued_at=now, due_at=None)

@@ -10,7 +10,7 @@ from gateway.jobs.ticket import Ticket
 
 
 class Phase(StrEnum):
-    """Whose hands a job is in. Its IPP job-state is finer in places, and is stored beside it."""
+    """The stage that a job has reached. Its IPP job-state, finer in places, is stored beside it."""
 
     OPEN = "open"
     """Created, and waiting for its documents."""
@@ -19,14 +19,14 @@ class Phase(StrEnum):
     SENDING = "sending"
     """Being converted or sent. It cannot print yet, so it may be cancelled or sent again."""
     COMMITTED = "committed"
-    """Its end may have left. It is never sent again unless the far side said no."""
+    """Its last bytes may have been sent. It is never sent again unless the printer said no."""
     HANDED = "handed"
-    """In the far queue, and followed there."""
+    """In the remote queue, and followed there."""
     COMPLETED = "completed"
     CANCELED = "canceled"
     ABORTED = "aborted"
     FOREIGN = "foreign"
-    """Another host's job in the far queue, mirrored for as long as it is listed."""
+    """Another host's job in the remote queue, mirrored for as long as it is listed."""
 
 
 FINISHED = frozenset({Phase.COMPLETED, Phase.CANCELED, Phase.ABORTED})
@@ -54,7 +54,7 @@ TRANSITIONS: dict[Phase, set[Phase]] = {
 
 
 class Local(StrEnum):
-    """What happens to a job on this side of the printer."""
+    """An outcome that arises in the gateway. Those that a backend reports are Failure and Fate."""
 
     INCOMING = "incoming"
     RECEIVING = "receiving"
@@ -81,7 +81,10 @@ Outcome = Local | Failure | Fate
 
 
 class Standing(Struct, frozen=True):
-    """Where a job stands, for the spool and for its owner. `gateway.jobs.outcomes` makes these."""
+    """A job's phase and outcome, with the IPP state, reasons and message that go with them.
+
+    `gateway.jobs.outcomes.standing` makes one from an outcome.
+    """
 
     phase: Phase
     state: int
@@ -94,6 +97,8 @@ class Standing(Struct, frozen=True):
 
 
 class NewJob(Struct, frozen=True, kw_only=True):
+    """What is known of a job before it is stored: its printer, its owner and its options."""
+
     printer: str
     user: str
     authenticated: bool = False
@@ -106,7 +111,7 @@ class NewJob(Struct, frozen=True, kw_only=True):
 
 
 class Job(Struct, frozen=True, gc=False):
-    """A row of `jobs`, in the order of its columns."""
+    """A stored job: one row of the `jobs` table, with the fields in the order of its columns."""
 
     id: int
     printer: str
@@ -140,17 +145,17 @@ class Job(Struct, frozen=True, gc=False):
     due_at: float | None
     """When an open job is closed, a held one released, or a finished one loses its documents."""
     destination: str
-    """The far queue that `handle` belongs to. A printer's URI may change under a job."""
+    """The remote queue that `handle` belongs to. A printer's URI may change under a job."""
     handle: str
-    """The backend's own note of what it may have left on the far side."""
+    """The backend's own note of what it may have left in the remote queue."""
     cuts: int
-    """Transfers that broke inside the document."""
+    """How many transfers broke off inside a document."""
     cancel: str
-    """The outcome to end with, while removal from the far queue is asked for."""
+    """Set while its removal from the remote queue is requested: the outcome to end it with."""
     waiter: str
-    """With direct delivery, the token of the request that waits for this job."""
+    """The token of the request that waits for its direct delivery, or is uploading a document."""
     doubted: bool
-    """Its removal may have been sent, so leaving the far queue does not mean that it printed."""
+    """A removal may have been sent, so leaving the remote queue does not mean that it printed."""
     version: int
     """Grows with every change, so that a reader can tell whether its copy is still good."""
 

@@ -9,6 +9,8 @@ from gateway.jobs.model import Local, Outcome, Phase, Standing
 
 
 class Row(NamedTuple):
+    """What one outcome means: the job's phase, and what IPP and the job's owner are told."""
+
     phase: Phase
     state: JobState
     reasons: str
@@ -31,7 +33,7 @@ def _handed(state: JobState, reasons: str, message: str) -> Row:
 
 
 def _not_canceled(status: Status, message: str) -> Row:
-    """The job stays as it was; only the status and the message are used."""
+    """A row for a failed cancel. The job stays as it was: only status and message are used."""
     return Row(Phase.HANDED, JobState.PENDING, "", status, message)
 
 
@@ -177,7 +179,10 @@ TABLE: dict[str, Row] = {
 
 
 def standing(outcome: Outcome, words: str = "") -> Standing:
-    """`words` are the particulars, often the printer's own; they follow the table's sentence."""
+    """Return the standing for an outcome.
+
+    `words` are details, often the printer's own. They are added after the table's message.
+    """
     row = TABLE[outcome]
     message = row.message
     if words := tidy(words, 700):

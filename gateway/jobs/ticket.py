@@ -14,7 +14,10 @@ class Override(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
-    """Values are IPP's, already checked against the printer. None means "not asked for"."""
+    """A job's print options.
+
+    The values are IPP's, already checked against the printer. None means "not asked for".
+    """
 
     copies: int = 1
     sides: str | None = None
@@ -34,7 +37,7 @@ class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
     overrides: tuple[Override, ...] = ()
 
     def as_options(self) -> dict[str, str]:
-        """The options as `lp -o` spells them, less copies and banners, which travel apart."""
+        """The options as `lp -o` spells them, except copies and banners, which are passed apart."""
         options = {
             "sides": self.sides,
             "media": self.media,

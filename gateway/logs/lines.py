@@ -13,7 +13,7 @@ _JSON = json.JSONEncoder(ensure_ascii=False)
 
 
 def _quote(value: object) -> str:
-    """JSON's quoting keeps a stranger's text inside its own field, and on one line."""
+    """Encode a value as JSON, which keeps untrusted text inside its own field and on one line."""
     text = _JSON.encode(value)
     return _LINE_BREAKS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 

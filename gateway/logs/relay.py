@@ -14,12 +14,14 @@ from pathlib import Path
 from gateway.settings.model import Settings
 
 _LEFT = "commands.log"
-"""In the state folder: what commands did, until a gateway has put it into its own log."""
+"""The file in the state folder that holds commands' events until a gateway has logged them."""
 _EVENT_LOGGERS = ("gateway.jobs", "gateway.operations")
 _RELAY_SECONDS = 0.5
 
 
 class _Leaver(logging.Handler):
+    """A log handler that appends each event to the relay file, as a line of JSON."""
+
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._path = path
@@ -39,7 +41,10 @@ class _Leaver(logging.Handler):
 
 @contextmanager
 def left_for_gateway(settings: Settings) -> Iterator[None]:
-    """A command cannot reach the gateway's standard error, so it leaves its events in a file."""
+    """Write the block's events to the relay file, for the gateway to log.
+
+    A command runs in its own process, and cannot reach the gateway's standard error.
+    """
     handler = _Leaver(settings.state_dir / _LEFT)
     levels = {logger: logger.level for logger in map(logging.getLogger, _EVENT_LOGGERS)}
     for logger in levels:
@@ -54,7 +59,10 @@ def left_for_gateway(settings: Settings) -> Iterator[None]:
 
 
 def start_relay(settings: Settings) -> None:
-    """Log what commands leave. Every worker may do so: the file's lock lets one have each line."""
+    """Start a thread that moves events from the relay file into this process's log.
+
+    Every worker may run one: the file is locked, so each event is logged only once.
+    """
 
     def relay() -> None:
         while True:

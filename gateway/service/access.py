@@ -14,7 +14,10 @@ ANONYMOUS = "anonymous"
 
 
 class Actor:
-    """A caller, under the name that counts. A printer of None stands for the whole gateway.
+    """A caller, with the checks of what they may do.
+
+    `name` is the proven name if there is one, else the claimed one, else "anonymous". A printer of
+    None stands for the whole gateway.
 
     Each check raises IppError. `check_use` includes `check_reach`, and the others include both.
     """
@@ -28,12 +31,15 @@ class Actor:
         self.operator = identity is not None and settings.operator_group in identity.groups
 
     def check_reach(self, printer: Printer | None) -> None:
-        """Enough to read a printer's attributes, which Windows does before it can log in."""
+        """Check that the caller's network may reach the printer.
+
+        That is enough to read a printer's attributes, which Windows does before it can log in.
+        """
         if printer and not self.reaches(printer):
             raise IppError(Status.FORBIDDEN, f"{printer.name} is closed to your network.")
 
     def check_use(self, printer: Printer | None) -> None:
-        """Enough to print, and to see jobs."""
+        """Check that the caller may print on the printer, and see its jobs."""
         self.check_reach(printer)
         method = printer.auth if printer else self._settings.auth
         if self.identity is None:
@@ -62,7 +68,8 @@ class Actor:
         if not printer.networks:
             return True
         if not self.origin.client:
-            # The command line has no address, and neither has a stranger on a Unix socket.
+            # Neither the command line nor a client on a Unix socket has an address. Tell them apart
+            # by identity: the command line is an operator whose method is "none".
             return self.operator and self.identity is not None and self.identity.method == "none"
         with suppress(ValueError):
             address = ip_address(self.origin.client)
@@ -77,7 +84,7 @@ class Actor:
         return True
 
     def owns(self, job: Job) -> bool:
-        """A job that was sent under a proven name does not belong to whoever claims that name."""
+        """Whether the job is the caller's. If its sender logged in, the caller must have too."""
         return job.user == self.name and (self.identity is not None or not job.authenticated)
 
     def sees_names(self, job: Job) -> bool:

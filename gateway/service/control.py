@@ -25,21 +25,24 @@ _WAITING = frozenset({JobState.PENDING, JobState.PENDING_HELD})
 
 
 def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "") -> None:
-    """Cancel all that can be, then raise the first failure. No job is called cancelled early."""
+    """Cancel every job that can be cancelled, then raise the first failure, if any.
+
+    A job in a remote queue is reported as cancelled only once its removal is confirmed.
+    """
     for job in jobs:
         actor.check_owner(gateway.printers.get(job.printer), job)
     deadline = time.monotonic() + gateway.settings.cancel_timeout
-    # Those still here go first, so that none of them is sent while we wait for a printer.
+    # Cancel the jobs still in the gateway first, so that none is sent while we wait for a printer.
     left = [job for job in jobs if not _cancel_here(gateway, actor, job, words)]
     failures: list[IppError] = []
-    # From the back of the far queue, or each removal would start the next job printing.
+    # Work from the back of the remote queue, or each removal would start the next job printing.
     for job in sorted(left, key=lambda job: job.started_at or 0, reverse=True):
         try:
             _cancel_there(gateway, actor, job, words, deadline)
         except IppError as error:
             if len(jobs) == 1:
                 raise
-            # Whoever empties a queue has no quarrel with a job that left it by itself.
+            # In a bulk cancel, skip jobs that have already ended.
             if (now := gateway.spool.find.job(job.id)) and not now.finished:
                 failures.insert(0, IppError(error.status, f"Job {job.id}: {error.message}"))
     if failures:
@@ -51,6 +54,7 @@ def _canceled_by(actor: Actor, job: Job) -> Local:
 
 
 def _cancel_here(gateway: Gateway, actor: Actor, job: Job, words: str) -> bool:
+    """Cancel a job that no printer can have whole yet. Returns False for any other."""
     if job.phase not in HERE:
         return False
     done = gateway.spool.jobs.move(job.id, within(HERE), standing(_canceled_by(actor, job), words))
@@ -59,6 +63,7 @@ def _cancel_here(gateway: Gateway, actor: Actor, job: Job, words: str) -> bool:
 
 
 def _cancel_there(gateway: Gateway, actor: Actor, job: Job, words: str, deadline: float) -> None:
+    """Ask delivery to remove a job from the remote queue, and wait for the result."""
     spool = gateway.spool
     if job.phase == Phase.FOREIGN:
         raise _not_possible(job, "came from another host, and can be cancelled only there")
@@ -100,7 +105,11 @@ def hold(gateway: Gateway, actor: Actor, job: Job, until: str = "indefinite") ->
 
 
 def release(gateway: Gateway, actor: Actor, job: Job) -> None:
-    """RFC 8011 section 4.3.6: a job that is not held is left alone, unless it has ended."""
+    """Release a held job.
+
+    A job that is not held is left alone, but one that has ended is an error (RFC 8011 section
+    4.3.6).
+    """
     actor.check_owner(gateway.printers.get(job.printer), job)
     if job.finished:
         raise _not_possible(job, f"is already {job.phase}")
@@ -170,7 +179,7 @@ def purge(gateway: Gateway, actor: Actor, printer: Printer) -> None:
 
 
 def identify(gateway: Gateway, actor: Actor, printer: Printer, words: str) -> None:
-    """The gateway has no display of its own, so it uses the log and the state message."""
+    """Show an Identify-Printer notice in the log and the state message, for lack of a display."""
     actor.check_use(printer)
     notice = f"Asked to identify itself: {words}" if words else "Asked to identify itself."
     gateway.spool.printers.set_notice(printer.name, notice, time.time() + _IDENTIFY_SECONDS)

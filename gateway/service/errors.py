@@ -1,10 +1,12 @@
-"""The one exception of operations. It becomes an IPP reply, a page or an exit status."""
+"""The exception that `service` raises. It becomes an IPP reply, a page or an exit status."""
 
 from gateway.ipp import Status
 from gateway.settings.model import Auth
 
 
 class IppError(Exception):
+    """A request that was refused or failed, with its IPP status and a message for the user."""
+
     def __init__(self, status: Status, message: str) -> None:
         super().__init__(message)
         self.status = status
@@ -12,7 +14,7 @@ class IppError(Exception):
 
 
 class LoginRequiredError(IppError):
-    """The caller proved no name, and might be let in with one."""
+    """A refusal of a caller who has not logged in, and who might be allowed after doing so."""
 
     def __init__(self, method: Auth, message: str) -> None:
         super().__init__(Status.NOT_AUTHORIZED, message)

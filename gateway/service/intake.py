@@ -50,7 +50,7 @@ def check_format(printer: Printer, document_format: str) -> None:
 
 
 def validate(gateway: Gateway, actor: Actor, printer: Printer, phase: Phase = Phase.QUEUED) -> None:
-    """Refuse now what would be refused after the upload."""
+    """Raise IppError if a new job would be refused, so that the client need not upload it first."""
     actor.check_use(printer)
     check_accepting(printer)
     with refusals():
@@ -84,7 +84,10 @@ def create_job(gateway: Gateway, actor: Actor, printer: Printer, order: Order) -
 def send_document(
     gateway: Gateway, actor: Actor, printer: Printer, job: Job, document: Incoming, last: bool
 ) -> Job:
-    """An empty last document only closes the job. One that breaks off aborts the job."""
+    """Add a document to an open job, and queue the job if that is its `last`.
+
+    An empty last document only closes the job. A document that breaks off aborts the job.
+    """
     actor.check_owner(printer, job)
     check_format(printer, document.format)
     with (
@@ -140,7 +143,8 @@ def _receiving(gateway: Gateway, job: Job) -> Iterator[tuple[Job, Guard]]:
             job.id,
             lambda now: now.outcome == Local.INCOMING,
             standing(Local.RECEIVING),
-            # After a power cut, the documents before this one must not pass for the whole job.
+            # If the job already has documents, sync this mark to disk. Otherwise, after a power
+            # cut, they could be taken for the whole job.
             durable=job.document_count > 0,
             noted=False,
             waiter=token,
@@ -159,7 +163,10 @@ def _receiving(gateway: Gateway, job: Job) -> Iterator[tuple[Job, Guard]]:
 
 
 def _closed(gateway: Gateway, job_id: int) -> IppError:
-    """Never client-error-not-possible, on which CUPS would send a job again that we have kept."""
+    """Return the error for a document sent to a job that cannot take one.
+
+    It is never client-error-not-possible: on that, CUPS would send again a job that we have kept.
+    """
     job = gateway.spool.find.job(job_id)
     if job is None or job.phase in (Phase.CANCELED, Phase.ABORTED):
         return IppError(Status.JOB_CANCELED, job.message if job else "The job is gone.")
@@ -193,6 +200,7 @@ def _receive(gateway: Gateway, document: Incoming, stored: int) -> Iterator[Uplo
 
 @contextmanager
 def refusals() -> Iterator[None]:
+    """Turn the spool's "too many jobs" and "full" errors into IppErrors."""
     try:
         yield
     except TooManyJobsError as error:

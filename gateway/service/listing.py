@@ -28,7 +28,7 @@ def jobs(
 ) -> list[Job]:
     """Unfinished jobs in the order of printing, then finished ones, the latest first.
 
-    Their titles and users are still to be hidden, by `Actor.sees_names`.
+    The caller must hide a job's title and user unless `Actor.sees_names` allows them.
     """
     actor.check_use(printer)
     if printer:

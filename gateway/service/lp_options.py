@@ -1,4 +1,4 @@
-"""Options as `lp -o` spells them, checked by the rules that an IPP request meets."""
+"""Options as `lp -o` spells them, checked by the same rules as those of an IPP request."""
 
 import re
 from collections.abc import Mapping
@@ -46,7 +46,10 @@ _TAGS = {
 def make_order(
     printer: Printer, options: Mapping[str, str], title: str, document_name: str
 ) -> tuple[Order, str]:
-    """The order, and the document's name fit to store. No option is ever ignored."""
+    """Return the order for these options, and the document's name cleaned for storing.
+
+    No option is ever ignored: an unknown or unsupported one raises IppError.
+    """
     asked = [_attribute(name, text) for name, text in options.items()]
     order, unsupported = check_options(printer, asked)
     if unsupported:
@@ -67,7 +70,7 @@ def _attribute(name: str, text: str) -> Attribute:
 
 
 def _value(name: str, word: str) -> Data:
-    """A word of the wrong form stays a word, and is refused like any unsupported value."""
+    """Convert a word to its IPP value. A malformed one stays text, and is refused later."""
     tag = _TAGS[name]
     if tag is Tag.RANGE_OF_INTEGER and (pages := re.fullmatch(r"([0-9]{0,9})-([0-9]{0,9})", word)):
         return IntRange(int(pages[1] or 1), int(pages[2] or _MAX_PAGE))

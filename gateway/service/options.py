@@ -17,7 +17,7 @@ _NO_ORIENTATION = 7
 _SIZE_TOLERANCE = 176
 """Five points, in hundredths of a millimetre: clients round sizes, as CUPS allows them to."""
 _SWITCHES = {"landscape": ("orientation-requested", 4), "fit-to-page": ("print-scaling", "fit")}
-"""What `lp -o NAME` stands for. It is sent as it is, for the server to translate."""
+"""What `lp -o NAME` stands for. lp sends the bare name, and leaves the server to translate it."""
 
 
 class UnsupportedError(Exception):
@@ -25,7 +25,7 @@ class UnsupportedError(Exception):
 
 
 def check_options(printer: Printer, asked: Iterable[Attribute]) -> tuple[Order, list[Attribute]]:
-    """The order that the supported options make, and the options that are not supported.
+    """Return an Order made of the supported options, and a list of the unsupported ones.
 
     Each attribute's name must be one of OPTION_NAMES.
     """
@@ -41,6 +41,8 @@ def check_options(printer: Printer, asked: Iterable[Attribute]) -> tuple[Order, 
 
 
 class _Options:
+    """Collects a job's options. Each public method reads one kind, or raises UnsupportedError."""
+
     def __init__(self, printer: Printer) -> None:
         self.ticket: dict[str, Any] = {}
         self.priority = DEFAULT_PRIORITY
@@ -163,7 +165,10 @@ def _require(condition: bool) -> None:
 
 
 def plain_value(value: Value) -> object:
-    """Clients mix up names and keywords, and integers and enums; the meaning is plain."""
+    """Return a value without its tag, or None for a boolean or a resolution we cannot use.
+
+    Clients mix up names and keywords, and integers and enums, so those tags are not compared.
+    """
     data = value.data
     if isinstance(data, Resolution):
         return data.feed if data == Resolution(data.feed, data.feed) else None

@@ -22,14 +22,18 @@ def check_accepting(printer: Printer) -> None:
 def enqueue(
     gateway: Gateway, printer: Printer, hold_until: str, store: Callable[[Standing, Columns], Job]
 ) -> Job:
-    """`store` writes the job, with the standing and the columns of one that waits."""
+    """Store a job as queued or held, and wake delivery. On a direct printer, wait for the result.
+
+    `store` writes the job to the spool, with the standing and the columns that it is given.
+    """
     signals = gateway.spool.signals
     where, columns = holds.waiting("" if printer.direct else hold_until)
     if not printer.direct:
         job = store(where, {**columns, "waiter": ""})
         signals.send(Signal.WORK, printer.name)
         return job
-    # Delivery sends the job only while this token lives, even if this process is killed.
+    # Delivery sends the job only while this token is live. The token ends with this request, even
+    # if the process is killed.
     with signals.waiting() as token:
         job = store(where, {**columns, "waiter": token})
         signals.send(Signal.WORK, printer.name)

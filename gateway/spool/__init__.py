@@ -1,4 +1,11 @@
-"""Jobs, their states and their storage. Nothing outside this package knows the engine."""
+"""Storage: the state folder, with its jobs, documents, printers' states and accounts.
+
+`Spool` opens the folder, and has an attribute for each part. Records and small documents are in
+one SQLite database, and large documents are files beside it. Every change to a job is a
+transaction that first checks where the job stands (`jobs`), so several processes can share the
+folder. They wake delivery through a named pipe (`signals`). Nothing outside this package knows the
+database engine.
+"""
 
 import uuid
 
@@ -59,7 +66,7 @@ class Spool:
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
         self.uuid = uuid.UUID(self._database.read("SELECT uuid FROM gateway")[0][0])
-        """This gateway's own, for as long as its state folder lasts."""
+        """This gateway's UUID, which stays the same for as long as its state folder lasts."""
 
     def check(self) -> None:
         """Raise StorageError unless the database takes a write."""

@@ -8,7 +8,8 @@ from gateway.identity.accounts import Account, Hashes
 from gateway.spool.database import Database
 
 _SELECT = "SELECT name, groups, argon2, md5, sha256 FROM accounts"
-# How far out of order the counts of a nonce may come, as over a browser's several connections.
+# How far out of order a Digest nonce's counts may arrive. A browser sends them over several
+# connections at once.
 _WINDOW = 63
 
 
@@ -17,6 +18,11 @@ def _account(name: str, groups: str, *hashes: str) -> Account:
 
 
 class Accounts:
+    """The stored accounts, and the login state that workers share: secrets, nonces and marks.
+
+    A mark is a key with an expiry time. Marks throttle logins, and record ended console sessions.
+    """
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -80,6 +86,7 @@ class Accounts:
         return dict(self._database.read(query, [now, *keys]))
 
     def prolong_marks(self, seconds: Mapping[bytes, float], now: float) -> None:
+        """Add so many seconds to each mark. A new or expired one starts from `now`."""
         with self._database.write(durable=False) as connection:
             connection.execute("DELETE FROM login_marks WHERE expires < ?", [now])
             connection.executemany(

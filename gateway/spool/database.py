@@ -33,6 +33,8 @@ os.register_at_fork(before=_close_all)
 
 
 class Database:
+    """The SQLite database of a state folder. Reads run side by side, and writes one at a time."""
+
     def __init__(self, directory: Path) -> None:
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
             raise StorageError(
@@ -47,7 +49,8 @@ class Database:
         self._readers: list[sqlite3.Connection] = []
         self._writer: sqlite3.Connection | None = None
         self._durable: bool | None = None
-        # Writers queue on a lock of ours, which wakes the next at once; SQLite's own sleeps.
+        # Writers queue on our own locks, which wake the next writer at once. SQLite's lock would
+        # make it sleep and try again.
         self._thread_lock = threading.Lock()
         self._process_lock = os.open(directory / "spool.lock", os.O_RDWR | os.O_CREAT, 0o600)
         weakref.finalize(self, os.close, self._process_lock)
@@ -60,12 +63,12 @@ class Database:
 
     @property
     def revision(self) -> int:
-        """Changes with every write by any process, and costs no system call to read."""
+        """A counter of the writes by all processes. Reading it costs no system call."""
         return self._revisions[0]
 
     @property
     def printers_revision(self) -> int:
-        """The same for the writes that change a printer, which are far fewer."""
+        """Like `revision`, but counts only the far fewer writes that change a printer."""
         return self._revisions[1]
 
     def read(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:

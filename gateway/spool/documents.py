@@ -1,4 +1,4 @@
-"""Documents: from a stream to the disk, and off it again."""
+"""Storing, reading and deleting the documents of jobs."""
 
 import errno
 import os
@@ -17,7 +17,7 @@ from gateway.spool.errors import SpoolFullError, StorageError
 SMALL = 64 * 1024
 """Up to this size a document is kept in the database."""
 RESERVE = 16 * 2**20
-"""Disk that no new job may take, so that the database can still record the old ones' progress."""
+"""Disk space that no new job may take, so that the progress of older jobs can still be stored."""
 
 
 class Upload:
@@ -32,6 +32,8 @@ class Upload:
 
 
 class Documents:
+    """The stored documents: small ones in the database, and large ones as files."""
+
     def __init__(self, database: Database, directory: Path, max_bytes: int) -> None:
         self._database = database
         self._directory = directory
@@ -40,7 +42,10 @@ class Documents:
 
     @contextmanager
     def receive(self, blocks: Iterable[bytes]) -> Iterator[Upload]:
-        """Store a stream durably. Whatever `blocks` raises passes through, and leaves nothing."""
+        """Read a stream into an Upload. A large one is written to a file, and synced.
+
+        An exception from `blocks` passes through, and leaves no file behind.
+        """
         blocks = iter(blocks)
         start = bytearray()
         for block in blocks:
@@ -83,7 +88,11 @@ class Documents:
         return [file for (file,) in rows if file]
 
     def unlink(self, files: Iterable[str]) -> None:
-        """Never fails, since the change is made by now. What stays is left to `sweep`."""
+        """Delete the files of detached documents.
+
+        Errors are ignored, since the transaction is already committed. `sweep` deletes what is
+        left.
+        """
         for file in files:
             with suppress(OSError):
                 (self._directory / file).unlink()

@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 
 class _Change:
+    """One caller's write, and its result or error once it is done."""
+
     def __init__(self, apply: Callable[[Connection], Any], durable: bool) -> None:
         self.apply = apply
         self.durable = durable
@@ -22,13 +24,15 @@ class _Change:
 
 
 class Batches:
+    """Commits the writes that several threads are waiting to make in a single transaction."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._waiting: deque[_Change] = deque()
         self._turn = threading.Lock()
 
     def write(self, apply: Callable[[Connection], T], *, durable: bool = True) -> T:
-        """Returns once the change is committed.
+        """Run `apply` in a transaction, and return its result once that is committed.
 
         `apply` may run in another thread, and again after a rollback, so it must touch nothing
         but the database.
@@ -53,7 +57,7 @@ class Batches:
             if len(batch) == 1:
                 batch[0].error = error
             else:
-                # One by one, so that each fails or succeeds on its own account.
+                # Retry them one by one, so that a bad change does not fail the others.
                 for change in batch:
                     self._commit([change])
         for change in batch:

@@ -15,6 +15,8 @@ _MAX_EVENTS = 200
 
 
 class Tally(NamedTuple):
+    """A running total of one printer's jobs, for /metrics."""
+
     printer: str
     kind: str
     """Either "finished", labelled by how jobs ended, or "delivered", labelled by bucket."""
@@ -24,6 +26,8 @@ class Tally(NamedTuple):
 
 
 class History:
+    """Reads jobs' timelines and the running totals."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -79,7 +83,7 @@ def _tally(connection: Connection, job: Job, kind: str, label: str, seconds: flo
 
 
 def log_event(job: Job, outcome: str, message: str) -> None:
-    """One line, with what accounting needs. The title is private, and is left out."""
+    """Log one line about a job, with what accounting needs. The title is private, and left out."""
     fields = {
         "event": outcome,
         "job": job.id,

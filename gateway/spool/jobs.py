@@ -24,6 +24,8 @@ def within(phases: Container[str]) -> Guard:
 
 
 class Jobs:
+    """Creates jobs and changes them. `Queries` reads them."""
+
     def __init__(self, database: Database, documents: Documents, settings: Settings) -> None:
         self._database = database
         self._batches = Batches(database)
@@ -31,7 +33,7 @@ class Jobs:
         self._settings = settings
 
     def check_room(self, printer: str, phase: Phase) -> None:
-        """Refuse early what `create` would refuse after the upload."""
+        """Raise TooManyJobsError now, before the upload, if `create` would raise it afterwards."""
         self._check_room(self._database.read(_COUNTS, [printer]), phase)
 
     def create(
@@ -41,7 +43,7 @@ class Jobs:
         upload: Upload | None = None,
         **columns: Unpack[Columns],
     ) -> Job:
-        """When this returns, the job is on disk."""
+        """Store a new job, and its first document if given. When this returns, it is on disk."""
         now = time.time()
         values: dict[str, object] = {
             **{name: getattr(new, name) for name in new.__struct_fields__},
@@ -124,7 +126,11 @@ class Jobs:
         return job
 
     def claim(self, job_id: int, destination: str) -> tuple[Job, int] | None:
-        """Take a queued job for an attempt, and number that. Its owner still sees it waiting."""
+        """Move a queued job to SENDING, and return it with the attempt's serial number.
+
+        Returns None if it is no longer queued. Its IPP state is unchanged, so its owner still sees
+        it waiting.
+        """
 
         def apply(connection: Connection) -> tuple[Job, int] | None:
             job = rows.select(connection, job_id)

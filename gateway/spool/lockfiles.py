@@ -13,12 +13,15 @@ from pathlib import Path
 
 
 def create(directory: Path) -> tuple[Path, int]:
-    """A new private file and its descriptor. It is live until that is closed."""
+    """Create and lock a private file, and return it with its descriptor.
+
+    The file is "live" until the descriptor is closed.
+    """
     while True:
         path = directory / secrets.token_hex(12)
         descriptor = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
         fcntl.flock(descriptor, fcntl.LOCK_EX)
-        # A sweep may have come between the two calls above.
+        # A sweep may have deleted the file before we locked it. If so, make another.
         if os.fstat(descriptor).st_nlink:
             return path, descriptor
         os.close(descriptor)
@@ -26,7 +29,7 @@ def create(directory: Path) -> tuple[Path, int]:
 
 @contextmanager
 def probe(path: Path) -> Iterator[bool]:
-    """Whether the file is live. One that is not stays so for the length of the block."""
+    """Yield whether the file is live (locked). If not, nobody can lock it until the block ends."""
     try:
         file = path.open("rb")
     except FileNotFoundError:

@@ -30,6 +30,8 @@ class Condition(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
 
 class PrinterRecord(Struct, frozen=True):
+    """What is stored about one printer, with the counts of its unfinished jobs."""
+
     paused: bool = False
     condition: Condition | None = None
     """None until the first contact."""
@@ -55,6 +57,8 @@ _RECORD = f"""
 
 
 class Printers:
+    """Reads and writes printers' records. A record is cached until the database changes."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._cache: dict[str, tuple[int, int, PrinterRecord]] = {}
@@ -80,7 +84,7 @@ class Printers:
         return record
 
     def facts(self, name: str) -> PrinterRecord:
-        """As `get`, but its counts of jobs may be old, so that a stream of jobs costs no query."""
+        """Like `get`, but the job counts may be stale, so a change to a job costs no new query."""
         cached = self._cache.get(name)
         if cached and cached[1] == self._database.printers_revision:
             return cached[2]
@@ -102,7 +106,7 @@ class Printers:
         self._set(name, {"capabilities": _dump(capabilities)})
 
     def mirror(self, name: str, listed: Mapping[ForeignJob, Standing]) -> None:
-        """Make the printer's foreign jobs these. One that stays listed keeps its id."""
+        """Replace the printer's foreign jobs with those `listed`. One that stays keeps its id."""
         now = time.time()
         with self._database.write(durable=False) as connection:
             found = connection.execute(

@@ -23,6 +23,8 @@ _PRINTING_ORDER = """
 
 
 class Selection(NamedTuple):
+    """A filter for a list of jobs. The defaults select every job."""
+
     printer: str | None = None
     except_printers: tuple[str, ...] = ()
     user: str | None = None
@@ -45,6 +47,8 @@ class Selection(NamedTuple):
 
 
 class Queries:
+    """The queries that read jobs. A Spool has them as `find`."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
         self._listed: dict[int, Job] = {}
@@ -54,7 +58,10 @@ class Queries:
         return jobs[0] if jobs else None
 
     def watch(self, job: Job, until: Callable[[Job], bool], timeout: float) -> Job:
-        """The job as it is once `until` holds, or when the time is up; as it was, if it is gone."""
+        """Wait until `until` is true of the job or the time is up, and return the job.
+
+        If the job is deleted meanwhile, return it as it was last seen.
+        """
         deadline = time.monotonic() + timeout
         seen, pause = None, 0.0005
         while True:
@@ -99,7 +106,7 @@ class Queries:
         )
 
     def unsettled(self, printer: str) -> list[Job]:
-        """Jobs of attempts that are under way, or that may have left something behind."""
+        """Jobs being sent, and jobs whose last attempt may have left something at the printer."""
         return self._jobs(
             f"{_ACTIVE} AND printer = ?1 AND phase IN ('sending', 'committed')"
             " UNION SELECT * FROM jobs INDEXED BY jobs_leftover WHERE printer = ?1"
@@ -135,7 +142,7 @@ class Queries:
         return [printer for (printer,) in rows]
 
     def working_printers(self) -> list[str]:
-        """Those with a job of ours that delivery has to send or follow."""
+        """The printers with a job of ours that delivery has to send or follow."""
         rows = self._database.read(
             "SELECT DISTINCT printer FROM counts"
             " WHERE jobs > 0 AND phase IN ('queued', 'sending', 'committed', 'handed')"
@@ -143,12 +150,15 @@ class Queries:
         return [printer for (printer,) in rows]
 
     def cancelling_printers(self) -> list[str]:
-        """Those with a job whose removal from the far queue is asked for."""
+        """The printers with a job that is to be removed from the remote queue."""
         query = f"SELECT DISTINCT printer FROM jobs {_ACTIVE} AND phase = 'handed' AND cancel != ''"
         return [printer for (printer,) in self._database.read(query)]
 
     def _listing(self, clauses: str, values: Sequence[object]) -> list[Job]:
-        """Clients ask for much the same list again and again, so only changed rows are read."""
+        """Like `_jobs`, but with a cache: only the rows whose version has changed are read whole.
+
+        Clients ask for much the same list again and again.
+        """
         versions = self._database.read(f"SELECT id, version FROM jobs {clauses}", values)
         known = self._listed
         changed = {i: v for i, v in versions if i not in known or known[i].version != v}

@@ -11,12 +11,14 @@ _BATCH = 200
 
 
 class Retention:
+    """Deletes finished jobs and their documents."""
+
     def __init__(self, database: Database, documents: Documents) -> None:
         self._database = database
         self._documents = documents
 
     def prune(self, before: float, keep: int) -> None:
-        """Forget jobs that finished before a time, and the oldest beyond a number."""
+        """Delete the jobs that finished `before` a time, then all but the latest `keep` of them."""
         while self._forget("finished_at < ? LIMIT ?", [before, _BATCH]):
             pass
         query = "SELECT total(jobs) FROM counts WHERE phase IN ('completed', 'canceled', 'aborted')"

@@ -40,7 +40,10 @@ def insert(connection: Connection, values: Mapping[str, object]) -> Job:
 
 
 def update(connection: Connection, job: Job, values: Mapping[str, object]) -> Job:
-    """`job` was read in this transaction. Only what differs is written, which spares indexes."""
+    """Change a job's row, and return the new Job. `job` must have been read in this transaction.
+
+    Only the columns that differ are written, which avoids needless updates of indexes.
+    """
     changes = {name: value for name, value in values.items() if getattr(job, name) != value}
     if not changes:
         return job

@@ -16,16 +16,21 @@ _STALE_HEARTBEAT = 30
 
 
 class Signal(StrEnum):
+    """A reason to wake delivery. Each is sent with a printer's name."""
+
     WORK = "work"
     """A printer has a job to send."""
     CHANGED = "changed"
-    """A job was taken back, or its removal from the far queue is asked for."""
+    """A job was cancelled, held or given up, or is to be removed from the remote queue."""
     ASKED = "asked"
     """Someone is looking at a printer, so its state should be fresh."""
 
 
 class Signals:
-    """Signals only hurry delivery: what they announce is in the database, so one may be lost."""
+    """The pipe that wakes delivery, and the lock files that show who is waiting or delivering.
+
+    A signal only saves time. What it announces is in the database, so losing one does no harm.
+    """
 
     def __init__(self, directory: Path) -> None:
         self._delivery_lock = directory / "delivery.lock"
@@ -33,7 +38,8 @@ class Signals:
         self._waiters.mkdir(mode=0o700, exist_ok=True)
         with suppress(FileExistsError):
             os.mkfifo(directory / "signals", 0o600)
-        # Open for reading too, so that writing needs no reader, and reading sees no end.
+        # Open for both reading and writing, so that a write succeeds with no other reader, and a
+        # read never meets the end of the file.
         self._pipe = os.open(directory / "signals", os.O_RDWR | os.O_NONBLOCK)
         weakref.finalize(self, os.close, self._pipe)
 
@@ -55,7 +61,7 @@ class Signals:
 
     @contextmanager
     def waiting(self) -> Iterator[str]:
-        """A token that `is_waiting` confirms until the block, or its process, ends."""
+        """Yield a token for which `is_waiting` is true until the block, or its process, ends."""
         try:
             path, descriptor = lockfiles.create(self._waiters)
         except OSError as error:
@@ -78,12 +84,12 @@ class Signals:
 
     @contextmanager
     def delivering(self) -> Iterator[None]:
-        """Wait to be the one process that delivers."""
+        """Wait for the delivery lock and hold it for the block, so only one process delivers."""
         descriptor = os.open(self._delivery_lock, os.O_RDWR | os.O_CREAT, 0o600)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX)
             os.ftruncate(descriptor, 0)
-            with suppress(OSError):  # The id only informs; a full disk must not stop delivery.
+            with suppress(OSError):  # The pid is only a hint, so a full disk is no error.
                 os.write(descriptor, b"%d\n" % os.getpid())
             yield
         finally:
