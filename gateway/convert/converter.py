@@ -16,6 +16,8 @@ from gateway.settings.model import PrinterSettings, Settings
 
 @dataclass(frozen=True, slots=True)
 class Converted:
+    """A job in its printer's language, ready to be sent."""
+
     documents: tuple[Document, ...]
     copies: int
     """Collated copies that are left for the backend to make."""
@@ -24,7 +26,10 @@ class Converted:
 
 
 class Converter:
-    """Shared by threads, of which `max_conversions` run a converter at any one time."""
+    """Converts jobs. One instance is shared by all threads.
+
+    At most `max_conversions` jobs run outside programs at any one time.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -75,7 +80,8 @@ class Converter:
         parts, written = [], 0
         for number, document in enumerate(documents, 1):
             work.check()
-            # Collated copies of several documents take turns, so no one document can make them.
+            # Collated copies of several documents go A B A B, so they cannot be made one document
+            # at a time.
             part = Route(work, plan, document, number, 1 if documents[1:] else copies).follow()
             written += 0 if part.document is document else part.document.size
             work.check_size(written)
@@ -94,7 +100,10 @@ class Converter:
 
 
 def _separator(plan: Plan) -> bytes | None:
-    """What ends a document and its sheet within a stream; None if only the stream's end does."""
+    """Return the bytes that end a document and its sheet, so that another can follow.
+
+    None if this printer's documents cannot be joined into one stream.
+    """
     if plan.printer.ppd:
         return None
     if pjl.spoken(plan):

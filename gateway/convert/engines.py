@@ -13,16 +13,17 @@ from gateway.convert.worker import Order
 from gateway.convert.workspace import Workspace
 
 _PAGE_SIZE = re.compile(rb"^Page +\d+ size: +([\d.]+) x ([\d.]+) .*\nPage +\d+ rot: +(\d+)$", re.M)
-# Given no page, as by a PDF that it cannot open, pdfwrite makes a blank one and reports success.
+# PostScript that logs the page count. Given no page, as by a PDF that it cannot open, pdfwrite
+# makes a blank one and reports success.
 _COUNT = r"systemdict begin (\npages: ) print currentpagedevice /PageCount get = flush"
 # cupsfilter gives its filters no TMPDIR, and makers' drivers live in /opt.
 _DRIVER_ACCESS = {"/tmp": landlock.WRITE, "/opt": landlock.READ, "/etc/opt": landlock.READ}
 
 
 def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
-    """In points, as a viewer shows them. Also proves that the PDF opens."""
+    """Return each page's size in points, as a viewer shows it. Raises for a broken PDF."""
     listing = work.run(Command([locate("pdfinfo"), "-l", "999999999", INPUT]), pdf).path
-    # The title comes first, and may hold anything.
+    # Skip the title: it is listed first, and could imitate the lines that we look for.
     pages = listing.read_bytes().rpartition(b"\nPages: ")[2]
     sizes = [
         (float(height), float(width)) if int(turn) % 180 else (float(width), float(height))
@@ -34,7 +35,7 @@ def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
 
 
 def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
-    """A PDF of sheets, and the number of sides that one copy prints."""
+    """Run our layout worker. Returns a PDF of sheets, and the number of sides in one copy."""
     files = {"order.json": msgspec.json.encode(order)}
     path, log = work.run(sandbox.python("gateway.convert.worker", files), source)
     return path, int(re.findall(r"^sides: (\d+)$", log, re.MULTILINE)[-1])
@@ -61,7 +62,7 @@ def _paper(plan: Plan) -> tuple[str, str]:
 
 
 def distil(work: Workspace, source: Path, plan: Plan) -> Path:
-    """PostScript or PDF as a new PDF, in grey if the job asks for that."""
+    """Rewrite PostScript or PDF as a new PDF, in grey if the job asks for that."""
     options = ["-dAutoRotatePages=/None", "-dEPSCrop", "-dPreserveAnnots=false", *_paper(plan)]
     if plan.must_drop_color:
         # Without colour profiles, a scanned page takes half the time.
@@ -70,7 +71,7 @@ def distil(work: Workspace, source: Path, plan: Plan) -> Path:
 
 
 def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: Plan) -> Path:
-    """pdftops itself centres each page on the sheet, and turns or shrinks one that needs it."""
+    """Run pdftops, which centres each page on the sheet, and turns or shrinks it if needed."""
     width, height = (str(round(side)) for side in plan.sheet)
     arguments = [locate("pdftops"), "-level2", "-paperw", width, "-paperh", height]
     if last_page:
@@ -82,7 +83,7 @@ def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: P
 
 
 def render(work: Workspace, sheets: Path, plan: Plan) -> Path:
-    """A PDF of sheets as PCL 5, as PCL XL, or as bitmaps for labels."""
+    """Render a PDF of sheets as PCL 5, as PCL XL, or as bitmaps for labels."""
     options = [f"-r{plan.resolution}", *_paper(plan), "-dFIXEDMEDIA"]
     if plan.printer.language == "zpl":
         return _ghostscript(work, sheets, "pbmraw", *options)
@@ -98,7 +99,10 @@ def render(work: Workspace, sheets: Path, plan: Plan) -> Path:
 
 
 def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: ppd.Ppd) -> Path:
-    """Through a PPD's filters, which are told of the device's options and of no layout."""
+    """Run a document through the filters of a PPD's driver, with cupsfilter.
+
+    The filters get only the device's options (paper, tray and so on). The layout is done already.
+    """
     ticket = plan.ticket
     choices = [
         driver.media.get(plan.media),
@@ -107,10 +111,11 @@ def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: 
         driver.media_types.get(ticket.media_type or ""),
         driver.resolutions.get(plan.resolution),
         driver.color_modes.get(ticket.color_mode or ""),
-        # Not cm-calibration: with it, Ghostscript leaves RGB black out of a black-only raster.
+        # Do not add cm-calibration: Ghostscript would then leave RGB black out of a black-only
+        # raster.
         "print-scaling=none nopdfAutoRotate",
     ]
-    # Many a driver is a shell script.
+    # Many drivers are shell scripts, so replace the characters that a shell would expand.
     title, user = (re.sub(r"[`$\\]", "_", pjl.quotable(each)) for each in (plan.title, plan.user))
     arguments = [locate("cupsfilter"), "-e", "-c", f"{SCRATCH}/cups-files.conf"]
     arguments += ["-p", f"{SCRATCH}/printer.ppd", "-i", content_type, "-m", "printer/gateway"]

@@ -1,4 +1,4 @@
-"""Why a document did not become pages, in job-state-reasons keywords."""
+"""The error of a failed conversion, and its reasons as job-state-reasons keywords."""
 
 BROKEN = "document-format-error"
 LOCKED = "document-password-error"

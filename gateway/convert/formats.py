@@ -1,4 +1,4 @@
-"""What a document is, and where it begins and ends inside any PJL around it."""
+"""Recognises a document's format, and where it begins and ends inside any PJL around it."""
 
 import re
 from collections.abc import Iterator
@@ -47,7 +47,8 @@ _SIGNATURES = {
 _PJL_LINE = re.compile(rb"(?:\x1b%-12345X|\x1bE(?=\x1b%-12345X)|[\0\r\n ])*+(@PJL[^\n]*\n)?")
 _ENTER = re.compile(rb"@PJL\s+ENTER\s+LANGUAGE\s*=\s*(\w+)", re.IGNORECASE)
 _PJL_NAMES = {b"PCL": PCL5, b"PCLXL": PCLXL, b"POSTSCRIPT": POSTSCRIPT, b"PDF": PDF}
-# An escape that is not a terminal's is some other printer's language.
+# Bytes that plain text does not have. ESC [ is allowed, as a terminal's escape sequence; any other
+# escape belongs to some printer's language.
 _BINARY = re.compile(rb"[\0-\x06\x0e-\x19\x1c-\x1f]|\x1b[^[]")
 
 
@@ -60,7 +61,7 @@ class Source:
     start: int
     end: int
     pjl_end: int = 0
-    """Where further PJL commands would have the last word; 0 if there is no PJL header."""
+    """The offset at which added PJL commands override the document's own; 0 with no PJL header."""
     charset: str = ""
 
     def blocks(self, start: int | None = None, end: int | None = None) -> Iterator[bytes]:
@@ -74,7 +75,10 @@ class Source:
 
 
 def identify(document: Document) -> Source:
-    """The content has the last word over the client's label, unless that says plain text."""
+    """Recognise a document's format, and find its body inside any PJL.
+
+    The content overrules the format that the client declared, unless that is text/plain.
+    """
     declared, _, parameters = (part.strip() for part in document.format.partition(";"))
     if declared == TEXT:
         charset = re.search(r'charset\s*=\s*"?([^";\s]+)', parameters)
@@ -91,7 +95,7 @@ def identify(document: Document) -> Source:
 
 
 def _skip_pjl(head: bytes) -> tuple[int, int, str | None]:
-    """The start of the body, the end of the PJL settings, and the language that PJL names."""
+    """Return the start of the body, the end of the PJL settings, and the language PJL names."""
     if UEL not in head[:1024] and not head.startswith(b"@PJL"):
         return 0, 0, None
     position = 0
@@ -108,7 +112,8 @@ def _format(body: bytes, declared: str, entered: str | None) -> str:
             return name
     if entered in (PCL5, POSTSCRIPT):
         return entered
-    # These have no signature that must be there; a PDF's may stand behind some junk.
+    # Believe the client: these formats need not begin with a signature, and a PDF's signature may
+    # come after some junk.
     if declared in (PCL5, ZPL, POSTSCRIPT) or (declared == PDF and b"%PDF-" in body[:1024]):
         return declared
     if declared in _SIGNATURES:
@@ -119,7 +124,10 @@ def _format(body: bytes, declared: str, entered: str | None) -> str:
 
 
 def wide_encoding(head: bytes) -> str | None:
-    """UTF-16 or UTF-32, known by its byte-order mark or by the zero bytes of Latin text."""
+    """Return the codec's name if `head` is UTF-16 or UTF-32, and otherwise None.
+
+    They are recognised by a byte-order mark, and UTF-16 also by the zero bytes of Latin text.
+    """
     if head.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
         return "utf-32"
     if head.startswith((b"\xff\xfe", b"\xfe\xff")):

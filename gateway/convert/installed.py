@@ -1,4 +1,4 @@
-"""The engines that conversion uses, and where this host keeps them."""
+"""Finds the outside programs and libraries that conversion uses on this host."""
 
 import os
 import shutil
@@ -26,5 +26,5 @@ PACKAGES = {
 def find(tool: str) -> str | None:
     if tool == PANGO:
         return find_library("pangocairo-1.0")
-    # The service's own PATH comes last: what is there may be out of the reach of `nobody`.
+    # The gateway's own PATH comes last, since the user `nobody` may be unable to run what is there.
     return shutil.which(tool, path=f"{PATH}:{FILTERS}:{os.environ.get('PATH', PATH)}")

@@ -1,6 +1,6 @@
-"""Linux's Landlock, which holds a converter in even after a hostile file has taken it over.
+"""Linux's Landlock, which confines a converter even if a hostile document takes control of it.
 
-It binds the calling thread and the processes that this starts, and needs no privilege.
+It applies to the calling thread and to the processes that the thread starts. It needs no privilege.
 """
 
 import ctypes
@@ -32,10 +32,11 @@ def _call(function: str, *arguments: int | bytes) -> int:
 
 @cache
 def version() -> int:
-    """The kernel's Landlock ABI; 0 if it has none for us."""
+    """Return the kernel's Landlock ABI version, or 0 if Landlock cannot be used."""
     try:
         if "Seccomp:\t2" in Path("/proc/self/status").read_text():
-            # systemd's SystemCallFilter kills a process for a call that it does not list.
+            # Try it in a child first: systemd's SystemCallFilter kills a process that makes a call
+            # which the filter does not list.
             probe = f"import ctypes; ctypes.CDLL(None).syscall({_CREATE_RULESET}, None, 0, 1)"
             subprocess.run([sys.executable, "-IS", "-c", probe], check=True, timeout=30)
         return _call("syscall", _CREATE_RULESET, 0, 0, 1)
@@ -44,7 +45,10 @@ def version() -> int:
 
 
 def confine_thread(paths: Mapping[str, int]) -> None:
-    """For good, leave this thread no way to more privilege, no TCP, and only these paths."""
+    """Confine this thread permanently: no new privileges, no TCP, and only these paths.
+
+    The limits on paths and on TCP apply as far as the kernel's Landlock supports them.
+    """
     _call("prctl", _SET_NO_NEW_PRIVS, 1, 0, 0, 0)
     _call("prctl", _CAP_AMBIENT, _CLEAR_ALL, 0, 0, 0)
     if not (abi := version()):

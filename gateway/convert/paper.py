@@ -1,4 +1,4 @@
-"""What each printer language calls a tray or a paper size, and what it usually has."""
+"""Each printer language's names for trays and paper, and its usual sizes and resolutions."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from gateway.settings.media import SHORT_NAMES, media_size
 
 
 class Tray(NamedTuple):
+    """A paper tray, as each printer language selects it."""
+
     pjl: str
     postscript: str
     pcl5: int

@@ -1,4 +1,4 @@
-"""Mends the two-sided commands of Ghostscript's PCL. Output that is right already stays so."""
+"""Corrects the duplex commands in Ghostscript's PCL. Correct output passes unchanged."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -8,7 +8,8 @@ from gateway.convert.plan import Plan
 
 # The end of a BeginPage: MediaSource, DuplexPageMode, DuplexPageSide and the operator.
 _XL_SIDE = re.compile(rb"(\xf8\x26\xc0[\0\1]\xf8\x35\xc0)[\0\1](\xf8\x36\x43)")
-# On a back side, the registration offset across the binding edge counts the other way.
+# Long-edge commands and their short-edge replacements. On a back side, the registration offset
+# across the binding edge has the opposite sign.
 _SHORT_EDGE = {
     b"\x1b&l1S\x1b&l0O": b"\x1b&l2S\x1b&l0O",
     b"\f\x1b&l180u36Z": b"\f\x1b&l-180u-36Z",
@@ -23,7 +24,7 @@ def mended(blocks: Iterable[bytes], plan: Plan) -> Iterable[bytes]:
         sides = cycle((b"\0", b"\1"))
         return _replaced(blocks, _XL_SIDE, lambda page: page[1] + next(sides) + page[2])
     if plan.tumble:
-        # Its ljet4d device takes Tumble, and binds the long edge all the same.
+        # Ghostscript's ljet4d device accepts Tumble, but still binds on the long edge.
         return _replaced(blocks, _LONG_EDGE, lambda command: _SHORT_EDGE[command[0]])
     return blocks
 

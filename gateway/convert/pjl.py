@@ -11,16 +11,21 @@ _NAMES = {"postscript": b"POSTSCRIPT", "pdf": b"PDF", "pcl5": b"PCL", "pclxl": b
 
 
 def spoken(plan: Plan) -> bool:
+    """Whether this printer's jobs are wrapped in PJL."""
     return plan.printer.pjl and plan.printer.language in _NAMES
 
 
 def quotable(text: str) -> str:
-    """A PJL string has no escapes, and printers show at most 80 characters of one."""
+    """Make text fit for a PJL string, which has no escapes. Printers show up to 80 characters."""
     return tidy(text, 80).replace('"', "'")
 
 
 def settings(plan: Plan, *, defaults: bool) -> bytes:
-    """Without `defaults`, only what the job asked for: the document has settings of its own."""
+    """Return the job's options as PJL SET commands.
+
+    Without `defaults`, only the options that the job asked for are set. That is for a document
+    which has settings of its own.
+    """
     ticket, values = plan.ticket, []
     if plan.sides and (defaults or ticket.sides):
         values.append(f"DUPLEX={'ON' if plan.duplex else 'OFF'}")
@@ -38,6 +43,7 @@ def settings(plan: Plan, *, defaults: bool) -> bytes:
 
 
 def frame(body: Iterable[bytes], plan: Plan, options: bytes) -> Iterator[bytes]:
+    """Wrap `body` in a PJL job with these `options`, if the printer takes PJL."""
     enter = b"@PJL ENTER LANGUAGE=%s\r\n" % _NAMES[plan.printer.language]
     if spoken(plan):
         name, user = quotable(plan.title).encode(), quotable(plan.user).encode()
@@ -46,7 +52,7 @@ def frame(body: Iterable[bytes], plan: Plan, options: bytes) -> Iterator[bytes]:
         yield from body
         yield b"%s@PJL EOJ\r\n%s" % (UEL, UEL)
     elif plan.printer.language == "pclxl":
-        # There is no other way into PCL XL.
+        # Even with PJL turned off: a printer enters PCL XL only by this command.
         yield UEL + enter
         yield from body
         yield UEL
@@ -55,7 +61,10 @@ def frame(body: Iterable[bytes], plan: Plan, options: bytes) -> Iterator[bytes]:
 
 
 def amend(source: Source, body: Iterable[bytes], plan: Plan) -> Iterator[bytes]:
-    """A driver's own PJL stays, and the job's options follow it so that they prevail."""
+    """Add the job's options to a document that is already in the printer's language.
+
+    Any PJL that the client's driver wrote is kept. Our commands follow it, and so override it.
+    """
     options = settings(plan, defaults=False) if spoken(plan) else b""
     if not source.pjl_end:
         yield from frame(body, plan, options)

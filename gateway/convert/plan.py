@@ -12,6 +12,8 @@ from gateway.settings.model import PrinterSettings
 
 @dataclass(frozen=True, slots=True)
 class Plan:
+    """How one job is to be printed: its ticket, completed with the printer's defaults."""
+
     ticket: Ticket
     printer: PrinterSettings
     offer: Capabilities
@@ -32,7 +34,7 @@ class Plan:
 
     @property
     def sides(self) -> str | None:
-        """None for a printer that has no second side to be told about."""
+        """The IPP `sides` keyword to print with, or None if the printer offers no choice."""
         return (self.ticket.sides or self.offer.sides[0]) if len(self.offer.sides) > 1 else None
 
     @property
@@ -49,7 +51,10 @@ class Plan:
 
     @property
     def must_drop_color(self) -> bool:
-        """A monochrome printer does that by itself."""
+        """Whether the job asks a colour printer for monochrome.
+
+        A monochrome printer drops the colour by itself.
+        """
         return "color" in self.offer.color_modes and self.ticket.color_mode == "monochrome"
 
     @property
@@ -64,7 +69,10 @@ class Plan:
         return self.fits(size) or self.fits(size[::-1])
 
     def order(self, document_format: str, number: int, *, landscape: bool) -> Order:
-        """The layout of the job's `number`th document, which may say that it is `landscape`."""
+        """Return the layout instructions for the job's `number`th document.
+
+        `landscape` says that the document has already turned its own pages.
+        """
         ticket, raster = self.ticket, document_format in (PWG, URF)
         # A client renders its raster the way that the sheet is fed, so it is turned already.
         turned = raster or (landscape and ticket.orientation in LANDSCAPES)

@@ -22,7 +22,7 @@ _COMMENTS = re.compile(rb"[^\r\n]*[\r\n]+(?:%[^\r\n]*[\r\n]+)*+")
 
 
 class Outline(NamedTuple):
-    """The offsets in pdftops's output at which its parts begin."""
+    """A PostScript file from pdftops, with the offsets at which its parts begin."""
 
     path: Path
     end_setup: int
@@ -33,7 +33,10 @@ class Outline(NamedTuple):
 
 
 def features(plan: Plan, *, defaults: bool) -> bytes:
-    """Each stands alone, so that a printer that lacks one still obeys the others."""
+    """Return the job's options as setpagedevice requests.
+
+    Each is a separate request, so that a printer that lacks one feature still obeys the others.
+    """
     requests = []
     if plan.sides and (defaults or plan.ticket.sides):
         requests.append(f"/Duplex {str(plan.duplex).lower()} /Tumble {str(plan.tumble).lower()}")
@@ -49,14 +52,17 @@ def _request(keys: str) -> bytes:
 
 
 def _string(text: str) -> bytes:
-    """At four characters to a byte, this keeps a comment within DSC's 255."""
+    """Return `text` as a PostScript string for a DSC comment.
+
+    It is cut to 60 bytes: an escaped byte takes four characters, and a DSC line holds 255.
+    """
     return b"(%s)" % re.sub(
         rb"[^ -~]|[()\\]", lambda odd: b"\\%03o" % odd[0][0], tidy(text, 60).encode()
     )
 
 
 def _lines(path: Path, start: int, end: int) -> Iterator[bytes]:
-    """Blocks of whole lines."""
+    """Yield a part of the file in blocks that end at line ends."""
     with path.open("rb") as file:
         file.seek(start)
         while block := file.read(min(BLOCK, end - file.tell())):
@@ -83,7 +89,10 @@ def outline(path: Path, check: Callable[[], None]) -> Outline:
 
 
 def finish(document: Outline, plan: Plan, copies: int) -> Iterator[bytes]:
-    """Copies repeat the pages: Level 2 collates only on a printer with a disk."""
+    """Yield pdftops's output with the job's title, user, options and copies put in.
+
+    Copies are made by repeating the pages, since a Level 2 printer collates only if it has a disk.
+    """
     path = document.path
     blank = plan.duplex and document.pages % 2
     total = document.pages * copies + blank * (copies - 1)
@@ -125,19 +134,22 @@ def wants_other_paper(source: Source, plan: Plan) -> bool:
 
 
 def is_landscape(source: Source) -> bool:
-    """Whether its program has turned the pages already."""
+    """Whether the document's comments say that its pages are already turned to landscape."""
     said = _ORIENTATION.search(_head(source))
     return bool(said and said[1] == b"Landscape")
 
 
 def lacks_a_page(source: Source) -> bool:
-    """An EPS figure need not end its page, and a printer would then print nothing."""
+    """Whether this is an EPS figure without `showpage`, for which a printer prints nothing."""
     is_figure = re.match(rb"%!PS-Adobe-\S+ EPSF", _head(source))
     return bool(is_figure) and not any(b"showpage" in block for block in source.blocks())
 
 
 def amend(source: Source, plan: Plan) -> Iterator[bytes]:
-    """A client's own PostScript, with the job's options after the document's where it has any."""
+    """Yield a client's own PostScript with the job's options added.
+
+    They go after the document's own setup, if it has one, so that they override it.
+    """
     requests = features(plan, defaults=False)
     if plan.ticket.media and not _PAPER.search(_head(source)):
         requests = _request("/PageSize [{:.0f} {:.0f}]".format(*plan.sheet)) + requests

@@ -25,7 +25,10 @@ _GRAY = re.compile(r"gr[ae]y|mono|black|^k?w?$", re.IGNORECASE)
 
 @dataclass(frozen=True, slots=True)
 class Ppd:
-    """Each mapping leads from an IPP value to the PPD's `Option=Choice`, the default first."""
+    """What a PPD file says about its printer.
+
+    Each mapping leads from an IPP value to the PPD's `Option=Choice`, with the default first.
+    """
 
     content: bytes
     model: str
@@ -61,7 +64,7 @@ class _Entries:
 
 @cache
 def load(path: Path) -> Ppd:
-    """Raises ValueError with the cause."""
+    """Read a PPD file, which may be gzipped. Raises ValueError if it cannot be used."""
     try:
         content = path.read_bytes()
         content = gzip.decompress(content) if content.startswith(b"\x1f\x8b") else content

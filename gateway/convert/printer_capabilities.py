@@ -1,4 +1,4 @@
-"""What a converting printer offers on this host, and what is wrong with its settings."""
+"""What a printer can offer when this host converts for it, and checks of its settings."""
 
 from collections.abc import Iterable
 
@@ -40,7 +40,7 @@ def native_format(printer: PrinterSettings) -> str | None:
 
 
 def _needs(printer: PrinterSettings) -> dict[str, tuple[str, ...]]:
-    """The tools that each format needs on its way to this printer."""
+    """Return, for each document format, the tools that convert it for this printer."""
     if printer.ppd:
         writers = ("cupsfilter", "pdftopdf", "gs", *ppd.load(printer.ppd).filters)
     elif printer.language in ("raw", "text"):
@@ -66,19 +66,19 @@ def capabilities(printer: PrinterSettings) -> Capabilities:
 
 def _usual(base: Capabilities, printer: PrinterSettings) -> Capabilities:
     language = printer.language
-    # A PDF has no words for a tray or a second side, so there they depend on PJL.
-    steerable = language in ("postscript", "pcl5", "pclxl") or (language == "pdf" and printer.pjl)
+    # A PDF cannot select a tray or duplex, so a PDF printer offers those only through PJL.
+    has_options = language in ("postscript", "pcl5", "pclxl") or (language == "pdf" and printer.pjl)
     media = printer.media or paper.usual_media(language)
     resolutions = printer.resolution or paper.usual_resolutions(language)
     return replace(
         base,
         media=media[:1] if language == "text" else media,
         margin=0 if language == "zpl" else 423,
-        media_sources=_unique(["auto", *(printer.trays if steerable else ())]),
+        media_sources=_unique(["auto", *(printer.trays if has_options else ())]),
         media_types=("labels" if language == "zpl" else "stationery",),
-        sides=_SIDES if printer.duplex and steerable else _SIDES[:1],
+        sides=_SIDES if printer.duplex and has_options else _SIDES[:1],
         color_modes=_color_modes(printer.color and language in ("postscript", "pdf", "pclxl")),
-        resolutions=resolutions if steerable else resolutions[:1],
+        resolutions=resolutions if has_options else resolutions[:1],
     )
 
 
@@ -129,6 +129,7 @@ def urf_supported(capabilities: Capabilities) -> tuple[str, ...]:
 
 
 def missing_tools(printer: PrinterSettings) -> list[str]:
+    """Return a sentence for each tool that is not installed, with the formats that need it."""
     losses: dict[str, list[str]] = {}
     for name, needs in _needs(printer).items():
         for tool in _unique(needs):
@@ -142,7 +143,7 @@ def missing_tools(printer: PrinterSettings) -> list[str]:
 
 
 def refusal(name: str, printer: PrinterSettings) -> ConversionError:
-    """Why a document of a format that the printer does not offer cannot be printed."""
+    """Return the error for a document whose format, `name`, this printer does not offer."""
     what = "The document's format was not recognised" if name == AUTO else f"The document is {name}"
     lacking = [tool for tool in _needs(printer).get(name, ()) if not installed.find(tool)]
     cure = f" without {lacking[0]} ({_package(lacking[0])})" if lacking else ""
@@ -156,7 +157,7 @@ def _package(tool: str) -> str:
 
 
 def check_printer(printer: PrinterSettings) -> None:
-    """Raises ValueError, beginning with the key, for a setting that cannot work."""
+    """Raise ValueError for a setting that cannot work. The message begins with its key."""
     for key in ("encoding", "text_charset"):
         if not text.is_charset(name := getattr(printer, key)):
             raise ValueError(f"{key}: {name!r} is not a known character set, such as cp850")

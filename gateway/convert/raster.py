@@ -1,7 +1,7 @@
-"""PWG Raster and URF as PDF, by way of rastertopdf.
+"""Converts PWG Raster and URF to PDF, with CUPS's filter rastertopdf.
 
-That filter prints a cut stream as far as it goes, and reports success. So a tiny page of our own
-is put behind the document: it comes out only if every page before it was whole.
+Given a truncated stream, that filter converts what is there and reports success. So we append a
+tiny page of our own to the document: it comes out only if every page before it was complete.
 """
 
 import struct
@@ -28,7 +28,7 @@ def _end_mark(content_type: str) -> bytes:
 
 
 def to_pdf(work: Workspace, source: Source) -> tuple[Path, int]:
-    """The PDF, and the number of its pages that are the document's."""
+    """Return the PDF and the document's page count, which leaves out our extra last page."""
     marked = work.write(chain(source.blocks(), [_end_mark(source.format)]))
     pdf = engines.raster_to_pdf(work, marked, source.format)
     *pages, last = engines.page_sizes(work, pdf)

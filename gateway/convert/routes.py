@@ -1,4 +1,4 @@
-"""The way from each format to each printer language. Every option is applied in one place."""
+"""The steps from each format to each printer language. Each option is applied by one step."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -34,13 +34,16 @@ class Part(NamedTuple):
 
     document: Document
     pages: int | None
-    """Of one copy."""
+    """The number of pages in one copy, if it is known."""
     copies: int = 1
     """How many copies it holds."""
 
 
 class Route:
-    """Converts the job's `number`th document. It may make `copies`, or leave them all unmade."""
+    """The conversion of one document, the job's `number`th, into the printer's language.
+
+    The result holds either all the `copies` or just one; `Part.copies` says which.
+    """
 
     def __init__(
         self, work: Workspace, plan: Plan, document: Document, number: int, copies: int
@@ -58,7 +61,7 @@ class Route:
             raise printer_capabilities.refusal(source.format, plan.printer)
         if source.format == self._native == TEXT:
             return self._part(text.for_line_printer(self._text(), plan.printer.encoding), None)
-        if source.format == self._native and (part := self._as_it_is()):
+        if source.format == self._native and (part := self._pass_through()):
             return part
         if plan.printer.ppd:
             return self._for_driver(ppd.load(plan.printer.ppd))
@@ -66,15 +69,18 @@ class Route:
             return self._for_postscript()
         if self._native == PDF:
             sheets, pages = self._sheets(self._copies)
-            return self._framed(_whole(sheets).blocks(), pages, self._copies)
+            return self._framed(_without_pjl(sheets).blocks(), pages, self._copies)
         sheets, pages = self._sheets(1)
         rendered = engines.render(self._work, sheets, plan)
         if self._native == formats.ZPL:
             return self._part(zpl.labels(rendered), pages)
-        return self._framed(pcl.mended(_whole(rendered).blocks(), plan), pages)
+        return self._framed(pcl.mended(_without_pjl(rendered).blocks(), plan), pages)
 
-    def _as_it_is(self) -> Part | None:
-        """A document in the printer's language, unless the job's options need its pages."""
+    def _pass_through(self) -> Part | None:
+        """Pass on a document that is already in the printer's language, adding only options.
+
+        Returns None if the job's options, or the document itself, call for a full conversion.
+        """
         source, plan, pages = self._source, self._plan, None
         order = self._order()
         if PDF not in plan.offer.formats or source.format not in (PDF, POSTSCRIPT):
@@ -123,7 +129,7 @@ class Route:
         # pdftops fits pages to the sheet as print-scaling=auto asks, which saves a process.
         if order.format != PDF or order.rearranges or order.scaling == "none":
             if self._source.format == PDF:
-                self._require_whole(pdf)
+                self._require_intact(pdf)
             pdf, last_page = engines.lay_out(work, pdf, order)
         program = engines.pdf_to_postscript(work, pdf, last_page, plan)
         outline = postscript.outline(program, work.check)
@@ -131,7 +137,7 @@ class Route:
         return self._framed(postscript.finish(outline, plan, copies), outline.pages, copies)
 
     def _sheets(self, copies: int) -> tuple[Path, int]:
-        """A PDF whose pages are the sides to print, and their number in one copy."""
+        """Return a PDF whose pages are the sides to print, and the number of sides in one copy."""
         pdf, last_page = self._readable()
         order = replace(self._order(), last_page=last_page, copies=copies)
         if order.format == PDF and not last_page:
@@ -141,7 +147,10 @@ class Route:
         return engines.lay_out(self._work, pdf, order)
 
     def _readable(self) -> tuple[Path, int | None]:
-        """The document as PDF, text or an image, and its last page if the file has more."""
+        """Return the document as a PDF, text or image file, which the layout worker can read.
+
+        The second value is the document's last page, if the file has extra pages after it.
+        """
         work, plan, kind = self._work, self._plan, self._source.format
         if kind == TEXT:
             return work.write(piece.encode() for piece in self._text()), None
@@ -150,13 +159,16 @@ class Route:
         path = work.stage(self._source)
         to_gray = plan.must_drop_color and self._native != formats.PCLXL and kind not in (JPEG, PNG)
         if to_gray and kind == PDF:
-            self._require_whole(path)
+            self._require_intact(path)
         if to_gray or kind == POSTSCRIPT:
             path = engines.distil(work, path, plan)
         return path, None
 
-    def _require_whole(self, pdf: Path) -> None:
-        """Poppler judges on every route. Other engines would print the half that they can find."""
+    def _require_intact(self, pdf: Path) -> None:
+        """Raise ConversionError if Poppler cannot read the PDF.
+
+        Poppler decides this on every route. Other engines would print whatever part they can find.
+        """
         engines.page_sizes(self._work, pdf)
 
     def _order(self) -> Order:
@@ -179,6 +191,6 @@ class Route:
         return Document(self._source.document.name, kind, path.stat().st_size, path)
 
 
-def _whole(path: Path) -> Source:
-    """An engine's output, less any PJL that the engine put around it."""
+def _without_pjl(path: Path) -> Source:
+    """Return an engine's output as a Source, which skips any PJL that the engine put around it."""
     return formats.identify(Document("", formats.AUTO, path.stat().st_size, path))

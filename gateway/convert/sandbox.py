@@ -43,18 +43,23 @@ _ENVIRONMENT = {
 
 
 class Limits(NamedTuple):
+    """A converter's limits: its time, and its memory and file size in bytes."""
+
     seconds: float
     memory: int
     file_size: int
 
 
 class Command(NamedTuple):
-    """One that begins with `sys.executable` must give up root by itself, as soon as it is loaded,
-    because `nobody` may be unable to read the interpreter."""
+    """A converter to run, with the files, environment and access that it needs.
+
+    A command that begins with `sys.executable` is not switched to `nobody`, who may be unable to
+    read the interpreter. It must give up root by itself, as soon as it has loaded its modules.
+    """
 
     arguments: Sequence[str]
     files: Mapping[str, bytes] = {}
-    """What it finds in its working folder."""
+    """The files to put in its working folder, by name."""
     environment: Mapping[str, str] = {}
     access: Mapping[str, int] = {}
     """Landlock rights beyond the usual ones."""
@@ -82,8 +87,8 @@ def locate(tool: str) -> str:
 
 
 def python(module: str, files: Mapping[str, bytes]) -> Command:
-    """A module of this package, with the libraries that the gateway itself would find."""
-    # The folder that the gateway was started in may hold its settings and keys.
+    """Return the command that runs one of our modules, with the gateway's own import path."""
+    # Leave out the current folder: it may hold the gateway's settings and keys.
     libraries = [str(path) for entry in sys.path if (path := Path(entry).resolve()) != Path.cwd()]
     packages = [str(_PACKAGE_ROOT / package) for package in ("gateway", "backends")]
     readable = [sys.prefix, sys.base_prefix, *libraries, *packages]
@@ -108,7 +113,7 @@ def run(
     `check` is called twenty times a second, and raises to end the run.
     """
     arguments = [*_launcher(command, limits), *command.arguments]
-    _furnish(scratch, command.files)
+    _prepare_scratch(scratch, command.files)
     paths = _paths(command, source, scratch)
     with source.open("rb") as stdin, target.open("wb") as stdout, _lifeline() as lifeline:
 
@@ -139,9 +144,12 @@ def run(
 
 
 def _launcher(command: Command, limits: Limits) -> list[str]:
-    """Each of these replaces itself with the next, so there is one process in all."""
+    """Return the prlimit and setpriv arguments that go in front of a command.
+
+    Each of these programs execs the next, so there is only one process.
+    """
     launcher = [locate("prlimit"), f"--as={limits.memory}", f"--fsize={limits.file_size}"]
-    # `check` keeps the time. This holds even if the gateway is frozen.
+    # `check` enforces the time limit. The CPU limit is a fallback in case the gateway is frozen.
     launcher += [f"--cpu={math.ceil(limits.seconds) * (os.cpu_count() or 1) + 1}", "--core=0"]
     if (user := other_user()) and command.arguments[0] != sys.executable:
         launcher += [locate("setpriv"), f"--reuid={user[0]}", f"--regid={user[1]}"]
@@ -149,7 +157,7 @@ def _launcher(command: Command, limits: Limits) -> list[str]:
     return launcher
 
 
-def _furnish(scratch: Path, files: Mapping[str, bytes]) -> None:
+def _prepare_scratch(scratch: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
         (scratch / name).write_bytes(content)
         (scratch / name).chmod(0o644)
@@ -166,7 +174,7 @@ def _furnish(scratch: Path, files: Mapping[str, bytes]) -> None:
 
 def _paths(command: Command, source: Path, scratch: Path) -> dict[str, int]:
     paths = dict.fromkeys([*_SYSTEM, command.arguments[0]], landlock.READ) | dict(command.access)
-    # A folder that holds the spool stays shut, even if programs live there too.
+    # Files in a folder above the spool must not be readable, even if programs live there too.
     for folder in map(str, scratch.resolve().parents):
         if paths.get(folder) == landlock.READ:
             paths[folder] = landlock.LIST
@@ -176,9 +184,10 @@ def _paths(command: Command, source: Path, scratch: Path) -> dict[str, int]:
 
 @contextmanager
 def _lifeline() -> Iterator[int]:
-    """A pipe's end that kills its owner when the other end closes, as it does if we are killed.
+    """Yield the read end of a pipe that kills the converter if the gateway dies.
 
-    Unlike PR_SET_PDEATHSIG, it reaches a whole process group and needs no code in the child.
+    When our end closes, the kernel sends SIGKILL to the read end's owner (F_SETOWN). Unlike
+    PR_SET_PDEATHSIG, this reaches a whole process group and needs no code in the child.
     """
     theirs, ours = os.pipe()
     try:
@@ -191,7 +200,10 @@ def _lifeline() -> Iterator[int]:
 
 
 def _watch(process: subprocess.Popen[bytes], check: Callable[[], None]) -> str:
-    """Wait for the end, but leave the process unreaped, so that its group id stays ours."""
+    """Wait for the process to exit, and return the end of its log.
+
+    The process is left unreaped, so that its group id cannot be reused before we kill the group.
+    """
     assert process.stderr
     poller = select.poll()
     poller.register(process.stderr, select.POLLIN)

@@ -13,7 +13,7 @@ from gateway.convert.formats import BLOCK, Source, wide_encoding
 
 # Python has these codecs too, but no file is saved in them.
 _NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
-# An escape would be a command to the printer.
+# Control and invisible characters, which are dropped. An ESC would be a command to the printer.
 _UNSEEN = re.compile("[\x01-\x08\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
 # A terminal's colours, and the overstriking of a manual page.
 _DECORATION = re.compile("\x1b\\[[0-9;]*[mK]|[^\n\f]\x08")
@@ -38,10 +38,10 @@ def is_charset(name: str) -> bool:
 
 
 def read(source: Source, fallback: str, check: Callable[[], None]) -> Iterator[str]:
-    """The text in pieces, with LF line ends and no control characters but tab and form feed."""
+    """Yield the text in pieces, with LF line ends and no other controls but tab and form feed."""
     charset = _charset(source, fallback, check)
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(charset)(), translate=True)
-    line, inked, held = 1, False, ""
+    line, has_text, held = 1, False, ""
     blocks = source.blocks()
     while True:
         block = next(blocks, b"")
@@ -57,14 +57,14 @@ def read(source: Source, fallback: str, check: Callable[[], None]) -> Iterator[s
             raise ConversionError(BROKEN, "The document holds zero bytes, so it is not plain text.")
         piece = _UNSEEN.sub("", _DECORATION.sub("", piece.rstrip("\0")))
         piece = unicodedata.normalize("NFC", _BREAKS.sub("\n", piece))
-        # The next block may begin with the last letter's accent.
+        # Hold back the last character: the next block may begin with its combining accent.
         piece, held = (piece[:-1], piece[-1:]) if block else (piece, "")
         line += piece.count("\n")
-        inked = inked or bool(piece.strip())
+        has_text = has_text or bool(piece.strip())
         yield piece
         if not block:
             break
-    if not inked:
+    if not has_text:
         raise ConversionError(UNPRINTABLE, "The text has nothing to print.")
 
 
@@ -86,12 +86,13 @@ def _charset(source: Source, fallback: str, check: Callable[[], None]) -> str:
         piece = decoder.decode(block, final=not block)
         beyond_ascii += len(piece) - len(piece.encode("ascii", "ignore"))
         stray += len(_STRAY.findall(piece))
-    # UTF-8 with a damaged byte is refused: in a code page, all of its accents would be garbled.
+    # Text that is mostly valid UTF-8 counts as UTF-8, so a damaged byte makes `read` refuse it.
+    # Reading it in the fallback code page would garble all of its accents.
     return "utf-8" if stray * 4 <= beyond_ascii else fallback
 
 
 def for_line_printer(pieces: Iterable[str], encoding: str) -> Iterator[bytes]:
-    """CRLF after each line, and one form feed at the end."""
+    """Encode text for a line printer, with CRLF after each line and one form feed at the end."""
     encoder = codecs.getincrementalencoder(encoding)()
     ending = ""
     for piece in pieces:

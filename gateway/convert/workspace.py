@@ -31,11 +31,18 @@ _MAX_COPIED = 2**28
 
 
 class Output(NamedTuple):
+    """What a converter produced: its output file, and the end of its log."""
+
     path: Path
     log: str
 
 
 class Workspace:
+    """One job's temporary files during conversion.
+
+    It runs the job's converters, and enforces the limits on time, memory and output.
+    """
+
     def __init__(
         self, settings: Settings, slots: Semaphore, directory: Path, stopped: Callable[[], bool]
     ) -> None:
@@ -55,6 +62,7 @@ class Workspace:
             path.unlink(missing_ok=True)
 
     def check(self) -> None:
+        """Raise if the conversion has been stopped or has run out of time."""
         self._check_stop()
         if time.monotonic() > self._deadline:
             seconds = self._settings.conversion_timeout
@@ -72,7 +80,7 @@ class Workspace:
         return path
 
     def stage(self, source: Source) -> Path:
-        """The document without its PJL, as a file that a converter's user can open."""
+        """Return the document, without its PJL, as a file that the converter's user can open."""
         content = source.document.content
         whole = source.end - source.start == source.document.size
         if isinstance(content, Path) and whole and not sandbox.other_user():
@@ -117,16 +125,26 @@ class Workspace:
             )
 
     def can_copy(self, size: int, copies: int) -> bool:
-        """Larger runs are left to the backend, which needs no disk to make them."""
+        """Whether these copies are small enough to write out in full.
+
+        Larger runs are left to the backend, which needs no disk space to make them.
+        """
         return size * copies <= min(_MAX_COPIED, self._settings.max_conversion_output // 2)
 
     def _confirm_space(self, written: int) -> None:
-        """A document can put any words in the log, and a full disk means another try."""
+        """Raise ENOSPC if the disk really is nearly full.
+
+        The log alone is no proof: a document can put any words there, and ENOSPC gets the job
+        retried.
+        """
         if shutil.disk_usage(self._directory).free < written + 256 * _NEARLY_FULL:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self._directory))
 
     def _take_slot(self) -> None:
-        """Taken late, so that a document that needs no converter never waits for one."""
+        """Wait for one of the `max_conversions` slots. The wait does not count against the time.
+
+        The slot is taken on first use, so that a document that needs no converter never waits.
+        """
         if not self._has_slot:
             began = time.monotonic()
             while not self._slots.acquire(timeout=0.05):
@@ -139,7 +157,8 @@ class Workspace:
         path.touch(0o600, exist_ok=False)
         self._files.append(path)
         if sandbox.other_user():
-            # The closed folder keeps it private; a converter has only the descriptor.
+            # Readable by `nobody`, but still private: the folder is closed to other users, and a
+            # converter reaches the file only through its descriptor.
             path.chmod(0o644)
         return path
 

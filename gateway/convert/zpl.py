@@ -13,7 +13,7 @@ _MAX_FIELD = 99_999
 
 
 def labels(bitmaps: Path) -> Iterator[bytes]:
-    """One label for each image of a PBM file."""
+    """Yield ZPL with one label for each image of a PBM file."""
     with bitmaps.open("rb") as file:
         while head := file.read(256):
             if not (header := _HEADER.match(head)):
@@ -32,7 +32,10 @@ def labels(bitmaps: Path) -> Iterator[bytes]:
 
 
 def _rows(band: bytes, stride: int) -> Iterator[str]:
-    """A colon repeats the row above, and a comma fills the rest of a row with white."""
+    """Yield each row of a bitmap in ZPL's compressed hexadecimal.
+
+    A colon repeats the row above, and a comma fills the rest of a row with white.
+    """
     above = None
     for start in range(0, len(band), stride):
         row = band[start : start + stride]
@@ -45,7 +48,7 @@ def _rows(band: bytes, stride: int) -> Iterator[str]:
 
 
 def _counted(run: re.Match[str]) -> str:
-    """G to Y count 1 to 19, and g to z count 20 to 400."""
+    """Compress a run of one digit. In ZPL, G to Y count 1 to 19, and g to z count 20 to 400."""
     full, rest = divmod(len(run[0]), 400)
     twenties, ones = divmod(rest, 20)
     last = chr(ord("f") + twenties) * (twenties > 0) + chr(ord("F") + ones) * (ones > 0)

@@ -1,9 +1,14 @@
-"""The registered numbers that the gateway uses. Messages carry plain ints, so others survive."""
+"""The registered numbers that the gateway uses.
+
+Messages carry plain ints, so a number that is not listed here survives decoding and encoding.
+"""
 
 from enum import IntEnum
 
 
 class Code(IntEnum):
+    """A registered number that also has a keyword."""
+
     @property
     def keyword(self) -> str:
         """The name as the RFCs spell it."""
@@ -11,7 +16,7 @@ class Code(IntEnum):
 
 
 class GroupTag(Code):
-    """RFC 8010 section 3.5.1."""
+    """The tag that begins a group of attributes, or ends them all (RFC 8010 section 3.5.1)."""
 
     OPERATION = 0x01
     JOB = 0x02
@@ -21,7 +26,7 @@ class GroupTag(Code):
 
 
 class Tag(Code):
-    """RFC 8010 section 3.5.2, and RFC 3380's not-settable."""
+    """The tag that gives a value's syntax (RFC 8010 section 3.5.2; not-settable is RFC 3380's)."""
 
     UNSUPPORTED = 0x10
     UNKNOWN = 0x12
@@ -51,7 +56,10 @@ class Tag(Code):
 
 
 class Operation(Code):
-    """RFC 8011 section 5.4.15, RFC 3380, PWG 5100.11 and 5100.13, and CUPS's own."""
+    """A request's operation-id.
+
+    From RFC 8011 section 5.4.15, RFC 3380, PWG 5100.11 and 5100.13, and CUPS's own.
+    """
 
     PRINT_JOB = 0x02
     PRINT_URI = 0x03
@@ -80,7 +88,7 @@ class Operation(Code):
 
 
 class Status(Code):
-    """RFC 8011 appendix B, RFC 3380, and PWG 5100.7 for the last two."""
+    """A reply's status-code (RFC 8011 appendix B, RFC 3380, and PWG 5100.7 for the last two)."""
 
     OK = 0x0000
     OK_IGNORED_OR_SUBSTITUTED_ATTRIBUTES = 0x0001
@@ -124,7 +132,7 @@ class Status(Code):
 
 
 class JobState(Code):
-    """RFC 8011 section 5.3.7."""
+    """The values of job-state (RFC 8011 section 5.3.7)."""
 
     PENDING = 3
     PENDING_HELD = 4
@@ -136,7 +144,7 @@ class JobState(Code):
 
 
 class PrinterState(Code):
-    """RFC 8011 section 5.4.11."""
+    """The values of printer-state (RFC 8011 section 5.4.11)."""
 
     IDLE = 3
     PROCESSING = 4

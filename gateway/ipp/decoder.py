@@ -1,4 +1,4 @@
-"""Bytes to messages, from a stream, within limits."""
+"""Decodes a message from a stream, within limits on its size and depth."""
 
 import struct
 from typing import NamedTuple, Protocol
@@ -17,11 +17,15 @@ _MEMBER_NAME = int(Tag.MEMBER_NAME)
 
 
 class Readable(Protocol):
+    """A stream of bytes that a message can be decoded from."""
+
     def read(self, size: int, /) -> bytes:
-        """At most `size` bytes, and none only at the end."""
+        """Return at most `size` bytes. An empty result means the end of the stream."""
 
 
 class Limits(NamedTuple):
+    """The most that `decode` accepts in one message."""
+
     size: int = 2**20
     """Bytes before the document."""
     values: int = 10_000
@@ -31,7 +35,10 @@ class Limits(NamedTuple):
 
 
 class DecodeError(ValueError):
-    """The one error of decoding. `header` is there if it could be read, for the answer."""
+    """A message cannot be decoded.
+
+    `header` is the message's header if that much could be read, so that a reply can be made.
+    """
 
     def __init__(self, problem: str, offset: int, header: Header | None) -> None:
         super().__init__(f"{problem} (at byte {offset})")
@@ -43,7 +50,7 @@ class LimitError(DecodeError):
     """The message may be well formed, but it is too large or too deep."""
 
     limit = ""
-    """The field of `Limits` that it is past."""
+    """The name of the field of `Limits` that was exceeded."""
 
 
 def decode(stream: Readable, limits: Limits | None = None) -> Message:
@@ -74,7 +81,7 @@ class _Decoder:
                 return Message(self._header, self._groups)
             else:
                 self._groups.append(Group(tag, []))
-        raise self._past("values", f"more than {self._limits.values} attribute values")
+        raise self._over_limit("values", f"more than {self._limits.values} attribute values")
 
     def _add(self, tag: int, name: bytes, raw: bytes) -> None:
         if self._collections:
@@ -110,7 +117,9 @@ class _Decoder:
     def _value(self, tag: int, raw: bytes, name: str) -> Value:
         if tag == _COLLECTION:
             if len(self._collections) >= self._limits.depth:
-                raise self._past("depth", f"collections that nest deeper than {self._limits.depth}")
+                raise self._over_limit(
+                    "depth", f"collections that nest deeper than {self._limits.depth}"
+                )
             self._collections.append([])
             return Value(tag, self._collections[-1])
         try:
@@ -127,7 +136,7 @@ class _Decoder:
 
     def _take(self, size: int) -> bytes:
         if self._offset + size > self._limits.size:
-            raise self._past("size", f"more than {self._limits.size} bytes of attributes")
+            raise self._over_limit("size", f"more than {self._limits.size} bytes of attributes")
         data = self._read(size)
         while len(data) < size:
             if not (more := self._read(size - len(data))):
@@ -140,7 +149,7 @@ class _Decoder:
     def _error(self, problem: str) -> DecodeError:
         return DecodeError(problem, self._offset, self._header)
 
-    def _past(self, limit: str, problem: str) -> LimitError:
+    def _over_limit(self, limit: str, problem: str) -> LimitError:
         error = LimitError(problem, self._offset, self._header)
         error.limit = limit
         return error

@@ -1,4 +1,4 @@
-"""Messages to bytes."""
+"""Encodes a message as bytes."""
 
 import struct
 
@@ -14,7 +14,7 @@ _END_COLLECTION = bytes([Tag.END_COLLECTION]) + _EMPTY + _EMPTY
 
 
 def encode(message: Message) -> bytes:
-    """Everything up to and including the end tag. A document, if any, follows it."""
+    """Encode a message up to and including the end tag. A document, if any, follows that."""
     parts = [encode_header(message.header)]
     for group in message.groups:
         parts.append(bytes([group.tag]))
@@ -28,7 +28,7 @@ def encode_header(header: Header) -> bytes:
 
 
 def encode_attribute(attribute: Attribute) -> bytes:
-    """Raises ValueError, naming the attribute, for what the wire cannot carry."""
+    """Encode one attribute. Raises ValueError if IPP cannot carry its name or a value."""
     return _encode_values(_name(attribute), attribute)
 
 

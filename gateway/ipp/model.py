@@ -7,13 +7,15 @@ from msgspec import Struct
 
 
 class Localized(Struct, frozen=True):
-    """textWithLanguage or nameWithLanguage."""
+    """A string with its language: a textWithLanguage or nameWithLanguage value."""
 
     language: str
     text: str
 
 
 class Resolution(Struct, frozen=True):
+    """A resolution value: across the paper's feed direction, and along it."""
+
     cross_feed: int
     feed: int
     units: int = 3
@@ -21,12 +23,17 @@ class Resolution(Struct, frozen=True):
 
 
 class IntRange(Struct, frozen=True):
+    """A rangeOfInteger value. Both bounds are included."""
+
     lower: int
     upper: int
 
 
 class DateTime(Struct, frozen=True):
-    """RFC 2579's DateAndTime. Not a datetime, which has no room for a leap second or -00:00."""
+    """A dateTime value, which is RFC 2579's DateAndTime.
+
+    Python's datetime is not used, since it cannot hold a leap second or the offset -00:00.
+    """
 
     year: int
     month: int
@@ -55,21 +62,29 @@ reader of the whole request knows its charset.
 
 
 class Value(Struct, frozen=True):
+    """One value of an attribute, with the tag that gives its syntax."""
+
     tag: int
     data: Data = None
 
 
 class Attribute(Struct, frozen=True):
+    """A named list of values. A member of a collection is an Attribute too."""
+
     name: str
     values: list[Value]
 
 
 class Group(Struct, frozen=True):
+    """A group of attributes, such as the operation's or one job's."""
+
     tag: int
     attributes: list[Attribute]
 
 
 class Header(NamedTuple):
+    """The first eight bytes of a message."""
+
     version: tuple[int, int]
     code: int
     """The operation of a request, or the status of a response."""
@@ -77,6 +92,8 @@ class Header(NamedTuple):
 
 
 class Message(Struct, frozen=True):
+    """An IPP request or response, without its document."""
+
     header: Header
     groups: list[Group]
 

@@ -16,8 +16,10 @@ _INTEGER = struct.Struct(">i")
 
 
 class Syntax(NamedTuple):
+    """The two functions that decode and encode the values of one syntax."""
+
     read: Callable[[bytes], Data]
-    """Raises ValueError or struct.error for bytes that are no such value."""
+    """Raises ValueError or struct.error if the bytes are not a valid value of this syntax."""
     write: Callable[[Any], bytes]
 
 
@@ -93,4 +95,7 @@ _KNOWN: dict[int, Syntax] = {
 }
 
 SYNTAXES = tuple(_KNOWN.get(tag, _OPAQUE) for tag in range(256))
-"""By tag. An extension value (0x7f) stays opaque, with its real tag in its first four bytes."""
+"""Each tag's syntax, indexed by tag.
+
+An extension value (0x7f) stays opaque, with its real tag in its first four bytes.
+"""

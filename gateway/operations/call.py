@@ -14,8 +14,10 @@ from gateway.service.errors import IppError, bad_request
 
 
 class Body(Readable, Protocol):
+    """The body of an HTTP request: an IPP message, and then any document."""
+
     failure: IppError | None
-    """Why `read` met an end, if that was not the body's own."""
+    """The error that made `read` report an end before the body's real end, if any."""
 
     @property
     def remaining(self) -> int | None:
@@ -30,6 +32,11 @@ def no_printer() -> IppError:
 
 
 class Call:
+    """All that a handler needs: the request, its body, who sent it, and its printer or job.
+
+    `printer` and `job` raise IppError if the request names none, or one that does not exist.
+    """
+
     def __init__(
         self,
         gateway: Gateway,
@@ -46,7 +53,7 @@ class Call:
         self.actor = actor
         self.target = target
         self.printer_or_all = printer
-        """None for the whole gateway, and for a job whose printer has left the settings."""
+        """None if the request is for the whole gateway, or for a job whose printer was removed."""
         self.message = ""
         """The status-message of a successful reply."""
         self._job = job
@@ -67,7 +74,11 @@ class Call:
 
     @property
     def base_uri(self) -> str:
-        """In the scheme that the client used, unless that is less secure (RFC 2910 section 9.2)."""
+        """The scheme, host and port for the URIs in the reply.
+
+        The scheme is the one that the client used, unless that is less secure (RFC 2910 section
+        9.2).
+        """
         endpoints = self.actor.origin.endpoints
         endpoint = endpoints[0]
         if self.target.scheme in ("ipps", "https"):

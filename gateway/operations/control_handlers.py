@@ -40,7 +40,10 @@ def restart_job(call: Call) -> None:
 
 
 def set_job_attributes(call: Call) -> None:
-    """Only job-hold-until, by which CUPS's clients hold and release. All or nothing (RFC 3380)."""
+    """Change job-hold-until, by which CUPS's clients hold and release a job.
+
+    No other attribute can be set, and a request that tries changes nothing at all (RFC 3380).
+    """
     request, job = call.request, call.job
     call.actor.check_owner(call.printer_or_all, job)
     if others := sorted(request.template_names - {"job-hold-until"}):
@@ -67,7 +70,8 @@ def resume_printer(call: Call) -> None:
 
 
 def purge_jobs(call: Call) -> None:
-    # CUPS's `cancel` narrows the operation with these two.
+    # CUPS's `cancel` sends these two: purge-jobs=false cancels the jobs without purging them, and
+    # my-jobs=true cancels only one user's.
     forget, mine = call.request.boolean("purge-jobs"), call.request.boolean("my-jobs")
     if not mine:
         call.actor.check_operator(call.printer_or_all)
@@ -88,19 +92,24 @@ def identify_printer(call: Call) -> None:
 
 
 def _ours(call: Call, mine: bool = False) -> list[Job]:
+    """Return the unfinished jobs, without those that others put in the remote queue."""
     jobs = listing.jobs(call.gateway, call.actor, call.printer_or_all, mine=mine)
     return [job for job in jobs if job.phase != Phase.FOREIGN]
 
 
 def _current_job(call: Call) -> Job:
-    """`cancel PRINTER` sends job-id 0."""
+    """Return the first unfinished job, which is what `cancel PRINTER` means by job-id 0."""
     if not (jobs := _ours(call)):
         raise IppError(Status.NOT_POSSIBLE, "There is no job to cancel.")
     return jobs[0]
 
 
 def _cancel_many(call: Call, mine: bool, by_name: bool) -> None:
-    """`cancel -u NAME` sends my-jobs, and NAME as the requesting user, whoever has logged in."""
+    """Cancel all unfinished jobs, or with `mine` only the caller's. job-ids can narrow that.
+
+    With `by_name`, requesting-user-name says whose jobs are meant, whoever has logged in: that is
+    how `cancel -u NAME` asks. Only an operator may name another user.
+    """
     call.request.take("purge-jobs")
     actor = call.actor
     if by_name and actor.claimed not in ("", actor.name):
@@ -111,7 +120,7 @@ def _cancel_many(call: Call, mine: bool, by_name: bool) -> None:
     if wanted := set(call.request.integers("job-ids")):
         jobs = [job for job in jobs if job.id in wanted]
         if missing := sorted(wanted - {job.id for job in jobs}):
-            # PWG 5100.11: one id that cannot be cancelled refuses them all.
+            # PWG 5100.11: if one of the jobs cannot be cancelled, none is.
             call.request.refuse(attribute("job-ids", Tag.INTEGER, *missing))
             raise IppError(Status.NOT_POSSIBLE, f"Job {missing[0]} is not an active job of yours.")
     control.cancel(call.gateway, call.actor, jobs, call.request.string("message", 127))

@@ -1,4 +1,4 @@
-"""From a request's bytes to its reply's, with the checks in RFC 8011's order."""
+"""Decodes a request, checks it in RFC 8011's order, runs its handler, and encodes the reply."""
 
 import logging
 from collections.abc import Callable
@@ -64,11 +64,17 @@ class NotIppError(Exception):
 
 
 class HttpAnswerError(Exception):
-    """The answer is HTTP's own, such as a challenge. It is this exception's cause."""
+    """The request must be answered by HTTP instead of IPP, as with a login challenge.
+
+    The HTTP response is this exception's `__cause__`.
+    """
 
 
 class Door(Protocol):
-    """How a request came in. The two methods may raise HttpAnswerError, which passes through."""
+    """The HTTP side of a request: where it came from, and how its sender logs in.
+
+    Both methods may raise HttpAnswerError, which the dispatcher lets through to its caller.
+    """
 
     origin: Origin
     path: str
@@ -76,13 +82,15 @@ class Door(Protocol):
     """HTTP's User-Agent."""
 
     def identify(self, method: Auth) -> Identity | None:
-        """The name that the request proves, if any."""
+        """Return the user whom the request's credentials prove, if any."""
 
     def challenge(self, method: Auth) -> None:
-        """Ask for credentials; this returns only if none could be right."""
+        """Ask for credentials by raising HttpAnswerError. Returns if no login could succeed."""
 
 
 class Dispatcher:
+    """Answers IPP requests: it runs each one's handler, and turns any error into a reply."""
+
     def __init__(self, gateway: Gateway) -> None:
         settings = gateway.settings
         self._gateway = gateway
@@ -120,7 +128,7 @@ class Dispatcher:
             if isinstance(error, LoginRequiredError):
                 door.challenge(error.method)
             failure = _as_ipp_error(error)
-            status = _as_understood(failure.status, message.header.code, door.agent)
+            status = _client_status(failure.status, message.header.code, door.agent)
             words, groups = failure.message, b""
         data = reply(message.header, status, words, request.unsupported if request else (), groups)
         return in_charset(data, request.charset) if request and request.charset != "utf-8" else data
@@ -185,10 +193,12 @@ def _undecodable(error: DecodeError, cause: IppError | None) -> bytes:
     return reply(error.header, Status.BAD_REQUEST, f"The request is malformed: {error}.")
 
 
-def _as_understood(status: Status, operation: int, agent: str) -> Status:
-    """CUPS's backend/ipp.c reports a job as printed if Send-Document fails with one of _NO_ROOM.
+def _client_status(status: Status, operation: int, agent: str) -> Status:
+    """Return `status`, or a substitute if a CUPS client would take it for success.
 
-    Its own word for "too large" fails the job there, and its queue's error policy applies.
+    CUPS's backend/ipp.c reports a job as printed if Send-Document fails with one of _NO_ROOM. It
+    reads request-value-too-long as "too large": the job then fails there, and the error policy of
+    its queue applies.
     """
     if operation == Operation.SEND_DOCUMENT and status in _NO_ROOM and agent.startswith("CUPS/"):
         return Status.REQUEST_VALUE_TOO_LONG

@@ -1,4 +1,4 @@
-"""Print-URI's downloads, from the hosts that the settings list and from no other."""
+"""Downloads documents for Print-URI and Send-URI, only from the hosts in `print_uri_hosts`."""
 
 import ftplib
 import http.client
@@ -22,7 +22,11 @@ _FAILURES = (OSError, EOFError, ValueError, http.client.HTTPException, ftplib.Er
 
 
 def fetch(uri: str, settings: Settings) -> Iterator[bytes]:
-    """A URI that is not allowed is refused at once; the rest happens as the blocks are read."""
+    """Return the document at `uri` as an iterator of blocks.
+
+    A malformed URI or an unsupported scheme is refused at once. The host is checked and contacted
+    only when the blocks are read.
+    """
     _split(uri)
     return _Download(settings).blocks(uri)
 
@@ -44,7 +48,10 @@ def _failure(why: str) -> IppError:
 
 
 def allowed_addresses(host: str, allowed: Sequence[str]) -> list[str]:
-    """Resolve a host once. Only these addresses are used, so DNS cannot change its mind."""
+    """Resolve `host`, and return those of its addresses that `allowed` permits.
+
+    The caller connects only to these, so a later DNS answer cannot lead it elsewhere.
+    """
     networks, named = [], False
     for entry in allowed:
         try:
@@ -57,7 +64,8 @@ def allowed_addresses(host: str, allowed: Sequence[str]) -> list[str]:
         address = ip_address(place[0])
         if isinstance(address, IPv6Address):
             address = address.ipv4_mapped or address
-        # A listed name vouches for a server, not for this machine or a cloud's metadata service.
+        # Listing a host name does not allow it to resolve to this machine or to a link-local
+        # address, such as a cloud's metadata service.
         inner = address.is_link_local or address.is_unspecified or address.is_multicast
         inner |= address.is_loopback and host != "localhost"
         if any(address in network for network in networks) or (named and not inner):
@@ -143,7 +151,10 @@ class _Download:
         return self._watch(socket.create_connection((last, port), self._timeout))
 
     def _watch(self, link: socket.socket) -> socket.socket:
-        """A socket's own time-out bounds each read, and a server can drip for ever."""
+        """Register a socket to be shut down at the download's deadline.
+
+        A socket's own time-out limits only each read, so a slow server could go on for ever.
+        """
         link.settimeout(self._timeout)
         self._cleanup.enter_context(link)
         self._sockets.append(self._cleanup.enter_context(link.dup()))

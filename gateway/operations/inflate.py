@@ -1,4 +1,4 @@
-"""gzip and deflate, a block at a time, so that a small upload cannot fill the memory."""
+"""Decompresses gzip and deflate in blocks, so that a small upload cannot fill the memory."""
 
 import zlib
 from collections.abc import Iterable, Iterator
@@ -10,7 +10,10 @@ from gateway.service.errors import IppError
 _BLOCK = 256 * 1024
 _GZIP, _ZLIB, _RAW = 31, 15, -15
 _SLACK = 2**20
-"""Input beyond twice the output. Endless empty blocks would otherwise pass every size limit."""
+"""How many bytes of input are allowed beyond twice the output.
+
+Without this, an endless stream of empty blocks would never reach any size limit.
+"""
 
 
 def inflate(blocks: Iterable[bytes], method: str) -> Iterator[bytes]:
@@ -20,7 +23,8 @@ def inflate(blocks: Iterable[bytes], method: str) -> Iterator[bytes]:
         start += block
     if not start:
         return
-    # IPP's deflate is bare (RFC 8011 section 5.4.32), HTTP's is wrapped, and clients mix them up.
+    # IPP's deflate has no zlib header (RFC 8011 section 5.4.32) and HTTP's has one. Clients mix
+    # them up, so look for the header.
     wrapped = start[0] & 0x8F == 8 and int.from_bytes(start[:2]) % 31 == 0
     window = _GZIP if method == "gzip" else _ZLIB if wrapped else _RAW
     try:

@@ -1,4 +1,4 @@
-"""The IPP operations that bring jobs and documents."""
+"""The IPP operations that submit jobs and documents."""
 
 import re
 
@@ -34,7 +34,7 @@ def validate_job(call: Call) -> None:
 
 
 def create_job(call: Call) -> bytes:
-    # Some clients describe the document here already; Send-Document's word is what counts.
+    # Some clients describe the document here already. Check that, but use what Send-Document says.
     _document(call)
     return _receipt(call, intake.create_job(call.gateway, call.actor, call.printer, _order(call)))
 
@@ -77,7 +77,10 @@ def _order(call: Call) -> Order:
 
 
 def _document(call: Call, by_reference: bool = False) -> Incoming:
-    """Nothing is read or fetched until the job has passed every check."""
+    """Check the document's attributes, and return the document still unread.
+
+    Its bytes are read or fetched only once the job has passed every check.
+    """
     request = call.request
     kind = request.string("document-format").lower() or "application/octet-stream"
     if not _MEDIA_TYPE.fullmatch(kind):

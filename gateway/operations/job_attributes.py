@@ -40,7 +40,7 @@ class JobAttributes:
         return b"".join([column(job, self) for job in jobs for column in columns])
 
     def status(self, job: Job) -> PrinterStatus | None:
-        """The state of the printer that an unfinished job waits for."""
+        """Return the status of an unfinished job's printer, or None for a finished job."""
         if job.finished:
             return None
         if job.printer not in self._statuses:
@@ -106,7 +106,7 @@ def _printer_reasons(job: Job, view: JobAttributes) -> bytes:
 
 
 def _printer_message(job: Job, view: JobAttributes) -> str:
-    """The only words about a job that `lpstat -l` shows."""
+    """Return the printer's message, or else the job's: `lpstat -l` shows no other for a job."""
     status = view.status(job)
     return status.message if status and status.message else job.message
 

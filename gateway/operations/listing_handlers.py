@@ -41,11 +41,12 @@ def get_jobs(call: Call) -> bytes:
 
 
 def get_classes(call: Call) -> None:
-    """There are no classes of printers, but `lpstat` asks."""
+    """Answer CUPS-Get-Classes, which `lpstat` sends, with an empty list: we have no classes."""
     call.request.take("requested-attributes")
 
 
 def positive(call: Call, name: str) -> int | None:
+    """Take an integer attribute. A value below 1 is reported as unsupported, and gives None."""
     value = call.request.integer(name)
     if value is not None and value < 1:
         call.request.refuse(attribute(name, Tag.INTEGER, value))

@@ -10,14 +10,18 @@ from gateway.service.options import OPTION_NAMES, check_options, plain_value
 
 
 def read_order(request: Request, printer: Printer, title: str) -> Order:
-    """Call it last: what no one has taken from the request by now counts as unsupported."""
+    """Take the job's options from the request, and check them against the printer.
+
+    Call this last: any attribute that is still in the request is reported as unsupported.
+    """
     fidelity = request.boolean("ipp-attribute-fidelity")
     names = [name for name in reversed(request.attributes) if name in OPTION_NAMES]
     order, unsupported = check_options(printer, filter(None, map(request.take, names)))
     for found in unsupported:
         request.refuse(found)
     refused = [found.name for found in unsupported]
-    # job-password stands among the operation attributes, but asks for something as these do.
+    # job-password is an operation attribute, but ipp-attribute-fidelity covers it like a job
+    # option.
     asking = {*request.template_names, "job-password"}
     refused += [name for name in request.ignore_rest() if name in asking]
     if refused and fidelity:
@@ -29,7 +33,7 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
 
 
 def read_hold(request: Request, printer: Printer | None, default: str) -> str:
-    """job-hold-until, as Hold-Job and Restart-Job have it."""
+    """Take job-hold-until from the request. Returns `default` if it is absent or unsupported."""
     if found := request.take("job-hold-until"):
         value = plain_value(found.values[0])
         if isinstance(value, str) and holds.is_hold(value) and not (printer and printer.direct):

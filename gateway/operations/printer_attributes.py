@@ -1,4 +1,4 @@
-"""The IPP operations that read printers. A reply is kept until a change, or for a second."""
+"""The IPP operations that read printers."""
 
 import time
 from collections.abc import Sequence
@@ -22,13 +22,18 @@ Encoded = dict[str, bytes]
 
 
 class PrinterAttributes:
+    """The handlers of Get-Printer-Attributes, CUPS-Get-Printers and CUPS-Get-Default.
+
+    A printer's encoded attributes are cached until its record changes, and for at most a second.
+    """
+
     def __init__(self, gateway: Gateway, operations: Sequence[int]) -> None:
         self._gateway = gateway
         self._protocol = encoded(description.protocol(gateway.settings, operations))
         self._group = lru_cache(maxsize=64)(self._encode_group)
 
     def get_printer_attributes(self, call: Call) -> bytes:
-        # A client that is given only the host's name tries the root.
+        # A client that knows only the host's name asks at "/", and gets the default printer.
         printer = call.printer_or_all or self._default(call)
         if kind := call.request.string("document-format").lower():
             intake.check_format(printer, kind)
@@ -62,7 +67,7 @@ class PrinterAttributes:
         requested = frozenset(call.request.strings("requested-attributes") or ["all"])
         if for_cups and "all" in requested:
             requested |= {"printer-type", "printer-is-shared", "device-uri"}
-        # A request may name thousands of attributes, which must not be kept as a key.
+        # A request may name thousands of attributes: too many to keep as a cache key.
         group = self._group if len(requested) < 200 else self._encode_group
         endpoints, now, operator = call.actor.origin.endpoints, time.time(), call.actor.operator
         return b"".join(
@@ -89,7 +94,7 @@ class PrinterAttributes:
             **self._protocol,
             **abilities,
         }
-        # Where the printer really is would let a stranger go round the gateway.
+        # Only operators see the printer's real address, which would let others bypass the gateway.
         device = printer.address if operator else endpoints[0].ipp(printer.path)
         by_name = by_name | encoded(
             [
@@ -120,7 +125,10 @@ class PrinterAttributes:
 
 
 def _of_capabilities(capabilities: Capabilities, direct: bool) -> tuple[Encoded, Encoded, Encoded]:
-    """Printers that differ only in their names share these."""
+    """Return the encoded attributes that follow from a printer's capabilities.
+
+    Model, location and description are blanked, so that similar printers share one cache entry.
+    """
     nameless = replace(capabilities, make_and_model="", location="", description="")
     return _encode_capabilities(nameless, direct)
 

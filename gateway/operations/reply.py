@@ -44,7 +44,10 @@ def reply(
     unsupported: Sequence[Attribute] = (),
     groups: bytes = b"",
 ) -> bytes:
-    """In the request's version, or the nearest that is spoken (RFC 8011 section 4.1.8)."""
+    """Return a whole encoded reply.
+
+    It has the request's IPP version, or the nearest that we support (RFC 8011 section 4.1.8).
+    """
     version = request.version
     if version not in VERSIONS:
         version = max((known for known in VERSIONS if known < version), default=VERSIONS[0])
@@ -60,7 +63,10 @@ def reply(
 
 
 def in_charset(data: bytes, charset: str) -> bytes:
-    """A reply in its request's charset (RFC 8011 section 4.1.4.2). What that lacks becomes "?"."""
+    """Re-encode a reply in its request's charset (RFC 8011 section 4.1.4.2).
+
+    A character that the charset lacks becomes "?".
+    """
 
     def recode(item: Attribute) -> None:
         for index, value in enumerate(item.values):

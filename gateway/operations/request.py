@@ -23,14 +23,15 @@ _HINTS = frozenset(
         "requesting-user-uri",
     }
 )
-"""Operation attributes that describe, and ask for nothing."""
+"""Operation attributes that only inform, and so are never reported as unsupported."""
 
 
 class Request:
-    """Raises IppError for a request that breaks RFC 8011 section 4.1.4.
+    """The attributes of one IPP request, read by name.
 
-    Each getter takes its attribute out of `attributes`. What is left at the end was not
-    understood, and is reported as unsupported.
+    The constructor raises IppError for a request that breaks RFC 8011 section 4.1.4. Each getter
+    takes its attribute out of `attributes`. What is left at the end was not understood, and is
+    reported as unsupported.
     """
 
     def __init__(self, message: Message) -> None:
@@ -40,7 +41,8 @@ class Request:
         if [item.name for item in groups[0].attributes[:2]] != _FIRST:
             raise bad_request(f"The first two attributes must be {' and '.join(_FIRST)}.")
         self.unsupported: list[Attribute] = []
-        # One namespace: clients put job-name among the job's attributes, and copies beside it.
+        # Merge all groups, since clients put attributes in the wrong one: job-name among the job
+        # attributes, or copies among the operation's. Of two with one name, the first wins.
         self.attributes = {
             item.name: item for group in reversed(groups) for item in reversed(group.attributes)
         }
@@ -57,7 +59,10 @@ class Request:
         self.language = language if _LANGUAGE.fullmatch(language) else "en"
 
     def take(self, name: str) -> Attribute | None:
-        """None also for an out-of-band value, by which a client says that it has none."""
+        """Remove an attribute and return it.
+
+        Returns None if it is absent or has an out-of-band value, such as no-value.
+        """
         found = self.attributes.pop(name, None)
         return found if found and found.values[0].tag >= Tag.INTEGER else None
 
@@ -80,7 +85,7 @@ class Request:
         return values[0] if values else None
 
     def repair(self, text: str, max_bytes: int = 255) -> str:
-        """A client's text, read in the request's charset and made fit to store."""
+        """Return a client's text, read in the request's charset and made fit to store."""
         return repair(text, max_bytes, latin1=self.charset == "iso-8859-1")
 
     def refuse(self, found: Attribute) -> None:
@@ -88,7 +93,7 @@ class Request:
         self.unsupported.append(self._fit_to_return(found))
 
     def ignore_rest(self) -> list[str]:
-        """Report all that no getter took, and return the names."""
+        """Report each attribute that no getter took as unsupported, and return their names."""
         names = [name for name in reversed(self.attributes) if name not in _HINTS]
         self.attributes.clear()
         self.unsupported += [

@@ -18,6 +18,8 @@ _PATH = re.compile(
 
 
 class Target(NamedTuple):
+    """The printer and job that a request names, and the scheme of its URI."""
+
     printer: str | None = None
     """None is the whole gateway, and "" its default printer."""
     job: int | None = None
@@ -43,10 +45,10 @@ def _parse_uri(uri: str) -> tuple[str, Target | None]:
 
 
 def find_target(request: Request, path: str, uri_needed: bool) -> Target | None:
-    """None if neither the request's URI nor its HTTP path names anything here.
+    """Return what the request is about, or None if neither its URI nor its HTTP path is ours.
 
-    The host in the URI is not compared: a gateway has many names. The HTTP path counts where
-    the URI names no printer, as when a proxy has rewritten one and not the other.
+    The host in the URI is not compared: a gateway has many names. The HTTP path is used if the URI
+    names no printer, as when a proxy has rewritten one and not the other.
     """
     printer_uri, job_uri = request.string("printer-uri", 1023), request.string("job-uri", 1023)
     job_id = request.integer("job-id")

@@ -1,4 +1,11 @@
-"""The printers as clients see them: what each can do, and how it is."""
+"""The printers as clients see them: what each can do, and what state it is in.
+
+A `Directory` holds a `Printer` for each printer in the settings. A `Printer` joins its settings
+with what delivery last recorded about it in the spool, so nothing here contacts a printer. `status`
+works out the IPP state from that record. `description` and `job_template` turn it all into IPP
+attributes, and `choices` is the table of job options. `loading` reads the settings and checks each
+printer's, and `testpage` makes a test page.
+"""
 
 from gateway.printers.loading import load_settings
 from gateway.printers.printer import Directory, Printer

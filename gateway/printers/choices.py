@@ -10,11 +10,13 @@ from gateway.ipp import Attribute, Resolution, Tag, attribute
 
 
 class Choice(NamedTuple):
+    """A job option whose value comes from a list, and where the gateway keeps both."""
+
     tag: Tag
     field: str
-    """Its place in a Ticket."""
+    """The field of Ticket that holds a job's value, or "" if the value is not kept."""
     capability: str
-    """Its list in Capabilities."""
+    """The field of Capabilities that lists a printer's values, or "" if there is none."""
     neutral: str | int
     """What a printer without that list does, unless the document itself says otherwise."""
 

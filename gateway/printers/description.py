@@ -1,4 +1,4 @@
-"""The printer attributes that say what a printer is, and how it is (RFC 8011 section 5.4)."""
+"""The printer attributes that describe a printer and its state (RFC 8011 section 5.4)."""
 
 import math
 import re
@@ -36,14 +36,14 @@ _AUTHENTICATION = {
     "none": "requesting-user-name",
     "digest": "digest",
     "basic": "basic",
-    # How the proxy proves a name is its own business; it challenges the client by itself.
+    # The proxy challenges the client by itself, with a method that we do not know.
     "proxy": "none",
 }
 _UNKNOWN_SUPPLY = Supply("Not reported by the printer", "unknown", "none", -2)
 
 
 def protocol(settings: Settings, operations: Iterable[int]) -> Iterator[Attribute]:
-    """What is the same for every printer."""
+    """Yield the attributes that are the same for every printer."""
     yield attribute("charset-configured", Tag.CHARSET, CHARSETS[0])
     yield attribute("charset-supported", Tag.CHARSET, *CHARSETS)
     yield attribute("compression-supported", Tag.KEYWORD, *COMPRESSIONS)
@@ -86,7 +86,7 @@ def identity(
 
 
 def device_id(capabilities: Capabilities) -> str:
-    """IEEE 1284. The command sets are those that the gateway takes, not those of the device."""
+    """Return the IEEE 1284 device ID. It lists the formats the gateway takes, not the device's."""
     make, _, model = re.sub("[:;,]", " ", capabilities.make_and_model).strip().partition(" ")
     sets = ",".join(_COMMAND_SETS[name] for name in capabilities.formats if name in _COMMAND_SETS)
     return f"MFG:{make};MDL:{model.strip() or make};" + (f"CMD:{sets};" if sets else "")
@@ -146,5 +146,8 @@ def moment(name: str, timestamp: float) -> Iterator[Attribute]:
 
 
 def up_time(timestamp: float) -> int:
-    """Seconds since 1970, which keep growing across restarts (RFC 8011 section 5.4.29)."""
+    """Return an IPP up-time (RFC 8011 section 5.4.29).
+
+    It is in seconds since 1970, so that it keeps growing across restarts.
+    """
     return min(int(timestamp), MAX_INTEGER)

@@ -34,7 +34,7 @@ def job_template(capabilities: Capabilities, direct: bool) -> Iterator[Attribute
     members = ("media-size", *MEMBERS_OF_MEDIA_COL, *MARGINS)
     yield attribute("media-col-supported", Tag.KEYWORD, *members)
     yield attribute("media-col-default", Tag.COLLECTION, *_media_cols(capabilities)[:1])
-    # Which paper is loaded is not known, and phones offer only the sizes that are ready.
+    # List every size as ready: we do not know which is loaded, and phones offer only ready sizes.
     yield attribute("media-ready", Tag.KEYWORD, *capabilities.media)
     yield attribute("media-col-ready", Tag.COLLECTION, *_media_cols(capabilities))
     if capabilities.overrides:
@@ -44,7 +44,7 @@ def job_template(capabilities: Capabilities, direct: bool) -> Iterator[Attribute
 
 
 def media_database(capabilities: Capabilities) -> Attribute:
-    """Sent only to a client that asks for it by name (PWG 5100.7)."""
+    """Return media-col-database, which is sent only if asked for by name (PWG 5100.7)."""
     return attribute("media-col-database", Tag.COLLECTION, *_media_cols(capabilities, bare=True))
 
 
@@ -59,7 +59,7 @@ def abilities(capabilities: Capabilities) -> Iterator[Attribute]:
     yield attribute("document-format-supported", Tag.MIME_MEDIA_TYPE, *capabilities.formats)
     color = "color" in capabilities.color_modes
     yield attribute("color-supported", Tag.BOOLEAN, color)
-    # 0 is all that can be said of a printer whose speed is not known.
+    # The value is 0 for a printer whose speed is not known.
     for name in ["pages-per-minute", "pages-per-minute-color"][: 1 + color]:
         yield attribute(name, Tag.INTEGER, capabilities.pages_per_minute)
     settable = [name for name in CHOICES if name not in MEMBERS_OF_MEDIA_COL]

@@ -30,6 +30,8 @@ _MAX_TEXT = 127
 
 
 class Printer:
+    """One configured printer: its settings, and what the spool last recorded about it."""
+
     def __init__(self, name: str, settings: Settings, spool: Spool) -> None:
         self.name = name
         self.settings = settings.printers[name]
@@ -60,7 +62,11 @@ class Printer:
 
     @property
     def capabilities(self) -> Capabilities:
-        """From the settings if documents are converted here, else from CUPS, else a raw queue's."""
+        """What the printer can do.
+
+        That comes from the settings if the gateway converts its documents, and otherwise from its
+        CUPS server. Failing both, it has the defaults of a raw queue.
+        """
         record = self._spool.printers.facts(self.name)
         source = (record.capabilities, record.report and record.report.make_and_model)
         if self._derived is None or self._derived[0] != source:
@@ -68,19 +74,23 @@ class Printer:
         return self._derived[1]
 
     def accepts(self, document_format: str) -> bool:
-        """A raw printer takes any format, though it can vouch for none."""
+        """Whether the printer takes this format. A raw one takes any, not only those it lists."""
         formats = self.capabilities.formats
         raw = not self.settings.converts and formats == Capabilities().formats
         return raw or document_format in formats
 
     def ask(self, every: float = 0.5) -> None:
-        """Have its state refreshed, for the next to look. No request waits for that."""
+        """Ask delivery to refresh the printer's state, at most once in `every` seconds.
+
+        This does not wait, so only later requests see the result.
+        """
         if (now := time.monotonic()) - self._asked_at >= every:
             self._asked_at = now
             self._spool.signals.send(Signal.ASKED, self.name)
 
     def _mirrored(self, record: PrinterRecord) -> Capabilities | None:
-        # The record may be that of another URI, which the printer had before a restart.
+        # Only a CUPS printer reports capabilities. For any other, the record may be left over from
+        # a different URI that the printer had before a restart.
         return record.capabilities if self.address.startswith("cups:") else None
 
     def _derive(self, record: PrinterRecord) -> Capabilities:
@@ -93,7 +103,7 @@ class Printer:
         model = model or base.make_and_model or f"Generic {_MODELS[own.language]} Printer"
         return replace(
             base,
-            # A raw document names its own paper, but clients insist on hearing of one.
+            # A raw document chooses its own paper, but clients require at least one size.
             media=base.media or own.media[:1] or (SHORT_NAMES["a4"],),
             job_sheets=base.job_sheets or open_backend(own.uri).job_sheets,
             make_and_model=tidy(model, _MAX_TEXT),

@@ -1,4 +1,4 @@
-"""printer-state, its reasons and its message, from the last known facts."""
+"""Works out printer-state, its reasons and its message from a printer's record in the spool."""
 
 import time
 
@@ -11,6 +11,8 @@ from gateway.spool import Condition, PrinterRecord
 
 
 class PrinterStatus(Struct, frozen=True):
+    """A printer's state, as it is shown to clients and administrators."""
+
     state: PrinterState
     reasons: tuple[str, ...]
     """Empty where IPP says "none"."""
@@ -34,7 +36,7 @@ def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
         stopped = stopped or not record.sending
     if report := record.report:
         reasons += report.reasons
-        sentences.append(_ended(report.message))
+        sentences.append(_with_full_stop(report.message))
         stopped = stopped or any(reason.endswith("-error") for reason in report.reasons)
     if record.notice and time.time() < record.notice_until:
         reasons.append("identify-printer-requested")
@@ -51,14 +53,14 @@ def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
         tuple(dict.fromkeys(reasons)),
         tidy(" ".join(filter(None, sentences)), 1023),
         condition.cure,
-        # The spool takes jobs whatever the printer does: that is what it is for.
+        # Jobs are spooled whatever state the printer is in. Only a paused `direct` printer refuses.
         accepting=not (direct and record.paused),
         up=condition.reachable if contacted else None,
     )
 
 
 def _trouble(condition: Condition) -> tuple[list[str], list[str]]:
-    """The reasons that stop the printer, and their sentences."""
+    """Return the state reasons that stop the printer, and the sentences for its message."""
     reasons, sentences = [], []
     if not condition.reachable:
         reasons += ["offline-report", "connecting-to-device"]
@@ -69,9 +71,9 @@ def _trouble(condition: Condition) -> tuple[list[str], list[str]]:
     if not condition.accepting:
         reasons.append("other-error")
         sentences.append("The printer refuses jobs.")
-    return reasons, [*sentences, _ended(condition.message)]
+    return reasons, [*sentences, _with_full_stop(condition.message)]
 
 
-def _ended(words: str) -> str:
-    """A printer's words come without a full stop, and would run into the next sentence."""
+def _with_full_stop(words: str) -> str:
+    """Add a full stop to a printer's message, so that it does not run into the next sentence."""
     return f"{words}." if words and not words.rstrip('"').endswith((".", "!", "?")) else words

@@ -11,7 +11,7 @@ from gateway.printers import Printer
 
 _HEADING = "ipp-gateway test page"
 _COLUMNS = 32
-"""What the narrowest till rolls hold."""
+"""The characters in a line on the narrowest receipt printers."""
 _GREYS = [f"{level / 5} " * 3 for level in range(6)]
 _COLORS = ["0 1 1", "1 0 1", "1 1 0", "1 0 0", "0 1 0", "0 0 1"]
 # With these, PostScript reads the few PDF operators that `_drawing` uses.
@@ -24,7 +24,7 @@ _PROLOG = """\
 
 
 def make_test_page(printer: Printer) -> tuple[str, bytes]:
-    """The page's format and its bytes."""
+    """Return the format and the bytes of a test page for this printer."""
     able = printer.capabilities
     facts = {
         "Printer": printer.name,
@@ -58,7 +58,7 @@ def _ascii(text: str) -> str:
 
 
 def _drawing(lines: list[str], width: float, height: float, color: bool) -> str:
-    """A frame that shows the margins, the text, and patches of each shade."""
+    """Return PDF operators for a frame that shows the margins, the text, and patches of colour."""
     edge = min(width, height) * 0.06
     unit = min((width - 2 * edge) / 26, (height - 2 * edge) / 25)
     left, top = edge + 2 * unit, height - edge - 3 * unit
@@ -94,7 +94,7 @@ def _label(lines: list[str], width: int, height: int) -> bytes:
     unit = max(min((width - 4 * edge) // 20, (height - 4 * edge) // (len(lines) + 2)), 10)
     fields = [f"^FO{edge},{edge}^GB{width - 2 * edge},{height - 2 * edge},2^FS"]
     for number, line in enumerate([_HEADING, *lines]):
-        # After ^FH, these three stand for themselves only as hexadecimal.
+        # Escape the three characters that are special in a ^FH field, as hexadecimal.
         text = line.replace("_", "_5F").replace("^", "_5E").replace("~", "_7E")
         top = 2 * edge + number * unit * 11 // 10
         fields.append(f"^FO{2 * edge},{top}^A0N,{unit},{unit}^FH^FD{text}^FS")

@@ -1,4 +1,11 @@
-"""The stand-alone server: gunicorn, with a worker that suits IPP's clients."""
+"""The stand-alone server: gunicorn, with a worker that suits IPP's clients.
+
+`serve` opens the listening socket (`listener`), loads or makes the certificate (`tls`), and runs
+gunicorn's master, which forks the worker processes. A worker (`worker`) gives each connection a
+thread, and speaks plain HTTP and TLS on the same port. `connections` keeps stalled clients from
+blocking others, `body` reads request bodies, and `load_balancing` spreads connections over the
+workers.
+"""
 
 import logging
 import os
@@ -73,7 +80,8 @@ class _Server(BaseApplication):  # type: ignore[misc]
                     handler.setFormatter(formatter(settings))
 
         self._options = {
-            # gunicorn's own binding retries for five seconds, and then names no cure.
+            # Bind it ourselves: gunicorn would retry for five seconds, and then fail without saying
+            # what to do.
             "bind": f"fd://{listen(settings.listen).detach()}",
             "workers": settings.workers,
             "worker_class": Worker,

@@ -1,4 +1,4 @@
-"""A request's body. gunicorn's own reader copies each byte several times over."""
+"""Reads a request's body. It replaces gunicorn's reader, which copies each byte several times."""
 
 import io
 import re
@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 _HEAD_READ = 2**13
 _BODY_READ = 2**18
-# A piece keeps all that was received with it alive, and tiny chunks make many.
+# Join the pieces after this many. Each is a view that keeps its whole receive buffer in memory, and
+# tiny chunks make many pieces.
 _MAX_PIECES = 64
 _MAX_LINE = 8190
 _MAX_TRAILERS = 100
@@ -20,7 +21,7 @@ class BodyError(OSError):
 
 
 class Incoming:
-    """The bytes of a connection. `read` and `unread` are what gunicorn's parser calls."""
+    """The buffered input of a connection. gunicorn's parser calls `read` and `unread`."""
 
     def __init__(self, recv: Callable[[int], bytes]) -> None:
         self._recv = recv
@@ -39,7 +40,7 @@ class Incoming:
         self._data, self._start = data + self._data[self._start :], 0
 
     def take(self, limit: int) -> memoryview:
-        """At least one byte."""
+        """Return from 1 to `limit` bytes, waiting for the client if none are buffered."""
         if self._start == len(self._data):
             self._data, self._start = self._more(), 0
         piece = memoryview(self._data)[self._start : self._start + limit]
@@ -63,16 +64,16 @@ class Incoming:
 
 
 class Body(io.IOBase):
-    """`wsgi.input`. A `length` of None means chunks."""
+    """One request's body, as `wsgi.input`. A `length` of None means that it is chunked."""
 
     def __init__(self, incoming: Incoming, length: int | None) -> None:
         self._incoming = incoming
         self._more_chunks = length is None
         self._in_chunk = False
         self.left = length or 0
-        """The bytes that are known to follow."""
+        """The number of unread bytes in the body or, if it is chunked, in the current chunk."""
         self.failed = False
-        """Nobody knows any more where the next request starts."""
+        """Whether a read failed, so that the start of the next request cannot be found."""
 
     def readable(self) -> bool:
         return True

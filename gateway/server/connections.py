@@ -1,7 +1,7 @@
 """One worker's connections, and the rules that keep a stalled one from harming the others.
 
-Each connection has a thread. Only so many may run the application at once, and one that waits
-for its client gives up its turn meanwhile.
+Each connection has a thread. To run the application, a thread needs a "turn": one of a fixed number
+of tokens in a queue. It gives its turn back while it waits for its client.
 """
 
 import queue
@@ -13,7 +13,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 MAX_CONNECTIONS = 500
-# For a handshake and a whole request head. Longer than nginx keeps an idle upstream connection.
+# The seconds allowed for a TLS handshake and a whole request head. This is longer than nginx keeps
+# an idle upstream connection.
 HEAD_TIME = 75
 # How long a stop waits for the requests under way, and for a silent client among them.
 DRAIN_TIME = 10
@@ -23,15 +24,17 @@ _LINGER_SILENCE = 2
 
 
 class Connection:
+    """One client's connection, served by its own thread. Other threads may `cut` it."""
+
     def __init__(
         self, sock: socket.socket, turns: "queue.SimpleQueue[None]", patience: float
     ) -> None:
         self.socket = sock
         self.secure = False
         self.idle = True
-        """Between requests."""
+        """Whether the connection is between requests."""
         self.waiting_since: float | None = time.monotonic()
-        """None unless it is the client that we wait for."""
+        """When we began to wait for the client, or None if we are not waiting for it."""
         self.is_cut = False
         self._turns = turns
         self._patience = patience
@@ -50,29 +53,31 @@ class Connection:
             try:
                 return self.socket.recv(size)
             except TimeoutError as error:
-                # Between requests it is `cut_overdue` that sets the limit, unless TCP gave up.
+                # Between requests, ignore the socket's time-out: `cut_overdue` sets the limit. An
+                # errno means that TCP itself gave up.
                 if error.errno:
                     raise
-        self._stand_aside()
+        self._give_up_turn()
         try:
             data = self.socket.recv(size)
         finally:
             self._take_turn()
-        # Even if its last bytes came just in time: a job kept without a reply is sent again.
+        # Fail even if the last bytes came just in time. No reply can be sent now, so the client
+        # will send the job again, and keeping this one would print it twice.
         if self.is_cut:
             raise ConnectionAbortedError("the server closed a stalled connection")
         return data
 
     def sendall(self, data: bytes) -> None:
         self._restore_timeout()
-        self._stand_aside()
+        self._give_up_turn()
         try:
             self.socket.sendall(data)
         finally:
             self._take_turn()
 
     def _restore_timeout(self) -> None:
-        """The application may have set its own."""
+        """Set the socket's time-out back to ours, since the application may have changed it."""
         if self.socket.gettimeout() != self._patience:
             self.socket.settimeout(self._patience)
 
@@ -81,12 +86,12 @@ class Connection:
             self.idle, self.waiting_since = False, None
         self._turns.get()
 
-    def _stand_aside(self) -> None:
+    def _give_up_turn(self) -> None:
         self._turns.put(None)
         self.waiting_since = time.monotonic()
 
     def opens_with_tls(self) -> bool:
-        """A TLS handshake record has type 22, which starts no HTTP method."""
+        """Whether the first byte is 22, which starts a TLS handshake and no HTTP method."""
         return self.socket.recv(1, socket.MSG_PEEK) == b"\x16"
 
     def start_tls(self, context: ssl.SSLContext) -> None:
@@ -98,16 +103,22 @@ class Connection:
         self.secure = True
 
     def cut(self, since: float) -> None:
-        """Wake the connection's thread from another one so that it ends, unless it has moved on."""
+        """Shut the socket down from another thread, so that the connection's own thread ends.
+
+        Does nothing if the wait that began at `since` is already over.
+        """
         with self._closing, suppress(OSError):
             if self.waiting_since != since:
                 return
             self.is_cut = True
-            # SSLSocket's own method would take the TLS state away from under that thread.
+            # Not SSLSocket.shutdown, which discards the TLS state while that thread is using it.
             socket.socket.shutdown(self.socket, socket.SHUT_RDWR)
 
     def linger(self) -> None:
-        """RFC 9112 section 9.6: to close on a client that still sends would destroy our reply."""
+        """Stop sending, and discard what the client still sends, for a limited time.
+
+        Closing while the client is sending could destroy our reply (RFC 9112 section 9.6).
+        """
         deadline = time.monotonic() + _LINGER_TIME
         self.idle = False
         with suppress(OSError):
@@ -122,6 +133,8 @@ class Connection:
 
 
 class Connections:
+    """All the open connections of one worker, and the turns that they share."""
+
     def __init__(self, turns: int, patience: float) -> None:
         """`patience` is how long a client may be silent in the middle of a request."""
         self._patience = patience
@@ -135,7 +148,11 @@ class Connections:
         return len(self._open)
 
     def start(self, sock: socket.socket, converse: Callable[[Connection], None]) -> None:
-        """Serve a new connection. At the limit, the one that was silent longest makes room."""
+        """Serve a new connection in a new thread.
+
+        At the limit, the connection that has been silent longest is cut to make room. If none is
+        silent, the new one is closed.
+        """
         if len(self._open) >= self._limit:
             if not (waiting := self._waiting()):
                 sock.close()

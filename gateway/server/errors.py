@@ -1,5 +1,5 @@
-"""How a failure of the server is told."""
+"""The server's exception."""
 
 
 class ServerError(Exception):
-    """The server cannot start or go on. The message gives the cause and the cure."""
+    """The server cannot start or go on. The message says why, and what to do about it."""

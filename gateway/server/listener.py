@@ -38,10 +38,11 @@ def listen(address: str) -> socket.socket:
 
 
 def unix_peer(sock: socket.socket) -> str:
-    """REMOTE_ADDR on a Unix socket. Empty counts as loopback, and so may be a listed proxy.
+    """Return the REMOTE_ADDR for a client on a Unix socket.
 
-    Landlock does not keep a converter from the socket, so whoever runs as the converters' user
-    is a stranger.
+    It is normally empty, which counts as loopback and so may match a trusted proxy. But Landlock
+    does not keep a converter from the socket, so a client that runs as the converters' user gets
+    0.0.0.0, which is not loopback.
     """
     if sys.platform == "linux":
         _, uid, _ = _UCRED.unpack(
@@ -70,7 +71,8 @@ def _unix(path: Path) -> socket.socket:
     listener = socket.socket(socket.AF_UNIX)
     try:
         listener.bind(str(path))
-        # As open as a loopback port; its folder says who may reach it.
+        # Any local user may connect, as to a loopback port. The folder's permissions can limit
+        # that.
         path.chmod(0o666)
         listener.listen(_BACKLOG)
     except OSError:

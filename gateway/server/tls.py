@@ -42,7 +42,7 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
     # libcups 2.4 takes a TLS 1.3 session ticket for the start of a reply, and reconnects forever.
     context.num_tickets = 0
     try:
-        if not settings.tls_certificate and _is_due(certificate):
+        if not settings.tls_certificate and _needs_renewal(certificate):
             _write_self_signed(certificate, settings)
         leaf = _read(certificate)
         key.open("rb").close()  # OpenSSL's error would not say which file it could not open.
@@ -74,7 +74,7 @@ def _read(path: Path) -> x509.Certificate:
         ) from None
 
 
-def _is_due(path: Path) -> bool:
+def _needs_renewal(path: Path) -> bool:
     return not path.exists() or _read(path).not_valid_after_utc < datetime.now(UTC) + _RENEWAL
 
 
@@ -82,7 +82,8 @@ def _write_self_signed(path: Path, settings: Settings) -> None:
     machine = socket.gethostname().lower()
     public = default_origin(settings).endpoints[0].host.strip("[]")
     label = machine_label()
-    # What DNS-SD announces. It is named even while that is off, since the certificate is kept.
+    # Include the name that DNS-SD announces even while DNS-SD is off: it may be turned on later,
+    # and the certificate is kept.
     with closing(Spool(settings)) as spool:
         announced = announced_host(spool.uuid)
     hosts = [public, machine, f"{label}.local", announced, "localhost", "127.0.0.1", "::1"]

@@ -56,7 +56,7 @@ class _Request(Request):  # type: ignore[misc]
     body: Any
 
     def _peer_trusted_for_forwarded(self) -> tuple[dict[str, str], list[str]]:
-        """Whom to believe is for gateway.web.origin to say."""
+        """Make gunicorn trust no forwarded headers: `gateway.web.origin` decides about those."""
         return {}, []
 
     def set_body_reader(self) -> None:
@@ -140,6 +140,8 @@ def check_gunicorn() -> None:
 
 
 class Worker(base.Worker):  # type: ignore[misc]
+    """A gunicorn worker process that accepts connections, and serves each in its own thread."""
+
     alive: bool
 
     def before_fork(self, arbiter: Any) -> None:
@@ -147,7 +149,7 @@ class Worker(base.Worker):  # type: ignore[misc]
         self._early_signals = arbiter.SIG_QUEUE
 
     def handle_quit(self, sig: int, frame: object) -> None:
-        """Ctrl-C stops as SIGTERM does; gunicorn's way would break into the exit hooks."""
+        """Stop gracefully on Ctrl-C, as on SIGTERM. gunicorn's way would interrupt exit hooks."""
         self.alive = False
 
     def run(self) -> None:
@@ -225,7 +227,11 @@ class Worker(base.Worker):  # type: ignore[misc]
         connection.linger()
 
     def _upgrade(self, request: _Request, connection: Connection) -> bool:
-        """RFC 2817 section 3.2. An offer on any other method may be declined, and is."""
+        """Switch to TLS if this OPTIONS request asks for it, and return whether we did.
+
+        See RFC 2817 section 3.2. An upgrade offered with any other method is optional, and we
+        ignore it.
+        """
         headers = dict(request.headers)
         if (
             not self.app.tls
@@ -249,7 +255,8 @@ class Worker(base.Worker):  # type: ignore[misc]
         try:
             if connection.is_cut:
                 return False  # No reply could be sent, so the client will ask again.
-            # Only now: until `begin_request`, a stop would close the connection as idle.
+            # Send 100 Continue only after `begin_request`. Before that, a worker that is stopping
+            # would close the connection as idle.
             if request._expected_100_continue:
                 with suppress(OSError):
                     connection.sendall(_CONTINUE)
@@ -278,7 +285,7 @@ class Worker(base.Worker):  # type: ignore[misc]
 
 
 def _shared_environ(connection: Connection, peer: Any) -> dict[str, Any]:
-    """What holds for all requests of a connection."""
+    """Return the WSGI variables that are the same for all requests of a connection."""
     here = connection.socket.getsockname()
     on_network = isinstance(here, tuple)
     return {
@@ -299,6 +306,7 @@ def _shared_environ(connection: Connection, peer: Any) -> dict[str, Any]:
 
 
 def _skip_rest(body: Body) -> bool:
+    """Discard a small unread rest of the body. Returns whether its end was reached."""
     return not body.failed and len(body.read(_MAX_UNREAD + 1)) <= _MAX_UNREAD
 
 

@@ -1,4 +1,4 @@
-"""How a mistake in the settings is told."""
+"""The error for a mistake in the settings, and helpers for wording its message."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -20,7 +20,7 @@ def blame(place: str) -> Iterator[None]:
 
 
 def shown(value: object) -> str:
-    """A user's value, fit for a message: short, on one line, without a URI's secrets."""
+    """Return a user's value for a message: short, on one line, and without a URI's secrets."""
     if isinstance(value, dict | list):
         return "a table" if isinstance(value, dict) else "a list"
     if not isinstance(value, str):
@@ -35,7 +35,7 @@ def shown(value: object) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:
-    """The end of a message that offers the nearest right spelling, if one is near."""
+    """Return "; did you mean X?" for the choice nearest to `word`, or "" if none is near."""
     by_lower = {choice.lower(): choice for choice in choices}
     near = get_close_matches(word[:200].lower(), by_lower, n=1)
     return f"; did you mean {by_lower[near[0]]}?" if near else ""

@@ -1,4 +1,4 @@
-"""Text and TOML files, as people really save them."""
+"""Reads text and TOML files, whatever byte-order mark and line ends an editor gave them."""
 
 import codecs
 import re
@@ -19,7 +19,10 @@ _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
 def read_text(path: Path) -> str:
-    """The text, with LF line ends, of a file whose comments start with #. Raises ValueError."""
+    """Return a file's text, with LF line ends. Raises ValueError if it cannot be read as text.
+
+    Bytes that are not UTF-8 are tolerated only in comment lines, which start with #.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_SIZE + 1)
@@ -63,7 +66,8 @@ def read_toml(path: Path) -> dict[str, object]:
         raise ValueError(f"is not valid TOML: {error}{_likely_cause(text, str(error))}") from None
 
 
-# The line itself is never quoted, since it may hold a password.
+# Patterns for a line that is not valid TOML, each with its advice. The message never quotes the
+# line, since it may hold a password.
 _CAUSES = (
     (r"^\s*<(Default)?Printer |^[^=#]*:(rm|rp|lp|sd)=", "`ipp-gateway import` reads such a file"),
     (r"""^[^"']*[“”„‘’«»]|[“”‘’]\W*$""", 'replace the typographic ("smart") quotes with "'),  # noqa: RUF001

@@ -118,7 +118,7 @@ class _Draft:
     def add_words(self, words: Sequence[str], source: str) -> None:
         seen: set[str] = set()
         for number, word in enumerate(filter(None, words), 1):
-            # The word is not quoted: a piece of a URI may be a piece of its password.
+            # The message does not quote the word, which may hold a part of a URI's password.
             match = re.fullmatch(r"([^=:@]+)=(\w+://.*)", word, re.DOTALL)
             if not match:
                 raise SettingsError(
@@ -135,7 +135,11 @@ class _Draft:
             self.top[key] = _value(key, value, _TOP_KEYS[key], folder)
 
     def _open_printer(self, name: str, source: str, seen: set[str]) -> str:
-        """The printer's name as its first source spelt it. A later source changes its URI."""
+        """Add a printer if it is new, and return its name as its first source spelt it.
+
+        A later source may name the same printer, in any letter case, to change its URI. `seen`
+        holds the names in the current source, where a repeat is an error.
+        """
         with blame(source):
             folded = printer_name(name).lower()
             if folded in seen:

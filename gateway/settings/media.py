@@ -39,7 +39,7 @@ def media_name(text: str) -> str | None:
 
 
 def media_size(name: str) -> tuple[int, int]:
-    """Width and height in hundredths of a millimetre, of a name that `media_name` gave."""
+    """Return the width and height, in hundredths of a millimetre, of a PWG media name."""
     match = _SIZE.fullmatch(name)
     if not match:
         raise ValueError(f"{name!r} is not a self-describing media name")

@@ -19,6 +19,8 @@ Auth = Literal["none", "digest", "basic", "proxy"]
 
 
 class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """One printer's settings: a [printers.NAME] table."""
+
     uri: str
     delivery: Literal["spool", "direct"] = "spool"
     location: str = ""
@@ -30,9 +32,9 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     duplex: bool = False
     color: bool = False
     media: tuple[str, ...] = ()
-    """PWG names, the default first. Empty takes the language's usual sizes."""
+    """Paper sizes as PWG names, the default first. Empty means the language's usual sizes."""
     resolution: tuple[Count, ...] = ()
-    """Dots per inch, the default first. Empty takes the language's usual one."""
+    """Dots per inch, the default first. Empty means the language's usual resolutions."""
     trays: tuple[str, ...] = ()
     """IPP media-source keywords beside "auto", such as tray-1 and manual."""
     pjl: bool = True
@@ -43,7 +45,7 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """How a text document is read that is not UTF-8 and has no byte-order mark."""
 
     auth: Auth | None = None
-    """None takes the gateway's."""
+    """None means the top-level `auth`."""
     allow_networks: tuple[str, ...] = ()
     allow_users: tuple[str, ...] = ()
     allow_groups: tuple[str, ...] = ()
@@ -54,9 +56,11 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """All the gateway's settings: the top-level keys, and each printer's table."""
+
     printers: dict[str, PrinterSettings] = {}
     default_printer: str | None = None
-    """None takes the first."""
+    """None means the first printer."""
 
     listen: str = "127.0.0.1:8631"
     state_dir: Path = field(default_factory=lambda: user_state_path("ipp-gateway"))

@@ -1,4 +1,4 @@
-"""The texts that have a form of their own: names, addresses, networks, paper sizes.
+"""Checks the settings that have a syntax of their own: names, addresses, networks, paper sizes.
 
 Each function returns the one spelling that the rest of the gateway sees, or raises ValueError.
 """
@@ -142,4 +142,4 @@ FORMS: dict[str, Callable[[str], str]] = {
     "allow_groups": _account,
 }
 WITHOUT_SPACES = frozenset({"allow_networks", "trusted_proxies", "print_uri_hosts"})
-"""Lists whose items cannot hold a space, so that a space parts them as a comma does."""
+"""The list settings whose items cannot hold a space, so that spaces separate items as commas do."""

@@ -52,7 +52,7 @@ _TRUTH = {
 
 
 def convert(value: object, kind: types.Type, folder: Path, unit: str = "") -> object:
-    """`folder` is what a relative path starts from."""
+    """Convert `value` to the type `kind`. A relative path starts from `folder`."""
     match kind:
         case types.Metadata():
             return convert(value, kind.type, folder, (kind.extra or {}).get("unit", unit))
@@ -85,7 +85,7 @@ def absolute_path(text: str, folder: Path) -> Path:
 
 def _items(value: object) -> list[object]:
     if isinstance(value, str):
-        # Only a comma parts the items, since a user's or a group's name may hold spaces.
+        # Split only at commas, since a user's or a group's name may hold spaces.
         return [item for item in value.split(",") if item.strip()]
     return value if isinstance(value, list) else [value]
 
@@ -140,7 +140,7 @@ def _amount(value: object, unit: str) -> Fraction | None:
         return None
     terms = [(Fraction(n.replace("_", "")), name) for n, name in _TERM.findall(text)]
     if len(terms) == 1 and not terms[0][1]:
-        # 100.000 is as likely a thousands separator as a fraction.
+        # Refuse a dot, except in seconds: "100.000" could mean a hundred or a hundred thousand.
         return None if unit != "seconds" and "." in text else terms[0][0]
     factors = _UNITS.get(unit, {})
     if not terms or any(name not in factors for _, name in terms):

@@ -1,6 +1,9 @@
-"""A converter of our own, run in the sandbox like the others: `python -m gateway.convert.worker`.
+"""Our own converter, which lays documents out on sheets: `python -m gateway.convert.worker`.
 
-Its modules give strangers' files to PDF, image and font libraries, so the gateway imports none.
+It runs in the sandbox like the outside programs. It reads an `Order` and a document, turns text
+(`typeset`) or an image (`images`) into PDF pages, places the pages on sheets (`layout`), and writes
+a PDF. Those modules pass untrusted files to PDF, image and font libraries, so the gateway's own
+processes import only this file.
 """
 
 from msgspec import Struct
@@ -12,7 +15,7 @@ LANDSCAPES = (4, 5)
 
 
 class Order(Struct, frozen=True, kw_only=True):
-    """How to lay a document out on sheets. Lengths are in points."""
+    """The worker's instructions for laying a document out on sheets. Lengths are in points."""
 
     format: str
     sheet: tuple[float, float]
@@ -20,17 +23,17 @@ class Order(Struct, frozen=True, kw_only=True):
     resolution: int
     gray: bool
     gray_raster: bool
-    """Whether the pages are a raster's, and must lose any colour."""
+    """Whether the pages came from PWG Raster or URF, and must be turned to grey."""
     scaling: str
     orientation: int
     number_up: int
     ranges: tuple[Range, ...]
     overrides: tuple[tuple[Range, int], ...]
     last_page: int | None = None
-    """Any pages after this one are not the document's."""
+    """The document's last page, if the file has extra pages after it."""
     copies: int = 1
     pad: bool
-    """Whether a blank side follows an odd copy, so that the next starts on a new sheet."""
+    """Whether to add a blank side after a copy of odd length, so the next starts a new sheet."""
 
     @property
     def rearranges(self) -> bool:

@@ -15,7 +15,8 @@ from gateway.convert.worker import Order, layout, typeset
 
 def main() -> None:
     order = msgspec.json.decode(Path("order.json").read_bytes(), type=Order)
-    # Nothing can be imported past this point: the interpreter may be closed to `nobody`.
+    # Import all that is needed before giving up root: `nobody` may be unable to read Python's
+    # files.
     if order.format in (JPEG, PNG):
         from gateway.convert.worker import images
 

@@ -1,4 +1,4 @@
-"""A colour raster's pages in grey. Ghostscript takes seconds for each page of that."""
+"""Turns the pages of a colour raster to grey. Ghostscript would take seconds for each page."""
 
 import zlib
 
@@ -12,7 +12,10 @@ _PIXELS_AT_ONCE = 2**18
 
 
 def drop_color(pdf: Pdf) -> None:
-    """`pdf` is rastertopdf's: each page is one deflated image in a device colour space."""
+    """Turn a PDF from rastertopdf to grey, in place.
+
+    Each of its pages is one deflated image in a device colour space.
+    """
     for page in pdf.pages:
         for _, image in page.Resources.XObject.items():
             if image.ColorSpace != Name.DeviceGray:

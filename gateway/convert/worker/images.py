@@ -17,6 +17,7 @@ _MAX_DPI = 300
 
 
 def load_decoders() -> None:
+    """Import all the Pillow plugins that may be needed, while imports are still possible."""
     Image.preinit()
     # Pillow loads these on meeting Exif data, or a phone's second picture.
     for name in ("TiffImagePlugin", "MpoImagePlugin", "ImageMath"):
@@ -45,7 +46,7 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
 
     pdf = Pdf.new()
     if lossy:
-        # Always written again: Level 2 printers cannot decode a progressive JPEG.
+        # Always re-encode: PostScript Level 2 printers cannot decode a progressive JPEG.
         image.save(buffer := io.BytesIO(), "JPEG", quality=90)
     picture = pdf.make_stream(
         buffer.getvalue() if lossy else zlib.compress(image.tobytes()),
@@ -65,7 +66,7 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
 
 
 def _opaque(image: Image.Image, gray: bool) -> Image.Image:
-    """Eight-bit grey or RGB, with white paper behind what is transparent."""
+    """Return the image as 8-bit grey or RGB, with white behind any transparent parts."""
     if image.mode.startswith("I"):
         return image.point(lambda level: level / 256).convert("L")
     mode = "L" if gray or image.mode in ("1", "L", "LA") else "RGB"

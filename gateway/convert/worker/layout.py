@@ -17,6 +17,8 @@ _GRIDS = {1: (1, 1), 2: (2, 1), 4: (2, 2), 6: (3, 2), 9: (3, 3), 16: (4, 4)}
 
 
 class _Piece(NamedTuple):
+    """One page of the document as a form XObject, ready to be placed on a sheet."""
+
     form: Object
     upright: Matrix
     """Puts the page's middle on the origin, the way up that a viewer shows it."""
@@ -27,7 +29,8 @@ class _Piece(NamedTuple):
 
 def impose(pdf: Pdf, order: Order) -> int:
     """Replace the document's pages with sheets, and return how many one copy has."""
-    # Filled-in fields and stamps belong to a page, and would not follow its content.
+    # Flatten filled-in fields and stamps. They are annotations, and would otherwise be lost when a
+    # page's content moves to a sheet.
     if Name.AcroForm in pdf.Root:
         pdf.generate_appearance_streams()
     pdf.flatten_annotations("print")
@@ -46,13 +49,13 @@ def impose(pdf: Pdf, order: Order) -> int:
     step = order.number_up
     sheets = [_sheet(pdf, pieces[at : at + step], order) for at in range(0, len(pieces), step)]
     blank = [Dictionary(Resources=Dictionary())] if order.pad and len(sheets) % 2 else []
-    # A new page tree, since changing the old one takes time for all pages at each page.
+    # Build a new page tree: each change to the old one takes time in proportion to all its pages.
     pdf.Root.Pages = tree = pdf.make_indirect(Dictionary(Type=Name.Pages))
     common = {"/Type": Name.Page, "/Parent": tree, "/MediaBox": [0, 0, *order.sheet]}
     sides = (sheets + blank) * (order.copies - 1) + sheets
     tree.Kids = [pdf.make_indirect(Dictionary({**side, **common})) for side in sides]
     tree.Count = len(sides)
-    # Bookmarks and the like would keep the pages that were left out in the file.
+    # Drop bookmarks and the like: their references would keep unselected pages in the file.
     for key in set(pdf.Root.keys()) - {"/Type", "/Pages", "/OCProperties", "/OutputIntents"}:
         del pdf.Root[key]
     return len(sheets)
@@ -73,9 +76,10 @@ def _piece(page: Page, orientation: int) -> _Piece:
         page.contents_add(b"")
     form = page.as_form_xobject(handle_transformations=False)
     form.BBox = box.as_array()
-    # The form reads its page's content lazily, and the page is about to go.
+    # Copy the content now: the form reads it lazily from the page, which is about to be removed.
     form.write(form.read_bytes())
-    # As a form's, a group makes Ghostscript turn even an opaque page into a bitmap.
+    # Move the transparency group to the sheet. On a form, it makes Ghostscript turn even an opaque
+    # page into a bitmap.
     if (group := form.get(Name.Group)) is not None:
         del form.Group
     unit = float(page.obj.get(Name.UserUnit, 1))
@@ -99,7 +103,7 @@ def _printable(order: Order) -> Size:
 
 
 def _scale(page: Size, turn: int, order: Order) -> float:
-    """For a page that has a sheet to itself."""
+    """Return the scale factor for a page that has a sheet to itself."""
     sheet = _turned(order.sheet, turn)
     match order.scaling:
         case "none":
@@ -108,13 +112,14 @@ def _scale(page: Size, turn: int, order: Order) -> float:
             return max(sheet[0] / page[0], sheet[1] / page[1])
         case "fit":
             return _fit(page, _turned(_printable(order), turn))
-    # A document has margins of its own; a picture has none to lose.
+    # A document has margins of its own, so it may cover the sheet. A picture has none, so it must
+    # fit the printable area.
     room = _turned(_printable(order), turn) if order.format in (JPEG, PNG) else sheet
     return min(1, _fit(page, room))
 
 
 def _arrangement(page: Size, orientation: int, order: Order) -> tuple[int, int, int]:
-    """The turn of the sheet, and the columns and rows, that show this page largest."""
+    """Return the sheet's rotation, columns and rows that show this page largest."""
     asked = _TURNS[orientation]
     many, few = _GRIDS[order.number_up]
 

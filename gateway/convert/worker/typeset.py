@@ -61,7 +61,7 @@ class _Pages:
             self._row += 1
             if not text:
                 continue
-            # Pages end only before more ink, so the text's last line feeds waste no sheet.
+            # Page breaks wait until there is more text, so trailing blank lines waste no sheet.
             for _ in range(self._breaks):
                 _call(library, "cairo_show_page", self._cairo)
             self._breaks = 0
@@ -76,12 +76,16 @@ class _Pages:
             raise ConversionError(ABORTED, f"The text's pages could not be written ({status}).")
 
     def _set(self, text: str) -> int:
-        """Returns the number of characters that no font has."""
+        """Put `text` in the layout, and return the number of its characters that no font has."""
         _call(self._library, "pango_layout_set_text", self._layout, text.encode(), -1)
         return int(self._library.pango_layout_get_unknown_glyphs_count(self._layout))
 
     def _require_letters(self, text: str) -> None:
-        """A box for a stray symbol is bearable; boxes for words are a wasted sheet."""
+        """Raise ConversionError if no font has one of the letters in `text`.
+
+        A missing symbol prints as a box, which is bearable. Words made of boxes would waste the
+        sheet.
+        """
         for letter in dict.fromkeys(filter(str.isalpha, text)):
             if letter not in self._drawable and self._set(letter):
                 raise ConversionError(
@@ -93,7 +97,10 @@ class _Pages:
 
 
 def _lines(file: BinaryIO) -> Iterator[str]:
-    """Lines and form feeds. Pango's time grows faster than a line does, so a huge one is cut."""
+    """Yield the text's lines and form feeds.
+
+    A huge line is split, since Pango's time grows faster than a line's length.
+    """
     for line in file:
         parts = re.split("(\f)", line.decode().removesuffix("\n"))
         for part in filter(None, parts) if len(parts) > 1 else parts:
@@ -102,7 +109,10 @@ def _lines(file: BinaryIO) -> Iterator[str]:
 
 
 def typeset(file: BinaryIO, order: Order) -> Path:
-    """`file` is what gateway.convert.text.read gave, in UTF-8."""
+    """Write text as a PDF, and return its path.
+
+    `file` holds the output of `gateway.convert.text.read`, in UTF-8.
+    """
     width, height = order.sheet
     if order.orientation in LANDSCAPES:
         width, height = height, width
