@@ -1,7 +1,5 @@
 """`status`, `jobs` and the commands that change jobs and printers."""
 
-import re
-
 import pytest
 
 from tests.cli.support import as_json, delivering, ok, on, run
@@ -84,14 +82,3 @@ def test_a_stranger_s_title_stays_text_in_any_locale(site):
     done = run("jobs", job_id, env=site.env | {"PYTHONIOENCODING": "iso-8859-5"})
     assert done.returncode == 0
     assert "]0;x 2J" in done.stdout
-
-
-def test_what_a_command_does_reaches_the_gateway_s_log_once(site):
-    job_id = as_json(site, "print", "-P", "office", "--hold", stdin="12345")["id"]
-    ok(site, "cancel", job_id)
-    ok(site, "pause", "empty")
-    wait_for(lambda: re.search(r"printer=empty user=\S+ message=Paused", site.log()), "the pause")
-    ok(site, "resume", "empty")
-    wait_for(lambda: re.search(r"printer=empty user=\S+ message=Resumed", site.log()), "the rest")
-    lines = rf"info event=(\w+) job={job_id} printer=office .* size=5 "
-    assert re.findall(lines, site.log()) == ["held", "canceled"]

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 from gateway.ipp import Attribute, IntRange, Localized, Operation, Resolution, Tag, Value
 from gateway.service.options import OPTION_NAMES
-from tests.operations.test_options import RICH
 from tests.peers.local import Local
+from tests.service.test_options import RICH
 
 NAMES = st.sampled_from(
     [

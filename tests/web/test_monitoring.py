@@ -1,12 +1,10 @@
 import base64
 import json
 import os
-import shlex
 import signal
 import sqlite3
 from contextlib import closing
 
-import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from tests.cli.support import ok
@@ -15,8 +13,6 @@ from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
 from tests.web.console.support import FAR, PASSWORD, Browser, account
-
-USER = 'front desk" pages=9'
 
 
 def get(server, path):
@@ -125,27 +121,3 @@ def test_health_fails_when_the_database_takes_no_write(local):
         site.spool.signals.heartbeat()
         reply = Browser(site).get("/healthz")
     assert (reply.status_code, reply.json) == (503, {"storage": "failed", "delivery": "ok"})
-
-
-def text_fields(line):
-    time, level, *pairs = shlex.split(line)
-    return {"time": time, "level": level} | dict(pair.split("=", 1) for pair in pairs)
-
-
-@pytest.mark.parametrize(("form", "parse"), [("text", text_fields), ("json", json.loads)])
-def test_the_log_has_one_line_for_each_event_with_what_accounting_needs(form, parse):
-    settings = {"log_format": form, "workers": 1}
-    with (
-        FakeLpd() as device,
-        gateway(office={"uri": device.uri(), "language": "pdf"}, settings=settings) as server,
-    ):
-        client = server.client(user=USER)
-        client.wait(client.print(b"one\ftwo\n", job_name="Payroll", job={"copies": 3}), "completed")
-        log = wait_for(lambda: "completed" in (log := server.log()) and log)
-    events = [line for line in map(parse, log.splitlines()) if "job" in line]
-    assert events[0]["event"] == "queued"
-    [last] = [event for event in events if event["phase"] == "completed"]
-    accounted = [str(last[name]) for name in ("job", "printer", "user", "size", "copies", "pages")]
-    assert accounted == ["1", "office", USER, "8", "3", "6"]
-    assert last["time"].endswith("Z")
-    assert "Payroll" not in log

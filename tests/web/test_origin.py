@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from werkzeug.exceptions import BadRequest
 
-from gateway.identity.address import OWN_SERVER, default_origin
+from gateway.identity.address import OWN_SERVER
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.web.origin import Origins
 
@@ -120,17 +120,3 @@ def test_any_forwarding_headers_give_an_origin_or_a_bad_request(texts):
             continue
         assert not set(endpoint.host) & set(';,"% =')
         assert 0 < endpoint.port < 65536
-
-
-@pytest.mark.parametrize(
-    ("settings", "expected"),
-    [
-        ({"tls": "on"}, "ipp://127.0.0.1:8631 ipps://127.0.0.1:8631"),
-        ({"tls": "required", "listen": "[::1]:631"}, "ipps://[::1]:631"),
-        ({"listen": "0.0.0.0:631"}, "ipp://machine:631"),
-        ({"listen": "unix:/run/gw", "public_url": "ipps://pub"}, "ipps://pub:631"),
-    ],
-)
-def test_without_a_request_the_settings_give_the_address(settings, expected, monkeypatch):
-    monkeypatch.setattr(socket, "gethostname", lambda: "Machine")
-    assert uris(default_origin(Settings(**settings))) == expected

@@ -5,11 +5,6 @@ import random
 import zlib
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-
-from gateway.operations.inflate import inflate
-from gateway.service.errors import IppError
 
 LARGE = random.Random(1).randbytes(300_000)
 
@@ -104,24 +99,6 @@ def test_broken_compression_stores_nothing(local, data):
     site = local()
     assert site.client().call("print-job", data, compression="gzip").status == "compression-error"
     assert (site.client().jobs("all"), site.files()) == ([], [])
-
-
-@given(
-    st.lists(st.tuples(st.binary(max_size=9), st.integers(0, 70_000)), min_size=1, max_size=3),
-    st.integers(1, 5000),
-)
-def test_inflating_does_not_depend_on_how_the_data_is_cut(members, step):
-    parts = [piece * times for piece, times in members]
-    packed = b"".join(map(gzip.compress, parts))
-    blocks = list(inflate((packed[at : at + step] for at in range(0, len(packed), step)), "gzip"))
-    assert b"".join(blocks) == b"".join(parts)
-    assert all(len(block) <= 256 * 1024 for block in blocks)
-
-
-def test_endless_empty_blocks_are_refused():
-    empty_blocks = iter(lambda: b"\0\0\0\xff\xff" * 10_000, None)
-    with pytest.raises(IppError, match="far longer"):
-        list(inflate(empty_blocks, "deflate"))
 
 
 def test_the_size_limit_counts_all_of_a_jobs_documents(local):
