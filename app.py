@@ -7,7 +7,7 @@ from gateway.spool import StorageError
 from gateway.web import create_app
 
 _APP_LOAD_ERROR = 4
-"""On this exit status gunicorn stops; on most others it would start the worker again for ever."""
+"""The exit status that makes gunicorn stop. On most others it restarts the worker for ever."""
 
 try:
     app = create_app()

@@ -17,7 +17,11 @@ _LOOPBACK = {"0.0.0.0": "127.0.0.1", "[::]": "127.0.0.1"}
 
 
 def settings_of(command: list[str]) -> Settings:
-    """A health check gets the container's environment, but not the flags of its command."""
+    """Return the settings of the gateway that was started with this command line.
+
+    A health check inherits the container's environment but not its command's flags, so --config and
+    --listen are parsed here again.
+    """
     arguments = command[command.index("serve") + 1 :] if "serve" in command else []
     flags = serve.make_context("serve", arguments, resilient_parsing=True).params
     overrides = given(listen=flags["listen"])
@@ -38,7 +42,7 @@ def ask(settings: Settings) -> tuple[int, str]:
     with closing(http.client.HTTPConnection("localhost")) as connection:
         connection.sock = connect(settings.listen)
         if settings.tls != "off":
-            # The certificate names the public host, and nothing secret is sent.
+            # Do not verify the certificate: it names the public host, and we send no secret.
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
             context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
             connection.sock = context.wrap_socket(connection.sock)
@@ -48,7 +52,10 @@ def ask(settings: Settings) -> tuple[int, str]:
 
 
 def main() -> int:
-    """Arguments stand for the gateway's command, which otherwise is that of process 1."""
+    """Return 0 if the gateway is healthy, else 1.
+
+    The gateway's command line is taken from our arguments or, without any, from process 1.
+    """
     command = sys.argv[1:] or Path("/proc/1/cmdline").read_text().split("\0")[:-1]
     try:
         status, text = ask(settings_of(command))

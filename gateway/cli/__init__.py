@@ -1,4 +1,11 @@
-"""The `ipp-gateway` command."""
+"""The `ipp-gateway` command.
+
+Each subcommand is a click command in a module of this package, and is imported only when it is
+used. Commands about jobs and printers do not call the running gateway over HTTP. They open its
+state folder (`local_session`) and call `gateway.service`, as IPP and the console do, so they also
+work while it is stopped. `common_options` finds the settings, and `terminal` makes text from
+clients and printers safe to show.
+"""
 
 import io
 import sys
@@ -30,12 +37,12 @@ _SECTIONS = {
         "reprint": ("control:reprint", "Print finished jobs again."),
     },
 }
-"""Each command's place in this package and its summary, so that --help imports none of them."""
+"""Each command's "module:function" and summary, listed here so that --help imports no command."""
 _PLACES = {name: place for rows in _SECTIONS.values() for name, (place, _) in rows.items()}
 
 
 class _Commands(Mapping[str, click.Command]):
-    """Imports a command when it is asked for."""
+    """The subcommands by name. Each is imported when it is looked up."""
 
     def __getitem__(self, name: str) -> click.Command:
         module, _, attribute = _PLACES[name].partition(":")
@@ -50,6 +57,8 @@ class _Commands(Mapping[str, click.Command]):
 
 
 class _Group(click.Group):
+    """A click group whose --help lists the commands in sections."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, _PLACES))
         for title, rows in _SECTIONS.items():
@@ -65,6 +74,6 @@ class _Group(click.Group):
 @click.version_option(package_name="ipp-gateway")
 def main() -> None:
     """An IPP server in front of LPD, port 9100 and CUPS printers."""
-    # A title that the locale cannot spell must not end a listing.
+    # Replace characters that the locale cannot encode, or one job title could abort a listing.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")

@@ -1,4 +1,4 @@
-"""`check`: the settings, and each printer as far as it can be tried without printing."""
+"""`check`: validates the settings, and tests each printer without printing."""
 
 import sys
 import time
@@ -53,7 +53,9 @@ def check(
     if not as_json:
         _show("Settings", general or [Finding("ok", "They are valid.")])
     results: dict[str, list[Finding]] = {}
-    for name, tried in ((name, []) for name in backends) if offline else _try(settings, backends):
+    for name, tried in (
+        ((name, []) for name in backends) if offline else _try_printers(settings, backends)
+    ):
         results[name] = [*tried, *about_printer(settings.printers[name])]
         if not as_json:
             untried = [Finding("ok", "Its settings are valid; it was not contacted.")]
@@ -82,10 +84,13 @@ def check(
     sys.exit(0 if ok else _FAILED)
 
 
-def _try(
+def _try_printers(
     settings: Settings, backends: Mapping[str, Backend]
 ) -> Iterator[tuple[str, list[Finding]]]:
-    """In the order of the settings, each as soon as it is known."""
+    """Contact the devices in parallel, and yield each printer's name and findings.
+
+    They come in the order of the settings, each as soon as it is known.
+    """
     devices: dict[str, dict[str, Backend]] = {}
     for name, backend in backends.items():
         devices.setdefault(backend.device, {})[name] = backend
@@ -109,7 +114,7 @@ def _try(
 
 
 def _try_device(queues: Mapping[str, Backend]) -> dict[str, Finding]:
-    """One queue after another, since many devices take one connection at a time."""
+    """Check one device's queues in turn, since many devices take one connection at a time."""
     findings: dict[str, Finding] = {}
     for name, backend in queues.items():
         began = time.monotonic()
@@ -117,7 +122,8 @@ def _try_device(queues: Mapping[str, Backend]) -> dict[str, Finding]:
             findings[name] = Finding("ok", backend.check())
         except BackendError as error:
             findings[name] = Finding("failed", error.message, error.cure)
-            # A silent device is waited for once, not once for each of its queues.
+            # After a time-out, give the device's other queues the same finding without waiting
+            # again.
             if error.failure is Failure.UNREACHABLE and time.monotonic() - began > _SLOW_SECONDS:
                 return dict.fromkeys(queues, findings[name]) | findings
     return findings

@@ -1,4 +1,4 @@
-"""What every command shares: finding the settings, and ending with a sentence on an error."""
+"""What the commands share: options that find the settings, and errors without a traceback."""
 
 import functools
 import os
@@ -29,6 +29,7 @@ state_dir_option = click.option(
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
+    """Turn the gateway's expected errors into a message and exit status 1."""
     try:
         yield
     except (SettingsError, StorageError, IppError) as error:
@@ -36,6 +37,7 @@ def plain_errors() -> Iterator[None]:
 
 
 def given(**values: str | None) -> dict[str, str]:
+    """Return the options that the user gave: those that are not None."""
     return {key: value for key, value in values.items() if value is not None}
 
 
@@ -46,7 +48,11 @@ def find_settings(
     *,
     need_printers: bool = False,
 ) -> Settings:
-    """The settings that are given or, with no file and no printer, those last served."""
+    """Load the settings from the arguments and the environment.
+
+    If those name no file and no printer, use the settings that `serve` last saved in the state
+    folder, if there are any.
+    """
     overrides = given(state_dir=state_dir)
     named = (os.environ.get(f"IPP_GATEWAY_{key}", "").strip() for key in ("CONFIG", "PRINTERS"))
     if not (config or printers or any(named)):

@@ -49,7 +49,8 @@ def cancel(settings: Settings, job_ids: tuple[int, ...], name: str | None) -> No
             words = f"By {desk.actor.name}, on the command line."
             control.cancel(desk.gateway, desk.actor, [job], words)
 
-        # Those still here go first, and the last of them first, so that none moves up and is sent.
+        # Cancel the jobs that the printer does not have yet first, newest first. Otherwise one
+        # could reach the head of the queue and be sent before we get to it.
         _each(desk, sorted(job_ids, key=lambda job_id: (at_the_printer(job_id), -job_id)), act)
 
 
@@ -120,7 +121,7 @@ def _set_paused(settings: Settings, names: Sequence[str], paused: bool) -> None:
 
 
 def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], None]) -> None:
-    """One job's failure does not keep the others from their turn."""
+    """Apply `act` to each job and report the result. If any fails, go on, then exit with 1."""
     failed = False
     for job_id in dict.fromkeys(job_ids):
         try:

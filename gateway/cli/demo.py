@@ -45,7 +45,7 @@ def demo(listen: str | None) -> None:
             )
             run(app, settings, welcome.start)
     finally:
-        # Each of gunicorn's workers leaves through here too.
+        # gunicorn's forked workers also run this block as they exit. Only the master cleans up.
         if os.getpid() == master:
             cleanup.close()
 

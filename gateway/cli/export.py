@@ -1,4 +1,4 @@
-"""`ipp-gateway export`: the DNS-SD records, for networks that the gateway's multicast misses."""
+"""`export`: writes the DNS-SD records, for networks that the gateway's multicast does not reach."""
 
 import uuid
 from collections.abc import Callable
@@ -24,7 +24,7 @@ from gateway.identity.address import default_origin, split_host
 from gateway.service.context import Gateway
 from gateway.settings.model import Settings
 
-# What is left of a DNS name's 255 bytes beside the longest instance name and its type.
+# A DNS name has 255 bytes. The longest instance name and service type leave this many.
 _MAX_DOMAIN = 178
 
 
@@ -34,6 +34,7 @@ def export() -> None:
 
 
 def _command(function: Callable[..., None]) -> click.Command:
+    """Register a subcommand of `export` that takes printer names as its arguments."""
     printers = click.argument("printers", nargs=-1, metavar="[PRINTER]...")
     return export.command()(printers(function))
 
@@ -49,7 +50,8 @@ def _command(function: Callable[..., None]) -> click.Command:
 def avahi(settings: Settings, printers: tuple[str, ...], directory: Path | None) -> None:
     """Avahi service files. One printer's goes to standard output."""
     host = _host(settings)
-    # An SRV record cannot hold an address, so that is taken to be one of Avahi's own machine.
+    # An SRV record holds a name, not an IP address. Given an address, assume that it belongs to
+    # Avahi's machine, and let Avahi fill in its own name.
     target = host if host and not as_address(host) else None
     services, _ = _services(settings, printers, host or f"{machine_label()}.local")
     files = {
@@ -67,7 +69,7 @@ def avahi(settings: Settings, printers: tuple[str, ...], directory: Path | None)
         directory.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
             (directory / name).write_bytes(content)
-            (directory / name).chmod(0o644)  # Avahi reads them as a user of its own.
+            (directory / name).chmod(0o644)  # Avahi reads them as its own user.
             click.echo(directory / name)
         others = [path for path in directory.glob("ipp-gateway-*") if path.name not in files]
     except OSError as error:
@@ -120,6 +122,7 @@ def _host(settings: Settings) -> str | None:
 
 
 def _routed_host(settings: Settings) -> str:
+    """Return a host that clients on other networks can use to reach the gateway."""
     if host := _host(settings):
         return host
     if "." not in (host := default_origin(settings).endpoints[0].host):
@@ -132,6 +135,7 @@ def _routed_host(settings: Settings) -> str:
 def _services(
     settings: Settings, names: tuple[str, ...], host: str
 ) -> tuple[list[Service], uuid.UUID]:
+    """Return the services of the named printers (all, if none is named) and the gateway's UUID."""
     known = {name.lower() for name in settings.printers}
     if unknown := [name for name in names if name.lower() not in known]:
         listed = ", ".join(settings.printers) or "none"
@@ -141,7 +145,8 @@ def _services(
     try:
         settings.state_dir.stat()
     except OSError as error:
-        # A folder made here would have other UUIDs than the gateway's, and perhaps another owner.
+        # Do not create the folder: its UUIDs would differ from the gateway's, and perhaps its owner
+        # too.
         raise click.ClickException(
             f"state_dir {settings.state_dir}: {error.strerror}; it holds the printers' UUIDs, "
             "so start the gateway once, or give its --state-dir"
@@ -150,7 +155,7 @@ def _services(
     with as_owner_of(settings.state_dir):
         gateway = Gateway(settings)
         with closing(gateway.spool):
-            # Of all printers, since a name depends on those before it.
+            # Catalogue every printer, wanted or not: a DNS-SD name depends on the earlier ones.
             catalog = Catalog(settings, gateway.printers, host)
             services = [item for item in catalog.services() if item.printer.lower() in wanted]
             notes = catalog.left_out + [

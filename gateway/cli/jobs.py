@@ -52,6 +52,7 @@ def jobs(
 
 
 def describe(job: Job) -> dict[str, object]:
+    """Return a job's fields as --json shows them."""
     return {
         "id": job.id,
         "printer": job.printer,
@@ -100,7 +101,7 @@ def _row(job: Job) -> list[str]:
 
 
 def _state(job: Job) -> str:
-    """IPP's state, except where that hides what an operator is looking for."""
+    """Return the state to show: IPP's keyword, or a more exact word where we have one."""
     if job.outcome == Local.SENDING:
         return f"sending {job.progress:.0%}"
     if job.unconfirmed:
@@ -143,9 +144,9 @@ def _show_job(job: Job, timeline: Sequence[JobEvent], as_json: bool) -> None:
     say_table([fact for fact in facts.items() if fact[1]])
     if timeline:
         say()
-        say_table([[local_time(event.first_at), _told(event)] for event in timeline])
+        say_table([[local_time(event.first_at), _event_text(event)] for event in timeline])
 
 
-def _told(event: JobEvent) -> str:
+def _event_text(event: JobEvent) -> str:
     again = f" ({event.times} times, last at {local_time(event.last_at)})"
     return event.message + (again if event.times > 1 else "")

@@ -1,4 +1,4 @@
-"""A command's way into the state folder, as an operator."""
+"""Opens the state folder for a command, which then acts as an operator."""
 
 import os
 import pwd
@@ -29,11 +29,14 @@ _START_SECONDS = 10
 _FIRST_CONTACT_SECONDS = 3
 _LISTING_SECONDS = 0.4
 _SNMP_SECONDS = 0.9
-"""Delivery starts a reading at its next tick, up to half a second away."""
+"""The wait for an SNMP reading. Delivery starts one at its next tick, up to half a second away."""
 
 
 class Desk:
-    """Whoever can open the state folder is an operator, under the name that the system knows."""
+    """A command's session with the state folder: the gateway, and the user who acts on it.
+
+    Anyone who can open the folder counts as an operator, under their system user name.
+    """
 
     def __init__(self, gateway: Gateway) -> None:
         self.gateway = gateway
@@ -43,7 +46,7 @@ class Desk:
         self.actor = Actor(settings, Caller(default_origin(settings), identity))
 
     def printer(self, name: str | None) -> Printer:
-        """None is the default printer."""
+        """Return the named printer, or the default one for None. Raises IppError if not found."""
         printers = self.gateway.printers
         if printers.default is None:
             raise IppError(Status.NOT_FOUND, "No printer is set; give --config.")
@@ -58,31 +61,43 @@ class Desk:
         raise IppError(Status.NOT_FOUND, f"There is no job {job_id}, or no longer.")
 
     def running(self) -> bool:
-        """Whether jobs are being delivered. A gateway that is just starting is waited for."""
+        """Whether jobs are being delivered. If the gateway is just starting, wait for it."""
         _wait(lambda: self.spool.signals.delivery_alive() or not self._serving(), _START_SECONDS)
         return self.spool.signals.delivery_alive()
 
     def check_direct(self, printer: Printer) -> None:
-        """Refuse at once what would wait in vain for `direct_timeout`."""
+        """Raise IppError for a `direct` printer if no gateway is running.
+
+        Its job would only wait for `direct_timeout`, and then fail.
+        """
         if printer.direct and not self.running():
             message = f"{NOT_RUNNING}, and {printer.name} keeps no job for later."
             raise IppError(Status.SERVICE_UNAVAILABLE, message)
 
     def refresh(self, printers: Sequence[Printer]) -> None:
-        """Have the printers asked, and give them a moment: an unchanged answer leaves no trace."""
+        """Have delivery poll these printers, and wait a moment for their answers.
+
+        The wait is a fixed time, because an unchanged answer is not stored and so cannot be seen to
+        arrive. A printer that has never been contacted gets a few seconds more.
+        """
         for printer in printers:
             printer.ask()
         time.sleep(_SNMP_SECONDS if any(p.record.report for p in printers) else _LISTING_SECONDS)
         _wait(lambda: all(p.record.condition for p in printers), _FIRST_CONTACT_SECONDS)
 
     def _serving(self) -> bool:
+        """Whether a gateway is up: its delivery supervisor holds this lock."""
         with lockfiles.probe(self.gateway.settings.state_dir / "keeper.lock") as live:
             return live
 
 
 @contextmanager
 def open_desk(settings: Settings) -> Iterator[Desk]:
-    """Root is the gateway's user inside the block, so it opens its own files first."""
+    """Open the state folder of a gateway that has run before, and yield a `Desk` on it.
+
+    Inside the block, root acts as the gateway's user. Open any file that needs root's rights, such
+    as the document to print, before entering it.
+    """
     with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
         gateway = Gateway(settings)
         with closing(gateway.spool):

@@ -1,4 +1,4 @@
-"""What `check` can tell without the network: missing converters, and settings of no effect."""
+"""The checks that need no network, such as for missing converters and settings with no effect."""
 
 import os
 import re
@@ -10,13 +10,15 @@ from gateway.settings import PrinterSettings, Settings
 
 
 class Finding(NamedTuple):
+    """One result of `check`: how serious it is, what was found, and how to fix it."""
+
     level: Literal["ok", "note", "warning", "failed"]
     message: str
     cure: str = ""
 
 
 _CONVERSION_KEYS = ("duplex", "color", "resolution", "trays", "pjl", "encoding", "text_charset")
-_PLAIN = PrinterSettings(uri="")
+_DEFAULTS = PrinterSettings(uri="")
 
 
 def about_gateway(settings: Settings) -> Iterator[Finding]:
@@ -42,7 +44,7 @@ def about_gateway(settings: Settings) -> Iterator[Finding]:
 
 def _state_folder(settings: Settings) -> Iterator[Finding]:
     folder = settings.state_dir
-    # Unlike Path.exists, this also takes a folder that may not be searched for absent.
+    # Unlike Path.exists, lexists gives False and does not raise if a parent cannot be searched.
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if os.path.isfile(nearest):  # noqa: PTH113
         yield Finding("failed", f"state_dir: {nearest} is not a folder.", "Choose another.")
@@ -59,7 +61,7 @@ def about_printer(printer: PrinterSettings) -> Iterator[Finding]:
         yield Finding("failed", sentence, "Install it, and restart the gateway.")
     if re.search(r"[?&+]mode=", printer.uri, re.IGNORECASE):
         yield Finding("warning", "The URI's option mode has no effect.", "Remove it.")
-    changed = [key for key in _CONVERSION_KEYS if getattr(printer, key) != getattr(_PLAIN, key)]
+    changed = [key for key in _CONVERSION_KEYS if getattr(printer, key) != getattr(_DEFAULTS, key)]
     if printer.converts:
         idle = [key for key in changed if not _takes_effect(key, printer)]
         why = "with this PPD" if printer.ppd else f'with language = "{printer.language}"'

@@ -1,4 +1,4 @@
-"""`print`: a file or standard input, into the spool and on to its end."""
+"""`print`: puts a file or standard input into the spool, and can follow the job until it ends."""
 
 import math
 import os
@@ -28,7 +28,7 @@ from gateway.settings import Settings
 _ABORTED, _CANCELED, _UNCONFIRMED, _UNFINISHED = 3, 4, 5, 6
 _STDIN = "-"
 _GLANCE_SECONDS = 1.5
-"""Without --wait, a terminal follows a job until it has stood still for this long."""
+"""On a terminal and without --wait, follow a job until it has not changed for this long."""
 
 
 @click.command("print")
@@ -109,7 +109,7 @@ def print_(
 
 
 def _options(words: tuple[str, ...]) -> dict[str, str]:
-    # lp takes several options in one word too.
+    # Like lp, accept several options in one argument: -o "media=a4 sides=one-sided".
     pairs = [pair.partition("=") for word in words for pair in word.split()]
     if bare := [name for name, equals, _ in pairs if not equals]:
         raise click.BadParameter(f"expected NAME=VALUE, not {bare[0]!r}", param_hint="-o")
@@ -141,7 +141,8 @@ def _blocks(source: FileIO, file: str, length: int | None, progress: Progress) -
         warn("Type the document, and end it with Ctrl-D.")
     count = 0
     try:
-        # Unlike `read`, os.read cannot mistake a non-blocking pipe's pause for its end.
+        # Use os.read: on an empty non-blocking pipe it raises, whereas `read` returns None, which
+        # would look like the end of the document.
         while block := os.read(source.fileno(), BLOCK):
             count += len(block)
             if not typed:
@@ -152,7 +153,11 @@ def _blocks(source: FileIO, file: str, length: int | None, progress: Progress) -
 
 
 def _follow(desk: Desk, job: Job, progress: Progress, timeout: float, patience: float) -> Job:
-    """Until the job ends, the time is up, it stands still for `patience`, or the gateway stops."""
+    """Show a job's progress, and return the job as it was last seen.
+
+    Stops when the job ends, `timeout` seconds pass, the job does not change for `patience` seconds,
+    or the gateway stops.
+    """
     began = moved = time.monotonic()
     try:
         while not job.finished and desk.running():

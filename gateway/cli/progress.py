@@ -1,4 +1,4 @@
-"""One line on standard error that is drawn again and again, if that is a terminal."""
+"""The progress line of `print`."""
 
 import os
 import sys
@@ -12,7 +12,11 @@ _REDRAW_SECONDS = 0.1
 
 
 class Progress:
-    """Not click's bar, which has one length and one label: a job has stages, and says why."""
+    """One line on standard error that is redrawn in place. Shown only on a terminal.
+
+    click's progress bar does not fit: it has one length and one label, while a job goes through
+    stages, each with its own message.
+    """
 
     def __init__(self) -> None:
         self.visible = sys.stderr is not None and sys.stderr.isatty()
@@ -27,7 +31,7 @@ class Progress:
             write(f"\r{' ' * _columns()}\r", err=True)
 
     def show(self, stage: str, done: float | None = None, detail: str = "") -> None:
-        """`done` runs from 0 to 1, where that is known."""
+        """Redraw the line. `done` runs from 0 to 1; with None, no bar is drawn."""
         now = time.monotonic()
         if not self.visible or (stage == self._stage and now - self._drawn_at < _REDRAW_SECONDS):
             return
@@ -40,5 +44,5 @@ class Progress:
 
 
 def _columns() -> int:
-    """One less than there are: a terminal wraps a full line."""
+    """Return the terminal's width less one, because a terminal wraps a full line."""
     return (os.get_terminal_size(sys.stderr.fileno()).columns or 80) - 1

@@ -40,6 +40,7 @@ def serve(
 def run(
     app: "WSGIApplication", settings: Settings, on_ready: Callable[[], None] | None = None
 ) -> None:
+    """Serve the app on gunicorn until it stops, starting delivery and the log relay in workers."""
     from gateway import server
     from gateway.delivery import start_delivery
 
@@ -48,7 +49,8 @@ def run(
         start_relay(settings)
 
     def on_listening() -> None:
-        # Not sooner: a second `serve` that finds the port taken must leave the first one's alone.
+        # Save the settings only once we have the port. A second `serve` that finds it taken must
+        # not overwrite those of the first.
         remember(settings)
         if on_ready:
             on_ready()

@@ -1,4 +1,4 @@
-"""The settings that `serve` leaves in the state folder, for commands that are given none."""
+"""`serve` saves its settings in the state folder, so that other commands work without --config."""
 
 import json
 import logging
@@ -18,7 +18,7 @@ _FILE = "served.json"
 
 
 def remember(settings: Settings) -> None:
-    """The file is its owner's alone, since a URI may hold a password."""
+    """Save the settings. Only the owner may read the file, since a URI may hold a password."""
     text = json.dumps(msgspec.to_builtins(settings, enc_hook=os.fspath), indent=2)
     try:
         with tempfile.TemporaryDirectory(dir=settings.state_dir) as folder:
@@ -31,6 +31,7 @@ def remember(settings: Settings) -> None:
 
 
 def recall(state_dir: Path) -> Settings | None:
+    """Return the saved settings, or None if there are none. Raises SettingsError if unusable."""
     path = state_dir / _FILE
     try:
         stored = json.loads(path.read_bytes())

@@ -1,4 +1,4 @@
-"""A command's access to the state folder: it must be a gateway's, and it stays its owner's."""
+"""Keeps a command from creating a state folder by mistake, or leaving root's files in one."""
 
 import os
 from collections.abc import Iterator
@@ -9,7 +9,11 @@ from gateway.spool import StorageError
 
 
 def existing_database(state_dir: Path) -> Path:
-    """Opening a spool would make one, and a mistyped folder would pass for an empty gateway."""
+    """Return the path of the spool's database. Raises StorageError if there is none.
+
+    Opening a spool creates the database, so without this check a mistyped folder would look like a
+    gateway with no jobs.
+    """
     database = state_dir / "spool.db"
     try:
         database.stat()
@@ -27,7 +31,11 @@ def existing_database(state_dir: Path) -> Path:
 
 @contextmanager
 def as_owner_of(path: Path) -> Iterator[None]:
-    """Root acts as the owner, or it would leave files that the service cannot open."""
+    """If we are root, act as the owner of `path` inside the block.
+
+    Otherwise root would leave files that the gateway cannot open. If `path` does not exist yet, its
+    nearest existing parent counts.
+    """
     if os.geteuid() != 0:
         yield
         return

@@ -1,4 +1,8 @@
-"""Output. Titles, user names and printers' words are strangers' text, so all of it passes here."""
+"""The commands' output: lines, tables and JSON.
+
+Job titles, user names and printers' messages are untrusted text, so they all pass through here to
+lose their control characters.
+"""
 
 import json
 import os
@@ -9,22 +13,26 @@ from collections.abc import Sequence
 import click
 from wcwidth import wcswidth
 
-# Control characters, and those that turn the rest of a line around.
+# Control characters, line separators, bidirectional overrides and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Write JSON.")
 
 
 def safe(text: str) -> str:
+    """Replace each character that could disturb a terminal with a space."""
     return _UNSAFE.sub(" ", text)
 
 
 def write(data: str | bytes, *, err: bool = False) -> None:
-    """A reader that has left, as `head` does, changes neither the work nor the exit status."""
+    """Write to standard output or standard error, without cleaning the text.
+
+    A closed pipe, as after `| head`, is ignored: the command goes on, and keeps its exit status.
+    """
     try:
         click.echo(data, nl=False, err=err)
     except OSError as error:
-        # Python flushes what is left once more as it exits.
+        # Point the stream at /dev/null, or Python's last flush at exit would fail again.
         with open(os.devnull, "wb") as nowhere:  # noqa: PTH123
             os.dup2(nowhere.fileno(), (sys.stderr if err else sys.stdout).fileno())
         if not isinstance(error, BrokenPipeError):
@@ -44,7 +52,7 @@ def say_json(value: object) -> None:
 
 
 def aligned(rows: Sequence[Sequence[str]]) -> list[str]:
-    """The rows as lines, with their columns in line."""
+    """Return the rows as lines, padded so that their columns line up."""
     cells = [[safe(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*cells, strict=True)]
     return [
@@ -69,5 +77,5 @@ def clipped(text: str, columns: int) -> str:
 
 
 def _width(text: str) -> int:
-    """The columns that a terminal gives the text."""
+    """Return how many terminal columns the text takes."""
     return len(text) if text.isascii() else wcswidth(safe(text))

@@ -19,7 +19,7 @@ from gateway.ipp import (
     encode,
 )
 
-_PATIENCE = 30
+_TIMEOUT = 30
 _PAGE = """\
 ipp-gateway: the first page
 
@@ -29,7 +29,10 @@ stored on disk, and passed on by LPD to {device}.
 
 
 def print_first_page(endpoint: Endpoint, path: str, printer: DemoPrinter) -> Received:
-    """Raises OSError if it does not come out."""
+    """Print a page through the gateway, and return it as the demo printer received it.
+
+    Raises OSError if it is refused or does not arrive.
+    """
     uri = endpoint.ipp(path)
     attributes = [
         attribute("attributes-charset", Tag.CHARSET, "utf-8"),
@@ -43,14 +46,14 @@ def print_first_page(endpoint: Endpoint, path: str, printer: DemoPrinter) -> Rec
     )
     page = _PAGE.format(uri=uri, device=printer.uri.partition("?")[0]).encode()
     server = f"{endpoint.host}:{endpoint.port}"
-    with closing(http.client.HTTPConnection(server, timeout=_PATIENCE)) as connection:
+    with closing(http.client.HTTPConnection(server, timeout=_TIMEOUT)) as connection:
         connection.request(
             "POST", path, encode(request) + page, {"Content-Type": "application/ipp"}
         )
         status = Status(decode(connection.getresponse()).header.code)
     if not status.successful:
         raise OSError(f"the gateway answered {status.keyword}")
-    deadline = time.monotonic() + _PATIENCE
+    deadline = time.monotonic() + _TIMEOUT
     while not printer.received():
         if time.monotonic() > deadline:
             raise OSError("it did not reach the printer")

@@ -1,4 +1,4 @@
-"""A small LPD printer (RFC 1179) whose paper is files in a folder."""
+"""A small LPD printer (RFC 1179) that saves each job as a file in a folder."""
 
 import re
 import socket
@@ -22,6 +22,8 @@ _SUFFIXES = {b"%PDF": ".pdf", b"%!": ".ps", b"\x89PNG": ".png", b"\xff\xd8\xff":
 
 @dataclass(frozen=True, slots=True)
 class Received:
+    """A job that the demo printer has saved."""
+
     path: Path
     title: str
     user: str
@@ -31,11 +33,14 @@ class Received:
 
 
 class _BadJobError(Exception):
-    """Its text is the sentence that the client gets."""
+    """A job is refused. The message is sent to the LPD client."""
 
 
 class DemoPrinter:
-    """Prints each job before it acknowledges the last file, so its queue is always empty."""
+    """An LPD server on loopback with one queue. It listens inside a `with` block.
+
+    It saves each job before it acknowledges the job's last file, so its queue is always empty.
+    """
 
     def __init__(self, directory: Path, port: int = 0) -> None:
         self.directory = Path(directory)
@@ -64,6 +69,7 @@ class DemoPrinter:
         self._running.close()
 
     def serve(self, client: socket.socket) -> None:
+        """Answer the one LPD command of a connection."""
         with client.makefile("rb") as stream:
             request = stream.readline(1024)
             command, queue = request[:1], request[1:].split()[:1]
@@ -76,7 +82,8 @@ class DemoPrinter:
                     client.sendall(f"\1{error}\n".encode())
             elif command in (b"\3", b"\4"):
                 client.sendall(b"no entries\n")
-            # For the commands 01 and 05 there is never a job to start or to remove.
+            # Commands 01 (start printing) and 05 (remove jobs) have nothing to do on an empty
+            # queue.
 
     def _receive(self, client: socket.socket, stream: BufferedIOBase) -> None:
         control: list[bytes] = []
@@ -134,7 +141,7 @@ class _Server(socketserver.ThreadingTCPServer):
     def finish_request(self, request: object, client_address: object) -> None:
         assert isinstance(request, socket.socket)
         request.settimeout(60)
-        with suppress(OSError):  # The client went away, and its unfinished job with it.
+        with suppress(OSError):  # The client went away; its unfinished job is dropped.
             self._printer.serve(request)
 
 

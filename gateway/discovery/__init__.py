@@ -1,4 +1,10 @@
-"""DNS-SD (RFC 6763): the printers' records, announced or exported. See docs/discovery.md."""
+"""Lets clients find the printers by DNS-SD (RFC 6763). See docs/discovery.md.
+
+`services` turns the printers into DNS-SD services, with TXT records from `txt`. These are published
+in two ways. With `dns_sd` on, a thread of the delivery process runs `announcer`, which keeps a
+multicast DNS `responder` on each usable network interface (`interfaces`). For networks that
+multicast does not reach, `exports` writes them as files for something else to publish.
+"""
 
 import logging
 import threading
@@ -16,7 +22,10 @@ _FIRST_RETRY, _LAST_RETRY = 1, 300
 
 @contextmanager
 def announcing(settings: Settings, spool: Spool) -> Iterator[None]:
-    """Announce the printers if `dns_sd` is on. All of it, imports too, happens in a thread."""
+    """Announce the printers for the length of the block, if `dns_sd` is on.
+
+    All the work, even importing zeroconf, happens in a thread, which retries after a failure.
+    """
     if not settings.dns_sd:
         yield
         return

@@ -26,12 +26,13 @@ from gateway.spool import Spool, StorageError
 log = logging.getLogger(__name__)
 
 _TICK = 1.0
-"""Also the pause between an announcement and its repetition (RFC 6762 section 8.3)."""
+"""Seconds between updates, and so between an announcement and its repeat (RFC 6762 section 8.3)."""
 _LOOKUP_SECONDS = 60
 _REOPEN_SECONDS = 10
 
 
 def announce(settings: Settings, spool: Spool, stopping: threading.Event) -> None:
+    """Announce the printers until `stopping` is set, or log why the settings do not allow it."""
     try:
         asyncio.run(_Announcer(settings, spool).run(stopping))
     except DiscoveryError as error:
@@ -39,11 +40,13 @@ def announce(settings: Settings, spool: Spool, stopping: threading.Event) -> Non
 
 
 class _Announcer:
+    """Keeps a `Responder` on each interface, and gives it the current services at every tick."""
+
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._settings = settings
         self._public = public = public_host(settings)
-        self._named = bool(settings.public_url and public and not as_address(public))
-        self._host = public if public and self._named else announced_host(spool.uuid)
+        self._url_has_name = bool(settings.public_url and public and not as_address(public))
+        self._host = public if public and self._url_has_name else announced_host(spool.uuid)
         directory = Directory(settings, spool)
         self._printers = {printer.name: printer for printer in directory}
         self._catalog = Catalog(settings, directory, self._host)
@@ -51,7 +54,7 @@ class _Announcer:
         self._failed_at: dict[Site, float] = {}
         self._found: list[Address] = []
         self._found_at = float("-inf")
-        self._said: dict[str, str] = {}
+        self._logged: dict[str, str] = {}
 
     async def run(self, stopping: threading.Event) -> None:
         for sentence in self._catalog.left_out:
@@ -72,7 +75,7 @@ class _Announcer:
             try:
                 services = self._catalog.services()
             except StorageError as error:
-                self._say("storage", logging.WARNING, f"DNS-SD cannot follow changes: {error}")
+                self._log_once("storage", logging.WARNING, f"DNS-SD cannot follow changes: {error}")
             else:
                 await self._publish(services)
             await asyncio.sleep(_TICK)
@@ -92,9 +95,12 @@ class _Announcer:
             await responder.publish([service for service in share if service.printer not in lost])
             link, count = responder.site.link.name, len({service.printer for service in share})
             printers = f"{count} printer{'s' * (count != 1)}"
-            self._say(link, logging.INFO, f"DNS-SD announces {printers} on {link} at {self._host}.")
+            self._log_once(
+                link, logging.INFO, f"DNS-SD announces {printers} on {link} at {self._host}."
+            )
 
     def _open_to(self, service: Service, link: Link) -> bool:
+        """Whether the printer's `allow_networks`, if set, overlaps a network of this link."""
         allowed = self._printers[service.printer].networks
         return not allowed or any(
             network.version == address.version and network.overlaps(address.network)
@@ -103,11 +109,13 @@ class _Announcer:
         )
 
     async def _follow_links(self) -> None:
+        """Open and close responders to match the machine's present interfaces and addresses."""
         sites = await self._sites()
         for site in self._responders.keys() - set(sites):
-            # If only an address changed, the printers stay: the next announcement corrects it.
+            # Send no goodbye: if only an address changed, clients should keep the printers, and the
+            # next announcement corrects the address.
             await self._responders.pop(site).close(goodbye=False)
-            self._said.pop(site.link.name, None)
+            self._logged.pop(site.link.name, None)
         now = time.monotonic()
         self._failed_at = {
             site: at for site, at in self._failed_at.items() if now - at < _REOPEN_SECONDS
@@ -116,9 +124,11 @@ class _Announcer:
             if site not in self._responders and site not in self._failed_at:
                 await self._open(site)
         if sites:
-            self._said.pop("", None)
+            self._logged.pop("", None)
         else:
-            self._say("", logging.WARNING, "DNS-SD waits for a network interface with multicast.")
+            self._log_once(
+                "", logging.WARNING, "DNS-SD waits for a network interface with multicast."
+            )
 
     async def _open(self, site: Site) -> None:
         try:
@@ -130,12 +140,14 @@ class _Announcer:
             self._failed_at[site] = time.monotonic()
             name = site.link.name
             text = f"DNS-SD cannot use UDP port 5353 on {name}, and keeps trying: {error}"
-            self._say(name, logging.WARNING, text)
+            self._log_once(name, logging.WARNING, text)
 
     async def _sites(self) -> list[Site]:
+        """Return the links to announce on, each with the addresses to give for our host."""
         found = links()
-        if self._named and self._host.endswith(".local"):
-            # That name has a responder of its own, which we must not contradict.
+        if self._url_has_name and self._host.endswith(".local"):
+            # Another responder owns that .local name. Give no addresses, so as not to contradict
+            # it.
             return [Site(link, ()) for link in found]
         known = await self._look_up(self._public) if self._public else []
         fixed = tuple(address for address in known if not address.is_loopback)
@@ -144,7 +156,8 @@ class _Announcer:
                 raise unreachable(self._settings)
             owners = [link for link in found if any(own.ip in fixed for own in link.addresses)]
             return [Site(link, fixed) for link in owners or found if fixed]
-        # /etc/hosts often gives a machine's own name a loopback address.
+        # Use the addresses of public_url's host, unless all are loopback, as /etc/hosts often has
+        # it for a machine's own name. In that case, go on to use each link's own addresses.
         if self._public and (fixed or not known):
             return [Site(link, fixed) for link in found]
         versions = (4, 6) if self._settings.listen.startswith("[::]:") else (4,)
@@ -155,7 +168,11 @@ class _Announcer:
         return [site for site in sites if site.addresses]
 
     async def _look_up(self, host: str) -> list[Address]:
-        """Avahi and Android ask the link even for a host outside .local, so we answer for it."""
+        """Return a host's IP addresses. A name is looked up at most once a minute.
+
+        We must answer for the host ourselves: Avahi and Android ask by multicast even for a name
+        outside .local.
+        """
         if address := as_address(host):
             return [address]
         if time.monotonic() - self._found_at >= _LOOKUP_SECONDS:
@@ -164,16 +181,16 @@ class _Announcer:
                 entries = await loop.getaddrinfo(host, None, type=socket.SOCK_STREAM)
             except OSError as error:
                 text = f"DNS-SD cannot look up {host}, so clients must: {error.strerror}"
-                self._say("look-up", logging.WARNING, text)
+                self._log_once("look-up", logging.WARNING, text)
             else:
                 found = {ip_address(entry[4][0]) for entry in entries}
                 self._found = sorted(found, key=lambda item: (item.version, item.packed))
             self._found_at = time.monotonic()
-        # Of a listen name's addresses, the server takes one.
-        return self._found if self._named else self._found[:1]
+        # If the name comes from `listen`, the server binds only one of its addresses.
+        return self._found if self._url_has_name else self._found[:1]
 
-    def _say(self, subject: str, level: int, text: str) -> None:
-        """Once, until there is something else to say of the subject."""
-        if self._said.get(subject) != text:
-            self._said[subject] = text
+    def _log_once(self, subject: str, level: int, text: str) -> None:
+        """Log the text, unless it is what was last logged about this subject."""
+        if self._logged.get(subject) != text:
+            self._logged[subject] = text
             log.log(level, "%s", text)

@@ -17,7 +17,7 @@ _SPECIAL_IN_STRING = re.compile(rb'[^ -~]|["\\]')
 
 
 def avahi_file(services: Sequence[Service], host: str | None) -> bytes:
-    """One printer's services (avahi.service(5)). Without a host, Avahi names its own."""
+    """Return an avahi.service(5) file for one printer. With no host, Avahi uses its own name."""
     group = Element("service-group")
     SubElement(group, "name").text = services[0].instance
     for service in services:
@@ -36,7 +36,10 @@ def avahi_file(services: Sequence[Service], host: str | None) -> bytes:
 
 
 def zone(services: Sequence[Service], domain: str, address: Address | None) -> bytes:
-    """Lines of a zone file (RFC 1035 section 5.1). With an address, the host is defined too."""
+    """Return lines for a zone file (RFC 1035 section 5.1).
+
+    With an `address`, they include the host's A or AAAA record.
+    """
     # RFC 6763 section 11: these tell the domain's clients to browse it.
     rows = [(f"{kind}._dns-sd._udp", "PTR", f"{domain}.") for kind in ("b", "lb")]
     for name in dict.fromkeys(service.type for service in services):
@@ -66,8 +69,11 @@ def _escaped(text: str, special: re.Pattern[bytes]) -> str:
 
 
 def mobileconfig(services: Iterable[Service], gateway: uuid.UUID) -> bytes:
-    """A profile with an AirPrint payload. A device keeps one for each gateway."""
-    # The encrypted way in comes last, and wins.
+    """Return an Apple configuration profile with an AirPrint payload.
+
+    Its identifier comes from the gateway's UUID, so a device keeps one profile for each gateway.
+    """
+    # Keep one service for each printer. The TLS one sorts last, so it replaces the plain one.
     best = {item.printer: item for item in sorted(services, key=lambda item: item.way.secure)}
     printers = [
         {

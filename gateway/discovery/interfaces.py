@@ -1,4 +1,4 @@
-"""The network interfaces on which multicast DNS can reach someone."""
+"""Finds the network interfaces that multicast DNS can use."""
 
 import fcntl
 import socket
@@ -14,6 +14,8 @@ _UP, _POINT_TO_POINT, _RUNNING, _MULTICAST = 0x1, 0x10, 0x40, 0x1000
 
 
 class Link(Struct, frozen=True):
+    """A network interface and its addresses."""
+
     name: str
     index: int
     addresses: tuple[IPv4Interface | IPv6Interface, ...]
@@ -21,12 +23,13 @@ class Link(Struct, frozen=True):
 
 
 def links() -> list[Link]:
+    """Return the interfaces that are up, can multicast, and have an address worth announcing."""
     found: dict[str, list[IPv4Interface | IPv6Interface]] = {}
     for adapter in ifaddr.get_adapters():
         for ip in adapter.ips:
             host = ip.ip if isinstance(ip.ip, str) else ip.ip[0]
             address = ip_interface(f"{host}/{ip.network_prefix}")
-            # Every container's veth has a link-local IPv6 address, and no clients behind it.
+            # Skip link-local IPv6 addresses: every container's veth has one, but no clients.
             if not (address.is_loopback or (address.version == 6 and address.is_link_local)):
                 # An alias such as eth0:1 is the same link.
                 found.setdefault(adapter.name.partition(":")[0], []).append(address)
@@ -46,5 +49,5 @@ def _index_if_usable(name: str) -> int | None:
             if struct.unpack_from("H", reply, 16)[0] & (needed | _POINT_TO_POINT) != needed:
                 return None
         return socket.if_nametoindex(name)
-    except OSError:  # It has just gone.
+    except OSError:  # The interface has just been removed.
         return None

@@ -1,7 +1,8 @@
 """Multicast DNS on one link (RFC 6762).
 
-zeroconf answers the queries. Probes, announcements and goodbyes are sent from here, since its own
-know no subtypes, miss a name that is taken later, and spend packets on each service.
+The zeroconf library answers queries. We send probes, announcements and goodbyes ourselves, because
+zeroconf's own do not handle subtypes, miss a name conflict that arises later, and use separate
+packets for each service.
 """
 
 import asyncio
@@ -30,25 +31,29 @@ _SRV, _ANY, _IN = 33, 255, 1
 _IP_MULTICAST_ALL = 49
 _PROBES, _PROBE_PAUSE = 3, 0.25
 _NAMES_IN_PROBE = 6
-"""So that it fits one packet."""
+"""Few enough for a probe to fit in one packet."""
 _RECORDS_IN_BURST, _PACKET_PAUSE = 48, 0.002
 """Hundreds of packets at once would overflow the listeners' buffers."""
 _DEFENCE_MILLISECONDS = 2000
 
 
 class Site(NamedTuple):
+    """A link to announce on, and the addresses to announce there."""
+
     link: Link
     addresses: tuple[Address, ...]
-    """What the services' host stands for on this link."""
+    """The addresses that the services' host name resolves to on this link."""
 
 
 class _Registry(ServiceRegistry):
     def async_get_types(self) -> list[str]:
-        """RFC 6763 section 9: subtypes are not enumerated."""
+        """List the service types without their subtypes (RFC 6763 section 9)."""
         return [name for name in super().async_get_types() if "._sub." not in name]
 
 
 class Responder:
+    """Publishes services by multicast DNS on one link, and detects conflicts over their names."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
         first = site.link.addresses[0]
@@ -68,7 +73,8 @@ class Responder:
             raise OSError("the multicast group cannot be joined")
         for reader in engine.readers:
             if sys.platform == "linux" and not reader.is_ipv6:
-                # Or it hears the other links' queries, and answers with this link's addresses.
+                # Without this, the socket also gets other links' queries, and we would answer them
+                # with this link's addresses.
                 reader.sock.setsockopt(socket.IPPROTO_IP, _IP_MULTICAST_ALL, 0)
 
     async def claim(self, services: Sequence[Service]) -> set[str]:
@@ -79,7 +85,7 @@ class Responder:
             for start in range(0, len(new), _NAMES_IN_PROBE):
                 probe = DNSOutgoing(_QUERY)
                 for info in new[start : start + _NAMES_IN_PROBE]:
-                    # Not for a unicast reply, which another responder on this host might get.
+                    # Do not ask for a unicast reply: another responder on this host might get it.
                     probe.add_question(DNSQuestion(info.name, _ANY, _IN))
                     probe.authorities.append(info.dns_service())  # type: ignore[arg-type]
                 self._zeroconf.async_send(probe)
@@ -93,7 +99,10 @@ class Responder:
         }
 
     async def publish(self, services: Sequence[Service]) -> None:
-        """Make these the services on the link. Each change is sent again by the next call."""
+        """Replace the services on this link with these, and announce what has changed.
+
+        The next call repeats the announcement.
+        """
         registry = self._zeroconf.registry
         new = {item: self._infos(item) for item in services if item not in self._published}
         news = [record for infos in new.values() for record in _records(infos)]
@@ -102,7 +111,8 @@ class Responder:
         for service in self._published.keys() - set(services):
             registry.async_remove(infos := self._published.pop(service))
             stale.update(_records(infos))
-            # A service is gone with its pointers, but after a conflict they are the rival's too.
+            # Withdraw a service by sending its PTR records with a TTL of 0. Not after a name
+            # conflict, though: the other host has the same PTR records.
             if not self._rivals(service):
                 news += [bye for info in infos if (bye := info.dns_pointer(0)) not in fresh]
         for infos in new.values():
@@ -123,7 +133,7 @@ class Responder:
                 records = [info.dns_pointer(0) for info in infos]
                 await self._send(records)
                 await asyncio.sleep(_PROBE_PAUSE)
-                # Answers that are still held back would undo the goodbye.
+                # Drop the answers that zeroconf has queued: they would undo the goodbye.
                 self._zeroconf.out_queue.queue.clear()
                 self._zeroconf.out_delay_queue.queue.clear()
                 await self._send(records)
@@ -131,6 +141,7 @@ class Responder:
             await self._owner.async_close()
 
     def _rivals(self, service: Service) -> list[DNSService]:
+        """Return the SRV records heard on the link that give this name another host or port."""
         now = current_time_millis()
         return [
             record
@@ -141,7 +152,11 @@ class Responder:
         ]
 
     def _defend(self, service: Service, rivals: list[DNSService]) -> bool:
-        """Two have announced one name. The lesser gives way, and so do we if the other won't."""
+        """Return whether we keep a published name that another host has announced too.
+
+        The side with the lower (port, host) gives way. If that is the other side, we announce our
+        records again, and give way after all if it goes on claiming the name.
+        """
         if any((rival.port, rival.server.lower()) > _target(service) for rival in rivals):
             return False
         now, name = current_time_millis(), _name(service)
@@ -152,7 +167,7 @@ class Responder:
         return latest < self._defended_at[name] + _DEFENCE_MILLISECONDS
 
     def _infos(self, service: Service) -> list[ServiceInfo]:
-        """One for the type, then one for each subtype."""
+        """Return zeroconf's entries for a service: one for its type, then one for each subtype."""
         encoded = [string.encode() for string in service.txt]
         infos = [
             ServiceInfo(
@@ -166,7 +181,7 @@ class Responder:
             for browsed in service.browsed_as
         ]
         for info in infos[1:]:
-            info.key += info.type  # The registry holds one entry for each key.
+            info.key += info.type  # The registry needs a distinct key for each entry.
         return infos
 
     async def _send(self, records: Sequence[DNSRecord]) -> None:
@@ -179,7 +194,10 @@ class Responder:
 
 
 def _require_port(family: socket.AddressFamily) -> None:
-    """On each try at a port that is not shared, zeroconf logs an error and drops an open socket."""
+    """Raise OSError if another program holds the mDNS port and does not share it.
+
+    We test this first because zeroconf would log an error and leak a socket on every try.
+    """
     with socket.socket(family, socket.SOCK_DGRAM) as probe:
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)

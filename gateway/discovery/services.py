@@ -1,4 +1,4 @@
-"""The services that the printers amount to, whichever way they are published."""
+"""Turns the printers into DNS-SD services, for both announcing and exporting."""
 
 import re
 import socket
@@ -23,10 +23,12 @@ _MAX_LABEL = 63
 
 
 class DiscoveryError(Exception):
-    """The settings leave nothing true to publish."""
+    """Nothing can be published, because other machines cannot reach the configured address."""
 
 
 class Service(Struct, frozen=True, cache_hash=True):
+    """One DNS-SD service: a printer at one endpoint, either ipp or ipps."""
+
     printer: str
     instance: str
     """The name that people see: one DNS label."""
@@ -41,6 +43,7 @@ class Service(Struct, frozen=True, cache_hash=True):
 
     @property
     def browsed_as(self) -> list[str]:
+        """The names that clients browse for: the type, then each subtype."""
         return [self.type, *(f"{subtype}._sub.{self.type}" for subtype in self.subtypes)]
 
 
@@ -52,12 +55,17 @@ def as_address(host: str) -> Address | None:
 
 
 def machine_label() -> str:
+    """Return this machine's host name as one DNS label."""
     label = re.sub("[^a-z0-9]+", "-", socket.gethostname().lower().partition(".")[0])
     return label.strip("-") or "ipp-gateway"
 
 
 def announced_host(gateway: UUID) -> str:
-    """Never the machine's own name: Avahi gives that up if another responder disagrees on it."""
+    """Return the .local host name that the gateway announces for itself.
+
+    It is never the machine's own name, which Avahi would give up if our records for it differed
+    from its own.
+    """
     return f"{machine_label()[:56]}-{gateway.hex[:6]}.local"
 
 
@@ -84,11 +92,14 @@ def unreachable(settings: Settings) -> DiscoveryError:
 
 
 class Catalog:
-    """The services of some printers at one host. They follow the printers' capabilities."""
+    """The DNS-SD services of some printers at one host, with a unique name for each printer.
+
+    A printer's services are rebuilt when its capabilities change.
+    """
 
     def __init__(self, settings: Settings, printers: Iterable[Printer], host: str) -> None:
         self.left_out: list[str] = []
-        """A sentence for each printer that has no working way in."""
+        """A sentence for each printer that no endpoint can serve, saying why."""
         self._ways: dict[Printer, list[Endpoint]] = {}
         self._names: dict[str, str] = {}
         self._taken: set[str] = set()
@@ -107,12 +118,17 @@ class Catalog:
         return [service for printer in self._ways for service in self._of(printer)]
 
     def rename(self, printer: Printer) -> str:
-        """Give up a name that someone else holds, for one that is the same after each restart."""
+        """Give a printer a new name after a conflict, and return it.
+
+        The new name comes from the printer's UUID, so it is the same after each restart.
+        """
         self._made.pop(printer.name, None)
         return self._name(printer, [])
 
     def _name(self, printer: Printer, marks: list[str]) -> str:
-        # Not a CUPS queue's own description: clients lose a printer whose name changes.
+        """Take the first free name, trying each of `marks` as a suffix and then the UUID's end."""
+        # Use the description in our settings, never one read from a CUPS queue. That one can
+        # change, and clients lose a printer whose name changes.
         wish = clean(printer.settings.description, 255) or printer.name
         tag = printer.uuid.hex[-6:].upper()
         number = 0
@@ -141,7 +157,10 @@ class Catalog:
 
 
 def _label(text: str, mark: str) -> str:
-    """RFC 6763 section 4.1.1. zeroconf would end the label at a dot, so a look-alike stands in."""
+    """Return the instance name "text (mark)", cut to one DNS label (RFC 6763 section 4.1.1).
+
+    zeroconf would end the label at a dot, so dots become a character that looks the same.
+    """
     ending = f" ({clean(mark.replace('.', '-'), 24)})" if mark else ""
     text = unicodedata.normalize("NFC", text).replace(".", "\N{ONE DOT LEADER}")
     return clean(text, _MAX_LABEL - len(ending.encode())) + ending

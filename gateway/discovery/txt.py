@@ -1,4 +1,4 @@
-"""A printer's TXT record and subtypes, read off the attributes that it answers with."""
+"""A printer's TXT record and subtypes, derived from the IPP attributes that it reports."""
 
 from collections.abc import Iterable
 
@@ -15,7 +15,7 @@ EVERYWHERE = "_print"
 
 _MAX_STRING = 255
 _DRIVERLESS = ("application/pdf", "image/urf", "image/pwg-raster", "image/jpeg")
-# A proxy challenges by itself, in a way that is not known here.
+# Values of the "air" key. "proxy" has none: we do not know how the proxy asks for a login.
 _AIR = {"none": "none", "digest": "username,password", "basic": "username,password"}
 # The longest side in each class, in hundredths of a millimetre: short of Letter, then Legal,
 # Tabloid and ISO C2.
@@ -24,7 +24,7 @@ _MEDIA_KINDS = {"envelope": "envelope", "labels": "label", "photographic": "phot
 
 
 def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The subtypes, and the TXT record's strings."""
+    """Return a printer's subtypes, and the strings of its TXT record."""
     able = printer.capabilities
     said = {item.name: [value.data for value in item.values] for item in abilities(able)}
     urf = [str(value) for value in said.get("urf-supported", ())]
@@ -59,12 +59,15 @@ def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[st
 
 
 def clean(text: str, max_bytes: int) -> str:
-    """Also without the two characters that XML cannot hold."""
+    """Tidy and cut text, and also remove U+FFFE and U+FFFF, which XML cannot hold."""
     return tidy(text.replace("\ufffe", "").replace("\uffff", ""), max_bytes)
 
 
 def _string(key: str, value: str | list[str]) -> str:
-    """Text is cut between characters. A list keeps whole items, and without any it is left out."""
+    """Return "key=value", cut to the 255 bytes of a TXT string.
+
+    Text is cut between characters. A list keeps only whole items; with none, the result is "".
+    """
     room = _MAX_STRING - len(key) - 1
     if isinstance(value, str):
         return f"{key}={clean(value, room)}"

@@ -1,4 +1,9 @@
-"""Another spooler's printers, turned into settings."""
+"""Turns another spooler's printers into the gateway's settings.
+
+`import_printers` tells the kind of file by its content. `cups` reads a printers.conf and `printcap`
+a printcap, each into a list of `Queue`. `queues` then checks those, gives them valid names, and
+writes the TOML. What cannot be carried over is reported in notes.
+"""
 
 import re
 from pathlib import Path

@@ -19,7 +19,8 @@ _BOOKKEEPING = {
     *("filter", "prefilter", "product"),
 }
 _NO_QUOTAS = "quotas are not carried over"
-# By directive: the values that lose nothing, and what to say of any other.
+# Directives that we cannot carry over. Each has the values for which that makes no difference, and
+# the note to give for any other value.
 _LOST = {
     "state": ({"idle", "processing"}, "it was stopped in CUPS, and will print here"),
     "accepting": ({"yes", "on", "true"}, "it rejected jobs in CUPS, and will accept them here"),
@@ -44,6 +45,8 @@ _LOST = {
 
 @dataclass(slots=True)
 class _Section:
+    """One <Printer> or <Class> block, with the values of its directives."""
+
     name: str
     is_class: bool
     is_default: bool
@@ -54,6 +57,7 @@ class _Section:
 
 
 def read_printers_conf(text: str, folder: Path) -> tuple[list[Queue], list[str]]:
+    """Return the queues of a printers.conf in `folder`, and notes about the file as a whole."""
     sections = _sections(text)
     notes = []
     if (classes := folder / "classes.conf").exists():

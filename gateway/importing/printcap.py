@@ -7,12 +7,13 @@ from urllib.parse import quote
 from gateway.importing.queues import Queue
 
 Fields = dict[str, str | None]
-"""A flag's value is empty, and that of a field cancelled with @ is None."""
+"""An entry's fields by name. A flag has the value "", and a field cancelled with @ has None."""
 
 _MAX_TC_DEPTH = 32
 _FIELD = re.compile(r"([A-Za-z_][\w.-]*)\s*(?:(@)|[=#]\s*(.*))?", re.DOTALL)
 _CARRIED = {"lp", "rm", "rp", "cm", "tc"}
-# The old spooler's own files and habits, and "no banner", which is how the gateway starts.
+# Fields dropped without a note. They concern only the old spooler's files and workings, except sh
+# ("no banner"), which is the gateway's default anyway.
 _BOOKKEEPING = {"sd", "lf", "lo", "st", "sh", "sf", "rw", "server", "client", "force_localhost"}
 _LOST = (
     (
@@ -27,19 +28,25 @@ _LOST = (
 
 @dataclass(slots=True)
 class _Entry:
+    """One printcap entry: its names, its fields, and which fields have conflicting values."""
+
     names: list[str]
     fields: Fields
     repeated: set[str]
 
     @property
     def is_queue(self) -> bool:
-        """To LPRng, a name that starts with punctuation is only there for tc=."""
+        """Whether this is a printer, and not LPRng's "all" list or a template for tc=.
+
+        In LPRng, a template's name starts with punctuation.
+        """
         return self.names[0][0] not in ".@" and not (
             self.names[0] == "all" and "all" in self.fields
         )
 
 
 def read_printcap(text: str) -> tuple[list[Queue], list[str]]:
+    """Return the queues of a printcap, and notes about the file as a whole."""
     records, is_lprng, notes = _records(text)
     entries: dict[str, _Entry] = {}
     for number, record in records:
@@ -62,7 +69,10 @@ def read_printcap(text: str) -> tuple[list[Queue], list[str]]:
 
 
 def _records(text: str) -> tuple[list[tuple[int, str]], bool, list[str]]:
-    """Each entry on one line, with its line number; and whether LPRng's syntax was seen."""
+    """Join continued lines into records.
+
+    Returns each record with its line number, whether LPRng's syntax was seen, and notes.
+    """
     records: list[tuple[int, list[str]]] = []
     notes = []
     continued = False
@@ -111,7 +121,7 @@ def _unescape(value: str) -> str:
 def _resolve(
     entry: _Entry, by_name: dict[str, _Entry], resolved: dict[str, Fields], depth: int
 ) -> Fields:
-    """An entry's own fields, over those that it takes from others with tc=."""
+    """Return an entry's fields with those that it inherits through tc=. Its own win."""
     if entry.names[0] not in resolved:
         if depth > _MAX_TC_DEPTH:
             raise ValueError(f"its tc= entries form a loop, or nest over {_MAX_TC_DEPTH} deep")
@@ -125,6 +135,7 @@ def _resolve(
 
 
 def _carry(queue: Queue, entry: _Entry, resolved: Fields) -> None:
+    """Fill in the queue's settings from the entry, and note what is lost."""
     if "*" in queue.name:
         raise ValueError("a wildcard stands for no one printer")
     fields = {k: v.replace("%P", queue.name) for k, v in resolved.items() if v is not None}

@@ -1,4 +1,4 @@
-"""Queues that were read from either kind of file, written as settings that load."""
+"""Checks the queues read from a printers.conf or a printcap, and writes them as valid settings."""
 
 import re
 import textwrap
@@ -17,6 +17,8 @@ from gateway.settings.validators import MAX_NAME_LENGTH, printer_name
 
 @dataclass(frozen=True, slots=True)
 class Imported:
+    """The result of an import: the text of a settings file, and notes for the user."""
+
     toml: str
     notes: list[str]
     """What was changed or left out, a sentence each. The TOML has them as comments too."""
@@ -24,6 +26,8 @@ class Imported:
 
 @dataclass(slots=True)
 class Queue:
+    """One queue of the other spooler, with the settings that it will have here."""
+
     name: str
     keys: dict[str, Any] = field(default_factory=dict)
     """Keys of PrinterSettings. A queue without a uri is left out, and its notes say why."""
@@ -58,6 +62,7 @@ def to_settings(queues: list[Queue], general_notes: list[str]) -> Imported:
 
 
 def _check(queue: Queue) -> None:
+    """Drop what the gateway would refuse to load: the whole queue, its PPD, or a default."""
     try:
         open_backend(queue.keys["uri"])
     except ValueError as error:
@@ -72,7 +77,7 @@ def _check(queue: Queue) -> None:
         del queue.keys["ppd"]
         queue.notes.append(f"its PPD is left out, so documents pass unchanged: {error}")
         return
-    # CUPS keeps a default that the PPD lacks. That costs the default, not the driver.
+    # CUPS can keep a default that the PPD does not offer. Drop that default, and keep the PPD.
     for key in [key for key in ("media", "resolution") if key in queue.keys]:
         try:
             check_conversion(PrinterSettings(**driver, **{key: queue.keys[key]}))
@@ -82,7 +87,7 @@ def _check(queue: Queue) -> None:
 
 
 def _free_names(queues: list[Queue]) -> list[str]:
-    """A valid name for each queue. One that is valid already never yields to one made so."""
+    """Return a valid, unique name for each queue. Names that are already valid get first pick."""
     names: dict[int, str] = {}
     taken: set[str] = set()
     for position, queue in sorted(enumerate(queues), key=lambda item: not _is_valid(item[1].name)):

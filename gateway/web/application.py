@@ -23,7 +23,9 @@ log = logging.getLogger(__name__)
 def create_app(
     settings: Settings | None = None, *, deliver: bool = True, demo: Demo | None = None
 ) -> Flask:
-    """With no settings, they are read from the environment and the file that it names.
+    """Build the gateway's WSGI application and, with `deliver`, start delivering jobs.
+
+    With no settings, they are read from the environment and the file that it names.
 
     A server that forks after this call passes `deliver=False`, and calls
     `gateway.delivery.start_delivery` and `gateway.logs.relay.start_relay` in each worker.

@@ -1,4 +1,4 @@
-"""A request's body: read with a time limit, and counted, so that half a document never prints."""
+"""Reads a request's body with a time limit and a length check, so half a document never prints."""
 
 import socket
 import time
@@ -15,7 +15,11 @@ from gateway.service.errors import IppError
 ENCODINGS = {"": "", "identity": "", "gzip": "gzip", "x-gzip": "gzip", "deflate": "deflate"}
 
 _FIRST_BLOCK = 1024
-"""A read waits until it is filled, and the attributes must be answered before a document ends."""
+"""The size of reads until the document starts.
+
+It is small because a read blocks until it is full, and we must be able to answer a request's
+attributes while its document is still arriving.
+"""
 _BLOCK = 512 * 1024
 _SMALL_REST = 128 * 1024
 _DRAIN_SECONDS = 30
@@ -23,7 +27,10 @@ _DISCARD_SECONDS = 600
 
 
 class Wire:
-    """The bytes as they were sent."""
+    """A request's body as it was sent, before any decompression.
+
+    Reading raises IppError if the client stalls, or stops short of the end.
+    """
 
     def __init__(self, environ: WSGIEnvironment, idle_timeout: float) -> None:
         self._input = environ["wsgi.input"]
@@ -39,21 +46,26 @@ class Wire:
             self._socket.settimeout(idle_timeout)
 
     def blocks(self) -> Iterator[bytes]:
-        # A read that fails loses what it had gathered, and even a refusal needs the request's id.
+        # Read the IPP header by itself first. A failed read loses its partial data, and even an
+        # error reply needs the header's request id.
         size = HEADER.size
         while block := self._read(size):
             yield block
             size = self.block
 
     def discard(self) -> None:
-        """Read to the end, as patiently as if the document were wanted."""
+        """Read and drop the rest of the body, with the same idle time-out as for a real upload."""
         deadline = time.monotonic() + _DISCARD_SECONDS
         with suppress(IppError):
             while not self.broken and self._read(_SMALL_REST) and time.monotonic() < deadline:
                 pass
 
     def see_out(self, response: Iterable[bytes], start_response: StartResponse) -> Iterable[bytes]:
-        """The response, made to reach a client whose request may not have been read to its end."""
+        """Return the response in a form that reaches the client even if the body is partly unread.
+
+        A small remainder is read now. Otherwise it is drained after the response, and the
+        connection is closed.
+        """
         if self.finish():
             return response
         # WSGI has no way to say "Connection: close", and gunicorn drops that header.
@@ -62,7 +74,7 @@ class Wire:
         return self._then_drain(response)
 
     def finish(self) -> bool:
-        """Read a small rest. Returns whether the connection is fit for another request."""
+        """Read what is left, if it is little. Returns whether the connection can be reused."""
         if self.remaining == 0:
             return True
         if self.broken or (self.remaining or 0) > _SMALL_REST:
@@ -80,7 +92,10 @@ class Wire:
         return self.remaining == 0
 
     def _then_drain(self, response: Iterable[bytes]) -> Iterator[bytes]:
-        """Closing on unread bytes resets the connection, and the client loses the reply."""
+        """Yield the response, then read and drop what the client is still sending.
+
+        Closing a socket with unread bytes resets the connection, and the client loses the reply.
+        """
         try:
             yield from response
         finally:
@@ -119,7 +134,7 @@ class Wire:
 
 
 class RequestBody:
-    """Implements `gateway.operations.call.Body`."""
+    """An IPP request's body, decompressed if need be. Implements `gateway.operations.call.Body`."""
 
     def __init__(self, wire: Wire, encoding: str) -> None:
         self._wire = wire
@@ -127,7 +142,7 @@ class RequestBody:
         self._blocks = inflate(wire.blocks(), encoding) if encoding else wire.blocks()
         self._buffer = BytesIO()
         self.failure: IppError | None = None
-        """Why `read` met an end, if that was not the body's own."""
+        """The error that made `read` stop before the end of the body, if any."""
 
     @property
     def remaining(self) -> int | None:

@@ -1,7 +1,7 @@
-"""POST application/ipp (RFC 8010 section 4).
+"""The IPP endpoint: POST application/ipp (RFC 8010 section 4).
 
-It stands in front of Flask's routing, as WSGI middleware: IPP has its target in the body, and
-Flask's request handling would cost more than the whole answer to a query.
+It is WSGI middleware in front of Flask, not a route. An IPP request names its target in the body,
+and Flask's request handling would take longer than answering a query does.
 """
 
 from collections.abc import Iterable
@@ -25,6 +25,8 @@ IPP = "application/ipp"
 
 
 class _Door:
+    """The HTTP side of one IPP request, as the dispatcher needs it: its origin, and logins."""
+
     def __init__(
         self, environ: WSGIEnvironment, origins: Origins, authenticator: Authenticator
     ) -> None:
@@ -39,24 +41,31 @@ class _Door:
             identity = self._authenticator.identify(self._environ, self.origin, method)
         except HTTPException as answer:
             if answer.code == 429:
-                # libcups takes that for "busy" and tries for ever, and shows nobody its text.
+                # Answer in IPP instead. libcups takes HTTP 429 for "busy", retries for ever, and
+                # never shows the message.
                 raise IppError(Status.FORBIDDEN, answer.description or "") from None
             raise HttpAnswerError from answer
-        return identity and replace(identity, not_for=self._beyond(identity))
+        return identity and replace(identity, not_for=self._methods_not_met(identity))
 
-    def _beyond(self, identity: Identity) -> tuple[Auth, ...]:
-        """A request to / is about every printer, but is identified in the gateway's way alone."""
+    def _methods_not_met(self, identity: Identity) -> tuple[Auth, ...]:
+        """Return the `auth` methods whose printers this login does not give access to.
+
+        A request to / covers every printer, but is authenticated only by the gateway-wide method.
+        """
         if identity.method == "proxy":
             return ("digest", "basic")
         return ("proxy",) if self.origin.secure else ("proxy", "basic")
 
     def challenge(self, method: Auth) -> None:
+        """Raise the HTTP reply that asks for a login, unless auth is "none" with no accounts."""
         if method != "none" or self._authenticator.possible(self.origin, method):
             answer = self._authenticator.challenge(self._environ, self.origin, method)
             raise HttpAnswerError from answer
 
 
 class IppEndpoint:
+    """WSGI middleware that answers IPP requests, and passes all others on to `pages`."""
+
     def __init__(
         self,
         pages: WSGIApplication,
@@ -82,7 +91,8 @@ class IppEndpoint:
                 raise UnsupportedMediaType(f"A POST to this address must be {IPP}.")
             data = self._answer(environ, wire)
         except HTTPException as answer:
-            # libcups logs in, or starts TLS, only on a reply that comes after its whole document.
+            # libcups logs in, or starts TLS, only if the reply comes after it has sent its whole
+            # document. So read all of that first.
             if environ.get("HTTP_USER_AGENT", "").startswith("CUPS/"):
                 wire.discard()
             response = answer(environ, start_response)

@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 
 _OUTCOMES = ("completed", "unconfirmed", "canceled", "aborted")
 _FRESH_SECONDS = 1
-_PATIENCE = 2
+_LOCK_SECONDS = 2
 
 
 def monitoring(gateway: Gateway) -> Blueprint:
@@ -51,7 +51,11 @@ def monitoring(gateway: Gateway) -> Blueprint:
 
 
 class _Storage:
-    """Anyone may ask, so a worker writes at most once a second, and with one thread."""
+    """The health check's test that the spool can be written.
+
+    Anyone may call /healthz, so a worker runs one test at a time, and reuses a success for a
+    second.
+    """
 
     def __init__(self, spool: Spool) -> None:
         self._spool = spool
@@ -59,7 +63,7 @@ class _Storage:
         self._worked_at = -math.inf
 
     def works(self) -> bool:
-        if not self._lock.acquire(timeout=_PATIENCE):
+        if not self._lock.acquire(timeout=_LOCK_SECONDS):
             return False
         try:
             if time.monotonic() - self._worked_at >= _FRESH_SECONDS:
@@ -74,7 +78,10 @@ class _Storage:
 
 
 class _Metrics(Collector):
-    """Every figure is read from the spool, so all workers agree, and a restart loses none."""
+    """The Prometheus collector for the given printers.
+
+    Every figure is read from the spool, so all workers agree, and a restart loses none.
+    """
 
     def __init__(self, spool: Spool, printers: list[Printer]) -> None:
         self._spool = spool

@@ -30,7 +30,8 @@ _FORWARDING = (
 )
 _CACHED = 1024
 _MAX_CACHED_TEXT = 1024
-# A client that a proxy could not name must not pass for the proxy, nor for a local one.
+# The address of a client that a proxy reports without a valid IP address. Such a client must not be
+# mistaken for the proxy itself, or for a local one.
 _UNKNOWN = IPv4Address("0.0.0.0")
 _LOOPBACK = IPv4Address("127.0.0.1")
 _PAIR = re.compile(r'([\w-]+)=(?:"([^"]*)"|([^;\s"]*))')
@@ -46,6 +47,11 @@ class _Hop(NamedTuple):
 
 
 class Origins:
+    """Works out each request's `Origin`: the client's address, and the gateway's public endpoints.
+
+    Forwarding headers count only if the peer is in `trusted_proxies`. Results are cached.
+    """
+
     def __init__(self, settings: Settings) -> None:
         self._default = default_origin(settings)
         self._public = public_endpoint(settings)
@@ -56,6 +62,7 @@ class Origins:
         self._cached = lru_cache(_CACHED)(self._work_out)
 
     def of(self, environ: WSGIEnvironment) -> Origin:
+        """Return the request's origin. Raises BadRequest for a malformed host."""
         get = environ.get
         if (sock := get("gunicorn.socket")) is None:
             secure, dual = get("wsgi.url_scheme") == "https", self._tls
@@ -72,7 +79,7 @@ class Origins:
         return find(peer, get("HTTP_HOST", ""), server, secure, dual, forwarding)
 
     def _is_listed(self, peer: str) -> bool:
-        """A peer on a Unix socket counts as 127.0.0.1."""
+        """Whether the peer is in `trusted_proxies`. One on a Unix socket counts as 127.0.0.1."""
         address = _address(peer) or _LOOPBACK
         return any(address in network for network in self._proxies)
 
@@ -85,12 +92,13 @@ class Origins:
         dual: bool,
         forwarding: tuple[str, ...] | None,
     ) -> Origin:
+        """Compute an origin. `dual` means that this port takes both TLS and plain HTTP."""
         client = _address(peer)
         if forwarding and any(forwarding):
             hop = self._first_trusted(_hops(*forwarding))
             if hop.client:
                 client = _address(hop.client) or _UNKNOWN
-            # What this port offers says nothing of the proxy's.
+            # Our port may take both TLS and plain HTTP, but we cannot assume that the proxy's does.
             secure, dual = hop.proto.lower() in ("https", "ipps"), False
             host, port = _checked(hop.host or host_header or self._default.endpoints[0].host)
             port = port or (hop.port and _checked(f"{host}:{hop.port}")[1]) or _usual_port(secure)
@@ -100,19 +108,25 @@ class Origins:
         return Origin(endpoints, secure, str(client or ""), proxied=forwarding is not None)
 
     def _first_trusted(self, hops: list[_Hop]) -> _Hop:
-        """From the nearest hop outwards: beyond the listed proxies lie only claims."""
+        """Return the hop reported by the outermost trusted proxy.
+
+        We walk outwards from the nearest hop, and stop at the first client that is not a listed
+        proxy. Anything further out could be forged.
+        """
         for hop in hops:
             if not _address(hop.client) or not self._is_listed(hop.client):
                 return hop
         return hops[-1]
 
     def _addressed(self, header: str, server: tuple[str, str], secure: bool) -> tuple[str, int]:
+        """Return the host and port that a client used to reach us without a proxy."""
         address = _address(server[0])
         if not header:  # HTTP/1.0 needs none.
             default = self._default.endpoints[0]
             return default.host, default.port
         host, port = _checked(header)
-        # libcups says "localhost" for every loopback address, but that name leads to only one.
+        # libcups sends "localhost" for every loopback address. That name resolves only to
+        # 127.0.0.1, so for any other, use the address itself.
         if host == "localhost" and isinstance(address, IPv4Address) and address.is_loopback:
             host = host if address == _LOOPBACK else str(address)
         # Some IPP clients leave out 631, as the default port of their scheme.
@@ -132,10 +146,14 @@ class Origins:
 
 
 def _hops(clients: str, protos: str, hosts: str, ports: str, forwarded: str) -> list[_Hop]:
-    """Nearest first. The families never mix: a proxy sets one, and passes on the other."""
+    """Parse the forwarding headers into hops, nearest first.
+
+    X-Forwarded-* and Forwarded are never combined: a proxy sets one kind, and passes the other on
+    from the client unchecked.
+    """
     if not (clients or protos or hosts or ports):
-        # RFC 7239. No value that we use holds a comma, and to split at every one keeps a client's
-        # open quote from swallowing what the proxy appended.
+        # RFC 7239. Split at every comma, even inside quotes, so that a client's unclosed quote
+        # cannot swallow what the proxy appended. No value that we use holds a comma.
         elements = [
             {name.lower(): quoted or bare for name, quoted, bare in _PAIR.findall(element)}
             for element in reversed(forwarded.split(","))

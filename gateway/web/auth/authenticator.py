@@ -1,4 +1,4 @@
-"""From a request's headers to an Identity, or to the refusal that it gets."""
+"""Turns a request's headers into an Identity, or into the HTTP reply that refuses it."""
 
 import base64
 import logging
@@ -24,6 +24,8 @@ _MAX_PROXY_NAME_BYTES = 255  # The most that an IPP name holds.
 
 
 class Authenticator:
+    """Checks credentials against the accounts or a proxy's headers, and builds login challenges."""
+
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._accounts = spool.accounts
         self._user_key = _environ_key(settings.proxy_user_header)
@@ -33,7 +35,11 @@ class Authenticator:
         self._throttle_secret = spool.accounts.secret("login marks")
 
     def identify(self, environ: WSGIEnvironment, origin: Origin, method: Auth) -> Identity | None:
-        """None without credentials. Bad ones raise an HTTPException that is ready to send."""
+        """Return the user whom the request proves, or None if it has no credentials for us.
+
+        Bad credentials raise an HTTPException that is ready to send. With the method "none", both
+        Digest and Basic are accepted.
+        """
         if method == "proxy":
             return self._named_by_proxy(environ) if origin.proxied else None
         if not (header := environ.get("HTTP_AUTHORIZATION")):
@@ -46,7 +52,7 @@ class Authenticator:
         if method not in (scheme, "none"):
             identity = None
         elif scheme == "digest":
-            # A second look at the same request is no replay.
+            # Keep the result: checking this request again would look like a replayed nonce.
             identity = environ.get(_PROVEN) or self._digest(credentials, environ, origin, method)
             environ[_PROVEN] = identity
         elif origin.secure:
@@ -58,7 +64,7 @@ class Authenticator:
         return identity
 
     def challenge(self, environ: WSGIEnvironment, origin: Origin, method: Auth) -> HTTPException:
-        """What to answer when a name is needed and none was proven."""
+        """Return the HTTP reply for a request that needs a login and has none."""
         if method == "proxy":
             return refusal(403, "This needs a user who has signed in at the gateway's proxy.")
         if method == "basic" and not origin.secure:
@@ -70,7 +76,10 @@ class Authenticator:
         return origin.proxied if method == "proxy" else self._accounts.exist()
 
     def check_password(self, name: str, password: str, origin: Origin) -> Identity | None:
-        """None for a wrong name or password. Raises an HTTPException (429) after too many."""
+        """Return the user's identity, or None for a wrong name or password.
+
+        Raises an HTTPException (429) after too many wrong ones.
+        """
         return self._log_in(
             name,
             origin,
@@ -89,7 +98,7 @@ class Authenticator:
             attempt.succeeded()
             return Identity(account.name, account.groups, method)
         attempt.failed()
-        # A name without an account may be a password typed into the wrong field.
+        # Log only the name of a real account. Any other may be a password in the wrong field.
         fields = {"client": origin.client, "user": account and account.name, "method": method}
         log.warning("login failed", extra={"fields": fields})
         return None
@@ -129,7 +138,7 @@ class Authenticator:
     def _named_by_proxy(self, environ: WSGIEnvironment) -> Identity | None:
         if not (name := normalize(_text(environ.get(self._user_key, ""))).strip()):
             return None
-        # To repair such a name could make two users one.
+        # Refuse, because cleaning or cutting the name could give two users the same one.
         if not name.isprintable() or len(name.encode()) > _MAX_PROXY_NAME_BYTES:
             raise refusal(403, "The proxy's user name is unprintable, or longer than 255 bytes.")
         groups = normalize(_text(environ.get(self._groups_key, ""))).split(",")
@@ -141,7 +150,10 @@ def _environ_key(header: str) -> str:
 
 
 def _text(header: str) -> str:
-    """WSGI reads headers as Latin-1. Most clients mean UTF-8, and old ones do mean Latin-1."""
+    """Decode a header as UTF-8 if it is valid as such, else leave it as Latin-1.
+
+    WSGI reads all headers as Latin-1. Most clients send UTF-8, but old ones do send Latin-1.
+    """
     try:
         return header.encode("latin-1").decode()
     except UnicodeError:

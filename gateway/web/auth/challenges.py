@@ -7,6 +7,7 @@ from werkzeug.wrappers import Response
 
 
 def refusal(status: int, text: str, headers: Iterable[tuple[str, str]] = ()) -> HTTPException:
+    """Return an HTTPException whose response is this status and one line of plain text."""
     response = Response(f"{text}\n", status, list(headers), mimetype="text/plain")
     error = HTTPException(text, response)
     error.code = status
@@ -14,6 +15,6 @@ def refusal(status: int, text: str, headers: Iterable[tuple[str, str]] = ()) -> 
 
 
 def upgrade_required() -> HTTPException:
-    """RFC 2817 section 4.2. libcups answers it by starting TLS."""
+    """Return the 426 reply that asks for TLS (RFC 2817 section 4.2). libcups then starts TLS."""
     headers = [("Upgrade", "TLS/1.2, HTTP/1.1"), ("Connection", "Upgrade")]
     return refusal(426, "This needs TLS: use an ipps:// or https:// address.", headers)

@@ -21,6 +21,7 @@ _SCHEME_AND_HOST = re.compile(r"^[a-zA-Z]+://[^/]*")
 
 
 def challenges(nonce: str, *, stale: bool) -> list[str]:
+    """Return the WWW-Authenticate values, one for each algorithm."""
     # libcups falls back to RFC 2069 unless the algorithm is named.
     rest = f'nonce="{nonce}", charset=UTF-8{", stale=true" if stale else ""}'
     return [f'Digest realm="{REALM}", qop="auth", algorithm={name}, {rest}' for name in _ALGORITHMS]
@@ -43,6 +44,7 @@ def answers_for(fields: Mapping[str, str], environ: WSGIEnvironment) -> bool:
 
 
 def is_right(fields: Mapping[str, str], method: str, hashes: Hashes) -> bool:
+    """Whether the client's response matches the account's password. `method` is the HTTP method."""
     algorithm = _algorithm(fields)
     function, secret = ("sha256", hashes.sha256) if algorithm == "SHA-256" else ("md5", hashes.md5)
 
@@ -61,7 +63,11 @@ def _algorithm(fields: Mapping[str, str]) -> str:
 
 
 class Nonces:
-    """A nonce is signed, not stored, so a challenge costs no write and any worker can check it."""
+    """Issues Digest nonces, and checks them for expiry and replay.
+
+    A nonce is signed, and is stored only once it is used. So a challenge costs no write, and any
+    worker can check the answer.
+    """
 
     def __init__(self, accounts: Accounts) -> None:
         self._accounts = accounts
@@ -71,7 +77,10 @@ class Nonces:
         return self._signed(f"{int(time.time()) + NONCE_LIFETIME:x}-{secrets.token_hex(8)}")
 
     def use(self, nonce: str, count: int) -> bool:
-        """Accept each count of a live nonce once. They may skip: libcups starts at 2."""
+        """Record a use of a nonce. False if it is forged or expired, or the count is a replay.
+
+        Counts may have gaps: libcups starts at 2.
+        """
         if not hmac.compare_digest(self._signed(nonce.rpartition("-")[0]).encode(), nonce.encode()):
             return False
         now, expires = time.time(), int(nonce.partition("-")[0], 16)

@@ -1,4 +1,4 @@
-"""Checking a password that came whole, as in Basic or a login form."""
+"""Checks a password that the client sent as text, as with Basic or the login form."""
 
 import hmac
 import secrets
@@ -14,7 +14,11 @@ _AT_ONCE = 2
 
 
 class Passwords:
-    """Argon2 takes 19 MiB and tens of milliseconds, and Basic repeats it for every request."""
+    """Checks passwords against their Argon2 hashes, and remembers right ones for a few minutes.
+
+    One check takes 19 MiB and tens of milliseconds, and Basic sends the password with every
+    request. So only a few checks run at once, and a remembered password skips the check.
+    """
 
     def __init__(self) -> None:
         self._key = secrets.token_bytes()
@@ -28,7 +32,7 @@ class Passwords:
         if self._is_remembered(key):
             return True
         with self._hashing:
-            # Either answer may have changed while this request stood in line.
+            # While we waited, other requests may have hit the throttle or proven this password.
             attempt.admit()
             if self._is_remembered(key):
                 return True

@@ -1,8 +1,11 @@
-"""Slowing down whoever guesses passwords, in all workers at once.
+"""Slows down password guessing, across all workers.
 
-Each wrong password runs up a debt of time in three buckets, and a login is refused while one of
-them is too deep in debt. An address from which the user has logged in before answers only for
-its own guesses at that name, so that strangers cannot lock the user out.
+Failures are counted in three leaky buckets: for the user name at the client's address, for the
+address, and for the name. Each wrong password adds some seconds of debt to all three, and debt
+drains as time passes. A login is refused while any bucket is over its limit.
+
+An address from which the user has lately logged in is "familiar". Only the first bucket applies to
+it, so that strangers cannot lock the user out.
 """
 
 import hmac
@@ -17,6 +20,8 @@ from gateway.web.auth.challenges import refusal
 
 
 class _Bucket(NamedTuple):
+    """A limit: `free` wrong passwords at once, and then one for every `seconds_each`."""
+
     free: int
     seconds_each: int
 
@@ -29,7 +34,7 @@ _FAMILIAR_FOR = 30 * DAY
 
 
 class Attempt:
-    """One try to log in."""
+    """One try to log in. Call `admit` before the password check, then `failed` or `succeeded`."""
 
     def __init__(self, accounts: Accounts, secret: bytes, name: str, client: str) -> None:
         if ":" in client:  # One IPv6 machine can take any address of its network.
@@ -49,7 +54,7 @@ class Attempt:
         self._familiar_for = 0.0
 
     def admit(self) -> None:
-        """Raise a 429 if the password may not even be looked at now."""
+        """Raise an HTTPException (429) if there have been too many wrong passwords to try now."""
         debts = self._accounts.marks([*self._buckets, self._familiar], time.time())
         self._familiar_for = debts.get(self._familiar, 0)
         wait = max(
@@ -67,5 +72,6 @@ class Attempt:
         self._accounts.prolong_marks(debts, time.time())
 
     def succeeded(self) -> None:
+        """Mark this address as familiar for the user. The mark is renewed at most once a day."""
         if (used_up := _FAMILIAR_FOR - self._familiar_for) > DAY:
             self._accounts.prolong_marks({self._familiar: used_up}, time.time())

@@ -1,4 +1,10 @@
-"""The web console. docs/console.md describes it."""
+"""The web console: HTML pages to watch and manage printers and jobs. See docs/console.md.
+
+`add_console` adds it to the Flask app. Each request gets a `Visitor`, which knows who is asking and
+what they may see, from the `session` cookie or the request's credentials. `pages` renders what
+`view_models` and `labels` prepare. `actions` takes the posted forms and calls `gateway.service`, so
+the rules are the same as for IPP. `error_pages` turns failures into pages.
+"""
 
 from flask import Flask, Response, g, request
 
@@ -40,11 +46,12 @@ def add_console(
     if demo:
         app.register_blueprint(demo_routes(demo))
     handle_failures(app)
-    app.before_request(_meet)
-    app.after_request(_protect)
+    app.before_request(_start_visit)
+    app.after_request(_finish_response)
 
 
-def _meet() -> None:
+def _start_visit() -> None:
+    """Require TLS if the settings do, and create the request's `Visitor`. /healthz is exempt."""
     if request.endpoint == "monitoring.healthz":
         return
     if site().gateway.settings.tls == "required" and not site().origins.of(request.environ).secure:
@@ -53,7 +60,8 @@ def _meet() -> None:
         visitor()
 
 
-def _protect(response: Response) -> Response:
+def _finish_response(response: Response) -> Response:
+    """Add the security and cache headers, and the session cookie if it has changed."""
     response.headers.update(_HEADERS)
     if request.endpoint != "static":
         response.headers["Cache-Control"] = "no-store"

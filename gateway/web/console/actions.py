@@ -1,4 +1,4 @@
-"""The forms that change something. Each calls the operation that IPP calls, with its rules."""
+"""The forms that change something. Each calls `gateway.service`, under the same rules as IPP."""
 
 from collections.abc import Mapping
 
@@ -33,7 +33,7 @@ _OPTIONS = {
 def upload(name: str) -> Response:
     printer = visitor().printer(name)
     form = UploadForm()
-    # A browser goes by the file's name; the content is the better witness.
+    # A browser guesses the type from the file's name, so detect it from the content if we can.
     kind = AUTO if printer.accepts(AUTO) else tidy(form.type, _MAX_NAME)
     document = Incoming(tidy(form.name, _MAX_NAME), kind, form.blocks(), form.least_size)
     return _print(printer, _order(printer, form.fields), document)

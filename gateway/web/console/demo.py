@@ -20,7 +20,10 @@ def demo_routes(demo: Demo) -> Blueprint:
     routes = Blueprint("demo", __name__, url_prefix="/demo")
 
     def printed() -> list[Path]:
-        """The latest first. The printer lives in another process, so its folder is the record."""
+        """List the printed files, newest first. Only an operator may.
+
+        The demo printer runs in another process, so we read its folder.
+        """
         visitor().admit(None).check_operator(None)
         return sorted(demo.printed.glob("[0-9]*"), reverse=True)
 

@@ -1,4 +1,4 @@
-"""Every failure becomes a page here or, for a monitoring system, one line of text."""
+"""Turns each failure into an HTML page or, for a monitoring system, one line of text."""
 
 import logging
 import re
@@ -67,7 +67,7 @@ def _login_required(error: LoginRequiredError) -> ResponseReturnValue:
 
 def _storage(error: StorageError) -> Response:
     log.error("A request failed: %s", error)
-    # A page would need the same storage.
+    # Answer in plain text: rendering a page would need the storage that has just failed.
     return _text(503, f"Nothing was changed, because {error}.")
 
 

@@ -25,7 +25,10 @@ _WIRE = "gateway.wire"
 
 
 class Bodies:
-    """Middleware. It gives each body a time limit, and lets an early refusal reach its sender."""
+    """WSGI middleware that gives each request's body a `Wire` with a time limit.
+
+    It also sees to it that a refusal reaches a client that is still sending its body.
+    """
 
     def __init__(self, application: WSGIApplication, idle_timeout: float) -> None:
         self._application = application
@@ -41,14 +44,15 @@ class Bodies:
 
 
 def read_form() -> dict[str, str]:
-    """The fields of a form of our own; any other is refused."""
+    """Read a small form, and return its fields. Refuses one that fails the CSRF check."""
     if request.mimetype != "application/x-www-form-urlencoded":
         raise UnsupportedMediaType("This address takes a form from the console.")
     wire: Wire = request.environ[_WIRE]
     too_large = RequestEntityTooLarge(f"A form can have at most {MAX_FORM_BYTES} bytes.")
     if (wire.remaining or 0) > MAX_FORM_BYTES:
         raise too_large
-    # A read waits until it is filled, so a longer one could be kept going past the deadline.
+    # Read byte by byte. A read blocks until it is full, so a slow client could keep a larger one
+    # going past the deadline.
     wire.block = 1
     data, deadline = bytearray(), time.monotonic() + _FORM_SECONDS
     for byte in wire.blocks():
@@ -64,7 +68,10 @@ def read_form() -> dict[str, str]:
 
 
 class UploadForm:
-    """A form of our own whose last part is a file. The file is read only by `blocks`."""
+    """A multipart form whose last part is a file.
+
+    Creating it reads the other fields and makes the CSRF check. The file is read only by `blocks`.
+    """
 
     def __init__(self) -> None:
         boundary = request.mimetype_params.get("boundary", "")
@@ -81,10 +88,13 @@ class UploadForm:
         self.name = file.filename
         self.type = file.headers.get("Content-Type", "").partition(";")[0].strip().lower()
         self.least_size = max((self._wire.remaining or 0) - MAX_FORM_BYTES, 0)
-        """Enough to refuse a file that is far too large before it is read."""
+        """A lower bound on the file's size, so that one far too large can be refused unread."""
 
     def blocks(self) -> Iterator[bytes]:
-        """Ends only once the whole request has arrived, so that half a file never prints."""
+        """Yield the file's content.
+
+        It ends normally only once the whole form has arrived, so that half a file never prints.
+        """
         self._wire.block, self._allowance = _BLOCK, None
         for event in self._events:
             if isinstance(event, multipart.Field | multipart.File):

@@ -1,4 +1,4 @@
-"""States and choices in the words that pages show."""
+"""The words and colours that pages use for states and options."""
 
 from typing import NamedTuple
 
@@ -10,11 +10,13 @@ from gateway.jobs.outcomes import TABLE
 from gateway.printers import PrinterStatus
 
 TONES = ("trouble", "warning", "paused", "busy", "ready", "quiet")
-"""The most urgent first. Each is a class of the style sheet."""
+"""The colours of badges, the most urgent first. Each is a CSS class."""
 _SUPPLIES_A_ROW = 5
 
 
 class Badge(NamedTuple):
+    """A short coloured label for the state of a printer, a job or a supply."""
+
     tone: str
     text: str
 
@@ -102,14 +104,17 @@ def supply_badge(supply: Supply) -> Badge:
 
 
 def at_a_glance(supplies: tuple[Supply, ...]) -> list[Supply]:
-    """The few that fit a list's row, in the device's order. Low ones are preferred."""
+    """Pick the few supplies that fit in a printer's row, preferring low ones.
+
+    They keep the device's order.
+    """
     known = [supply for supply in supplies if supply.level >= 0]
     urgent = sorted(known, key=lambda supply: supply_badge(supply).tone != "warning")
     return sorted(urgent[:_SUPPLIES_A_ROW], key=known.index)
 
 
 def choice(keyword: str) -> str:
-    """A value of media, sides or print-color-mode."""
+    """Return the label for a value of media, sides or print-color-mode."""
     if keyword.count("_") >= 2:
         family, name, *_, dimensions = keyword.split("_")
         if family == "custom" or not name.isalnum():

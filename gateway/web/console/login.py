@@ -19,7 +19,8 @@ def ask() -> ResponseReturnValue:
         return see(onward)
     if guest.private or not (guest.can_sign_in and guest.gateway.spool.accounts.exist()):
         return _form(onward)
-    # In the clear a cookie could be copied, so the browser answers Digest on every request.
+    # Without TLS a login cookie could be stolen, so use HTTP authentication instead: the browser
+    # then answers Digest on every request.
     method: Auth = "basic" if guest.method(None) == "basic" else "digest"
     if guest.site.authenticator.identify(request.environ, guest.origin, method) is None:
         raise guest.challenge(method)

@@ -1,4 +1,4 @@
-"""The pages that only show: all printers, one printer, all jobs and one job."""
+"""The read-only pages: all printers, one printer, all jobs and one job."""
 
 import math
 import time
@@ -32,6 +32,8 @@ _VIEWS = {
 
 
 class Page(NamedTuple, Generic[T]):
+    """One page of a long list, and whether more pages follow."""
+
     rows: Sequence[T]
     key: str
     """The query parameter that holds `number`."""
@@ -50,7 +52,7 @@ def overview() -> str:
     views = {name: [r for r in rows if r.badge.tone in tones] for name, tones in _VIEWS.items()}
     view = request.args.get("show", "all")
     view = view if view in views else "all"
-    # The list shrinks under a live page as printers recover.
+    # A page that refreshes itself can end up past the last one, as recovered printers leave it.
     last = max(math.ceil(len(views[view]) / _PRINTERS_A_PAGE), 1)
     return render_template(
         "overview.html",
@@ -79,7 +81,7 @@ def jobs() -> str:
 
 @routes.get("/<path:path>")
 def target(path: str) -> ResponseReturnValue:
-    """Whatever IPP finds at a path by POST has its page there by GET."""
+    """Show the page of the printer or job at this path. The paths are the same as for IPP."""
     found = parse_path(f"/{path[:1022]}")
     if found is None:
         raise NotFound("There is no such page.")
@@ -153,5 +155,8 @@ def _matches(row: PrinterRow, words: list[str]) -> bool:
 
 
 def _urgency(row: PrinterRow) -> int:
-    """Printers that are well keep their places, however busy they are."""
+    """Return a printer's rank in the overview, problems first.
+
+    Healthy printers share one rank, so that they do not move as they start and finish jobs.
+    """
     return min(TONES.index(row.badge.tone), TONES.index("busy"))

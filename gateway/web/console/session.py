@@ -23,6 +23,8 @@ def _random() -> str:
 
 
 class Login(Struct, frozen=True):
+    """A user's sign-in on one browser, as the cookie holds it."""
+
     id: str
     user: str
     until: float
@@ -31,18 +33,23 @@ class Login(Struct, frozen=True):
 
 
 class Session(Struct, frozen=True):
+    """The content of the cookie: a random id for the browser, and its login if it has one."""
+
     browser: str = field(default_factory=_random)
     login: Login | None = None
 
 
 class Sessions:
-    """A session is signed, not stored, so any worker can check it and a visit costs no write."""
+    """Reads and writes the session cookie, and starts, checks and ends logins.
+
+    A session is signed, not stored, so any worker can check it and a visit costs no write.
+    """
 
     def __init__(self, gateway: Gateway) -> None:
         self._accounts = gateway.spool.accounts
         self._operators = frozenset({gateway.settings.operator_group})
         self._key = self._accounts.secret("console sessions")
-        # Cookies know no ports, and one host may run several gateways.
+        # Cookies are shared between a host's ports, so each gateway needs its own cookie name.
         self._name = f"ipp-gateway-{gateway.spool.uuid.hex[:8]}"
 
     def read(self, request: Request, secure: bool) -> Session | None:
@@ -60,10 +67,11 @@ class Sessions:
         )
 
     def guest_name(self, session: Session) -> str:
-        """What a browser that has not signed in prints as. It has no say in that."""
+        """Return the user name for a browser that has not signed in. It cannot choose the name."""
         return f"web-{self._digest('guest', session.browser)[:12]}"
 
     def form_token(self, session: Session) -> str:
+        """Return the CSRF token of this browser and login."""
         return self._digest("form", session.browser, session.login.id if session.login else "")
 
     def start(self, user: str) -> Login:
@@ -74,11 +82,12 @@ class Sessions:
         return Login(_random(), _DEMO_USER, time.time() + _COOKIE_SECONDS, "")
 
     def end(self, login: Login) -> None:
-        """Any copy of the cookie ends too."""
+        """Revoke a login in the spool, so that any copy of its cookie stops working too."""
         now = time.time()
         self._accounts.prolong_marks({login.id.encode(): login.until - now}, now)
 
     def identity(self, login: Login) -> Identity | None:
+        """Return the login's user, or None if it has expired or ended, or the account changed."""
         now = time.time()
         if now >= login.until or self._accounts.marks([login.id.encode()], now):
             return None
@@ -94,7 +103,10 @@ class Sessions:
         return Identity(account.name, account.groups, "basic"), digest
 
     def _cookie_name(self, secure: bool) -> str:
-        """One port may speak both, and what travelled in the clear must not count under TLS."""
+        """Return the cookie's name, which differs between TLS and plain HTTP.
+
+        One port may serve both, and a cookie that was sent unencrypted must not be valid under TLS.
+        """
         return f"__Host-{self._name}" if secure else self._name
 
     def _signer(self, name: str) -> URLSafeSerializer:

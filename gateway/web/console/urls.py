@@ -15,23 +15,27 @@ NOTICES = {
     "pause": "The printer was paused.",
     "resume": "The printer was resumed.",
 }
-"""A link names one by its key, so that no link can put words of its own on a page."""
+"""The messages shown after an action.
+
+A URL carries only the key (?done=hold), so a crafted link cannot put its own text on a page.
+"""
 _LOCAL = re.compile(r"/(?:[\w.~-]+/?)*+(?:\?[\w.~%+&=-]*)?", re.ASCII)
 
 
 def local(address: str) -> str:
-    """The address if it leads to a page here, else the first page."""
+    """Return the address if it is a path on this site, else "/"."""
     return address if len(address) < 2000 and _LOCAL.fullmatch(address) else "/"
 
 
 def here(**changes: object) -> str:
-    """This page with some query parameters changed. None takes one away."""
+    """Return this page's address with some query parameters changed. None removes one."""
     query = {**request.args.to_dict(), "done": None, **changes}
     text = urlencode({key: value for key, value in query.items() if value})
     return local(f"{request.path}?{text}" if text else request.path)
 
 
 def see(address: str, done: str = "") -> Response:
+    """Redirect (303) to a page of the console. `done` is the key of a notice to show there."""
     address = local(address)
     if done:
         address += f"{'&' if '?' in address else '?'}done={done}"

@@ -13,6 +13,8 @@ from gateway.web.console.visitor import visitor
 
 
 class PrinterRow(NamedTuple):
+    """A printer as the templates show it, and whether the visitor is an operator for it."""
+
     printer: Printer
     status: PrinterStatus
     badge: Badge
@@ -23,6 +25,8 @@ class PrinterRow(NamedTuple):
 
 
 class JobRow(NamedTuple):
+    """A job as the templates show it, with the actions that the visitor may take on it."""
+
     job: Job
     badge: Badge
     title: str

@@ -23,6 +23,8 @@ from gateway.web.origin import Origins
 
 
 class Demo(NamedTuple):
+    """What the console needs to know when it runs in `ipp-gateway demo`."""
+
     token: str
     """Signs one browser in as an operator, once."""
     printed: Path
@@ -30,6 +32,8 @@ class Demo(NamedTuple):
 
 
 class Site(NamedTuple):
+    """The objects that all console requests of one application share."""
+
     gateway: Gateway
     origins: Origins
     authenticator: Authenticator
@@ -43,6 +47,7 @@ def site() -> Site:
 
 
 def visitor() -> "Visitor":
+    """Return the current request's `Visitor`, creating it on first use."""
     if "visitor" not in g:
         g.visitor = Visitor(site())
     found: Visitor = g.visitor
@@ -50,6 +55,8 @@ def visitor() -> "Visitor":
 
 
 class Visitor:
+    """The person behind one console request: their session, identity and access to printers."""
+
     def __init__(self, site: Site) -> None:
         self.site = site
         self.gateway = site.gateway
@@ -74,14 +81,15 @@ class Visitor:
     @cached_property
     def signed_in(self) -> Identity | None:
         login = self.session.login
-        # The demo's login stands for no password, and a container's demo has no loopback client.
+        # The demo's login is valid on any connection. It has no password behind it, and a demo in a
+        # container never sees a loopback client.
         if login and (self.private or not login.account):
             return self.site.sessions.identity(login)
         return None
 
     @property
     def identity(self) -> Identity | None:
-        """The name to greet them by."""
+        """The user to show in the page's header, by whichever method they were identified."""
         self.actor(None)
         known = (actor.identity for actor in self._actors.values())
         return next(filter(None, known), self.signed_in)
@@ -96,7 +104,10 @@ class Visitor:
         return printer.auth if printer else self.gateway.settings.auth
 
     def actor(self, printer: Printer | None) -> Actor:
-        """Each printer has its own way to prove a name. Bad credentials count as none here."""
+        """Return the visitor as identified by this printer's `auth` (the gateway's, for None).
+
+        Bad credentials count as none here. `admit` raises their refusal.
+        """
         method = self.method(printer)
         if method not in self._actors:
             identity = None
@@ -109,7 +120,11 @@ class Visitor:
         return self._actors[method]
 
     def admit(self, printer: Printer | None, missing: str = "") -> Actor:
-        """Whatever is closed to them looks the same as what does not exist."""
+        """Return the actor if the visitor may use this printer, or the gateway for None.
+
+        A missing or bad login raises the error that asks for one. Any other refusal raises NotFound
+        with the text `missing`, so that what is forbidden looks the same as what does not exist.
+        """
         actor = self.actor(printer)
         try:
             actor.check_reach(printer)
@@ -127,7 +142,7 @@ class Visitor:
         return [printer for printer in reached if self.actor(printer).may_use(printer)]
 
     def printer(self, name: str) -> Printer:
-        """No name means the default printer."""
+        """Return the named printer (the default one for ""), if the visitor may use it."""
         missing = "There is no such printer, or it is closed to you."
         printers = self.gateway.printers
         printer = printers.get(name) if name else printers.default
@@ -154,6 +169,7 @@ class Visitor:
         return self.site.sessions.form_token(self.session)
 
     def check_form(self, token: str) -> None:
+        """Raise Forbidden unless the form came from our own page and has the right CSRF token."""
         if self._is_cross_site():
             raise Forbidden("This form was sent from another site, so nothing was done.")
         if not hmac.compare_digest(token.encode(), self.form_token.encode()):
@@ -168,6 +184,7 @@ class Visitor:
         self.session = Session(self.session.browser, login)
 
     def remember(self, response: Response) -> None:
+        """Set the session cookie on the response, if the session is new or has changed."""
         # Another site's POST comes without the cookie, and must not be able to replace it.
         if self.session != self._sent and (self._sent or request.method == "GET"):
             self.site.sessions.write(response, self.session, self.origin.secure)
@@ -178,11 +195,18 @@ class Visitor:
         return self.site.authenticator.identify(request.environ, self.origin, self._widen(method))
 
     def _widen(self, method: Auth) -> Auth:
-        """Under TLS the form takes a whole password, so Basic may too. Prometheus has no Digest."""
+        """Return the method to authenticate by. Under TLS, "digest" also accepts Basic.
+
+        The login form already takes the password itself there, and Prometheus cannot do Digest. To
+        the authenticator, "none" means either scheme.
+        """
         return "none" if method == "digest" and self.origin.secure else method
 
     def _is_cross_site(self) -> bool:
-        """The token alone is not enough: a neighbour on the same host can plant a cookie."""
+        """Whether the browser's headers show that another site sent this request.
+
+        The CSRF token alone is not enough: another service on the same host can plant a cookie.
+        """
         if fetched := request.headers.get("Sec-Fetch-Site"):
             return fetched not in ("same-origin", "none")
         scheme = "https" if self.origin.secure else "http"

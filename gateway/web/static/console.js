@@ -10,8 +10,8 @@ function localise(root) {
   }
 }
 
-// In place, so that focus and selection stay. A node with an id only ever becomes itself:
-// a button never turns into another job's under the pointer.
+// Makes `old` match `fresh` in place, so that focus and selection stay. Nodes are paired by tag
+// and id, so the button under the pointer never turns into another job's button.
 function update(old, fresh) {
   if (old.isEqualNode(fresh)) return;
   if (old.nodeType !== Node.ELEMENT_NODE) {
@@ -40,7 +40,7 @@ let signedOut = false;
 
 async function refresh() {
   const reply = await fetch(location.href, { redirect: "error", signal: AbortSignal.timeout(15000) });
-  // To go on would bring the browser's password box back every few seconds.
+  // Stop after a 401, or the browser's password box would come back every few seconds.
   signedOut = reply.status === 401;
   if (!reply.ok) throw new Error(reply.statusText);
   const page = new DOMParser().parseFromString(await reply.text(), "text/html");
@@ -56,7 +56,7 @@ async function refresh() {
 
 async function stayLive() {
   const stale = document.getElementById("stale");
-  // The first look has only just asked the printers, so their answers are fetched soon.
+  // Loading the page had the printers polled, so refresh early once to show their answers.
   for (let seconds = 1; !signedOut; seconds = Number(document.body.dataset.refresh)) {
     await new Promise((wake) => setTimeout(wake, seconds * 1000));
     if (!document.hidden) stale.hidden = await refresh().then(() => true, () => false);
