@@ -41,6 +41,24 @@ def test_a_job_is_read_back_whole_by_another_process_that_opens_the_folder(spool
     assert other.uuid == spool.uuid
 
 
+@pytest.mark.parametrize("outcome", [*Local, *Failure, *Fate])
+def test_a_jobs_phase_and_outcome_are_read_back_as_enums(spool, outcome):
+    where = standing(outcome)
+    created = spool.jobs.create(NEW, where, None)
+    for job in (created, spool.find.job(created.id)):
+        assert job.phase is where.phase
+        assert job.outcome is outcome
+
+
+def test_an_sqlite_older_than_3_35_is_refused_with_a_sentence(settings, monkeypatch):
+    monkeypatch.setattr(sqlite3, "sqlite_version", "3.34.1")
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
+    with pytest.raises(StorageError, match=r"SQLite 3\.34\.1, .* needs 3\.35 or later; upgrade"):
+        Spool(settings)
+    monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 35, 0))
+    assert add(Spool(settings)).id == 1
+
+
 def test_every_state_file_is_private(spool, settings):
     add(spool, bytes(100_000))
     paths = [settings.state_dir, *settings.state_dir.rglob("*")]

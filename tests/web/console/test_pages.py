@@ -6,6 +6,7 @@ from PIL import Image
 
 from backends.outcomes import Failure
 from backends.snmp import DeviceReport, Supply
+from backends.snmp.conditions import describe
 from gateway.jobs.model import Local, NewJob
 from gateway.jobs.outcomes import TABLE, standing
 from gateway.printers.description import ICON_SIZES
@@ -54,6 +55,27 @@ def test_the_list_shows_a_low_supply_however_late_the_device_names_it(local):
     site.spool.printers.set_report("office", DeviceReport(supplies=supplies))
     shown = re.findall(r'"amount">(\d+)%', Browser(site).get("/").text)
     assert shown == ["90", "80", "70", "60", "3"]
+
+
+@pytest.mark.parametrize(
+    ("level", "low"), [(-2, False), (0, True), (10, True), (11, False), (15, False)]
+)
+def test_the_console_and_the_state_reasons_agree_on_when_toner_is_low(local, level, low):
+    site = local()
+    supplies = (Supply("Black", "toner", "none", level),)
+    reasons, message = describe(None, b"", [], supplies)
+    site.spool.printers.set_report("office", DeviceReport(reasons, message, supplies=supplies))
+    page = Browser(site).get("/printers/office").text
+    assert ('<li class="warning"><span>Black' in page) == low
+    assert ("toner-" in str(site.client().printer()["printer-state-reasons"])) == low
+
+
+@pytest.mark.parametrize(("level", "low"), [(5, False), (89, False), (90, True)])
+def test_a_waste_container_is_marked_when_it_is_nearly_full(local, level, low):
+    site = local()
+    waste = Supply("Waste", "waste-toner", "none", level, receptacle=True)
+    site.spool.printers.set_report("office", DeviceReport(supplies=(waste,)))
+    assert ('<li class="warning"><span>Waste' in Browser(site).get("/printers/office").text) == low
 
 
 def test_the_printer_s_words_and_snmp_s_are_sentences_of_their_own(local):

@@ -65,6 +65,26 @@ def test_a_bad_upload_is_refused_with_its_cause(local, given, status, words):
 
 
 @pytest.mark.parametrize(
+    ("keys", "field", "option", "value", "offer"),
+    [
+        ({}, "copies", "copies", "100000", "it takes 1 to"),
+        ({}, "sides", "sides", "two-sided-long-edge", "it takes one-sided"),
+        ({}, "media", "media", "iso_a0_841x1189mm", "it takes"),
+        ({}, "color", "print-color-mode", "sepia", "it takes"),
+        ({}, "hold", "job-hold-until", "teatime", "it takes HH:MM"),
+        ({"delivery": "direct"}, "hold", "job-hold-until", "indefinite", "it is direct"),
+    ],
+)
+def test_the_form_refuses_the_options_that_ipp_refuses(local, keys, field, option, value, offer):
+    site = local({"office": keys})
+    job = {option: int(value) if value.isdigit() else value}
+    assert option in site.client().call("validate-job", job=job).unsupported
+    reply = Browser(site).upload(**{field: value})
+    assert (reply.status_code, site.spool.find.job(1)) == (400, None)
+    assert f"cannot do {option}={value}; {offer}" in reply.text
+
+
+@pytest.mark.parametrize(
     "ending", [b"", b"\r\n--edge\r\n", b"\r\n" + start("a second file") + b"x" + END]
 )
 def test_a_form_that_does_not_end_with_its_file_prints_nothing(local, ending):

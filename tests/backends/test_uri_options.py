@@ -1,0 +1,80 @@
+"""Every kind of printer reads the options of its URI alike."""
+
+import pytest
+
+from backends.cups import uri as cups
+from backends.lpd import uri as lpd
+from backends.protocol import UriError
+from backends.socket import SocketBackend
+
+
+@pytest.fixture(params=["lpd", "socket", "cups"])
+def timeouts(request):
+    """Gives the options timeout and contimeout of a URI with this query."""
+
+    def read(query):
+        if request.param == "cups":
+            target = cups.parse(f"cups://host/q?{query}")
+            return target.timeout, target.contimeout
+        if request.param == "lpd":
+            endpoint = lpd.parse(f"lpd://host/q?{query}").endpoint
+        else:
+            endpoint = SocketBackend(f"socket://host?{query}")._endpoint
+        return endpoint.answer_timeout, endpoint.connect_timeout
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "timeout=7&contimeout=3",
+        "timeout=7+contimeout=3",
+        "TimeOut=7&CONTIMEOUT=3",
+        "TimeOut=7+CONTIMEOUT=3",
+        "&timeout=%37&&contimeout=3+",
+    ],
+)
+def test_names_are_in_any_case_and_a_plus_separates_like_an_ampersand(timeouts, query):
+    assert timeouts(query) == (7, 3)
+
+
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("timeout=1+TIMEOUT=2", "timeout is given twice"),
+        ("timeout=1+contimeuot=2", "did you mean contimeout"),
+        ("timeout=0", "seconds above 0"),
+        ("timeout=inf", "seconds above 0"),
+    ],
+)
+def test_a_mistake_gets_the_same_words(timeouts, query, words):
+    with pytest.raises(UriError, match=words):
+        timeouts(query)
+
+
+def test_a_keyword_is_in_any_case():
+    assert cups.parse("cups://host/q?encryption=Required").encryption == "required"
+    assert lpd.parse("lpd://host/q?order=Control,Data").control_first
+
+
+def test_a_flag_without_a_value_may_follow_a_plus():
+    target = lpd.parse("lpd://host/q?timeout=7+Banner+snmp=OFF")
+    assert (target.endpoint.answer_timeout, target.banner, target.snmp) == (7, True, None)
+
+
+@pytest.mark.parametrize(("more", "timeout"), [("", 30), ("&timeout=7", 7), ("+timeout=7", 7)])
+def test_a_plus_that_no_option_follows_belongs_to_the_value(tmp_path, more, timeout):
+    (tmp_path / "a+b").write_text("hunter2\n")
+    target = cups.parse(f"cups://ann@host/q?password_file={tmp_path}/a+b{more}")
+    assert (target.password, target.timeout) == ("hunter2", timeout)
+
+
+@pytest.mark.parametrize(
+    "query", ["password=hunter2", "timeout=hunter2", "hunter2@host/q", "hunter2&x@host/q"]
+)
+def test_no_message_quotes_what_may_be_a_password(timeouts, query):
+    """The last two are what is left of user:12?hunter2@host, a password with a "?" in it."""
+    with pytest.raises(UriError) as refusal:
+        timeouts(query)
+    assert "hunter2" not in str(refusal.value)
