@@ -16,7 +16,7 @@ import socketserver
 import subprocess
 import tempfile
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from urllib.parse import quote
@@ -232,6 +232,24 @@ class Lprng(Unpacked):
             "bin/checkpc -f || true\n"
             'bin/lpd -F -L "$PWD/log" &'
         )
+
+    def release(self):
+        # After a transfer, a child of lpd reads the queue's state and writes it back. That undoes
+        # a start which falls in between, so the start holds only once the children have ended.
+        def started():
+            self._lpc("start")
+            # An idle lpd is two processes.
+            wait_for(lambda: self._lpd_processes() == 2, "LPRng's children to end")
+            return "printing disabled" not in self.listing().partition("\n")[0]
+
+        wait_for(started, "LPRng to stay started")
+
+    def _lpd_processes(self):
+        names = []
+        for path in Path(f"/proc/{self.process.pid}/root/proc").iterdir():
+            with suppress(OSError):
+                names += [(path / "comm").read_text()] if path.name.isdigit() else []
+        return names.count("lpd\n")
 
 
 class Inetd(socketserver.ThreadingTCPServer):
