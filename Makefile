@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
 
-.PHONY: run test lint image-test bench compiled lock peers
+.PHONY: run quick test lint image-test bench compiled lock peers
 
 run: .venv/.run
 	$(BIN)/ipp-gateway demo
+
+# Needs no root and no system package. tests/quick.py says which tests it runs.
+quick: .venv/.quick
+	$(BIN)/pytest --quick --quiet -rfE --numprocesses 2 --dist worksteal
 
 test: lint compiled
 	$(BIN)/pytest --numprocesses 4 --dist worksteal
@@ -39,6 +43,10 @@ $(BIN)/python:
 
 .venv/.run: pyproject.toml requirements.lock | $(BIN)/python
 	$(INSTALL) .
+	touch $@
+
+.venv/.quick: pyproject.toml requirements.lock | $(BIN)/python
+	$(INSTALL) '.[dev]'
 	touch $@
 
 .venv/.dev: pyproject.toml requirements.lock | peers

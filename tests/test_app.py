@@ -27,6 +27,7 @@ def test_unusable_settings_stop_gunicorn_with_a_sentence(tmp_path, setting, opti
         text=True,
         timeout=60,
     )
+    print(result.stderr)
     assert result.returncode == 4
     (error,) = [line for line in result.stderr.splitlines() if line.startswith("Error: ")]
     assert sentence in error

@@ -14,6 +14,7 @@ import pytest
 from tests.peers import free_port, need, wait_for
 from tests.peers.client import Client
 from tests.peers.gateway import ROOT, clean_environment
+from tests.peers.logs import show_on_failure
 
 
 @pytest.fixture
@@ -38,6 +39,7 @@ def check_demo(command, directory, **variables):
         process = subprocess.Popen(
             command, cwd=directory, env=env, stdout=output, stderr=output, start_new_session=True
         )
+    show_on_failure(log, process)
     try:
         wait_for(lambda: process.poll() is not None or "Ctrl-C" in log.read_text(), timeout=160)
         text = log.read_text()
@@ -65,7 +67,7 @@ def test_make_run_prints_a_first_page_with_no_system_package(clone, tmp_path):
     (tmp_path / "lab.toml").write_text('[printers.lab]\nuri = "cups://127.0.0.1:9/lab"\n')
     command = [clone / ".venv/bin/ipp-gateway", "serve", "--config", tmp_path / "lab.toml"]
     refused = subprocess.run(command, capture_output=True, text=True, timeout=60)
-    assert refused.returncode == 1
+    assert refused.returncode == 1, refused.stderr
     assert re.search(r"pip install.*cups", refused.stderr)
 
 

@@ -29,6 +29,7 @@ def run(*arguments, env=None, before=(), **options):
         timeout=90,
         **options,
     )
+    print(done.stderr or "", end="")  # Shown whole if the test fails.
     assert "Traceback" not in (done.stderr or "")
     return done
 

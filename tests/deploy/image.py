@@ -13,6 +13,7 @@ from pathlib import Path
 
 from tests.peers import need, wait_for
 from tests.peers.gateway import ROOT
+from tests.peers.logs import show_on_failure
 
 MOUNTED = "/run/build-settings"
 PIP_KEYS = ("index-url", "trusted-host", "proxy", "default-timeout", "timeout")
@@ -132,6 +133,7 @@ class Container:
             self.process = subprocess.Popen(
                 command, env=self._env, stdin=subprocess.DEVNULL, stdout=log, stderr=log
             )
+        show_on_failure(self._log, self.process)
         self.pid = wait_for(lambda: children(self.process.pid), "the container to start")[0]
         """Of its process 1, as this machine sees it."""
 

@@ -28,7 +28,6 @@ def serve(server, cleanup, open_dir):
         running = Gateway(open_dir, printers, {}, None)
         listen = f"0.0.0.0:{running.port}"
         running.configure(printers, {"dns_sd": True, "listen": listen} | settings)
-        cleanup.callback(lambda: print(running.log()))
         cleanup.callback(lambda: running.process and running.kill())
         running.start()
         return running

@@ -7,9 +7,12 @@ import time
 
 import pytest
 
+from tests.quick import skip_if_quick
+
 
 def missing(reason):
     """Skip for want of a peer; in CI, where every peer is installed, fail."""
+    skip_if_quick()
     if os.environ.get("CI") == "true":
         pytest.fail(reason, pytrace=False)
     pytest.skip(reason)
@@ -17,11 +20,13 @@ def missing(reason):
 
 def need(program, package):
     """The path of a peer's program."""
+    skip_if_quick()
     path = shutil.which(program, path=os.environ["PATH"] + ":/usr/sbin:/sbin")
     return path or missing(f"{program} is not installed (Debian package {package})")
 
 
 def need_root(why):
+    skip_if_quick()
     if os.geteuid() != 0:
         missing(f"needs root: {why}")
 

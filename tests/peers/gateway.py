@@ -18,6 +18,7 @@ from pathlib import Path
 
 from tests.peers import free_port, listening, wait_for
 from tests.peers.client import Client
+from tests.peers.logs import show_on_failure
 
 ROOT = Path(__file__).parents[2]
 
@@ -34,13 +35,14 @@ def toml(table):
 
 
 class Gateway:
-    def __init__(self, directory, printers, settings, gunicorn):
+    def __init__(self, directory, printers, settings, gunicorn, under=()):
         self.directory = directory
         self.port = free_port()
         self.config = directory / "gateway.toml"
         self.state_dir = directory / "state"
         self.process = None
         self._gunicorn = gunicorn
+        self._under = under
         self.configure(printers, settings)
 
     def configure(self, printers, settings=None):
@@ -59,7 +61,7 @@ class Gateway:
             command = ["gunicorn", *bind, *self._gunicorn.split(), "app:app"]
         with (self.directory / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [sys.executable, "-m", *command],
+                [*self._under, sys.executable, "-m", *command],
                 cwd=ROOT,
                 env=self.env,
                 stdin=subprocess.DEVNULL,
@@ -67,9 +69,10 @@ class Gateway:
                 stderr=log,
                 start_new_session=True,
             )
+        show_on_failure(self.directory / "log", self.process)
 
         def ready():
-            assert self.process.poll() is None, self.log()
+            assert self.process.poll() is None, "the gateway ended as it started"
             return listening(self.port)
 
         wait_for(ready, "the gateway to listen", timeout=60)
@@ -122,14 +125,15 @@ class Gateway:
 
 
 @contextmanager
-def gateway(*, settings=None, gunicorn=None, **printers):
+def gateway(*, settings=None, gunicorn=None, under=(), **printers):
     """With `gunicorn`, a string of its options, plain gunicorn runs app.py instead of `serve`.
 
+    `under` is a command to run the gateway under, such as strace.
     A traceback in the gateway's log fails the test.
     """
     directory = Path(tempfile.mkdtemp(prefix="ippgw-"))
     directory.chmod(0o755)
-    server = Gateway(directory, printers, settings, gunicorn)
+    server = Gateway(directory, printers, settings, gunicorn, under)
     try:
         server.start()
         yield server
@@ -137,5 +141,4 @@ def gateway(*, settings=None, gunicorn=None, **printers):
     finally:
         if server.process:
             server.kill()
-        print(server.log())
         shutil.rmtree(directory, ignore_errors=True)

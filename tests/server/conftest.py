@@ -12,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.peers import free_port, wait_for
+from tests.peers.logs import show_on_failure
 
 
 class Echo:
@@ -30,6 +31,7 @@ class Echo:
                 stderr=log,
                 start_new_session=True,
             )
+        show_on_failure(self._log, self.process)
         wait_for(lambda: "<ready>" in self.log or self.process.poll() is not None, "the server")
 
     @property

@@ -9,6 +9,7 @@ from backends.cups.pool import find_pycups
 from backends.protocol import UriError
 from tests.peers import missing
 from tests.peers.cupsd import cupsd
+from tests.quick import skip_if_quick
 
 _numbers = itertools.count()
 
@@ -38,6 +39,7 @@ def driven(server):
 @pytest.fixture
 def connect(monkeypatch, tmp_path):
     """Opens backends. None of them can reach the machine's own CUPS."""
+    skip_if_quick()
     try:
         find_pycups()
     except UriError as error:
