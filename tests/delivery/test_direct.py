@@ -50,7 +50,6 @@ def test_each_failure_has_its_own_status_and_is_not_retried():
 
 def test_a_job_that_outlasts_the_deadline_is_withdrawn():
     with FakeLpd() as printer, till(printer, direct_timeout=2) as (_, client):
-        client.wait_printer("")
         wait_for(lambda: printer.requests, "delivery to be at work")
         printer.pause()
         reply = client.call("print-job", bytes(BIG))

@@ -21,6 +21,7 @@ from gateway.spool import StorageError, within
 from gateway.spool.jobs import Jobs
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
+from tests.peers.local import delivery
 
 ALWAYS = within(set(Phase))
 
@@ -132,12 +133,8 @@ def test_a_job_that_ends_just_as_it_is_cancelled_is_still_followed(bench):
 @pytest.fixture
 def running(bench, monkeypatch):
     monkeypatch.setattr("gateway.delivery.scheduler._RESCAN", 0)
-    scheduler = Scheduler(bench.settings, bench.spool)
-    with bench.spool.signals.delivering():
-        (thread := threading.Thread(target=scheduler.run, daemon=True)).start()
+    with delivery(bench):
         yield bench
-        scheduler.stop()
-        thread.join()
 
 
 def test_a_cancel_whose_signal_was_lost_is_carried_out(running):

@@ -5,9 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from backends.lpd.queue_commands import FarQueue
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd
 from tests.peers.gateway import gateway
+from tests.peers.local import delivery
 from tests.peers.lpd import lpd_daemon
 
 OPERATOR = {"X-Remote-User": "boss", "X-Remote-Groups": "operators"}
@@ -75,7 +77,7 @@ def test_a_hanging_printer_and_a_silent_cups_server_delay_no_one_else():
     ):
         hanging.pause()
         stuck = {name: server.client(name).print(bytes(BIG)) for name in ("hanging", "silent")}
-        hanging.paused.wait(30)
+        assert hanging.paused.wait(30)
         client = server.client("healthy")
         for number in range(5):
             client.wait(client.print(b"%d" % number), "completed")
@@ -87,12 +89,16 @@ def test_a_hanging_printer_and_a_silent_cups_server_delay_no_one_else():
         assert server.stop() == 0
 
 
-def test_a_listing_that_hangs_gives_way_to_a_job():
-    with FakeLpd(listing=None) as printer, gateway(office=printer.uri(timeout=600)) as server:
-        wait_for(lambda: printer.requests, "the first look at the queue")
-        for number in range(3):
-            server.client().print(b"%d" % number)
-            wait_for(lambda: len(printer.jobs) > number, "the job")  # noqa: B023
+def test_a_listing_that_hangs_gives_way_to_a_job(local, monkeypatch):
+    # A listing gives up by itself after seconds. With this patience, only a job can end it.
+    monkeypatch.setattr(FarQueue.read, "__defaults__", ("", 600))
+    with FakeLpd(listing=None) as printer:
+        site = local({"office": {"uri": printer.uri(timeout=600)}})
+        with delivery(site):
+            for count in (1, 2, 3):
+                wait_for(lambda: printer.requests[-1:] == [b"\4raw\n"], "a listing to hang")
+                site.client().print()
+                wait_for(lambda count=count: len(printer.jobs) == count, "the job")
 
 
 def test_an_idle_printer_is_asked_only_when_someone_asks_us():

@@ -160,6 +160,7 @@ class Client:
 
     def wait(self, job_id, state=None, saying=""):
         """The job, once it is in this state and its message holds these words."""
+        assert state or saying, "every job meets this condition"
         seen = []
 
         def reached():
@@ -173,6 +174,7 @@ class Client:
 
     def wait_printer(self, saying):
         """The printer's attributes, once its state message holds these words."""
+        assert saying, "every message holds the empty string"
         return wait_for(
             lambda: saying in (printer := self.printer())["printer-state-message"] and printer,
             f"the printer to say {saying!r}",

@@ -1,5 +1,9 @@
-"""The application inside the test's own process. Nothing is delivered, so its jobs stay queued."""
+"""The application inside the test's own process. Its jobs stay queued, except under `delivery`."""
 
+import threading
+from contextlib import contextmanager
+
+from gateway.delivery.scheduler import Scheduler
 from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool
 from gateway.web import create_app
@@ -49,3 +53,16 @@ class Local:
 
     def files(self):
         return list((self.settings.state_dir / "documents").iterdir())
+
+
+@contextmanager
+def delivery(site):
+    """Deliver a site's jobs from a thread of this process."""
+    scheduler = Scheduler(site.settings, site.spool)
+    with site.spool.signals.delivering():
+        (thread := threading.Thread(target=scheduler.run, daemon=True)).start()
+        try:
+            yield
+        finally:
+            scheduler.stop()
+            thread.join()
