@@ -23,7 +23,9 @@ SETTINGS = {
 
 def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(open_dir):
     with tarfile.open(Path(__file__).with_name("state-version-1.tar.gz")) as archive:
-        archive.extractall(open_dir, filter="data")
+        # Not the `filter` argument, which Python 3.11.2 lacks.
+        archive.extraction_filter = lambda member, _: member
+        archive.extractall(open_dir)
     with (
         FakeLpd() as office,
         FakeLpd() as lab,
