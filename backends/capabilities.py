@@ -1,6 +1,28 @@
 """What a printer can do with a job, in IPP's keywords."""
 
+from typing import NamedTuple
+
 from msgspec import Struct
+
+
+class Margins(NamedTuple):
+    """The unprintable edges of an upright sheet, in hundredths of a millimetre."""
+
+    left: int
+    bottom: int
+    right: int
+    top: int
+
+
+class SizeRange(NamedTuple):
+    """The custom paper that a printer takes: width and height, in hundredths of a millimetre."""
+
+    smallest: tuple[int, int]
+    largest: tuple[int, int]
+
+    def holds(self, size: tuple[int, int]) -> bool:
+        limits = zip(self.smallest, size, self.largest, strict=True)
+        return all(low <= side <= high for low, side, high in limits)
 
 
 class Capabilities(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -13,7 +35,12 @@ class Capabilities(Struct, frozen=True, kw_only=True, omit_defaults=True):
     media: tuple[str, ...] = ()
     """PWG 5101.1 self-describing names, such as iso_a4_210x297mm."""
     margin: int = 0
-    """The unprintable edge, in hundredths of a millimetre."""
+    """The unprintable edge, in hundredths of a millimetre, where `margins` knows no better."""
+    media_margins: tuple[tuple[str, Margins], ...] = ()
+    """Names from `media`, each with its own margins."""
+    custom_sizes: SizeRange | None = None
+    """The sizes that a job may ask for beside those in `media`."""
+    custom_margins: Margins | None = None
     media_sources: tuple[str, ...] = ()
     media_types: tuple[str, ...] = ()
     sides: tuple[str, ...] = ()
@@ -34,3 +61,12 @@ class Capabilities(Struct, frozen=True, kw_only=True, omit_defaults=True):
     location: str = ""
     description: str = ""
     pages_per_minute: int = 0
+
+    def margins(self, media: str) -> Margins:
+        """Return the margins of a paper size. One that is not in `media` is a custom size."""
+        for name, margins in self.media_margins:
+            if name == media:
+                return margins
+        if self.custom_margins and media not in self.media:
+            return self.custom_margins
+        return Margins(self.margin, self.margin, self.margin, self.margin)
