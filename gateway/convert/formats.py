@@ -18,6 +18,10 @@ TEXT = "text/plain"
 PCL5 = "application/vnd.hp-pcl"
 PCLXL = "application/vnd.hp-pclxl"
 ZPL = "application/vnd.zebra-zpl"
+TSPL = "application/vnd.tsc-tspl"
+ESCPOS = "application/vnd.epson-escpos"
+RAW = "application/vnd.cups-raw"
+"""What `lp -o raw` declares: send the document unchanged, whatever it is."""
 
 NATIVE = {
     "pdf": PDF,

@@ -1,6 +1,7 @@
 """How a job is to be printed: the Job Template attributes that the gateway honours."""
 
 from msgspec import Struct
+from msgspec.structs import asdict
 
 Range = tuple[int, int]
 
@@ -11,6 +12,22 @@ class Override(Struct, frozen=True, kw_only=True, omit_defaults=True):
     pages: tuple[Range, ...]
     documents: tuple[Range, ...] = ()
     orientation: int
+
+
+class TextOptions(Struct, frozen=True, kw_only=True, omit_defaults=True):
+    """How plain text is set on the page, by CUPS's options. None means "whatever suits"."""
+
+    cpi: float | None = None
+    """Characters to the inch."""
+    lpi: float | None = None
+    """Lines to the inch."""
+    page_left: int | None = None
+    """This and the other margins are in points."""
+    page_right: int | None = None
+    page_top: int | None = None
+    page_bottom: int | None = None
+    wrap: bool | None = None
+    """False cuts long lines off at the margin."""
 
 
 class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -35,6 +52,15 @@ class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
     output_bin: str | None = None
     job_sheets: str | None = None
     overrides: tuple[Override, ...] = ()
+    page_set: str | None = None
+    """Either "odd" or "even": the sides to print, counted after page_ranges and number_up."""
+    reverse: bool = False
+    """Whether the last side is printed first."""
+    collate: bool = True
+    """False prints all copies of a sheet before the next sheet."""
+    print_source: bool = False
+    """Whether a document in a printer language, such as ZPL, is printed as the text that it is."""
+    text: TextOptions = TextOptions()
 
     def as_options(self) -> dict[str, str]:
         """The options as `lp -o` spells them, except copies and banners, which are passed apart."""
@@ -52,5 +78,13 @@ class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
             "print-quality": self.quality,
             "finishings": ",".join(map(str, self.finishings)),
             "output-bin": self.output_bin,
+            "page-set": self.page_set,
+            "outputorder": self.reverse and "reverse",
+            "Collate": not self.collate and "False",
+            "prettyprint": self.print_source and "true",
         }
+        for name, value in asdict(self.text).items():
+            if value is not None:
+                word = str(value).lower() if isinstance(value, bool) else f"{value:g}"
+                options[name.replace("_", "-")] = word
         return {name: str(value) for name, value in options.items() if value}
