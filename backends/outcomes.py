@@ -9,7 +9,7 @@ class Failure(StrEnum):
     UNREACHABLE = "unreachable"
     """No answer came, or the connection dropped, before any byte of a document was sent."""
     REFUSED = "refused"
-    """The printer said no and kept nothing; it may say yes later."""
+    """The printer said no; it may say yes later."""
     REJECTED = "rejected"
     """The printer will never take this job."""
     CUT = "cut"
@@ -17,7 +17,7 @@ class Failure(StrEnum):
     UNCONFIRMED = "unconfirmed"
     """The whole job was sent, and neither a yes nor a no came back."""
     INTERRUPTED = "interrupted"
-    """The caller's `stop` was set, and the call gave up with nothing left to print."""
+    """The caller's `stop` was set, and the call gave up before the job's end was sent."""
     CANCEL_REFUSED = "cancel-refused"
     """The remote queue still holds the job."""
     CANCEL_UNREACHABLE = "cancel-unreachable"
@@ -28,6 +28,22 @@ class Failure(StrEnum):
     """The job cannot be told from another one there, so nothing was removed."""
     CANCEL_TOO_LATE = "cancel-too-late"
     """The job had already left the remote queue."""
+    CANCEL_DOUBTFUL = "cancel-doubtful"
+    """The job has left the remote queue, and nothing shows whether it was removed or printed."""
+
+
+class Reach(StrEnum):
+    """How much of a job left the gateway in one try."""
+
+    NOTHING = "nothing"
+    PART = "part"
+    """Some bytes of its first document."""
+    DOCUMENT = "document"
+    """At least one whole document or copy, but not all of them."""
+    WHOLE = "whole"
+    """Every byte of every document."""
+    CONFIRMED = "confirmed"
+    """All of it, and the printer said that it had it."""
 
 
 class Fate(StrEnum):
@@ -54,9 +70,20 @@ class Fate(StrEnum):
 class BackendError(Exception):
     """A failed call to a backend. Its message is for people, and quotes the printer if it can."""
 
-    def __init__(self, failure: Failure, message: str, cure: str = "") -> None:
+    def __init__(
+        self, failure: Failure, message: str, cure: str = "", *, about_job: bool = False
+    ) -> None:
         super().__init__(message)
         self.failure = failure
         self.message = message
         self.cure = cure
         """What an administrator can do about it, where that is known."""
+        self.about_job = about_job
+        """The printer refuses this job for its own sake, and would take others."""
+        self.reach = _LEAST_REACH.get(failure, Reach.NOTHING)
+        """For a failed `send`: how far the job got."""
+        self.spooled = False
+        """For a failed `send`: the printer is known to print nothing of an unfinished job."""
+
+
+_LEAST_REACH = {Failure.CUT: Reach.PART, Failure.UNCONFIRMED: Reach.WHOLE}

@@ -9,7 +9,7 @@ from threading import Event
 from typing import BinaryIO, Protocol
 
 from backends.capabilities import Capabilities
-from backends.outcomes import Fate
+from backends.outcomes import Fate, Reach
 
 
 class UriError(ValueError):
@@ -59,6 +59,17 @@ class Transfer(Protocol):
     @property
     def stop(self) -> Event:
         """Set on Cancel-Job or shutdown. Before `commit`, `send` must then give up within 0.1 s."""
+
+    @property
+    def abandoned(self) -> Event:
+        """Set when the job is given up. After `commit`, only this makes `send` give up."""
+
+    def reaching(self, reach: Reach, spooled: bool) -> None:
+        """Record how far the job is about to get, so that a crash cannot hide it.
+
+        Call it before the first byte, and before the end of a first document that is not the
+        job's last. `commit` records the rest. Raises as `commit` does.
+        """
 
     def progress(self, sent: int, total: int) -> None:
         """Report the bytes sent so far. Cheap enough to call for each block."""
@@ -127,6 +138,16 @@ class Listing:
 
 
 @dataclass(frozen=True, slots=True)
+class DeviceFacts:
+    """What a device has shown of itself. Delivery stores it, so that it outlasts a restart."""
+
+    spools: bool = False
+    """It is a daemon that stores a job whole before it prints any of it."""
+    confirms: bool = False
+    """It has confirmed a job, so its silence means "not yet" rather than "never"."""
+
+
+@dataclass(frozen=True, slots=True)
 class SnmpAgent:
     """Where to ask a device about itself over SNMP."""
 
@@ -141,6 +162,9 @@ class Backend(Protocol):
     `send`, `list`, `recover` and `capabilities` are called by one thread for each device.
     `cancel` comes from another thread, also during a `send` of another job.
     """
+
+    known: DeviceFacts
+    """Set by delivery before a `send`, which may change it to what it has learnt."""
 
     @property
     def device(self) -> str:
@@ -158,6 +182,14 @@ class Backend(Protocol):
     def job_sheets(self) -> tuple[str, ...]:
         """The banner choices that the protocol itself has, the default first."""
 
+    @property
+    def max_jobs(self) -> int | None:
+        """How many unfinished jobs of ours the remote queue should hold; None if it has none."""
+
+    @property
+    def reports_capabilities(self) -> bool:
+        """Whether `capabilities` can tell anything."""
+
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         """Hand a job over. Unless its fate is final, the sighting carries a handle."""
 
@@ -172,10 +204,11 @@ class Backend(Protocol):
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
         """Read the remote queue. Give up within 0.1 s if `stop` is set: a job is ready to send."""
 
-    def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+    def cancel(self, handle: str, others: Mapping[int, str]) -> str | None:
         """Remove one job and confirm that it is gone, or raise one of the CANCEL failures.
 
         `others` are the handles of our other jobs there, which must not be taken for it.
+        Returns a sentence for the job's owner, if there is one, such as that it had begun to print.
         """
 
     def capabilities(self, stop: Event) -> Capabilities | None:

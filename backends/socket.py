@@ -9,6 +9,7 @@ from backends.capabilities import Capabilities
 from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import (
     Backend,
+    DeviceFacts,
     Document,
     Listing,
     QueueState,
@@ -17,9 +18,10 @@ from backends.protocol import (
     Transfer,
     UriError,
 )
+from backends.tcp.busy import Grace
 from backends.tcp.connecting import dial
-from backends.tcp.connection import Line
-from backends.tcp.streaming import Feed, joinable
+from backends.tcp.connection import Line, NoAnswerError
+from backends.tcp.streaming import Feed, is_bare_postscript, joinable
 from backends.tcp.uri import DeviceUri
 
 _HANDLE = "sent"
@@ -30,13 +32,17 @@ class SocketBackend:
     """Sends jobs to a raw TCP port. There is no queue, so a sent job cannot be followed."""
 
     job_sheets: tuple[str, ...] = ()
+    known = DeviceFacts()
+    max_jobs = None
+    reports_capabilities = False
 
     def __init__(self, uri: str) -> None:
-        parts = DeviceUri(uri, 9100, ("waiteof",))
+        parts = DeviceUri(uri, 9100, ("grace", "waiteof"))
         if parts.path.strip("/"):
             raise UriError("a socket:// URI has no queue; for a queue, use lpd://host/queue")
         self._endpoint = parts.endpoint(answer_timeout=90)
         self._waiteof = parts.flag("waiteof", default=True)
+        self._grace = Grace(parts.options.seconds("grace", 0.1))
         self.snmp = parts.snmp()
         self.device = str(self._endpoint)
         self.address = f"socket://{self._endpoint}"
@@ -44,32 +50,75 @@ class SocketBackend:
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         documents = job.documents * job.copies
         feed = Feed(transfer, sum(document.size for document in documents), _HANDLE)
-        if len(documents) == 1 or joinable(job.documents):
-            self._stream(feed, documents, transfer.stop)
-        else:
-            # The end of the connection is all that marks the end of a PDF or an image.
-            for document in documents:
-                self._stream(feed, [document], transfer.stop)
+        # The end of the connection is all that marks the end of a PDF, an image or PostScript.
+        apart = len(documents) > 1 and (
+            not joinable(job.documents) or any(map(is_bare_postscript, job.documents))
+        )
+        try:
+            for batch in [[document] for document in documents] if apart else [documents]:
+                self._send_when_free(feed, batch, transfer)
+        except BackendError as error:
+            error.reach = feed.reach
+            raise
+        if self._waiteof:
+            self.known = DeviceFacts(confirms=True)
         return Sighting(Fate.UNTRACKED)
 
-    def _stream(self, feed: Feed, documents: Sequence[Document], stop: Event) -> None:
-        line = self._dial_again(stop) if feed.begun else dial(self._endpoint, stop)
-        # Read and drop the printer's status messages, or it would stop reading our data.
-        line.on_input = lambda _: None
-        with line:
+    def _send_when_free(self, feed: Feed, batch: Sequence[Document], transfer: Transfer) -> None:
+        """Send on one connection. Within a job, keep trying while the printer turns it away.
+
+        A printer may do that while it prints. If we gave up, the rest of the job would be lost,
+        since the documents that it already has must not be sent again.
+        """
+        deadline = time.monotonic() + self._endpoint.patience(self.known)
+        first, noted = not feed.begun, False
+        while True:
             try:
+                return self._stream(feed, batch, transfer.stop)
+            except BackendError as error:
+                if first or error.failure not in (Failure.UNREACHABLE, Failure.REFUSED):
+                    raise
+                if time.monotonic() > deadline:
+                    raise BackendError(Failure.CUT, error.message, error.cure) from None
+                if not noted:
+                    noted = True
+                    transfer.note(f"Waiting to send the next document or copy. {error.message}")
+            transfer.stop.wait(_REDIAL_SECONDS)
+
+    def _stream(self, feed: Feed, documents: Sequence[Document], stop: Event) -> None:
+        sent_before = feed.sent
+        with dial(self._endpoint, stop) as line:
+
+            def drop_input(said: bytes) -> None:
+                """Unread status messages would make the printer stop reading our data."""
+                if not said and self._waiteof and not line.written:
+                    raise ConnectionError("it closed the connection")
+
+            line.on_input = drop_input
+            try:
+                with suppress(NoAnswerError):
+                    for _ in line.answers(1 << 16, self._grace.seconds(), after_document=False):
+                        pass
+                    drop_input(b"")
                 feed.send(line, documents)
                 line.half_close()
                 closed = not self._waiteof or self._await_close(line)
                 line.await_receipt()
-            except (OSError, BackendError) as error:
-                if not feed.committed:
+            except BackendError:
+                line.discard()
+                raise
+            except OSError as error:
+                self._grace.not_taken()
+                if line.took_nothing(error):
+                    feed.rewind(sent_before)
                     line.discard()
-                if isinstance(error, BackendError):
-                    raise
+                    raise self._busy() from None
+                line.discard(not feed.committed)
                 raise feed.failure(self._endpoint, error) from None
             # Closing with unread input sends a TCP reset, on which a printer may drop its data.
-            line.read_rest(1 << 20, 0.001)
+            if not line.ended:
+                line.read_rest(1 << 20, 0.001)
+        self._grace.taken()
         if feed.committed and not closed:
             raise BackendError(
                 Failure.UNCONFIRMED,
@@ -77,34 +126,25 @@ class SocketBackend:
                 "If this printer never does, add waiteof=false to its URI.",
             )
 
-    def _dial_again(self, stop: Event) -> Line:
-        """Connect for a job's next document, and keep trying for as long as the `timeout` option.
-
-        A printer may refuse connections while it prints. If we gave up, the whole job would be
-        sent again, and the documents that it already has would print twice.
-        """
-        deadline = time.monotonic() + self._endpoint.answer_timeout
-        while True:
-            try:
-                return dial(self._endpoint, stop)
-            except BackendError as error:
-                if error.failure is not Failure.UNREACHABLE:
-                    raise
-                if time.monotonic() > deadline:
-                    raise BackendError(Failure.CUT, error.message, error.cure) from None
-            stop.wait(_REDIAL_SECONDS)
-
     def _await_close(self, line: Line) -> bool:
         """Wait for the printer to close the connection, and return whether it did.
 
         An orderly close after the last byte is the only confirmation that this protocol has.
         """
-        deadline = time.monotonic() + self._endpoint.stall_timeout
-        with suppress(TimeoutError):
-            while time.monotonic() < deadline:
-                if not line.read(1 << 16, self._endpoint.answer_timeout, after_document=True):
-                    return True
-        return False
+        with suppress(NoAnswerError):
+            for _ in line.answers(
+                1 << 16, self._endpoint.patience(self.known), after_document=True
+            ):
+                pass
+        return line.ended
+
+    def _busy(self) -> BackendError:
+        return BackendError(
+            Failure.REFUSED,
+            f"{self._endpoint} closed the connection before it had taken any of the job.",
+            "It is busy, or does not allow this host. If it always closes its side first, and "
+            "still prints, add waiteof=false to its URI.",
+        )
 
     def recover(self, handle: str, committed: bool) -> Sighting | None:
         if committed:

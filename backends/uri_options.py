@@ -10,18 +10,18 @@ from backends.protocol import UriError
 
 YES = ("", "on", "yes", "true", "1")
 NO = ("off", "no", "false", "0")
+_OPTION = re.compile(r"password_file=[^&]*|[^&+](?:[^&+]|\+(?=[0-9]))*", re.IGNORECASE)
 
 
 class UriOptions(dict[str, str]):
     """A URI's options by lower-case name. Each getter raises UriError for a bad value.
 
-    As in CUPS, names are in any case, and either "&" or "+" separates two options. A "+" that no
-    option follows belongs to the value, as in password_file=/run/a+b.
+    As in CUPS, names are in any case, and either "&" or "+" separates two options. But a "+" stays
+    in a file's path, and before a digit, with which no option's name begins.
     """
 
     def __init__(self, query: str, known: Collection[str]) -> None:
-        separator = rf"&|\+(?=[\w-]+=|(?:{'|'.join(known)})?(?:[&+]|$))"
-        for pair in filter(None, re.split(separator, query, flags=re.IGNORECASE)):
+        for pair in _OPTION.findall(query):
             name, _, value = pair.partition("=")
             name = name.lower()
             if name not in known:

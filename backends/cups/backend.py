@@ -13,8 +13,8 @@ from backends.cups.jobs import Handle
 from backends.cups.pool import POOL, TICK, CallError
 from backends.cups.session import NOT_FOUND, Session, connect, explain
 from backends.cups.uri import Target
-from backends.outcomes import BackendError, Failure, Fate
-from backends.protocol import Listing, QueueState, Sighting, Submission, Transfer
+from backends.outcomes import BackendError, Failure, Fate, Reach
+from backends.protocol import DeviceFacts, Listing, QueueState, Sighting, Submission, Transfer
 
 _TIDY_SECONDS = 2
 # libcups cuts a user's name to this many bytes.
@@ -25,6 +25,9 @@ class CupsBackend:
     """Sends jobs to one CUPS queue, and follows and cancels them there."""
 
     snmp = None
+    known = DeviceFacts(spools=True, confirms=True)
+    max_jobs = None
+    reports_capabilities = True
     # Whether a banner can be printed depends on the queue's driver: `capabilities` tells.
     job_sheets: tuple[str, ...] = ()
 
@@ -42,7 +45,7 @@ class CupsBackend:
 
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         handle = Handle(secrets.token_hex(12), submit.clean(job.user, _MAX_USER, "anonymous"))
-        attempt = None
+        attempt, reach = None, Reach.NOTHING
         try:
             with self._connect(transfer.stop) as session:
                 printer = submit.ready_printer(session)
@@ -51,7 +54,9 @@ class CupsBackend:
                 attempt = handle
                 handle = attempt = submit.create(session, job, handle, printer)
                 transfer.remember(str(handle))
+                reach = Reach.PART
                 submit.upload(session, job, handle, printer, transfer)
+                reach = Reach.WHOLE
                 transfer.commit(str(handle))
                 attempt = session.stop = None
                 try:
@@ -61,6 +66,9 @@ class CupsBackend:
                     # remove it then: `recover` will find out.
                     attempt = None if error.failure is Failure.UNCONFIRMED else handle
                     raise
+        except BackendError as error:
+            error.reach, error.spooled = reach, True
+            raise
         finally:
             if attempt:
                 self._tidy(attempt, transfer.stop)

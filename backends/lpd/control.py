@@ -1,4 +1,4 @@
-"""A job as LPD files: the data files, and the control file of RFC 1179 section 7. No I/O."""
+"""A job as LPD files: the data files, and the control file of RFC 1179 section 7."""
 
 import re
 import string
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from backends.lpd.handle import Handle
 from backends.lpd.uri import Copies, Target
 from backends.protocol import Document, Submission
+from backends.tcp.streaming import is_bare_postscript
 from backends.text import fold_accents, tidy
 
 _LETTERS = string.ascii_uppercase + string.ascii_lowercase
@@ -44,7 +45,16 @@ def lay_out(job: Submission, copies: Copies) -> Layout:
         return Layout(tuple((document,) for document in job.documents), job.copies)
     if copies is Copies.FILES and len(everything) <= MAX_FILES:
         return Layout(tuple((document,) for document in everything))
+    if len(everything) > 1 and any(map(is_bare_postscript, job.documents)):
+        # Without Control-D, the second would run inside the first one's PostScript job.
+        one_copy = (each for document in job.documents for each in _with_job_end(document))
+        everything = tuple(one_copy) * job.copies
     return Layout((everything,))
+
+
+def _with_job_end(document: Document) -> tuple[Document, ...]:
+    end = Document(document.name, document.format, 1, b"\4")
+    return (document, end) if is_bare_postscript(document) else (document,)
 
 
 def owner_name(user: str) -> str:

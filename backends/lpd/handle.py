@@ -31,6 +31,12 @@ class Handle(Struct, frozen=True, omit_defaults=True):
     seen: bool = False
     marked: bool = False
     """The daemon lists the marker, so no row without it is this job."""
+    origin: str = ""
+    """The gateway's own address on the job's connection. Some daemons list it."""
+    spooled: bool = False
+    """It was sent to a daemon that is known to print nothing of an unfinished job."""
+    ahead: str = ""
+    """Names the job that held up the whole queue when this one was sent, if one did."""
 
     def encode(self) -> str:
         return json.encode(self).decode()

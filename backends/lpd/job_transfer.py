@@ -7,12 +7,15 @@ from backends.lpd.control import Layout, file_name
 from backends.lpd.handle import Handle
 from backends.lpd.listing import sentence
 from backends.lpd.uri import Target
-from backends.outcomes import BackendError
-from backends.protocol import Transfer
+from backends.outcomes import BackendError, Reach
+from backends.protocol import DeviceFacts, Transfer
 from backends.tcp.connection import Line, heed
 from backends.tcp.streaming import Feed
 
 _WORDS_WAIT = 0.2
+_STRAY = b"\r\n"
+"""Some devices end their answers with these. They are neither a yes nor a no."""
+DATA_HEADER, CONTROL_FILE = "a data file", "the control file"
 
 
 class RefusedError(Exception):
@@ -33,10 +36,20 @@ def origin(target: Target, line: Line) -> str:
 class Exchange:
     """The steps of command 02 on one connection. Any step may raise RefusedError."""
 
-    def __init__(self, target: Target, line: Line) -> None:
+    def __init__(self, target: Target, line: Line, known: DeviceFacts | None = None) -> None:
+        self.feed: Feed | None = None
+        self.step = ""
+        """What was last announced to the daemon."""
+        self.sent_closing_byte = False
+        """The daemon answered our half-close with one more byte, as BSD lpd does."""
         self._target = target
         self._line = line
+        self._patience = target.endpoint.patience(known or DeviceFacts())
         self._between_files = False
+
+    @property
+    def reach(self) -> Reach:
+        return self.feed.reach if self.feed else Reach.NOTHING
 
     def begin(self) -> None:
         self._line.write(b"\2%s\n" % self._target.queue)
@@ -57,7 +70,11 @@ class Exchange:
 
     def send(self, handle: Handle, layout: Layout, control: bytes, transfer: Transfer) -> None:
         """Send a whole job. If the connection fails, raise the BackendError for that stage."""
-        feed = Feed(transfer, layout.size, handle.encode())
+        # A daemon that spools prints nothing until it has the control file too.
+        later = handle.spooled and not self._target.control_first
+        self.feed = feed = Feed(
+            transfer, layout.size, handle.encode(), spooled=handle.spooled, commit_later=later
+        )
         try:
             self.begin()
             if self._target.control_first:
@@ -66,14 +83,14 @@ class Exchange:
                 self._control_file(handle, control)
             for index, documents in enumerate(layout.files):
                 size = sum(document.size for document in documents)
-                self._announce(3, size, file_name("df", index, handle), "a data file")
+                self._announce(3, size, file_name("df", index, handle), DATA_HEADER)
                 self._line.on_input = self._interjection
                 feed.send(self._line, documents, trailer=b"\0")
                 self._line.on_input = None
                 self._between_files = True
-                self._acknowledgement("a data file", after_document=True)
+                self._acknowledgement("a data file")
             if not self._target.control_first:
-                self._control_file(handle, control)
+                self._control_file(handle, control, feed if later else None)
         except OSError as error:
             if not feed.committed:
                 self.abort()
@@ -82,6 +99,16 @@ class Exchange:
         except (RefusedError, BackendError):
             self.abort()
             raise
+
+    def offer_one_byte(self, handle: Handle, control: bytes) -> None:
+        """Announce a data file of one byte, and never send it. Raises as `send` would."""
+        try:
+            self.begin()
+            if self._target.control_first:
+                self._control_file(handle, control)
+            self._announce(3, 1, file_name("df", 0, handle), DATA_HEADER)
+        finally:
+            self.abort()
 
     def finish(self, timeout: float) -> bool:
         """Close our side, and return whether the daemon is known to be done with the job.
@@ -92,20 +119,30 @@ class Exchange:
         try:
             self._line.half_close()
             last = self._line.read(1024, timeout)
+            if last and not last.strip(_STRAY):
+                last = self._line.read(1024, timeout)
         except OSError:
             return False
-        if last.strip(b"\0"):
+        self.sent_closing_byte = last in (b"\0", b"\1")
+        # Everything was acknowledged, so only BSD lpd's own code undoes that, and no chatter.
+        if last.lstrip(b"\0").startswith(b"\1"):
             raise self._refused("the job at its end", last.lstrip(b"\0"))
         return True
 
-    def _control_file(self, handle: Handle, control: bytes) -> None:
-        self._announce(2, len(control), file_name("cf", 0, handle), "the control file")
+    def _control_file(self, handle: Handle, control: bytes, to_commit: Feed | None = None) -> None:
+        self._announce(2, len(control), file_name("cf", 0, handle), "a control file")
+        if to_commit:
+            self._line.on_input = self._interjection
+            to_commit.commit(self._line)
+            self._line.on_input = None
+        self.step = CONTROL_FILE
         self._line.write(control + b"\0")
         self._between_files = True
-        self._acknowledgement("the control file")
+        self._acknowledgement(CONTROL_FILE)
 
     def _announce(self, code: int, size: int, name: str, step: str) -> None:
         heed(self._line.stop)
+        self.step = step
         self._line.write(b"%c%d %s\n" % (code, size, name.encode()))
         self._between_files = False
         try:
@@ -114,18 +151,21 @@ class Exchange:
             self._between_files = True
             raise
 
-    def _acknowledgement(self, step: str, *, after_document: bool = False) -> None:
-        timeout = self._target.endpoint.answer_timeout
-        answer = self._line.read(1, timeout, after_document=after_document)
-        if not answer:
-            raise ConnectionError("it closed the connection")
-        if answer != b"\0":
-            raise self._refused(step, answer)
+    def _acknowledgement(self, step: str) -> None:
+        # Until a byte of a document has left, it costs nothing to give up and try again.
+        begun = self.reach is not Reach.NOTHING
+        timeout = self._patience if begun else self._target.endpoint.answer_timeout
+        for answer in self._line.answers(1, timeout, after_document=begun):
+            if answer == b"\0":
+                return
+            if answer not in _STRAY:
+                raise self._refused(step, answer)
+        raise ConnectionError("it closed the connection")
 
     def _interjection(self, said: bytes) -> None:
         if not said:
             raise ConnectionError("it closed the connection")
-        if said.strip(b"\0"):
+        if said.strip(b"\0" + _STRAY):
             raise self._refused("a data file", said)
 
     def _raise_last_words(self) -> None:
@@ -137,7 +177,7 @@ class Exchange:
         if self._line.on_input:
             with suppress(OSError):
                 said = self._line.socket.recv(1024)
-        if said.strip(b"\0"):
+        if said.strip(b"\0" + _STRAY):
             raise self._refused("a data file", said)
 
     def _refused(self, step: str, start: bytes) -> RefusedError:

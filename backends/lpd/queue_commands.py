@@ -14,6 +14,8 @@ from backends.tcp.connecting import dial
 
 _MAX_REPLY = 4 << 20
 _PATIENCE = 10.0
+BRIEFLY = 2.0
+"""How many seconds to wait for an answer that some devices never give, such as a listing."""
 
 
 class FarQueue:
@@ -24,6 +26,8 @@ class FarQueue:
         """The dialect of the last listing that was understood."""
         self.numbers: set[int] = set()
         """The job numbers that are, or may be, in use."""
+        self.latest = Report(None)
+        """The last listing of all users' jobs that was understood."""
         self._target = target
         self._commands: tuple[int, ...] = (4, 3)
 
@@ -37,7 +41,7 @@ class FarQueue:
             rows = (row if row.owner else replace(row, owner=owner) for row in report.rows)
             return replace(report, rows=tuple(rows))
         if report.dialect:
-            self.dialect = report.dialect
+            self.dialect, self.latest = report.dialect, report
             self.numbers = {row.number for row in report.rows}
         return self.reveal(report, [owner] if owner else [], stop)
 

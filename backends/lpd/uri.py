@@ -15,11 +15,14 @@ _OPTIONS = (
     "format",
     "host",
     "manual_copies",
+    "max_jobs",
     "mode",
     "order",
     "reserve",
     "sanitize_title",
+    "spool",
 )
+_MAX_JOBS = 20
 _SOURCE_PORTS = {"none": None, "rfc1179": range(721, 732), "any": range(512, 1024)}
 
 
@@ -50,6 +53,9 @@ class Target:
     copies: Copies
     sanitize_title: bool
     snmp: SnmpAgent | None
+    max_jobs: int = _MAX_JOBS
+    spool: bool | None = None
+    """Whether it prints nothing of an unfinished job; None is to find that out."""
 
     @property
     def address(self) -> str:
@@ -73,6 +79,8 @@ def parse(uri: str) -> Target:
         copies=_copies(parts),
         sanitize_title=parts.flag("sanitize_title", default=False),
         snmp=parts.snmp(),
+        max_jobs=parts.options.number("max_jobs", _MAX_JOBS, 999),
+        spool=parts.flag("spool", default=False) if "spool" in parts.options else None,
     )
 
 

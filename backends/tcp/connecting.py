@@ -13,6 +13,7 @@ from typing import Any
 
 from backends.outcomes import BackendError, Failure
 from backends.tcp.connection import TICK, Line, cause, heed
+from backends.tcp.kernel import keep_probing
 from backends.tcp.uri import Endpoint
 
 _Address = tuple[socket.AddressFamily, socket.SocketKind, int, str, Any]
@@ -140,10 +141,10 @@ def _connect(
         sock = on_failure.enter_context(socket.socket(family, kind, protocol))
         sock.setblocking(False)
         sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        keep_probing(sock, endpoint.answer_timeout)
         if source_port:
             _bind(sock, source_port)
-        line = Line(sock, endpoint.stall_timeout, stop)
+        line = Line(sock, endpoint.stall_timeout, stop, endpoint.answer_timeout)
         with suppress(BlockingIOError):
             sock.connect(target)
         line.wait(select.POLLOUT, timeout)

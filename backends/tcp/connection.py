@@ -1,21 +1,39 @@
 """A TCP connection on which every wait has a deadline and heeds a request to stop."""
 
-import fcntl
+import errno
 import os
 import select
 import socket
 import struct
-import termios
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass, field
 from threading import Event
 from typing import Self
 
 from backends.outcomes import BackendError, Failure
+from backends.tcp.kernel import is_dead, unacknowledged
 
 TICK = 0.04
 """The longest that a wait goes without looking at `stop`."""
+_DELAY = 10
+"""Seconds without progress after which a wait is worth showing."""
+
+
+class NoAnswerError(TimeoutError):
+    """A wait ran out on a connection that still lives. The kernel's ETIMEDOUT is not this."""
+
+
+@dataclass(slots=True)
+class _Wait:
+    """The clock of one wait."""
+
+    timeout: float
+    patient: bool
+    since: float = field(default_factory=time.monotonic)
+    backlog: int = 0
+    shown: bool = False
 
 
 def heed(stop: Event | None) -> None:
@@ -36,13 +54,22 @@ class Line:
     set.
     """
 
-    def __init__(self, sock: socket.socket, stall_timeout: float, stop: Event | None) -> None:
+    def __init__(
+        self, sock: socket.socket, stall_timeout: float, stop: Event | None, timeout: float = 300
+    ) -> None:
+        """A connection that shows no sign of life for `timeout` seconds counts as dead."""
         self.socket = sock
         self.stop = stop
         self.on_input: Callable[[bytes], None] | None = None
         """Called with what the printer sends during a write; b"" is the end of its stream."""
+        self.on_delay: Callable[[], None] | None = None
+        """Called when the printer has kept a patient wait going for long."""
+        self.ended = False
+        """The printer has closed its side in good order, not by a reset."""
         self._stall_timeout = stall_timeout
-        self._ended = False
+        self._timeout = timeout
+        self.written = 0
+        self._half_closed = False
         self._poll = select.poll()
 
     def __enter__(self) -> Self:
@@ -55,7 +82,7 @@ class Line:
         view = memoryview(data)
         while view:
             try:
-                view = view[self.socket.send(view) :]
+                view = view[self._count(self.socket.send(view)) :]
             except BlockingIOError:
                 self._await_room()
 
@@ -63,7 +90,7 @@ class Line:
         """Send up to `count` bytes without copying them. Returns 0 only at the file's end."""
         while True:
             try:
-                return os.sendfile(self.socket.fileno(), descriptor, offset, count)
+                return self._count(os.sendfile(self.socket.fileno(), descriptor, offset, count))
             except BlockingIOError:
                 self._await_room()
 
@@ -82,10 +109,18 @@ class Line:
         With `after_document`, `timeout` starts only once the printer has taken all that was
         written.
         """
+        return next(self.answers(size, timeout, after_document=after_document), b"")
+
+    def answers(self, size: int, timeout: float, *, after_document: bool) -> Iterator[bytes]:
+        """As `read`, again and again until the stream ends. Chatter does not renew `timeout`."""
+        wait = _Wait(timeout, after_document)
         while True:
-            self.wait(select.POLLIN, timeout, patient=after_document)
+            self._wait(select.POLLIN, wait)
             with suppress(BlockingIOError):
-                return self.socket.recv(size)
+                if not (block := self._receive(size)):
+                    return
+                yield block
+            self._check(wait)
 
     def read_rest(self, limit: int, timeout: float) -> tuple[bytes, bool]:
         """Read for at most `timeout`. Returns the bytes, and whether the stream ended properly."""
@@ -100,17 +135,37 @@ class Line:
 
     def await_receipt(self) -> None:
         """Wait until TCP has acknowledged every byte. There is no event for that, so this polls."""
-        deadline = time.monotonic() + self._stall_timeout
+        wait = _Wait(self._stall_timeout, patient=True)
         pause = 0.0005
-        while self._unacknowledged():
+        # The half-close counts as a byte, and a printer may reset rather than acknowledge it.
+        while unacknowledged(self.socket) > self._half_closed:
+            if not self.ended:
+                with suppress(BlockingIOError):
+                    self._receive(1 << 16)
             self.raise_pending()
             heed(self.stop)
-            if time.monotonic() > deadline:
-                raise self._stalled()
+            self._check(wait)
             time.sleep(pause := min(2 * pause, TICK))
 
+    def took_nothing(self, error: OSError) -> bool:
+        """After a failure, whether the printer had closed the connection before any data came.
+
+        Its closing packet acknowledges all that it had received, so nothing of ours printed.
+        """
+        if not self.written:
+            return True
+        # Linux reports EPIPE for a reset that follows an orderly close.
+        closed_first = self.ended or isinstance(error, BrokenPipeError)
+        return closed_first and unacknowledged(self.socket) >= self.written + self._half_closed
+
     def half_close(self) -> None:
-        self.socket.shutdown(socket.SHUT_WR)
+        try:
+            self.socket.shutdown(socket.SHUT_WR)
+            self._half_closed = True
+        except OSError as error:
+            # After a reset, the next read tells more: whether an orderly close came first.
+            if error.errno != errno.ENOTCONN:
+                raise
 
     def discard(self, reset: bool = True) -> None:
         """Make closing reset the connection and drop unsent data. `reset=False` undoes that.
@@ -130,38 +185,53 @@ class Line:
         A `patient` wait uses the stall time-out instead while bytes are unacknowledged, and starts
         counting afresh whenever the printer takes some.
         """
+        return self._wait(events, _Wait(timeout, patient))
+
+    def _wait(self, events: int, wait: _Wait) -> int:
         self._poll.register(self.socket, events)
-        since, backlog = time.monotonic(), 0
         while True:
             heed(self.stop)
-            if ready := self._poll.poll(1000 * min(TICK, timeout)):
+            if ready := self._poll.poll(1000 * min(TICK, wait.timeout)):
                 return ready[0][1]
-            if patient and (now := self._unacknowledged()) != backlog:
-                since, backlog = time.monotonic(), now
-            if time.monotonic() - since >= (self._stall_timeout if backlog else timeout):
-                raise self._stalled() if backlog else TimeoutError(f"no answer in {timeout:.3g} s")
+            self._check(wait)
+
+    def _check(self, wait: _Wait) -> None:
+        """Raise OSError if the wait is over, or the connection is dead."""
+        now = time.monotonic()
+        if wait.patient:
+            if (backlog := unacknowledged(self.socket)) != wait.backlog:
+                wait.since, wait.backlog = now, backlog
+            if is_dead(self.socket, self._timeout):
+                raise ConnectionError("it has gone from the network")
+        if wait.backlog and now - wait.since >= self._stall_timeout:
+            raise ConnectionError(f"it took no data for {self._stall_timeout:g} s")
+        if not wait.backlog and now - wait.since >= wait.timeout:
+            raise NoAnswerError(f"no answer in {wait.timeout:.5g} s")
+        late = wait.patient and now - wait.since >= min(self._timeout, _DELAY)
+        if late and self.on_delay and not wait.shown:
+            wait.shown = True
+            self.on_delay()
 
     def _await_room(self) -> None:
+        wait = _Wait(self._stall_timeout, patient=True)
         while True:
-            listen = select.POLLIN if self.on_input and not self._ended else 0
-            ready = self.wait(select.POLLOUT | listen, self._stall_timeout, patient=True)
+            listen = select.POLLIN if self.on_input and not self.ended else 0
+            ready = self._wait(select.POLLOUT | listen, wait)
             if ready & select.POLLIN and self.on_input:
                 with suppress(BlockingIOError):
-                    said = self.socket.recv(1 << 16)
-                    self._ended = not said
-                    self.on_input(said)
+                    self.on_input(self._receive(1 << 16))
             if ready & (select.POLLERR | select.POLLHUP):
                 self.raise_pending()
                 raise ConnectionError("it closed the connection")
             if ready & select.POLLOUT:
                 return
+            self._check(wait)
 
-    def _unacknowledged(self) -> int:
-        try:
-            answer = fcntl.ioctl(self.socket, termios.TIOCOUTQ, bytes(4))
-        except OSError:  # Only Linux tells.
-            return 0
-        return int(struct.unpack("i", answer)[0])
+    def _receive(self, size: int) -> bytes:
+        block = self.socket.recv(size)
+        self.ended = not block
+        return block
 
-    def _stalled(self) -> ConnectionError:
-        return ConnectionError(f"it took no data for {self._stall_timeout:g} s")
+    def _count(self, sent: int) -> int:
+        self.written += sent
+        return sent

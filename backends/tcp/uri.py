@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from urllib.parse import unquote, urlsplit
 
-from backends.protocol import SnmpAgent, UriError
+from backends.protocol import DeviceFacts, SnmpAgent, UriError
 from backends.uri_options import UriOptions
 
 _SHARED = ("contimeout", "timeout", "stall_timeout", "snmp", "snmp_port", "snmp_community")
@@ -21,6 +21,13 @@ class Endpoint:
     answer_timeout: float
     stall_timeout: float
     source_ports: range | None = None
+
+    def patience(self, known: DeviceFacts) -> float:
+        """Seconds to wait for an answer to a document, on a connection that lives.
+
+        A device that has confirmed jobs before is most likely out of paper when it does not.
+        """
+        return max(self.answer_timeout, self.stall_timeout if known.confirms else 0)
 
     def __str__(self) -> str:
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"

@@ -23,8 +23,13 @@ _AT_THE_PRINTER = (Phase.COMMITTED, Phase.HANDED)
 @click.command()
 @click.argument("job_ids", type=JOB_ID, nargs=-1, metavar="[JOB]...")
 @click.option("--all", "name", metavar="PRINTER", help="Every unfinished job of this printer.")
+@click.option(
+    "--force", is_flag=True, help="Give up a job that the printer does not give back. It may print."
+)
 @with_settings
-def cancel(settings: Settings, job_ids: tuple[int, ...], name: str | None) -> None:
+def cancel(
+    settings: Settings, job_ids: tuple[int, ...], name: str | None, force: bool = False
+) -> None:
     """Cancel jobs. One that the printer already has is removed from its queue."""
     if bool(job_ids) == (name is not None):
         raise click.UsageError("Give the jobs' numbers, or --all PRINTER.")
@@ -40,14 +45,14 @@ def cancel(settings: Settings, job_ids: tuple[int, ...], name: str | None) -> No
             return (job := desk.spool.find.job(job_id)) is not None and job.phase in _AT_THE_PRINTER
 
         def act(job: Job) -> None:
-            if job.phase in _AT_THE_PRINTER and not running:
+            if job.phase in _AT_THE_PRINTER and not (running or force):
                 raise IppError(
                     Status.SERVICE_UNAVAILABLE,
                     f"{NOT_RUNNING}, and the printer already has this job. "
                     "Start the gateway, or remove the job at the printer.",
                 )
             words = f"By {desk.actor.name}, on the command line."
-            control.cancel(desk.gateway, desk.actor, [job], words)
+            control.cancel(desk.gateway, desk.actor, [job], words, force=force)
 
         # Cancel the jobs that the printer does not have yet first, newest first. Otherwise one
         # could reach the head of the queue and be sent before we get to it.

@@ -20,7 +20,6 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.settings import Settings
 from gateway.settings.errors import shown, suggestion
-from gateway.spool import lockfiles
 
 NOT_RUNNING = "No gateway is running"
 JOB_ID = click.IntRange(1, 2**63 - 1)
@@ -62,8 +61,9 @@ class Desk:
 
     def running(self) -> bool:
         """Whether jobs are being delivered. If the gateway is just starting, wait for it."""
-        _wait(lambda: self.spool.signals.delivery_alive() or not self._serving(), _START_SECONDS)
-        return self.spool.signals.delivery_alive()
+        signals = self.spool.signals
+        _wait(lambda: signals.delivery_alive() or not signals.supervised(), _START_SECONDS)
+        return signals.delivery_alive()
 
     def check_direct(self, printer: Printer) -> None:
         """Raise IppError for a `direct` printer if no gateway is running.
@@ -84,11 +84,6 @@ class Desk:
             printer.ask()
         time.sleep(_SNMP_SECONDS if any(p.record.report for p in printers) else _LISTING_SECONDS)
         _wait(lambda: all(p.record.condition for p in printers), _FIRST_CONTACT_SECONDS)
-
-    def _serving(self) -> bool:
-        """Whether a gateway is up: its delivery supervisor holds this lock."""
-        with lockfiles.probe(self.gateway.settings.state_dir / "keeper.lock") as live:
-            return live
 
 
 @contextmanager

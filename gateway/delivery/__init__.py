@@ -1,15 +1,17 @@
 """Takes jobs from the spool, converts and sends them, and follows them to their end.
 
 Delivery is one process, which `start_delivery` keeps alive. It shares nothing with the web workers
-but the spool. Each of its threads owns a part of the state, and only that thread changes it:
+but the spool. Each of its threads owns a part of the state:
 
 main thread       `Scheduler`: reads the spool's signals, keeps the time, and wakes the others.
 "device"          One for each host and port that has work. It owns its `Device`, and that
                   device's `Queue`, `Tracker` and `Attempt` objects, and makes every transfer and
-                  every listing. Other threads only ask it to look, to hurry or to stop.
+                  every listing. The main thread only asks it to look for jobs or to stop, and
+                  brings its timers forward, where a lost race costs no more than a delay.
 "cancel"          One for each queue with a job to remove from the printer (`Remover`), so that a
                   cancel never waits for a transfer.
 "housekeeping"    Ends holds and time-outs, and forgets old jobs (`Housekeeping`).
+"supervisor"      Tells the scheduler when the worker that started this process has left.
 "snmp"            One for each SNMP reading under way (`Supplies`).
 
 Jobs belong to no thread. Every change to one is a transaction that first checks where the job

@@ -16,6 +16,8 @@ from gateway.spool import Spool
 
 def main() -> None:
     os.umask(0o077)
+    # It is meant for gunicorn, but a terminal or `pkill` sends it to every process.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     # Each printer that is being tried takes a few descriptors.
     with suppress(ValueError, OSError):
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -25,18 +27,22 @@ def main() -> None:
     configure_logging(settings)
     spool = Spool(settings)
     scheduler = Scheduler(settings, spool)
+    delivering = threading.Event()
 
     def watch_supervisor() -> None:
         """Any further byte on the pipe, or its end, is the order to stop."""
         supervisor.read(1)
-        os.kill(os.getpid(), signal.SIGTERM)
+        scheduler.retire()
+        if not delivering.is_set():
+            os.kill(os.getpid(), signal.SIGTERM)
 
-    threading.Thread(target=watch_supervisor, name="supervisor-watch", daemon=True).start()
+    threading.Thread(target=watch_supervisor, name="supervisor", daemon=True).start()
     # Until the lock is ours there is nothing to finish, and a signal may simply end the process.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with spool.signals.delivering():
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: scheduler.stop())
+        delivering.set()
         with announcing(settings, spool):
             scheduler.run()
         sys.stderr.flush()

@@ -3,17 +3,18 @@
 import logging
 import time
 from contextlib import suppress
-from threading import Event
+from threading import Event, Lock
+from typing import Unpack
 
 from msgspec.structs import replace
 
-from backends.outcomes import BackendError, Failure
+from backends.outcomes import BackendError, Failure, Reach
 from gateway.convert import ConversionError
-from gateway.delivery.error_log import is_storage_failure
+from gateway.delivery.error_log import is_storage_failure, log_trouble
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.settler import UNDER_WAY, Settler
-from gateway.jobs.model import Job, Local, Phase, Standing
+from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.spool import Spool, StorageError, within
 
@@ -34,6 +35,13 @@ class Attempt:
 
     def __init__(self, spool: Spool, queue: Queue, job: Job, serial: int) -> None:
         self.stop = Event()
+        self.abandoned = Event()
+        self.began_at: float | None = None
+        """When its first byte was about to leave, by `time.monotonic`."""
+        self._beginning = Lock()
+        self.taken = False
+        self.doubtful = False
+        """It failed after bytes had left, so the next job should not follow at once."""
         self.needs_recovery = False
         """It ended without the printer taking the job, and may have left a part there."""
         self._spool = spool
@@ -55,6 +63,7 @@ class Attempt:
                 self._heed_cancel()
             sighting = queue.backend.send(submission, self)
         except BackendError as error:
+            self.doubtful = error.reach is not Reach.NOTHING and not self.stop.is_set()
             if settler.failed(queue, job.id, error):
                 return error.failure
         except ConversionError as error:
@@ -69,7 +78,7 @@ class Attempt:
             settler.broke(job.id)
         else:
             settler.taken(job.id, sighting)
-            self.needs_recovery = False
+            self.taken, self.needs_recovery = True, False
             queue.send_succeeded()
         preparer.discard(queue)
         return None
@@ -79,14 +88,26 @@ class Attempt:
         job = self._spool.find.job(self._job.id)
         if job is None or job.phase not in UNDER_WAY:
             self.stop.set()
+            self.abandoned.set()
+
+    def stop_unless_begun(self) -> None:
+        with self._beginning:
+            if self.began_at is None:
+                self.stop.set()
 
     def progress(self, sent: int, total: int) -> None:
+        self._begin()
         if total > _BRIEF and (now := time.monotonic()) - self._shown_at > _PROGRESS_SECONDS:
             self._shown_at = now
             self._show(standing(Local.SENDING), sent / total)
 
     def note(self, message: str) -> None:
-        self._show(standing(Local.SENDING, message), noted=True)
+        outcome = Local.SENT if self._job.phase == Phase.COMMITTED else Local.SENDING
+        self._show(standing(outcome, message), self._job.progress, noted=True)
+
+    def reaching(self, reach: Reach, spooled: bool) -> None:
+        # What a daemon that spools has received cannot be on paper, so that needs no sync.
+        self._advance(standing(Local.SENDING), not spooled, reach=reach, spooled=spooled)
 
     def remember(self, handle: str) -> None:
         # Also for a job that was just cancelled: what it left there must still be removed.
@@ -99,21 +120,40 @@ class Attempt:
     def commit(self, handle: str) -> None:
         self._check_waiter()
         self.needs_recovery = True
-        try:
-            committed = not self.stop.is_set() and self._spool.jobs.move(
-                self._job.id,
-                _SENDING,
-                standing(Local.SENT),
-                noted=False,
-                handle=handle,
-                pages=self._pages,
-                progress=1,
-                started_at=time.time(),
-            )
-        except StorageError as error:
-            raise BackendError(Failure.INTERRUPTED, str(error)) from error
-        if not committed:
-            raise BackendError(Failure.INTERRUPTED, "")
+        self._advance(
+            standing(Local.SENT),
+            True,
+            reach=Reach.WHOLE,
+            handle=handle,
+            pages=self._pages,
+            progress=1,
+        )
+
+    def _advance(self, where: Standing, durable: bool, **columns: Unpack[Columns]) -> None:
+        """Store the next stage of the transfer, or raise INTERRUPTED so that it is not reached."""
+        self._begin()
+        columns["started_at"] = time.time()
+        while not self.stop.is_set():
+            try:
+                job = self._spool.jobs.move(
+                    self._job.id, _SENDING, where, durable=durable, noted=False, **columns
+                )
+            except StorageError as error:
+                if self._job.reach is Reach.NOTHING or self._job.spooled:
+                    raise BackendError(Failure.INTERRUPTED, str(error)) from error
+                # To break off now would print the job's start twice, so wait for the disk.
+                log_trouble(f"Storing the progress of job {self._job.id}", error)
+                self.stop.wait(1)
+                continue
+            if job is None:
+                break
+            self._job = job
+            return
+        raise BackendError(Failure.INTERRUPTED, "")
+
+    def _begin(self) -> None:
+        with self._beginning:
+            self.began_at = self.began_at or time.monotonic()
 
     def _convert(self, preparer: Preparer) -> None:
         self._show(standing(Local.CONVERTING))
@@ -124,7 +164,10 @@ class Attempt:
             raise
 
     def _heed_cancel(self) -> None:
-        """A cancel deletes the documents, and a shutdown may end a converter. Neither is a bug."""
+        """Raise INTERRUPTED if a cancel or a shutdown explains the failure at hand.
+
+        A cancel deletes the documents, and a shutdown may kill a converter.
+        """
         self.check_wanted()
         if self.stop.is_set():
             raise BackendError(Failure.INTERRUPTED, "")
@@ -137,7 +180,7 @@ class Attempt:
         with suppress(StorageError):
             job = self._spool.jobs.move(
                 self._job.id,
-                _SENDING,
+                within({where.phase}),
                 where,
                 durable=False,
                 noted=noted,

@@ -4,6 +4,7 @@ import threading
 import time
 
 from backends.outcomes import BackendError, Failure
+from backends.protocol import DeviceFacts
 from gateway.delivery.attempt import Attempt
 from gateway.delivery.backoff import Backoff
 from gateway.delivery.error_log import log_trouble
@@ -48,6 +49,10 @@ class Device:
         self._settler = settler
         self._stopping = stopping
         self._backoff = Backoff(settings.max_retry_delay)
+        self._doubt = Backoff(settings.max_retry_delay)
+        """Holds all jobs back after a try that lost bytes. A new job does not shorten it."""
+        self._closed = False
+        self._known: DeviceFacts | None = None
         self._lock = threading.Lock()
         self._announced: set[Queue] = set()
         """The queues that other threads have asked it to search. Guarded by `_lock`."""
@@ -80,6 +85,14 @@ class Device:
             if self.thread is None and not self._stopping.is_set():
                 self.thread = threading.Thread(target=self._run, name="device", daemon=True)
                 self.thread.start()
+
+    def take_jobs(self, allowed: bool) -> None:
+        """While it is not allowed to, it only finishes a transfer that has begun."""
+        reopened, self._closed = allowed and self._closed, not allowed
+        if not allowed and (attempt := self.attempt):
+            attempt.stop_unless_begun()
+        if reopened and any(queue.has_work or queue.unsettled for queue in self.queues):
+            self.wake()
 
     def interrupt(self) -> None:
         self._give_way.set()
@@ -137,10 +150,12 @@ class Device:
         return True
 
     def _ready_at(self, queue: Queue) -> float:
+        if self._closed:
+            return float("inf")
         # Someone is waiting for a direct job, and wants it tried now or refused now.
         if queue.printer.delivery == "direct" and queue.has_work and not queue.unsettled:
             return 0
-        return max(self._backoff.until, queue.backoff.until)
+        return max(self._backoff.until, self._doubt.until, queue.backoff.until)
 
     def _next_job(self, queue: Queue) -> Job | None:
         if queue.unsettled and not self._recover(queue):
@@ -167,11 +182,13 @@ class Device:
         return True
 
     def _send(self, job: Job, queue: Queue) -> None:
+        backend = queue.backend
+        backend.known = known = self._known or self._spool.devices.get(backend.device)
         claimed = self._spool.jobs.claim(job.id, queue.destination)
         if claimed is None:
             return
         self.attempt = attempt = Attempt(self._spool, queue, *claimed)
-        if self._stopping.is_set():
+        if self._stopping.is_set() or self._closed:
             attempt.stop.set()
         try:
             failure = attempt.run(self._preparer, self._settler)
@@ -185,6 +202,13 @@ class Device:
             queue.backoff.fail()
         else:
             self._backoff.fail()
+        if attempt.doubtful and failure is not Failure.REFUSED:
+            self._doubt.fail()
+        elif attempt.taken:
+            self._doubt.reset()
+        self._known = backend.known
+        if backend.known != known:
+            self._spool.devices.save(backend.device, backend.known)
 
     def _look(self, tracker: Tracker, stop: threading.Event) -> bool:
         silent = [queue for queue in self.queues if not queue.answering]
@@ -196,6 +220,7 @@ class Device:
             if queue.answering:
                 queue.backoff.hurry()
                 self._backoff.hurry()
+                self._doubt.hurry()
         return True
 
     def _look_briefly(self, tracker: Tracker) -> None:

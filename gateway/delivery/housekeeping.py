@@ -8,6 +8,7 @@ from backends.outcomes import Failure, Fate
 from gateway.jobs.holds import waiting
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.outcomes import standing
+from gateway.jobs.tries import Try, after
 from gateway.settings.model import Settings
 from gateway.spool import Guard, Spool
 
@@ -88,9 +89,11 @@ class Housekeeping:
         """For a printer that has left the settings: its jobs wait, or end if they were sent."""
         self._spool.printers.mirror(name, {})
         words = "Its printer is no longer in the settings."
+        for job in self._spool.find.in_phase(name, Phase.SENDING):
+            where, columns = after(job, Try.broken_off(job), self._settings.max_transfer_tries)
+            self._spool.jobs.move(job.id, _unchanged(job), where, **columns)
         fates = {
             Phase.QUEUED: standing(Local.PRINTER_REMOVED),
-            Phase.SENDING: standing(Local.PRINTER_REMOVED),
             Phase.COMMITTED: standing(Failure.UNCONFIRMED, words),
             Phase.HANDED: standing(Fate.UNTRACKED, words),
         }

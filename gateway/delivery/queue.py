@@ -37,7 +37,7 @@ class Queue:
         self.has_work = False
         """The spool may hold a waiting job. Only the device's thread sets this, in `Device`."""
         self.unsettled = bool(spool.find.unsettled(name))
-        """An attempt may have left something on the printer. Set only as `has_work` is."""
+        """An attempt may have left something on the printer. Only `Device` sets this too."""
         self._spool = spool
         self._trouble_lasts = 2 * settings.max_retry_delay + 5
         self._listed = Condition()

@@ -10,6 +10,7 @@ from gateway.jobs.outcomes import standing
 from gateway.spool import Spool, within
 
 _HANDED = within({Phase.HANDED})
+_MAYBE_REMOVED = (Failure.CANCEL_UNCONFIRMED, Failure.CANCEL_DOUBTFUL)
 
 
 class Remover:
@@ -58,18 +59,18 @@ class Remover:
         if not self._spool.jobs.amend(job.id, _HANDED, doubted=True):
             return True
         try:
-            self._remove(queue, job, handed)
+            words = self._remove(queue, job, handed)
         except BackendError as error:
             event = standing(error.failure, error.message)
-            doubted = job.doubted or error.failure is Failure.CANCEL_UNCONFIRMED
+            doubted = job.doubted or error.failure in _MAYBE_REMOVED
             self._spool.jobs.amend(job.id, _HANDED, event=event, cancel="", doubted=doubted)
         else:
-            self._spool.jobs.move(job.id, _HANDED, standing(Local(job.cancel)), handle="")
+            self._spool.jobs.move(job.id, _HANDED, standing(Local(job.cancel), words), handle="")
         return True
 
     @staticmethod
-    def _remove(queue: Queue, job: Job, handed: list[Job]) -> None:
+    def _remove(queue: Queue, job: Job, handed: list[Job]) -> str:
         if job.destination != queue.destination:
             raise BackendError(Failure.CANCEL_UNREACHABLE, "The printer's URI changed.")
         others = {other.id: other.handle for other in handed if other.id != job.id}
-        queue.backend.cancel(job.handle, others)
+        return queue.backend.cancel(job.handle, others) or ""

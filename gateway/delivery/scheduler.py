@@ -12,13 +12,16 @@ from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.remover import Remover
+from gateway.delivery.retirement import Retirement
 from gateway.delivery.settler import Settler
 from gateway.delivery.snmp_polling import Supplies
 from gateway.delivery.tracker import Tracker
 from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
 
+_STOP, _LOOK = b"s", b"l"
 _TICK = 0.5
+_RETIRING_TICK = 0.02
 _STAGGER = 0.2
 """Seconds between the first contacts with two idle printers."""
 _RESCAN = 5.0
@@ -42,10 +45,16 @@ class Scheduler:
         self._devices: dict[str, Device] = {}
         self._queues: dict[str, tuple[Device, Queue]] = {}
         self._rescanned_at = float("-inf")
+        self._retirement: Retirement | None = None
 
     def stop(self) -> None:
         """Make `run` finish. This is safe in a signal handler."""
-        os.write(self._ring, b"\0")
+        os.write(self._ring, _STOP)
+
+    def retire(self) -> None:
+        """Make `run` finish once no transfer is under way. Any thread may call this."""
+        self._retirement = Retirement(self._spool, self._devices.values())
+        os.write(self._ring, _LOOK)
 
     def run(self) -> None:
         self._start()
@@ -58,8 +67,12 @@ class Scheduler:
                     next_tick = time.monotonic() + _TICK
                     self._tick()
                 pause = max(next_tick - time.monotonic(), 0)
+                if self._retirement:
+                    if self._retirement.is_time_to_leave():
+                        break
+                    pause = _RETIRING_TICK
                 ready, _, _ = select.select(inputs, [], [], pause)
-                if self._alarm in ready:
+                if self._alarm in ready and _STOP in os.read(self._alarm, 64):
                     break
                 for signal, printer in self._spool.signals.receive():
                     self._on_signal(signal, printer)

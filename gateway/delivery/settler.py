@@ -6,11 +6,12 @@ from typing import Unpack
 
 from msgspec.structs import replace
 
-from backends.outcomes import BackendError, Failure
+from backends.outcomes import BackendError, Failure, Reach
 from backends.protocol import Sighting
 from gateway.delivery.queue import Queue
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
+from gateway.jobs.tries import Try, after
 from gateway.settings.model import Settings
 from gateway.spool import Spool, StorageError, within
 
@@ -21,7 +22,7 @@ UNDER_WAY = frozenset({Phase.SENDING, Phase.COMMITTED})
 
 
 class Settler:
-    """Decides from an attempt's end whether its job is done, waits or is given up."""
+    """Stores how each attempt ended, by the rules in `gateway.jobs.tries`."""
 
     def __init__(self, settings: Settings, spool: Spool, stopping: Event) -> None:
         self._max_tries = settings.max_transfer_tries
@@ -34,7 +35,7 @@ class Settler:
         This is not synced. If a power cut loses it, the job is still committed, and so is not
         sent again.
         """
-        columns = Columns()
+        columns = Columns(reach=Reach.CONFIRMED)
         if sighting.fate.final or sighting.handle:
             columns["handle"] = "" if sighting.fate.final else sighting.handle
         if sighting.pages is not None:
@@ -47,12 +48,14 @@ class Settler:
         job = self._spool.find.job(job_id)
         if job is None or job.phase not in UNDER_WAY:
             return False
-        if error.failure is not Failure.UNCONFIRMED:
-            return self._not_taken(job, error.failure, error.message)
+        tried = Try.failed(error)
+        if not tried.may_print_whole:
+            return self._not_taken(job, tried)
         try:
-            return self._recover_committed(queue, job, error.message)
+            return self._ask_printer(queue, job, tried)
         except BackendError:
             # It stays committed, until `recover` can ask the printer.
+            self.end(job.id, standing(Local.SENT, error.message))
             return False
 
     def delayed(self, job_id: int, error: Exception) -> bool:
@@ -61,7 +64,7 @@ class Settler:
         words = error.strerror if isinstance(error, OSError) else str(error)
         if job is None or job.phase != Phase.SENDING:
             return False
-        self._not_taken(job, Local.NO_ROOM, words or "")
+        self._not_taken(job, Try.broken_off(job, Local.NO_ROOM, words or ""))
         return True
 
     def broke(self, job_id: int) -> None:
@@ -79,10 +82,11 @@ class Settler:
         jobs = self._spool.find.unsettled(queue.name)
         for job in jobs:
             if job.phase == Phase.SENDING:
-                self._not_taken(job, Failure.INTERRUPTED, "")
+                self._not_taken(job, Try.broken_off(job))
         for job in jobs:
             if job.phase == Phase.COMMITTED:
-                self._recover_committed(queue, job, "The gateway stopped at that very moment.")
+                words = "The gateway stopped, or lost the printer, at that very moment."
+                self._ask_printer(queue, job, Try.broken_off(job, Failure.UNCONFIRMED, words))
             elif job.handle:
                 if job.destination == queue.destination:
                     queue.backend.recover(job.handle, committed=False)
@@ -91,9 +95,9 @@ class Settler:
 
     def end(self, job_id: int, where: Standing, **columns: Unpack[Columns]) -> None:
         """Store an attempt's end. Retry until that succeeds: the printer will not tell us twice."""
-        # Synced if a power cut could otherwise print an aborted job, or leave as "committed", and
-        # so unprinted, a job that the printer refused.
-        durable = where.phase == Phase.ABORTED or (
+        # Sync what a power cut must not undo. An aborted or held job would print after all, and a
+        # refused one would still look committed, and so never be sent again.
+        durable = where.phase in (Phase.ABORTED, Phase.HELD) or (
             where.phase == Phase.QUEUED and where.outcome != Failure.UNREACHABLE
         )
         while True:
@@ -105,7 +109,8 @@ class Settler:
                 if self._stopping.wait(1):
                     return
 
-    def _recover_committed(self, queue: Queue, job: Job, words: str) -> bool:
+    def _ask_printer(self, queue: Queue, job: Job, tried: Try) -> bool:
+        """Look in the printer's queue for a job that it may have whole."""
         try:
             if job.destination != queue.destination:
                 raise BackendError(Failure.UNCONFIRMED, "")
@@ -113,24 +118,22 @@ class Settler:
         except BackendError as error:
             if error.failure is not Failure.UNCONFIRMED:
                 raise
-            self.end(job.id, standing(Failure.UNCONFIRMED, words), handle="")
+            self.end(job.id, standing(Failure.UNCONFIRMED, tried.words), handle="")
             return False
         if sighting is None:
-            return self._not_taken(job, Failure.INTERRUPTED, "")
+            # Only a daemon that spools can prove that nothing of the job is left to print.
+            return self._not_taken(job, Try(Failure.INTERRUPTED, "", Reach.WHOLE, spooled=True))
         self.taken(job.id, sighting)
         return False
 
-    def _not_taken(self, job: Job, outcome: Failure | Local, words: str) -> bool:
-        cuts = job.cuts + (outcome is Failure.CUT)
-        where = standing(outcome, words)
+    def _not_taken(self, job: Job, tried: Try) -> bool:
+        where, columns = after(job, tried, self._max_tries)
         if job.waiter and where.phase == Phase.QUEUED:
             # A direct job gets one try. It keeps the outcome, whose status the waiting request
             # answers with. If that request has ended, the client may already have been told OK,
             # so keep the documents.
             keep = job.phase == Phase.COMMITTED and not self._spool.signals.is_waiting(job.waiter)
-            where = standing(Local.NOT_DELIVERED, words)
-            where = replace(where, outcome=outcome, keep_documents=keep)
-        elif cuts >= self._max_tries and outcome is Failure.CUT:
-            where = standing(Local.GAVE_UP, words)
-        self.end(job.id, where, cuts=cuts, progress=0, started_at=None, pages=None)
+            where = standing(Local.NOT_DELIVERED, tried.words)
+            where = replace(where, outcome=tried.outcome, keep_documents=keep)
+        self.end(job.id, where, **columns)
         return where.phase == Phase.QUEUED

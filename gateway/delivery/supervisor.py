@@ -10,15 +10,25 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from typing import IO
 
 from gateway.settings.model import Settings
+from gateway.spool import lockfiles
+from gateway.spool.signals import SUPERVISOR_LOCK
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.delivery.keeper")
 
 _TAKEOVER_PAUSE = 0.2
 """Seconds to wait before taking over: in a shutdown, this worker is about to be stopped too."""
-_STOP_SECONDS = 15
+_STOP_SECONDS = 18
+"""Longer than the scheduler takes to stop, and shorter than gunicorn waits for a worker."""
+_starting = threading.Lock()
+# Under `gunicorn --preload` the master forks its workers meanwhile. One that was forked in the
+# middle of Popen would inherit its pipe, and Popen would wait for that to close for ever.
+os.register_at_fork(
+    before=_starting.acquire, after_in_parent=_starting.release, after_in_child=_starting.release
+)
 
 
 class Keeper:
@@ -32,18 +42,19 @@ class Keeper:
         self._settings = settings
         self._owner = os.getpid()
         self._stopping = threading.Event()
-        self._starting = threading.Lock()
+        self._lock_path = settings.state_dir / SUPERVISOR_LOCK
+        self._held_lock: IO[str] | None = None
         self._process: subprocess.Popen[bytes] | None = None
 
     def run(self) -> None:
-        path = self._settings.state_dir / "keeper.lock"
-        with os.fdopen(os.open(path, os.O_RDWR | os.O_CREAT, 0o600)) as lock:
+        with os.fdopen(os.open(self._lock_path, os.O_RDWR | os.O_CREAT, 0o600)) as lock:
             try:
                 fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 pause = 0.0
             except BlockingIOError:
                 fcntl.flock(lock, fcntl.LOCK_EX)
                 pause = _TAKEOVER_PAUSE
+            self._held_lock = lock
             while not self._stopping.wait(pause):
                 began = time.monotonic()
                 self._run_process()
@@ -52,7 +63,7 @@ class Keeper:
 
     def _run_process(self) -> None:
         try:
-            with self._starting:
+            with _starting:
                 if self._stopping.is_set():
                     return
                 self._process = process = subprocess.Popen(
@@ -73,17 +84,26 @@ class Keeper:
             log.error("The delivery process ended with status %s; starting another.", status)
 
     def stop(self) -> None:
-        """Let the transfers under way reach a safe point, and wait for that."""
+        """Ask the process to end, and wait for that.
+
+        If another worker takes over, as after SIGHUP, the process first finishes its transfers,
+        however long that takes, and is left to it.
+        """
         if os.getpid() != self._owner:
             return
-        with self._starting:
+        with _starting:
             self._stopping.set()
         if self._process:
             self._tell(b"\n")
+            with suppress(ValueError):  # `run` has closed it, if the process has ended already.
+                if self._held_lock:
+                    fcntl.flock(self._held_lock, fcntl.LOCK_UN)
             try:
                 self._process.wait(_STOP_SECONDS)
             except subprocess.TimeoutExpired:
-                self._process.kill()
+                with lockfiles.probe(self._lock_path) as taken_over:
+                    if not taken_over:
+                        self._process.kill()
 
     def _tell(self, data: bytes) -> None:
         """Write to the process: first its settings, and later one byte that tells it to stop."""

@@ -36,7 +36,7 @@ class Tracker:
         self._queue = queue
         self._pause = _FIRST
         self._latest = float("inf")
-        """No further job puts the next look off beyond this."""
+        """The latest time for the next poll, however many more jobs are sent before it."""
         self._looked_at = self._capabilities_at = float("-inf")
         self._foreign: tuple[ForeignJob, ...] | None = None
 

@@ -5,7 +5,7 @@ from typing import TypedDict
 
 from msgspec import Struct, json
 
-from backends.outcomes import Failure, Fate
+from backends.outcomes import Failure, Fate, Reach
 from gateway.jobs.ticket import Ticket
 
 
@@ -43,7 +43,7 @@ TRANSITIONS: dict[Phase, set[Phase]] = {
     Phase.HELD: {*_WAIT, *_STOP},
     Phase.QUEUED: {Phase.SENDING, *_WAIT, *_STOP},
     Phase.SENDING: {Phase.SENDING, Phase.COMMITTED, Phase.HANDED, *_WAIT, *FINISHED},
-    Phase.COMMITTED: {Phase.COMMITTED, Phase.HANDED, Phase.QUEUED, *FINISHED},
+    Phase.COMMITTED: {Phase.COMMITTED, Phase.HANDED, *_WAIT, *FINISHED},
     Phase.HANDED: {Phase.HANDED, *FINISHED},
     # Only Restart-Job leaves a finished phase.
     Phase.COMPLETED: _WAIT,
@@ -62,6 +62,7 @@ class Local(StrEnum):
     QUEUED = "queued"
     NO_ROOM = "no-room"
     HELD = "held"
+    SET_ASIDE = "set-aside"
     CONVERTING = "converting"
     SENDING = "sending"
     SENT = "sent"
@@ -71,10 +72,13 @@ class Local(StrEnum):
     INCOMPLETE = "incomplete"
     UNPRINTABLE = "unprintable"
     GAVE_UP = "gave-up"
+    PARTLY_SENT = "partly-sent"
+    ABANDONED = "abandoned"
     EXPIRED = "expired"
     NOT_DELIVERED = "not-delivered"
     PRINTER_REMOVED = "printer-removed"
     BROKEN = "broken"
+    NOTE = "note"
 
 
 Outcome = Local | Failure | Fate
@@ -149,7 +153,7 @@ class Job(Struct, frozen=True, gc=False):
     handle: str
     """The backend's own note of what it may have left in the remote queue."""
     cuts: int
-    """How many transfers broke off inside a document."""
+    """How many tries sent bytes of a document and then failed. See `max_transfer_tries`."""
     cancel: str
     """Set while its removal from the remote queue is requested: the outcome to end it with."""
     waiter: str
@@ -158,6 +162,14 @@ class Job(Struct, frozen=True, gc=False):
     """A removal may have been sent, so leaving the remote queue does not mean that it printed."""
     version: int
     """Grows with every change, so that a reader can tell whether its copy is still good."""
+    reach: Reach = Reach.NOTHING
+    """How far the present try may have got."""
+    spooled: bool = False
+    """The present try goes to a daemon that prints nothing of an unfinished job."""
+    partly_printed: bool = False
+    """An earlier try may have left a part of it on paper."""
+    warning: str = ""
+    """Why its pages may not be right, if there is a reason."""
 
     @property
     def ticket(self) -> Ticket:
@@ -189,6 +201,10 @@ class Columns(TypedDict, total=False):
     cancel: str
     waiter: str
     doubted: bool
+    reach: Reach
+    spooled: bool
+    partly_printed: bool
+    warning: str
 
 
 class JobEvent(Struct, frozen=True):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from backends.outcomes import Failure, Fate
 from backends.text import tidy
 from gateway.ipp import JobState, Status
-from gateway.jobs.model import Local, Outcome, Phase, Standing
+from gateway.jobs.model import UNCONFIRMED_REASON, Local, Outcome, Phase, Standing
 
 
 class Row(NamedTuple):
@@ -74,6 +74,14 @@ TABLE: dict[str, Row] = {
         Status.OK,
         "Held; release it to print it.",
     ),
+    Local.SET_ASIDE: Row(
+        Phase.HELD,
+        JobState.PENDING_HELD,
+        "job-held-for-review",
+        Status.NOT_ACCEPTING_JOBS,
+        "Held so that other jobs can print, because the printer refuses this one. "
+        "Cancel it, or release it to try again.",
+    ),
     Local.CONVERTING: _busy(Phase.SENDING, "job-transforming", "Being converted for the printer."),
     Local.SENDING: _busy(Phase.SENDING, "job-outgoing", "Being sent to the printer."),
     Local.SENT: _busy(Phase.COMMITTED, "job-outgoing", "Sent; waiting for the printer's answer."),
@@ -101,8 +109,8 @@ TABLE: dict[str, Row] = {
         Status.DEVICE_ERROR, "The printer will not take this job as it is.", keep=True
     ),
     Failure.UNCONFIRMED: _completed(
-        "job-completed-with-warnings",
-        "The whole job was sent, but the printer did not confirm it. It is not sent again: "
+        UNCONFIRMED_REASON,
+        "The whole document was sent, but the printer did not confirm it. It is not sent again: "
         "look at the printer, and reprint the job if it is not there.",
         keep=True,
     ),
@@ -142,8 +150,12 @@ TABLE: dict[str, Row] = {
     Failure.CANCEL_TOO_LATE: _not_canceled(
         Status.NOT_POSSIBLE, "Not cancelled: the job had already left the printer's queue."
     ),
+    Failure.CANCEL_DOUBTFUL: _not_canceled(
+        Status.NOT_POSSIBLE,
+        "Not cancelled for certain: the job has left the printer's queue, and may have printed.",
+    ),
     Local.VANISHED: _completed(
-        "job-completed-with-warnings",
+        UNCONFIRMED_REASON,
         "It left the printer's queue after a removal that was not confirmed, "
         "so it may or may not have printed.",
         keep=True,
@@ -155,6 +167,17 @@ TABLE: dict[str, Row] = {
     Local.GAVE_UP: _aborted(
         Status.DEVICE_ERROR,
         "Given up, because the transfer broke off each time. Reprint the job to try again.",
+        keep=True,
+    ),
+    Local.PARTLY_SENT: _aborted(
+        Status.DEVICE_ERROR,
+        "The transfer broke off after a whole document or copy. It is not sent again: "
+        "look at the printer, and reprint what is missing.",
+        keep=True,
+    ),
+    Local.ABANDONED: _aborted(
+        Status.JOB_CANCELED,
+        "Given up by an operator. The printer did not give it back, so it may still print.",
         keep=True,
     ),
     Local.EXPIRED: _aborted(
@@ -175,6 +198,7 @@ TABLE: dict[str, Row] = {
     Local.BROKEN: _aborted(
         Status.INTERNAL_ERROR, "The gateway could not process the job; see its log.", keep=True
     ),
+    Local.NOTE: Row(Phase.QUEUED, JobState.PENDING, "", Status.OK, "Note:"),
 }
 
 

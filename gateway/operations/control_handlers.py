@@ -9,9 +9,12 @@ from gateway.service.errors import IppError, bad_request
 
 
 def cancel_job(call: Call) -> None:
-    call.request.take("purge-job")
+    # `cancel -x` sends purge-job, by which an operator gives up a job that a printer keeps.
+    force = bool(call.request.boolean("purge-job")) and call.actor.operator
     job = _current_job(call) if call.target.job == 0 else call.job
-    control.cancel(call.gateway, call.actor, [job], call.request.string("message", 127))
+    control.cancel(
+        call.gateway, call.actor, [job], call.request.string("message", 127), force=force
+    )
 
 
 def cancel_my_jobs(call: Call) -> None:

@@ -74,6 +74,8 @@ class _Server(BaseApplication):  # type: ignore[misc]
         self._app = app
 
         class OurLogger(Logger):  # type: ignore[misc]
+            """Gives gunicorn's own lines the format of our log."""
+
             def setup(self, cfg: Any) -> None:
                 super().setup(cfg)
                 for handler in self.error_log.handlers:

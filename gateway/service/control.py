@@ -9,6 +9,7 @@ from gateway.ipp import JobState, Status
 from gateway.jobs import holds
 from gateway.jobs.model import HERE, Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import TABLE, standing
+from gateway.jobs.tries import AFRESH
 from gateway.printers import Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
@@ -21,17 +22,24 @@ from gateway.spool import Selection, Signal, within
 log = logging.getLogger("gateway.operations.control")
 
 _IDENTIFY_SECONDS = 60
+_FORCE_SECONDS = 5
+"""How long a printer gets to give a job back, before an operator gives the job up."""
 _WAITING = frozenset({JobState.PENDING, JobState.PENDING_HELD})
 
 
-def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "") -> None:
+def cancel(
+    gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "", *, force: bool = False
+) -> None:
     """Cancel every job that can be cancelled, then raise the first failure, if any.
 
-    A job in a remote queue is reported as cancelled only once its removal is confirmed.
+    A job in a remote queue is reported as cancelled only once its removal is confirmed. With
+    `force`, which is for operators, one that the printer does not give back is given up instead.
     """
     for job in jobs:
-        actor.check_owner(gateway.printers.get(job.printer), job)
-    deadline = time.monotonic() + gateway.settings.cancel_timeout
+        printer = gateway.printers.get(job.printer)
+        actor.check_operator(printer) if force else actor.check_owner(printer, job)
+    seconds = gateway.settings.cancel_timeout
+    deadline = time.monotonic() + (min(seconds, _FORCE_SECONDS) if force else seconds)
     # Cancel the jobs still in the gateway first, so that none is sent while we wait for a printer.
     left = [job for job in jobs if not _cancel_here(gateway, actor, job, words)]
     failures: list[IppError] = []
@@ -40,6 +48,8 @@ def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "")
         try:
             _cancel_there(gateway, actor, job, words, deadline)
         except IppError as error:
+            if force and isinstance(error, _StillThereError) and _abandon(gateway, job, words):
+                continue
             if len(jobs) == 1:
                 raise
             # In a bulk cancel, skip jobs that have already ended.
@@ -47,6 +57,21 @@ def cancel(gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "")
                 failures.insert(0, IppError(error.status, f"Job {job.id}: {error.message}"))
     if failures:
         raise failures[0]
+
+
+class _StillThereError(IppError):
+    """The printer may still have the job, and did not give it back."""
+
+    def __init__(self, status: Status, message: str) -> None:
+        super().__init__(status, f"{message} An operator can give it up (cancel --force).")
+
+
+def _abandon(gateway: Gateway, job: Job, words: str) -> bool:
+    at_the_printer = within({Phase.COMMITTED, Phase.HANDED})
+    ended = standing(Local.ABANDONED, words)
+    moved = gateway.spool.jobs.move(job.id, at_the_printer, ended, handle="")
+    gateway.spool.signals.send(Signal.CHANGED, job.printer)
+    return moved is not None
 
 
 def _canceled_by(actor: Actor, job: Job) -> Local:
@@ -83,12 +108,14 @@ def _cancel_there(gateway: Gateway, actor: Actor, job: Job, words: str, deadline
     job = spool.find.watch(asked or job, lambda now: not now.cancel, _left(deadline))
     if job.phase == Phase.CANCELED:
         return
+    outcome: str = Failure.CANCEL_TOO_LATE if job.finished else Failure.CANCEL_UNREACHABLE
+    message = TABLE[outcome].message
     if asked and not job.cancel:
-        events = [e for e in spool.history.timeline(job.id) if e.outcome.startswith("cancel-")]
-        if events:
-            raise IppError(TABLE[events[-1].outcome].status, events[-1].message)
-    row = TABLE[Failure.CANCEL_TOO_LATE if job.finished else Failure.CANCEL_UNREACHABLE]
-    raise IppError(row.status, row.message)
+        for event in spool.history.timeline(job.id):
+            if event.outcome.startswith("cancel-"):
+                outcome, message = event.outcome, event.message
+    gone = job.finished or outcome in (Failure.CANCEL_TOO_LATE, Failure.CANCEL_DOUBTFUL)
+    raise (IppError if gone else _StillThereError)(TABLE[outcome].status, message)
 
 
 def _left(deadline: float) -> float:
@@ -119,6 +146,11 @@ def release(gateway: Gateway, actor: Actor, job: Job) -> None:
         _set_hold(gateway, job, "no-hold")
 
 
+def can_be_held(job: Job) -> bool:
+    """Whether the job is still in the gateway, with no transfer begun."""
+    return job.phase in HERE and (job.state in _WAITING or job.outcome == Local.CONVERTING)
+
+
 def _set_hold(gateway: Gateway, job: Job, until: str) -> bool:
     jobs = gateway.spool.jobs
     if jobs.amend(job.id, within({Phase.OPEN}), hold_until=until):
@@ -126,9 +158,9 @@ def _set_hold(gateway: Gateway, job: Job, until: str) -> bool:
     where, columns = holds.waiting(until)
     if where.phase == Phase.QUEUED and gateway.printers.get(job.printer) is None:
         where = standing(Local.PRINTER_REMOVED)
-    moved = jobs.move(
-        job.id, lambda now: now.phase in HERE and now.state in _WAITING, where, **columns
-    )
+    if job.outcome == Local.SET_ASIDE:
+        columns["cuts"] = 0
+    moved = jobs.move(job.id, can_be_held, where, **columns)
     gateway.spool.signals.send(Signal.CHANGED, job.printer)
     gateway.spool.signals.send(Signal.WORK, job.printer)
     return moved is not None
@@ -146,7 +178,7 @@ def restart(gateway: Gateway, actor: Actor, job: Job, hold_until: str = "") -> N
         gateway.spool.jobs.check_room(printer.name, Phase.QUEUED)
 
     def store(where: Standing, columns: Columns) -> Job:
-        columns.update({"cuts": 0, "progress": 0, "pages": None, "started_at": None})
+        columns.update(AFRESH)
         restarted = gateway.spool.jobs.move(job.id, is_restartable, where, **columns)
         if restarted is None:
             raise _not_possible(job, "no longer has its documents (keep_documents_for)")
@@ -168,11 +200,11 @@ def set_paused(gateway: Gateway, actor: Actor, printer: Printer, paused: bool) -
 
 
 def purge(gateway: Gateway, actor: Actor, printer: Printer) -> None:
-    """Cancel the printer's jobs and forget its history. A job that cannot be cancelled stays."""
+    """Cancel or give up the printer's jobs, and forget its history."""
     actor.check_operator(printer)
     jobs = gateway.spool.find.active(Selection(printer.name))
     try:
-        cancel(gateway, actor, [job for job in jobs if job.phase != Phase.FOREIGN])
+        cancel(gateway, actor, [job for job in jobs if job.phase != Phase.FOREIGN], force=True)
     finally:
         gateway.spool.retention.purge(printer.name)
         _log(actor, printer, "purged", "Its jobs were purged.")

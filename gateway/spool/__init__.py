@@ -13,6 +13,7 @@ from gateway.jobs.model import FINISHED, HERE, Columns, Job, JobEvent, NewJob, P
 from gateway.settings.model import Settings
 from gateway.spool.accounts import Accounts
 from gateway.spool.database import Database
+from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.errors import SpoolFullError, StorageError, TooManyJobsError
 from gateway.spool.history import History
@@ -63,6 +64,7 @@ class Spool:
         self.find = Queries(self._database)
         self.history = History(self._database)
         self.printers = Printers(self._database)
+        self.devices = Devices(self._database)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
         self.uuid = uuid.UUID(self._database.read("SELECT uuid FROM gateway")[0][0])

@@ -14,7 +14,7 @@ from typing import Any
 
 from gateway.spool.errors import SpoolFullError, StorageError
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _SCHEMA = ("schema.sql", "accounts.sql")
 _IDLE_READERS = 4
 _OLDEST_SQLITE = (3, 35)
@@ -148,13 +148,21 @@ class Database:
                     f"{self._path} has schema version {version}, from a newer ipp-gateway; "
                     f"this one reads up to version {SCHEMA_VERSION}"
                 )
+            if version == SCHEMA_VERSION:
+                return
+            names = [
+                f"upgrade_{step}.sql" for step in range(max(version, 1) + 1, SCHEMA_VERSION + 1)
+            ]
             if version == 0:
                 connection.execute("PRAGMA journal_mode = WAL")
-                schema = "".join(Path(__file__).with_name(name).read_text() for name in _SCHEMA)
-                connection.executescript(f"BEGIN; {schema}")
+                names[:0] = _SCHEMA
+            script = "".join(Path(__file__).with_name(name).read_text() for name in names)
+            # One transaction, so that a crash leaves the old version whole.
+            connection.executescript(f"BEGIN; {script}")
+            if version == 0:
                 connection.execute("INSERT INTO gateway (uuid) VALUES (?)", [str(uuid.uuid4())])
-                connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
-                connection.execute("COMMIT")
+            connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
+            connection.execute("COMMIT")
         finally:
             connection.close()
 

@@ -4,6 +4,7 @@ import logging
 from sqlite3 import Connection
 from typing import NamedTuple
 
+from backends.outcomes import Failure
 from gateway.jobs.model import Job, JobEvent
 from gateway.spool.database import Database
 
@@ -43,7 +44,8 @@ class History:
         return [Tally(*row) for row in self._database.read("SELECT * FROM tallies")]
 
 
-def add_event(connection: Connection, job_id: int, outcome: str, message: str, now: float) -> None:
+def add_event(connection: Connection, job_id: int, outcome: str, message: str, now: float) -> bool:
+    """Add to a job's timeline. Returns whether that is news, and not the same thing again."""
     number, *last = connection.execute(
         "SELECT max(number), outcome, message FROM events WHERE job_id = ?", [job_id]
     ).fetchone()
@@ -52,7 +54,7 @@ def add_event(connection: Connection, job_id: int, outcome: str, message: str, n
             "UPDATE events SET last_at = ?, times = times + 1 WHERE job_id = ? AND number = ?",
             (now, job_id, number),
         )
-        return
+        return False
     number = (number or 0) + 1
     connection.execute(
         "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, 1)",
@@ -62,6 +64,8 @@ def add_event(connection: Connection, job_id: int, outcome: str, message: str, n
         # The first line, which tells of the job's arrival, stays.
         oldest = number - _MAX_EVENTS + 1
         connection.execute("DELETE FROM events WHERE job_id = ? AND number = ?", (job_id, oldest))
+    # The words for a printer that is switched off vary from one try to the next.
+    return not last[0] == outcome == Failure.UNREACHABLE
 
 
 def count_finished(connection: Connection, job: Job) -> None:

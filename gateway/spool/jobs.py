@@ -1,13 +1,16 @@
 """Every change to a job. Each is one transaction that first checks where the job stands."""
 
 import time
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from sqlite3 import Connection
 from typing import Unpack
 
 from msgspec import json
+from msgspec.structs import replace
 
-from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, NewJob, Phase, Standing
+from gateway.jobs import outcomes
+from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, Local, NewJob, Phase, Standing
+from gateway.jobs.tries import with_doubts
 from gateway.settings.model import Settings
 from gateway.spool import history, rows
 from gateway.spool.database import Database
@@ -41,10 +44,16 @@ class Jobs:
         new: NewJob,
         standing: Standing,
         upload: Upload | None = None,
+        *,
+        notes: Sequence[str] = (),
         **columns: Unpack[Columns],
     ) -> Job:
-        """Store a new job, and its first document if given. When this returns, it is on disk."""
+        """Store a new job, and its first document if given. When this returns, it is on disk.
+
+        `notes` are further lines for its timeline, such as an option that was ignored.
+        """
         now = time.time()
+        events = [standing, *(outcomes.standing(Local.NOTE, words) for words in notes)]
         values: dict[str, object] = {
             **{name: getattr(new, name) for name in new.__struct_fields__},
             **rows.standing_columns(standing),
@@ -60,13 +69,15 @@ class Jobs:
             job = rows.insert(connection, values)
             if upload:
                 self._documents.attach(connection, job.id, 1, upload)
-            history.add_event(connection, job.id, job.outcome, job.message, now)
+            for event in events:
+                history.add_event(connection, job.id, event.outcome, event.message, now)
             return job
 
         job = self._batches.write(apply)
         if upload:
             upload.taken = True
-        history.log_event(job, job.outcome, job.message)
+        for event in events:
+            history.log_event(job, event.outcome, event.message)
         return job
 
     def move(
@@ -82,25 +93,25 @@ class Jobs:
     ) -> Job | None:
         """Give a job a new standing; None if it is gone or the guard says no.
 
-        A `noted` change goes into the job's timeline and the log.
+        A `noted` change goes into the job's timeline and, unless it is a repeat, into the log.
         """
 
-        def apply(connection: Connection) -> tuple[Job, list[str]] | None:
+        def apply(connection: Connection) -> tuple[Job, list[str], bool] | None:
             before = rows.select(connection, job_id)
             if before is None or not guard(before):
                 return None
             job = self._move(connection, before, standing, upload, columns)
-            if noted:
-                history.add_event(connection, job_id, job.outcome, job.message, time.time())
-            return job, [] if job.stored else self._documents.detach(connection, job_id)
+            now = time.time()
+            news = noted and history.add_event(connection, job_id, job.outcome, job.message, now)
+            return job, [] if job.stored else self._documents.detach(connection, job_id), news
 
         if (moved := self._batches.write(apply, durable=durable)) is None:
             return None
-        job, files = moved
+        job, files, news = moved
         if upload:
             upload.taken = True
         self._documents.unlink(files)
-        if noted:
+        if news:
             history.log_event(job, job.outcome, job.message)
         return job
 
@@ -113,7 +124,10 @@ class Jobs:
         durable: bool = True,
         **columns: Unpack[Columns],
     ) -> Job | None:
-        """Change columns and leave the standing. An `event` goes only into timeline and log."""
+        """Change some of a job's fields, but not its phase, state or message.
+
+        An `event` is added to its timeline and to the log.
+        """
         with self._database.write(durable=durable) as connection:
             job = rows.select(connection, job_id)
             if job is None or not guard(job):
@@ -154,6 +168,8 @@ class Jobs:
         if standing.phase not in TRANSITIONS[before.phase]:
             raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
         now = time.time()
+        if standing.phase in FINISHED:
+            standing = with_doubts(replace(before, **columns), standing)
         values = {**rows.standing_columns(standing), **columns}
         if upload:
             number = before.document_count + 1

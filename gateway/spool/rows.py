@@ -1,16 +1,24 @@
 """A job's row: the only statements that insert or change one. Values are always bound."""
 
 from collections.abc import Mapping, Sequence
+from enum import StrEnum
 from sqlite3 import Connection
 from typing import Any
 
 from msgspec.structs import replace
 
-from backends.outcomes import Failure, Fate
-from gateway.jobs.model import Job, Local, Outcome, Phase, Standing
+from backends.outcomes import Failure, Fate, Reach
+from gateway.jobs.model import Job, Local, Phase, Standing
 
-_PHASES = {phase.value: phase for phase in Phase}
-_OUTCOMES: dict[str, Outcome] = {each.value: each for each in (*Local, *Failure, *Fate)}
+_ENUMS: dict[str, Sequence[StrEnum]] = {
+    "phase": [*Phase],
+    "outcome": [*Local, *Failure, *Fate],
+    "reach": [*Reach],
+}
+_ENUM_COLUMNS = [
+    (Job.__struct_fields__.index(name), {member.value: member for member in members})
+    for name, members in _ENUMS.items()
+]
 
 
 def standing_columns(standing: Standing) -> dict[str, object]:
@@ -24,8 +32,11 @@ def standing_columns(standing: Standing) -> dict[str, object]:
 
 
 def as_job(row: Sequence[Any]) -> Job:
-    """A Job from `SELECT * FROM jobs`, where phases and outcomes are stored as text."""
-    return Job(row[0], row[1], _PHASES[row[2]], row[3], row[4], _OUTCOMES[row[5]], *row[6:])
+    """A Job from `SELECT * FROM jobs`, where enums are stored as text."""
+    values = list(row)
+    for column, members in _ENUM_COLUMNS:
+        values[column] = members[values[column]]
+    return Job(*values)
 
 
 def select(connection: Connection, job_id: int) -> Job | None:

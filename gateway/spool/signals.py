@@ -12,6 +12,8 @@ from pathlib import Path
 from gateway.spool import lockfiles
 from gateway.spool.errors import StorageError
 
+SUPERVISOR_LOCK = "keeper.lock"
+"""In the state folder. It is held by the worker that keeps delivery running."""
 _STALE_HEARTBEAT = 30
 
 
@@ -101,3 +103,8 @@ class Signals:
     def delivery_alive(self) -> bool:
         with lockfiles.probe(self._delivery_lock) as live:
             return live and time.time() - self._delivery_lock.stat().st_mtime < _STALE_HEARTBEAT
+
+    def supervised(self) -> bool:
+        """Whether a worker is there to keep delivery running."""
+        with lockfiles.probe(self._delivery_lock.with_name(SUPERVISOR_LOCK)) as live:
+            return live

@@ -75,8 +75,8 @@ def test_a_fault_inside_the_document_is_never_committed(sink, step, fault):
     transfer = Recorder()
     error = error_of(open_backend(sink.uri(stall_timeout=0.3)).send, job(DOCUMENT), transfer)
     # A reset can overtake the end of the handshake.
-    early = {Failure.UNREACHABLE} if step == "connect" else set()
-    assert error.failure in {Failure.CUT} | early
+    at_once = step == "connect" and fault != "silence"
+    assert error.failure in ({Failure.REFUSED, Failure.UNREACHABLE} if at_once else {Failure.CUT})
     assert (transfer.committed, sink.jobs) == (None, [])
 
 

@@ -44,6 +44,7 @@ def test_names_are_in_any_case_and_a_plus_separates_like_an_ampersand(timeouts, 
     [
         ("timeout=1+TIMEOUT=2", "timeout is given twice"),
         ("timeout=1+contimeuot=2", "did you mean contimeout"),
+        ("timeout=1+contimeuot", "did you mean contimeout"),
         ("timeout=0", "seconds above 0"),
         ("timeout=inf", "seconds above 0"),
     ],
@@ -63,10 +64,11 @@ def test_a_flag_without_a_value_may_follow_a_plus():
     assert (target.endpoint.answer_timeout, target.banner, target.snmp) == (7, True, None)
 
 
-@pytest.mark.parametrize(("more", "timeout"), [("", 30), ("&timeout=7", 7), ("+timeout=7", 7)])
-def test_a_plus_that_no_option_follows_belongs_to_the_value(tmp_path, more, timeout):
-    (tmp_path / "a+b").write_text("hunter2\n")
-    target = cups.parse(f"cups://ann@host/q?password_file={tmp_path}/a+b{more}")
+@pytest.mark.parametrize("name", ["a+b", "c++", "a+timeout"])
+@pytest.mark.parametrize(("more", "timeout"), [("", 30), ("&timeout=7e+0", 7)])
+def test_a_plus_stays_in_a_files_path(tmp_path, name, more, timeout):
+    (tmp_path / name).write_text("hunter2\n")
+    target = cups.parse(f"cups://ann@host/q?password_file={tmp_path}/{name}{more}")
     assert (target.password, target.timeout) == ("hunter2", timeout)
 
 

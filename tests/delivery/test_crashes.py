@@ -86,17 +86,17 @@ def test_under_repeated_sigkill_no_job_is_lost_unflagged_or_printed_twice(kill):
 
 
 @pytest.mark.parametrize("end", ["kill", "stop"])
-def test_a_transfer_that_is_broken_off_is_sent_again_whole(end):
+def test_a_transfer_that_is_broken_off_is_sent_again_whole_with_a_warning(end):
     document = random.Random(5).randbytes(BIG)
-    settings = {"max_transfer_tries": 1}
-    with FakeLpd() as printer, gateway(office=printer.uri(), settings=settings) as server:
+    with FakeLpd() as printer, gateway(office=printer.uri()) as server:
         client = server.client()
         printer.pause()
         client.wait(job_id := client.print(document), "processing")
         assert getattr(server, end)() in (0, None)
         printer.resume()
         server.start()
-        assert client.wait(job_id, "completed")["reasons"] == ["job-completed-successfully"]
+        job = client.wait(job_id, "completed", "a part may have printed twice")
+        assert job["reasons"] == ["job-completed-with-warnings", "warnings-detected"]
         assert (printer.transfers, printer.printed()) == (2, document)
 
 

@@ -13,6 +13,7 @@ DOCUMENT = random.Random(3).randbytes(BIG)
 QUICK = {"max_retry_delay": 0.2}
 TIMES = {"timeout": 2, "stall_timeout": 2}
 SENT_AGAIN = {"transfers": 2, "copies": 1, "state": "completed", "flagged": False}
+REPEATED = SENT_AGAIN | {"flagged": True}
 UNCONFIRMED = {"transfers": 1, "copies": 1, "state": "completed", "flagged": True}
 
 
@@ -49,8 +50,9 @@ def test_each_fault_at_each_lpd_step_ends_as_promised(order, last_step):
             whole = step == last_step or (order == "data,control" and step != "command")
             whole = whole and step not in ("data-header", "data-middle")
             # This fake prints nothing without the control file, but many a real device does.
-            unconfirmed = UNCONFIRMED | {"copies": int(step == last_step)}
-            expected[name] = unconfirmed if whole and fault != "refuse" else SENT_AGAIN
+            unconfirmed = UNCONFIRMED | {"copies": int(step == last_step and fault != "refuse")}
+            again = REPEATED if step == "data-middle" else SENT_AGAIN
+            expected[name] = unconfirmed if whole else again
     uris = {name: printer.uri(order=order, **TIMES) for name, printer in printers.items()}
     results = run_matrix(printers, uris)
     assert {name: result for name, result in results.items() if result != expected[name]} == {}
@@ -59,8 +61,8 @@ def test_each_fault_at_each_lpd_step_ends_as_promised(order, last_step):
 def test_each_fault_at_each_step_on_port_9100_ends_as_promised():
     expected = {
         "connect_reset": SENT_AGAIN,
-        "data-middle_reset": SENT_AGAIN,
-        "data-middle_close": SENT_AGAIN,
+        "data-middle_reset": REPEATED,
+        "data-middle_close": REPEATED,
         "data-end_reset": UNCONFIRMED,
         "data-end_close": UNCONFIRMED | {"flagged": False},
     }

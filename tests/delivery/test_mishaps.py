@@ -32,7 +32,7 @@ class Bench:
     def __init__(self, local, printer):
         self.printer = printer
         printer.listing, printer.removal = self.listing, self.removal
-        site = local({"office": {"uri": printer.uri()}})
+        site = local({"office": {"uri": printer.uri(spool="true")}})
         self.settings, self.spool, self.client = site.settings, site.spool, site.client()
         self.queue = Queue("office", self.settings, self.spool)
         self.preparer = Preparer(self.settings, self.spool)
@@ -159,7 +159,7 @@ def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
 
 
 def test_a_refusal_is_stored_even_if_the_printers_state_cannot_be(bench, monkeypatch):
-    bench.printer.fail("control-end", "refuse")
+    bench.printer.fail("command", "refuse")
     monkeypatch.setattr(bench.spool.printers, "set_condition", disk_error)
     assert (bench.send(), bench.job.phase) == (Failure.REFUSED, Phase.QUEUED)
 

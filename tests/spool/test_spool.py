@@ -114,7 +114,7 @@ def test_a_database_from_a_newer_release_is_refused_and_left_alone(spool, settin
     spool.close()
     path = settings.state_dir / "spool.db"
     with closing(sqlite3.connect(path)) as connection:
-        assert connection.execute("PRAGMA user_version").fetchone() == (1,)
+        assert connection.execute("PRAGMA user_version").fetchone() == (2,)
         connection.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
     with pytest.raises(StorageError, match="schema version 99, from a newer"):

@@ -55,13 +55,15 @@ def change_printer(name: str, action: str) -> Response:
     return see(form.get("next", f"/printers/{printer.name}"), action)
 
 
-@routes.post("/jobs/<int(max=2147483647):job_id>/<any(cancel, hold, release, reprint):action>")
+@routes.post(
+    "/jobs/<int(max=2147483647):job_id>/<any(cancel, 'give-up', hold, release, reprint):action>"
+)
 def change_job(job_id: int, action: str) -> Response:
     form = read_form()
     gateway, job = visitor().gateway, visitor().job(job_id)
     actor = visitor().actor(gateway.printers.get(job.printer))
-    if action == "cancel":
-        control.cancel(gateway, actor, [job])
+    if action in ("cancel", "give-up"):
+        control.cancel(gateway, actor, [job], force=action == "give-up")
     elif action == "hold":
         control.hold(gateway, actor, job)
     elif action == "release":

@@ -47,6 +47,8 @@ _OUTCOMES: dict[str, Badge] = {
     Failure.REFUSED: Badge("warning", "Retrying"),
     Failure.CUT: Badge("warning", "Retrying"),
     Failure.UNCONFIRMED: Badge("warning", "Unconfirmed"),
+    Local.SET_ASIDE: Badge("warning", "Set aside"),
+    Local.ABANDONED: Badge("warning", "Given up"),
     Local.VANISHED: Badge("warning", "Unconfirmed"),
     Fate.UNTRACKED: Badge("ready", "Delivered"),
 }
@@ -87,6 +89,8 @@ def job_badge(job: Job) -> Badge:
         return Badge("busy", "Cancelling")
     if job.phase == Phase.FOREIGN:
         return _STATES[job.state]
+    if "warnings-detected" in job.reasons:
+        return Badge("warning", "Check the paper")
     return _OUTCOMES.get(job.outcome) or _STATES[job.state]
 
 

@@ -9,6 +9,7 @@ from werkzeug.wrappers import Response
 NOTICES = {
     "print": "The job was accepted.",
     "cancel": "The job was cancelled.",
+    "give-up": "The job has ended. Its page says whether it may still print.",
     "hold": "The job was held.",
     "release": "The job was released.",
     "reprint": "The job was queued again.",

@@ -3,10 +3,9 @@
 from typing import NamedTuple
 
 from backends.snmp.report import Supply
-from gateway.ipp import JobState
 from gateway.jobs.model import HERE, Job, Phase
 from gateway.printers import Printer, PrinterStatus
-from gateway.service.control import is_restartable
+from gateway.service.control import can_be_held, is_restartable
 from gateway.web.console import labels
 from gateway.web.console.labels import Badge
 from gateway.web.console.visitor import visitor
@@ -58,18 +57,22 @@ def job_rows(jobs: list[Job]) -> list[JobRow]:
         title, user = (job.title, job.user) if actor.sees_names(job) else ("", "")
         if actor.owns(job) and actor.identity is None:
             user = "you"
-        actions = _actions(job, printer) if actor.operator or actor.owns(job) else []
+        actions = (
+            _actions(job, printer, actor.operator) if actor.operator or actor.owns(job) else []
+        )
         rows.append(JobRow(job, labels.job_badge(job), title, user, actions))
     return rows
 
 
-def _actions(job: Job, printer: Printer | None) -> list[str]:
+def _actions(job: Job, printer: Printer | None, operator: bool) -> list[str]:
     if job.finished:
         return ["reprint"] if printer and is_restartable(job) else []
-    if job.phase == Phase.FOREIGN or job.cancel:
+    if job.phase == Phase.FOREIGN:
         return []
+    if job.phase not in HERE:
+        return ["cancel"] * (not job.cancel) + ["give-up"] * operator
     if job.phase == Phase.HELD:
         return ["release", "cancel"]
-    if job.phase in HERE and job.state == JobState.PENDING and printer and not printer.direct:
+    if job.phase != Phase.OPEN and can_be_held(job) and printer and not printer.direct:
         return ["hold", "cancel"]
     return ["cancel"]

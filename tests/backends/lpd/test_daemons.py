@@ -167,7 +167,10 @@ def test_recovery_finds_a_committed_job_and_takes_no_other_for_it(daemon, order)
 
     with pytest.raises(CrashError):
         backend.send(job(b"page"), lost := Lost())
-    assert error_of(backend.recover, lost.committed, True).failure is Failure.UNCONFIRMED
+    if daemon.kind == "bsd" and order == "control,data":  # It lists the job without its data.
+        assert backend.recover(lost.committed, True) is None
+    else:
+        assert error_of(backend.recover, lost.committed, True).failure is Failure.UNCONFIRMED
     backend.cancel(found.handle, {})
 
 

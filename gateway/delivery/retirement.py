@@ -1,0 +1,37 @@
+"""Ending the delivery process without breaking a transfer, when its worker has left.
+
+Gunicorn replaces its workers on SIGHUP, and when one dies. A worker cannot tell that from a
+shutdown, but the delivery process can: after a replacement, another worker holds the lock.
+"""
+
+import time
+from collections.abc import Collection
+
+from gateway.delivery.device import Device
+from gateway.spool import Spool
+
+_LONG_TRANSFER = 2.0
+"""Other printers are not kept waiting for a transfer that has lasted this many seconds."""
+_SUCCESSOR_SECONDS = 5.0
+"""How long a new worker may take to appear. After that it is a shutdown."""
+
+
+class Retirement:
+    """Waits for a moment at which no transfer is under way."""
+
+    def __init__(self, spool: Spool, devices: Collection[Device]) -> None:
+        self._spool = spool
+        self._devices = devices
+        self._supervised_at = time.monotonic()
+
+    def is_time_to_leave(self) -> bool:
+        """Call it again and again. It also decides whether new transfers may start meanwhile."""
+        now, supervised = time.monotonic(), self._spool.signals.supervised()
+        if supervised:
+            self._supervised_at = now
+        attempts = [attempt for device in self._devices if (attempt := device.attempt)]
+        long = any(now - (attempt.began_at or now) > _LONG_TRANSFER for attempt in attempts)
+        for device in self._devices:
+            device.take_jobs(supervised and long)
+        idle = all(device.attempt is None for device in self._devices)
+        return idle or now - self._supervised_at > _SUCCESSOR_SECONDS

@@ -1,0 +1,23 @@
+"""What each device has shown of itself."""
+
+from backends.protocol import DeviceFacts
+from gateway.spool.database import Database
+
+
+class Devices:
+    """Stores the facts that decide how long a device is waited for, and what may be sent again."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def get(self, device: str) -> DeviceFacts:
+        query = "SELECT spools, confirms FROM devices WHERE device = ?"
+        rows = self._database.read(query, [device])
+        return DeviceFacts(*map(bool, rows[0])) if rows else DeviceFacts()
+
+    def save(self, device: str, facts: DeviceFacts) -> None:
+        with self._database.write() as connection:
+            connection.execute(
+                "INSERT OR REPLACE INTO devices VALUES (?, ?, ?)",
+                [device, facts.spools, facts.confirms],
+            )
