@@ -47,6 +47,8 @@ class Submission:
     """The remaining IPP options, spelt as for `lp -o`. Only CUPS can use them."""
     converted: bool = False
     """The documents are already in the printer's language, and no filter may touch them."""
+    priority: int = 50
+    """IPP's job-priority, from 1 to 100, for a remote queue that orders its jobs by it."""
 
 
 class Transfer(Protocol):

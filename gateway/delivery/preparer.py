@@ -63,6 +63,7 @@ class Preparer:
             ticket.job_sheets,
             {} if converted else ticket.as_options(),
             converted=converted is not None,
+            priority=job.priority,
         )
         return submission, converted.pages if converted else None
 
