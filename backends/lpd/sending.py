@@ -1,5 +1,6 @@
 """Sending one job to an LPD queue, and learning from each what kind of printer it is."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 from threading import Event
@@ -52,9 +53,7 @@ class Sender:
                 handle = structs.replace(handle, origin=line.socket.getsockname()[0])
                 exchange = Exchange(target, line, self.known)
                 exchange.send(handle, layout, self._control(job, handle, layout, line), transfer)
-                # cups-lpd hands the job to CUPS only after we close, so it gets the full time-out.
-                limit = target.endpoint.answer_timeout
-                settled = exchange.finish(limit if dialect is Dialect.CUPS else min(limit, BRIEFLY))
+                settled = self._finish(exchange)
         except (RefusedError, BackendError) as cause:
             error = self.explain(cause, transfer.stop) if isinstance(cause, RefusedError) else cause
             if exchange and error.failure is not Failure.INTERRUPTED:
@@ -124,6 +123,19 @@ class Sender:
             before = tuple(row.number for row in report.rows if resembles(handle, row))
             return structs.replace(handle, before=before)
         return handle
+
+    def _finish(self, exchange: Exchange) -> bool:
+        """Close the job's connection, and return whether the daemon is known to be done with it.
+
+        A real daemon queues the job only now, and always ends the connection when it has. Other
+        devices may never do so, and have acknowledged everything already.
+        """
+        endpoint, real = self._target.endpoint, self._identified and self.known.spools
+        patient = real or self._queue.dialect is Dialect.CUPS
+        settled = exchange.finish(min(endpoint.answer_timeout, math.inf if patient else BRIEFLY))
+        if real and not settled:
+            raise BackendError(Failure.UNCONFIRMED, f"{endpoint} did not end the job's connection.")
+        return settled
 
     def _control(
         self, job: Submission, handle: Handle, layout: control.Layout, line: Line

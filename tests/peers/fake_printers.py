@@ -9,6 +9,7 @@ Both kinds share `uri(**options)`, `port`, `jobs`, `printed()`, `transfers`, `pe
 `heal()`, `pause()`, `resume()`, `paused`, `stop()` and `start()`.
 """
 
+import ctypes
 import select
 import socket
 import struct
@@ -23,12 +24,20 @@ from tests.peers import free_port
 FAULTS = ("refuse", "close", "reset", "silence")
 STEPS = ("command", "control-header", "control-end", "data-header", "data-middle", "data-end")
 """Where FakeLpd can fail: in place of each acknowledgement, or halfway through a data file."""
+SO_ATTACH_FILTER = 26
 BIG = 4 << 20
 """A document this large cannot hide in socket buffers: its sender notices a mid-way fault."""
 
 
 def query(options):
     return urlencode({"snmp": "false"} | options, safe=",", quote_via=quote)
+
+
+def switch_off(sock):
+    """Drop every packet for this socket, as if its machine had lost power."""
+    drop_all = ctypes.create_string_buffer(struct.pack("HBBI", 0x06, 0, 0, 0))  # BPF: return 0
+    program = struct.pack("HP", 1, ctypes.addressof(drop_all))
+    sock.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, program)
 
 
 @dataclass
