@@ -5,10 +5,10 @@ from pathlib import Path
 
 import msgspec
 
-from gateway.convert import landlock, pjl, ppd, sandbox
+from gateway.convert import ppd, sandbox
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.plan import Plan
-from gateway.convert.sandbox import INPUT, SCRATCH, Command, locate
+from gateway.convert.sandbox import INPUT, Command, locate
 from gateway.convert.worker import Order
 from gateway.convert.workspace import Workspace
 
@@ -16,8 +16,6 @@ _PAGE_SIZE = re.compile(rb"^Page +\d+ size: +([\d.]+) x ([\d.]+) .*\nPage +\d+ r
 # PostScript that logs the page count. Given no page, as by a PDF that it cannot open, pdfwrite
 # makes a blank one and reports success.
 _COUNT = r"systemdict begin (\npages: ) print currentpagedevice /PageCount get = flush"
-# cupsfilter gives its filters no TMPDIR, and makers' drivers live in /opt.
-_DRIVER_ACCESS = {"/tmp": landlock.WRITE, "/opt": landlock.READ, "/etc/opt": landlock.READ}
 
 
 def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
@@ -99,27 +97,6 @@ def render(work: Workspace, sheets: Path, plan: Plan) -> Path:
 
 
 def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: ppd.Ppd) -> Path:
-    """Run a document through the filters of a PPD's driver, with cupsfilter.
-
-    The filters get only the device's options (paper, tray and so on). The layout is done already.
-    """
-    ticket = plan.ticket
-    choices = [
-        driver.media.get(plan.media),
-        driver.sides.get(plan.sides or ""),
-        driver.trays.get(ticket.media_source or ""),
-        driver.media_types.get(ticket.media_type or ""),
-        driver.resolutions.get(plan.resolution),
-        driver.color_modes.get(ticket.color_mode or ""),
-        # Do not add cm-calibration: Ghostscript would then leave RGB black out of a black-only
-        # raster.
-        "print-scaling=none nopdfAutoRotate",
-    ]
-    # Many drivers are shell scripts, so replace the characters that a shell would expand.
-    title, user = (re.sub(r"[`$\\]", "_", pjl.quotable(each)) for each in (plan.title, plan.user))
-    arguments = [locate("cupsfilter"), "-e", "-c", f"{SCRATCH}/cups-files.conf"]
-    arguments += ["-p", f"{SCRATCH}/printer.ppd", "-i", content_type, "-m", "printer/gateway"]
-    arguments += ["-t", title or "Untitled", "-U", user or "anonymous"]
-    arguments += ["-o", " ".join(filter(None, choices))]
-    files = {"cups-files.conf": b"", "printer.ppd": driver.content}
-    return work.run(Command(arguments, files, access=_DRIVER_ACCESS), source).path
+    """Run a document through the filters of a PPD's driver."""
+    command = ppd.command(driver, content_type, plan)
+    return work.run(command, source).path

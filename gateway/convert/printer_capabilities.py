@@ -42,7 +42,9 @@ def native_format(printer: PrinterSettings) -> str | None:
 def _needs(printer: PrinterSettings) -> dict[str, tuple[str, ...]]:
     """Return, for each document format, the tools that convert it for this printer."""
     if printer.ppd:
-        writers = ("cupsfilter", "pdftopdf", "gs", *ppd.load(printer.ppd).filters)
+        writers = ppd.tools(printer)
+        if ppd.load(printer.ppd).text_only:
+            return {TEXT: (*_SANDBOX, *writers)}
     elif printer.language in ("raw", "text"):
         return {}
     else:
@@ -61,7 +63,7 @@ def capabilities(printer: PrinterSettings) -> Capabilities:
         location=printer.location,
         description=printer.description,
     )
-    return _from_ppd(base, printer, ppd.load(printer.ppd)) if printer.ppd else _usual(base, printer)
+    return ppd.capabilities(base, printer) if printer.ppd else _usual(base, printer)
 
 
 def _usual(base: Capabilities, printer: PrinterSettings) -> Capabilities:
@@ -79,20 +81,6 @@ def _usual(base: Capabilities, printer: PrinterSettings) -> Capabilities:
         sides=_SIDES if printer.duplex and has_options else _SIDES[:1],
         color_modes=_color_modes(printer.color and language in ("postscript", "pdf", "pclxl")),
         resolutions=resolutions if has_options else resolutions[:1],
-    )
-
-
-def _from_ppd(base: Capabilities, printer: PrinterSettings, driver: ppd.Ppd) -> Capabilities:
-    return replace(
-        base,
-        media=printer.media or tuple(driver.media),
-        margin=driver.margin,
-        media_sources=_unique(["auto", *(printer.trays or driver.trays)]),
-        media_types=tuple(driver.media_types) or ("stationery",),
-        sides=tuple(driver.sides) or _SIDES[:1],
-        color_modes=_color_modes(driver.color),
-        resolutions=printer.resolution or tuple(driver.resolutions) or (300,),
-        make_and_model=printer.make_and_model or driver.model,
     )
 
 
@@ -162,13 +150,7 @@ def check_printer(printer: PrinterSettings) -> None:
         if not text.is_charset(name := getattr(printer, key)):
             raise ValueError(f"{key}: {name!r} is not a known character set, such as cp850")
     if printer.ppd:
-        try:
-            driver = ppd.load(printer.ppd)
-        except ValueError as error:
-            raise ValueError(f"ppd: {error}") from error
-        _check("media", printer.media, driver.media, "the PPD")
-        _check("trays", printer.trays, {"auto": "", **driver.trays}, "the PPD")
-        _check("resolution", printer.resolution, driver.resolutions, "the PPD")
+        ppd.check_settings(printer)
     elif printer.converts:
         _check("trays", printer.trays, ["auto", *paper.TRAYS], printer.language)
         if allowed := _PCL_RESOLUTIONS.get(printer.language):

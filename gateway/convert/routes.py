@@ -61,7 +61,8 @@ class Route:
             raise printer_capabilities.refusal(source.format, plan.printer)
         if source.format == self._native == TEXT:
             return self._part(text.for_line_printer(self._text(), plan.printer.encoding), None)
-        if source.format == self._native and (part := self._pass_through()):
+        own = (self._native, *(ppd.languages(plan.printer) if plan.printer.ppd else ()))
+        if source.format in own and (part := self._pass_through()):
             return part
         if plan.printer.ppd:
             return self._for_driver(ppd.load(plan.printer.ppd))
@@ -117,7 +118,13 @@ class Route:
         return Part(source.document, pages)
 
     def _for_driver(self, driver: ppd.Ppd) -> Part:
-        copies = self._copies if self._copies <= _MAX_RENDERED_COPIES else 1
+        if driver.text_only:
+            lines = self._work.write(piece.encode() for piece in self._text())
+            driven = engines.drive(self._work, lines, TEXT, self._plan, driver)
+            return Part(self._document(driven), None)
+        # A finisher would staple all the copies of one file together.
+        apart = self._copies > _MAX_RENDERED_COPIES or set(self._plan.ticket.finishings) - {3}
+        copies = 1 if apart else self._copies
         sheets, pages = self._sheets(copies)
         driven = engines.drive(self._work, sheets, PDF, self._plan, driver)
         return Part(self._document(driven), pages, copies)

@@ -159,6 +159,9 @@ def _launcher(command: Command, limits: Limits) -> list[str]:
 
 def _prepare_scratch(scratch: Path, files: Mapping[str, bytes]) -> None:
     for name, content in files.items():
+        if not (folder := (scratch / name).parent).exists():
+            folder.mkdir()
+            folder.chmod(0o755)
         (scratch / name).write_bytes(content)
         (scratch / name).chmod(0o644)
     if user := other_user():

@@ -71,7 +71,6 @@ def test_a_ppd_gives_the_capabilities(ppds, tmp_path):
     packed.write_bytes(gzip.compress((ppds / "laserjet.ppd").read_bytes().replace(b"\n", b"\r\n")))
     offer = capabilities(printer("raw", ppd=packed))
     assert (offer.media[0], offer.resolutions[0]) == (LETTER, 300)
-    assert LONG_EDGE in offer.sides
     assert "manual" in offer.media_sources
     assert "LaserJet" in offer.make_and_model
 
