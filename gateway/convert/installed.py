@@ -16,6 +16,7 @@ PACKAGES = {
     "pdfinfo": "poppler-utils",
     "gs": "ghostscript",
     "rastertopdf": "cups-filters-core-drivers",
+    "bash": "bash",
     "cupsfilter": "cups",
     "pdftopdf": "cups-filters-core-drivers",
     PANGO: "libpangocairo-1.0-0",

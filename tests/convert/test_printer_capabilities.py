@@ -13,7 +13,7 @@ from gateway.convert import (
     urf_supported,
 )
 from tests import samples
-from tests.convert.job import AUTO, LETTER, LONG_EDGE, printer
+from tests.convert.job import AUTO, LETTER, printer
 
 pytestmark = pytest.mark.usefixtures("convert")
 
@@ -75,10 +75,10 @@ def test_a_ppd_gives_the_capabilities(ppds, tmp_path):
     assert "LaserJet" in offer.make_and_model
 
 
-def test_a_ppd_whose_driver_is_missing_offers_nothing(ppds, tmp_path):
+def test_a_ppd_whose_driver_is_missing_offers_only_the_printers_language(ppds, tmp_path):
     path = tmp_path / "odd.ppd"
     path.write_bytes((ppds / "laserjet.ppd").read_bytes().replace(b"rastertohp", b"rastertoodd"))
-    assert capabilities(printer("raw", ppd=path)).formats == (AUTO,)
+    assert capabilities(printer("raw", ppd=path)).formats == (AUTO, "application/vnd.hp-pcl")
     assert "rastertoodd is not installed" in missing_tools(printer("raw", ppd=path))[0]
 
 

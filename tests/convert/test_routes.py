@@ -141,7 +141,7 @@ def test_a_raster_driver_gets_pages_options_and_copies(convert, ppds):
 
 @pytest.mark.parametrize("make", [samples.pdf, samples.postscript])
 def test_a_postscript_ppd_puts_its_own_code_in(convert, ppds, make):
-    generic = printer("raw", ppd=ppds / "generic.ppd")
+    generic = printer("raw", ppd=ppds / "generic.ppd", duplex=True)
     data = convert(make(), generic, sides=LONG_EDGE).data
     assert b"%%BeginFeature: *Duplex DuplexNoTumble" in data
     assert paper.numbers(paper.rendered(data))[:3] == [1, 2, 3]

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 
 from gateway.convert import landlock, pjl
 from gateway.convert.errors import UNPRINTABLE, ConversionError
 from gateway.convert.plan import Plan
+from gateway.convert.ppd.filters import RASTER
 from gateway.convert.ppd.model import Ppd
 from gateway.convert.ppd.offer import option_for, sides
 from gateway.convert.sandbox import SCRATCH, Command, locate
@@ -14,10 +16,25 @@ from gateway.convert.sandbox import SCRATCH, Command, locate
 _ACCESS = {"/tmp": landlock.WRITE, "/opt": landlock.READ, "/etc/opt": landlock.READ}
 # Some drivers, such as Epson's, ignore $PPD and ask libcups for the PPD of their queue, which
 # cupsfilter names after itself. libcups looks under ServerRoot before it asks a server.
-_PPD = "ppd/cupsfilter.ppd"
+_QUEUE = "cupsfilter"
+_PPD = f"ppd/{_QUEUE}.ppd"
 _CONFIGURATION = {
     "cups-files.conf": f"ServerRoot {SCRATCH}\n".encode(),
     "client.conf": f"ServerName {SCRATCH}/no-cupsd\n".encode(),
+}
+# cupsfilter gives a filter only a part of cupsd's environment, and raster drivers mind: without
+# DEVICE_URI, DYMO's fills the job with status requests. So cupsfilter only renders for those, and
+# this runs the driver as cupsd would: under the queue's name, with an empty back and side channel.
+_PIPELINE = f'"${{@:5}}" | exec -a {_QUEUE} "$1" 1 "$2" "$3" 1 "$4" 3<>/dev/null 4<>/dev/null'
+_ENVIRONMENT = {
+    "CHARSET": "utf-8",
+    "CUPS_DATADIR": "/usr/share/cups",
+    "CUPS_SERVERROOT": SCRATCH,
+    "DEVICE_URI": "file:///dev/null",
+    "FINAL_CONTENT_TYPE": RASTER,
+    "LANG": "en.UTF-8",
+    "PPD": f"{SCRATCH}/{_PPD}",
+    "PRINTER": _QUEUE,
 }
 # Do not add cm-calibration: Ghostscript would then leave RGB black out of a black-only raster.
 _KEEP_LAYOUT = "print-scaling=none nopdfAutoRotate"
@@ -30,11 +47,19 @@ def command(driver: Ppd, content_type: str, plan: Plan) -> Command:
     """
     # Many drivers are shell scripts, so replace the characters that a shell would expand.
     title, user = (re.sub(r"[`$\\]", "_", pjl.quotable(each)) for each in (plan.title, plan.user))
-    arguments = [locate("cupsfilter"), "-e", "-c", f"{SCRATCH}/cups-files.conf"]
-    arguments += ["-p", f"{SCRATCH}/{_PPD}", "-i", content_type, "-m", "printer/gateway"]
-    arguments += ["-t", title or "Untitled", "-U", user or "anonymous"]
-    arguments += ["-o", " ".join(filter(None, [*_options(driver, plan), _KEEP_LAYOUT]))]
-    return Command(arguments, {**_CONFIGURATION, _PPD: driver.content}, access=_ACCESS)
+    title, user = title or "Untitled", user or "anonymous"
+    options = " ".join(filter(None, [*_options(driver, plan), _KEEP_LAYOUT]))
+    files = {**_CONFIGURATION, _PPD: driver.content}
+    cupsfilter = [locate("cupsfilter"), "-c", f"{SCRATCH}/cups-files.conf", "-i", content_type]
+    cupsfilter += ["-p", f"{SCRATCH}/{_PPD}", "-t", title, "-U", user, "-o", options]
+    if not driver.raster_filter:
+        return Command([*cupsfilter, "-e", "-m", "printer/gateway"], files, access=_ACCESS)
+    program = locate(driver.raster_filter)
+    arguments = [locate("bash"), "-o", "pipefail", "-c", _PIPELINE, "driver"]
+    arguments += [program, user, title, options, *cupsfilter, "-m", RASTER]
+    programs = str(Path(locate("pdftopdf")).parents[1])
+    environment = {**_ENVIRONMENT, "CONTENT_TYPE": content_type, "CUPS_SERVERBIN": programs}
+    return Command(arguments, files, environment, _ACCESS)
 
 
 def _options(driver: Ppd, plan: Plan) -> Iterator[str | None]:

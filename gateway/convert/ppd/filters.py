@@ -6,6 +6,8 @@ from typing import NamedTuple
 from gateway.convert.formats import PCL5, PCLXL, ZPL
 from gateway.convert.ppd.syntax import Entries
 
+RASTER = "application/vnd.cups-raster"
+
 # source/type [destination/type] cost [maxsize(bytes)] program
 _FILTER = re.compile(r"(\S+/\S+)\s+(?:\S+/\S+\s+)?\d+\s+(?:maxsize\(\d+\)\s*)?(\S.*)")
 
@@ -48,12 +50,19 @@ def filters(entries: Entries) -> list[Filter]:
 
 def programs(entries: Entries) -> tuple[str, ...]:
     """Return every program that the PPD says that its driver runs."""
-    every = [*filters(entries), *_parsed(entries.values("cupsPreFilter"))]
-    names = [each.program for each in every if each.program != "-"]
+    names = [each.program for each in _steps(entries) if each.program != "-"]
     if "foomatic-rip" in names:
         line = _joined(entries.value("FoomaticRIPCommandLine"))
         names += re.findall(r"^[\w.-]+(?=\s)|(?<=-sIjsServer=)[\w.-]+", line)
     return tuple(dict.fromkeys(name for name in names if name not in ("if", "echo", "printf")))
+
+
+def raster_filter(entries: Entries) -> str:
+    """Return the program of a driver whose only step reads CUPS's raster, or else ""."""
+    steps = _steps(entries)
+    if len(steps) == 1 and steps[0].reads == RASTER and steps[0].program != "-":
+        return steps[0].program
+    return ""
 
 
 def languages(entries: Entries) -> tuple[str, ...]:
@@ -67,6 +76,10 @@ def languages(entries: Entries) -> tuple[str, ...]:
             for value in entries.values(keyword)
         )
     )
+
+
+def _steps(entries: Entries) -> list[Filter]:
+    return [*filters(entries), *_parsed(entries.values("cupsPreFilter"))]
 
 
 def _parsed(lines: list[str]) -> list[Filter]:

@@ -50,6 +50,8 @@ class Ppd:
     pages_per_minute: int = 0
     languages: tuple[str, ...] = ()
     """The formats, other than PostScript and PDF, that the printer itself takes."""
+    raster_filter: str = ""
+    """The driver's program, if it is the usual kind: one filter that reads CUPS's raster."""
     text_only: bool = False
     """Whether the driver reads nothing but plain text."""
 
@@ -98,5 +100,6 @@ def load(path: Path) -> Ppd:
         custom_margins=sizes.custom_margins(entries),
         pages_per_minute=int(max(0, min(speed, 9999))),
         languages=filters.languages(entries),
+        raster_filter=filters.raster_filter(entries),
         text_only=reads == {TEXT},
     )

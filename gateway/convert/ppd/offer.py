@@ -22,7 +22,8 @@ def _driver(printer: PrinterSettings) -> Ppd:
 def tools(printer: PrinterSettings) -> tuple[str, ...]:
     """Return the programs that take this printer's sheets to its language."""
     driver = _driver(printer)
-    return ("cupsfilter", *(() if driver.text_only else ("pdftopdf", "gs")), *driver.filters)
+    renderers = () if driver.text_only else ("pdftopdf", "gs")
+    return ("cupsfilter", *renderers, *(["bash"] if driver.raster_filter else []), *driver.filters)
 
 
 def languages(printer: PrinterSettings) -> tuple[str, ...]:
