@@ -1,25 +1,27 @@
 """Recognises a document's format, and where it begins and ends inside any PJL around it."""
 
+import codecs
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
 
 from backends.protocol import Document
+from gateway.convert import signatures
 from gateway.convert.errors import BROKEN, ConversionError
+from gateway.convert.signatures import ESCPOS as ESCPOS
+from gateway.convert.signatures import JPEG as JPEG
+from gateway.convert.signatures import PCL5 as PCL5
+from gateway.convert.signatures import PCLXL as PCLXL
+from gateway.convert.signatures import PDF as PDF
+from gateway.convert.signatures import PNG as PNG
+from gateway.convert.signatures import POSTSCRIPT as POSTSCRIPT
+from gateway.convert.signatures import PWG as PWG
+from gateway.convert.signatures import TSPL as TSPL
+from gateway.convert.signatures import URF as URF
+from gateway.convert.signatures import ZPL as ZPL
 
 AUTO = "application/octet-stream"
-PDF = "application/pdf"
-POSTSCRIPT = "application/postscript"
-JPEG = "image/jpeg"
-PNG = "image/png"
-PWG = "image/pwg-raster"
-URF = "image/urf"
 TEXT = "text/plain"
-PCL5 = "application/vnd.hp-pcl"
-PCLXL = "application/vnd.hp-pclxl"
-ZPL = "application/vnd.zebra-zpl"
-TSPL = "application/vnd.tsc-tspl"
-ESCPOS = "application/vnd.epson-escpos"
 RAW = "application/vnd.cups-raw"
 """What `lp -o raw` declares: send the document unchanged, whatever it is."""
 
@@ -36,24 +38,21 @@ UEL = b"\x1b%-12345X"
 BLOCK = 2**18
 _MAX_PJL = 2**20
 
-_SIGNATURES = {
-    PWG: rb"RaS2",
-    URF: rb"UNIRAST\0",
-    JPEG: rb"\xff\xd8\xff",
-    PNG: rb"\x89PNG\r\n\x1a\n",
-    POSTSCRIPT: rb"(?:\xef\xbb\xbf)?[\x04\s]*(?:\x01M)?%!",
-    PDF: rb"(?:\xef\xbb\xbf)?\s*%PDF-",
-    PCLXL: rb"['()] HP-PCL XL;",
-    PCL5: rb"\0*\x1b(?:E|[%&*()][!-~])",
-    # Zebra's own drivers begin by resetting the command characters, after a DLE.
-    ZPL: rb"(?is)(?:\xef\xbb\xbf)?\s*(?:\^XA|\x10?CT~~CD|\$\{|~[A-Z]{2}.*\^XA|~D[GY])",
-}
+HEAD = 2**14
+"""How many bytes of a document's body are looked at to tell its format."""
+
+_LEAD = re.compile(rb"(?:\xef\xbb\xbf)?\s*+")
+_PJL_START = re.compile(
+    rb"(?:\0|\x1bE|\s)*+\x1b%-12345X"
+    rb"|@PJL[ \t]*+(?:[\r\n]|(?i:COMMENT|DEFAULT|ECHO|ENTER|INFO|JOB|RDYMSG|RESET|SET|USTATUS)\b)"
+)
 _PJL_LINE = re.compile(rb"(?:\x1b%-12345X|\x1bE(?=\x1b%-12345X)|[\0\r\n ])*+(@PJL[^\n]*\n)?")
 _ENTER = re.compile(rb"@PJL\s+ENTER\s+LANGUAGE\s*=\s*(\w+)", re.IGNORECASE)
 _PJL_NAMES = {b"PCL": PCL5, b"PCLXL": PCLXL, b"POSTSCRIPT": POSTSCRIPT, b"PDF": PDF}
-# Bytes that plain text does not have. ESC [ is allowed, as a terminal's escape sequence; any other
-# escape belongs to some printer's language.
-_BINARY = re.compile(rb"[\0-\x06\x0e-\x19\x1c-\x1f]|\x1b[^[]")
+# Bytes that plain text does not have. A terminal's escape sequences are allowed, and so are those
+# of ISO 2022; any other escape belongs to some printer's language.
+_BINARY = re.compile(rb"[\0-\x06\x10-\x19\x1c-\x1f]|\x1b(?![][\\=>78cM]|[()][0ABIJ]|\$|%[G@]|\Z)")
+_CONTROLS = re.compile(rb"[\0-\x06\x10-\x19\x1c-\x1f]")
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +66,10 @@ class Source:
     pjl_end: int = 0
     """The offset at which added PJL commands override the document's own; 0 with no PJL header."""
     charset: str = ""
+    lead: int = 0
+    """The length of a byte-order mark and blank lines that the printer must not be sent."""
+    notes: tuple[str, ...] = ()
+    """Sentences for the job's timeline."""
 
     def blocks(self, start: int | None = None, end: int | None = None) -> Iterator[bytes]:
         position = self.start if start is None else start
@@ -77,54 +80,112 @@ class Source:
                 position += len(block)
                 yield block
 
+    def repaired(self) -> Iterator[bytes] | None:
+        """Return the document without what an editor did to it, or None if it needs no repair.
 
-def identify(document: Document) -> Source:
+        A printer tells languages apart by their very first bytes, and reads none in UTF-16.
+        """
+        if self.charset and self.format != TEXT:
+            pieces = codecs.iterdecode(self.blocks(0, self.document.size), self.charset, "replace")
+            return (piece.encode() for piece in pieces)
+        return self.blocks(self.lead, self.document.size) if self.lead else None
+
+
+def identify(
+    document: Document, spoken: Collection[str] = (), print_source: bool = False
+) -> Source:
     """Recognise a document's format, and find its body inside any PJL.
 
-    The content overrules the format that the client declared, unless that is text/plain.
+    `spoken` holds the formats that the printer itself reads. The content overrules the format that
+    the client declared, with two exceptions. RAW stays RAW. And a readable program is text if the
+    job asks for `print_source`, or if it was declared as text and the printer does not speak it.
     """
     declared, _, parameters = (part.strip() for part in document.format.partition(";"))
-    if declared == TEXT:
-        charset = re.search(r'charset\s*=\s*"?([^";\s]+)', parameters)
-        return Source(document, TEXT, 0, document.size, charset=charset[1] if charset else "")
     with document.open() as file:
         head = file.read(_MAX_PJL)
-        start, pjl_end, entered = _skip_pjl(head)
-        file.seek(tail_start := max(start, document.size - 8192))
-        trailer = file.read().find(UEL) if start else -1
-    end = document.size if trailer < 0 else tail_start + trailer
-    return Source(
-        document, _format(head[start : start + 4096], declared, entered), start, end, pjl_end
-    )
+    if declared == RAW:
+        return _raw(document, head, spoken)
+    charset = re.search(r'charset\s*=\s*"?([^";\s]+)', parameters)
+    text = Source(document, TEXT, 0, document.size, charset=charset[1] if charset else "")
+    readable = bool(wide_encoding(head[:4096])) or not _CONTROLS.search(head[:HEAD])
+    if print_source and readable:
+        return text
+    source = _by_content(document, head, declared, spoken)
+    if source.format == TEXT:
+        return replace(source, charset=text.charset)
+    if print_source:
+        return replace(source, notes=("Ignored prettyprint: the document is not text.",))
+    if declared == TEXT and readable and source.format not in (*spoken, PDF) and not source.pjl_end:
+        note = (
+            f"The document looks like {source.format}, but was sent as text, and printed as such."
+        )
+        return replace(text, notes=(note,))
+    return source
 
 
-def _skip_pjl(head: bytes) -> tuple[int, int, str | None]:
+def _raw(document: Document, head: bytes, spoken: Collection[str]) -> Source:
+    kind = _by_content(document, head, AUTO, spoken).format
+    doubtful = spoken and kind not in (*spoken, AUTO)
+    note = f"Sent unchanged, as the job asked, though {kind} is not the printer's language."
+    return Source(document, RAW, 0, document.size, notes=(note,) if doubtful else ())
+
+
+def _by_content(document: Document, head: bytes, declared: str, spoken: Collection[str]) -> Source:
+    if wide := wide_encoding(head[:4096]):
+        # Windows PowerShell's ">" saves a label or a PostScript program as UTF-16.
+        kind = signatures.recognise(head[:HEAD].decode(wide, "replace").lstrip().encode())
+        if kind in (ZPL, TSPL, POSTSCRIPT):
+            return Source(document, kind, 0, document.size, charset=wide)
+    lead = blanks.end() if (blanks := _LEAD.match(head)) else 0
+    if _PJL_START.match(head, lead):
+        start, pjl_end, entered = _skip_pjl(head, lead)
+        with document.open() as file:
+            file.seek(tail_start := max(start, document.size - 8192))
+            trailer = file.read().find(UEL)
+        end = document.size if trailer < 0 else tail_start + trailer
+        kind = _format(head[start : min(end, start + HEAD)], declared, entered, spoken)
+        if kind == TEXT and pjl_end and PCL5 in spoken:
+            # After PJL that names no language, a printer reads plain text as PCL.
+            kind = PCL5
+        return Source(document, kind, start, end, pjl_end, lead=lead)
+    kind = _format(head[: lead + HEAD], declared, None, spoken)
+    if kind in (PCL5, ESCPOS):
+        # Here a blank line feeds the paper, as its author may have meant it to.
+        lead = len(codecs.BOM_UTF8) * head.startswith(codecs.BOM_UTF8)
+    elif kind not in (POSTSCRIPT, PDF, PCLXL, TSPL):
+        lead = 0
+    return Source(document, kind, 0, document.size, lead=lead)
+
+
+def _skip_pjl(head: bytes, start: int) -> tuple[int, int, str | None]:
     """Return the start of the body, the end of the PJL settings, and the language PJL names."""
-    if UEL not in head[:1024] and not head.startswith(b"@PJL"):
-        return 0, 0, None
-    position = 0
+    position = start
     while (line := _PJL_LINE.match(head, position)) and line[1]:
         if enter := _ENTER.match(line[1]):
             return line.end(), line.start(1), _PJL_NAMES.get(enter[1].upper(), AUTO)
         position = line.end()
-    return (line.end() if line and (position or UEL in line[0]) else 0), position, None
+    return line.end() if line else position, position if position > start else 0, None
 
 
-def _format(body: bytes, declared: str, entered: str | None) -> str:
-    for name, signature in _SIGNATURES.items():
-        if re.match(signature, body):
-            return name
+def _format(body: bytes, declared: str, entered: str | None, spoken: Collection[str]) -> str:
+    if kind := signatures.recognise(_LEAD.sub(b"", body, count=1)):
+        return kind
     if entered in (PCL5, POSTSCRIPT):
         return entered
-    # Believe the client: these formats need not begin with a signature, and a PDF's signature may
-    # come after some junk.
-    if declared in (PCL5, ZPL, POSTSCRIPT) or (declared == PDF and b"%PDF-" in body[:1024]):
+    # A PDF's signature may come after some junk.
+    if declared == PDF and b"%PDF-" in body[:1024]:
         return declared
-    if declared in _SIGNATURES:
+    wide = wide_encoding(body[:4096])
+    if not entered and not wide and (kind := signatures.embedded(body, spoken)):
+        return kind
+    # Believe the client: these formats need not begin with a signature.
+    if declared in (PCL5, ZPL, TSPL, ESCPOS, POSTSCRIPT):
+        return declared
+    if declared in signatures.MAGIC:
         raise ConversionError(BROKEN, f"The document was sent as {declared}, but is not that.")
-    if declared == AUTO and not entered and (wide_encoding(body) or not _BINARY.search(body)):
-        return TEXT
-    return declared
+    if entered:
+        return AUTO
+    return TEXT if declared == AUTO and (wide or not _BINARY.search(body)) else declared
 
 
 def wide_encoding(head: bytes) -> str | None:
