@@ -1,24 +1,20 @@
 """Plain text: reading it however it was saved, and writing it for a line printer."""
 
 import codecs
-import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from backends.text import fold_accents
+from gateway.convert import charsets, terminal
 from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
-from gateway.convert.formats import BLOCK, Source, wide_encoding
+from gateway.convert.formats import BLOCK, Source
+from gateway.settings.charsets import is_charset as is_charset
 
-# Python has these codecs too, but no file is saved in them.
-_NOT_CHARSETS = {"idna", "punycode", "raw-unicode-escape", "undefined", "unicode-escape"}
 # Control and invisible characters, which are dropped. An ESC would be a command to the printer.
-_UNSEEN = re.compile("[\x01-\x08\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
-# A terminal's colours, and the overstriking of a manual page.
-_DECORATION = re.compile("\x1b\\[[0-9;]*[mK]|[^\n\f]\x08")
-_STRAY = re.compile("[\udc80-\udcff]")
-_BREAKS = re.compile("[\x85\u2028\u2029]")
+_UNSEEN = re.compile("[\x01-\x07\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
+_BREAKS = re.compile("(?<!\r)\r++\n|[\x85\u2028\u2029]")
 _PLAINER = {
     **dict.fromkeys("\u2018\u2019\u201a\u2032", "'"),
     **dict.fromkeys("\u201c\u201d\u201e\xab\xbb", '"'),
@@ -30,65 +26,55 @@ _PLAINER = {
 }
 
 
-def is_charset(name: str) -> bool:
-    try:
-        return codecs.lookup(name).name not in _NOT_CHARSETS and bool("a".encode(name))
-    except (LookupError, ValueError):
-        return False
-
-
 def read(source: Source, fallback: str, check: Callable[[], None]) -> Iterator[str]:
-    """Yield the text in pieces, with LF line ends and no other controls but tab and form feed."""
-    charset = _charset(source, fallback, check)
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(charset)(), translate=True)
-    line, has_text, held = 1, False, ""
-    blocks = source.blocks()
-    while True:
-        block = next(blocks, b"")
-        try:
-            piece = held + decoder.decode(block, final=not block)
-        except UnicodeError as error:
-            if isinstance(error, UnicodeDecodeError):
-                line += error.object[: error.start].count(b"\n")
-            raise ConversionError(
-                BROKEN, f"Line {line} is not {charset} text. Save the document as UTF-8."
-            ) from error
+    """Yield the text in pieces, with no controls but tab, LF, form feed and CR.
+
+    What follows a CR is printed over its line, as `terminal.overprint` describes.
+    """
+    has_text, old_mac = False, None
+    for piece in _whole_lines(_decoded(source, charsets.choose(source, fallback, check))):
+        check()
         if "\0" in piece.rstrip("\0"):
             raise ConversionError(BROKEN, "The document holds zero bytes, so it is not plain text.")
-        piece = _UNSEEN.sub("", _DECORATION.sub("", piece.rstrip("\0")))
-        piece = unicodedata.normalize("NFC", _BREAKS.sub("\n", piece))
-        # Hold back the last character: the next block may begin with its combining accent.
-        piece, held = (piece[:-1], piece[-1:]) if block else (piece, "")
-        line += piece.count("\n")
+        if old_mac is None and "\r" in piece:
+            old_mac = "\n" not in piece and not has_text
+        piece = _BREAKS.sub("\n", piece.rstrip("\0"))
+        piece = terminal.without_escapes(piece.replace("\r", "\n") if old_mac else piece)
+        piece = terminal.overprint(unicodedata.normalize("NFC", _UNSEEN.sub("", piece)))
         has_text = has_text or bool(piece.strip())
         yield piece
-        if not block:
-            break
     if not has_text:
         raise ConversionError(UNPRINTABLE, "The text has nothing to print.")
 
 
-def _charset(source: Source, fallback: str, check: Callable[[], None]) -> str:
-    head = next(source.blocks(), b"")
-    if head.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    if wide := wide_encoding(head[:4096]):
-        return wide
-    if source.charset not in ("", "us-ascii"):
-        if not is_charset(source.charset):
-            name = ascii(source.charset[:40])
-            raise ConversionError(BROKEN, f"The text's character set, {name}, is not known.")
-        return source.charset
-    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-    beyond_ascii = stray = 0
+def _decoded(source: Source, charset: str) -> Iterator[str]:
+    decoder = codecs.getincrementaldecoder(charset)()
+    line = 1
     for block in chain(source.blocks(), [b""]):
-        check()
-        piece = decoder.decode(block, final=not block)
-        beyond_ascii += len(piece) - len(piece.encode("ascii", "ignore"))
-        stray += len(_STRAY.findall(piece))
-    # Text that is mostly valid UTF-8 counts as UTF-8, so a damaged byte makes `read` refuse it.
-    # Reading it in the fallback code page would garble all of its accents.
-    return "utf-8" if stray * 4 <= beyond_ascii else fallback
+        try:
+            piece = decoder.decode(block, final=not block)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                line += error.object[: error.start].count(b"\n")
+            raise ConversionError(
+                BROKEN, f"Line {line} is not {charset} text. {charsets.CURE}"
+            ) from error
+        line += piece.count("\n")
+        yield piece
+
+
+def _whole_lines(pieces: Iterable[str]) -> Iterator[str]:
+    """Cut the text anew at line ends, so that no accent, escape or CRLF is torn in two."""
+    held = ""
+    for piece in pieces:
+        held += piece
+        end = held.rfind("\n") + 1
+        if not end and len(held) > 2 * BLOCK:
+            end = held.rfind("\r", 0, -1) + 1 or len(held) - 1
+        if end:
+            yield held[:end]
+            held = held[end:]
+    yield held
 
 
 def for_line_printer(pieces: Iterable[str], encoding: str) -> Iterator[bytes]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from ipaddress import IPv4Address, IPv6Address, ip_network
 from pathlib import Path
 
+from gateway.settings.charsets import is_charset
 from gateway.settings.errors import shown, suggestion
 from gateway.settings.media import SHORT_NAMES, media_name
 from gateway.settings.values import absolute_path
@@ -106,10 +107,8 @@ def _tray(text: str) -> str:
 
 
 def _charset(text: str) -> str:
-    try:
-        "a".encode(text)
-    except (LookupError, ValueError):
-        raise ValueError(f"{shown(text)} is not a character set such as cp437 or utf-8") from None
+    if not is_charset(text):
+        raise ValueError(f"{shown(text)} is not a character set such as cp437 or utf-8")
     return text
 
 

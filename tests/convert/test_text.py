@@ -1,4 +1,6 @@
+# ruff: noqa: RUF001
 import codecs
+import re
 
 import pytest
 
@@ -17,7 +19,7 @@ SAVED = {
     "utf-16 with no mark": LETTER.encode("utf-16-le"),
     "cp1252": LETTER.encode("cp1252"),
     "decomposed": LETTER.replace("é", "e\u0301").encode(),
-    "coloured": LETTER.replace("The", "\x1b[1;31mT\bThe\x1b[0m").encode() + b"\x1a",
+    "coloured": LETTER.replace("The", "\x1b[1;31mX\bThe\x1b[0m").encode() + b"\x1a",
 }
 
 
@@ -76,6 +78,75 @@ def test_a_declared_or_configured_character_set_is_used(convert):
     assert (
         convert(document, printer("text", encoding="cp866", text_charset="koi8-r")).data == expected
     )
+
+
+@pytest.mark.parametrize(
+    ("written", "printed"),
+    [
+        ("Total\r_____\nnext\n", "Total\r_____\nnext"),
+        ("_____\rTotal\r\n", "Total\r_____"),
+        ("_\bu_\bp and N\bNo\n", "up and No\r__     N"),
+        ("ab cd\b\b\b\b\b__ __\n", "ab cd\r__ __"),
+        ("a\tb\r\t_\n", "a       b\r        _"),
+        ("left\r      right\n", "left  right"),
+        ("cafe\b' typo\b\b\b\bgood x\b \by\n", "café good y"),
+        ("one\rtwo\nthree\r\r\nfour\n\rfive", "one\ntwo\nthree\nfour\nfive"),
+        ("Sign\r____\r", "Sign\n____"),
+        ("\x1b[1mbold\x1b(B\x1b[m plain\x1b[m\x0f", "bold plain"),
+        ("\x1b(B\x1b[m\x1b[?25l\x1b=\x1b7hello\x1b8\x1b[?25h", "hello"),
+        ("\x1b]0;title\x07a \x1b]8;;file:///x\x1b\\link\x1b]8;;\x1b\\", "a link"),
+        ("\x1b[2J\x1b[HName\x1b[3CAge\x1b[2;1HAnn\x1b[2;8H42", "Name   Age\nAnn    42"),
+        ("10%\r\x1b[K50%\r\x1b[Kdone\n", "done"),
+        ("\x1b(0lqk\x1b(B ok", "┌─┐ ok"),
+    ],
+)
+def test_overstriking_and_a_terminals_codes_give_what_was_meant(convert, written, printed):
+    expected = printed.replace("\n", "\r\n") + "\r\n\f"
+    assert convert(written.encode(), "text").data.decode("cp437") == expected
+
+
+@pytest.mark.parametrize(
+    ("words", "charset"),
+    [
+        ("Καλημέρα, το τιμολόγιο είναι έτοιμο.", "cp1253"),
+        ("שלום, החשבונית שלך מוכנה לתשלום", "cp1255"),
+        ("Siparişiniz yarın kargoya verilecek, teşekkürler.", "cp1254"),
+        ("您好，您的訂單已經出貨，謝謝。", "big5"),
+        ("안녕하세요, 주문하신 상품이 발송되었습니다.", "cp949"),
+        ("ご注文の商品を発送しました。", "cp932"),
+        ("Здравствуйте, ваш заказ отправлен.", "koi8-r"),
+        ("Děkujeme, vaše objednávka přijde ve středu večer.", "cp1250"),
+    ],
+)
+def test_text_in_another_code_page_is_refused_until_that_is_named(convert, words, charset):
+    document = f"Order 1234, Example Ltd.\n{words}\n".encode(charset)
+    message = convert.refusal(document, "text").message
+    assert "`text_charset`" in message
+    suggested = re.search(r"looks like ([-\w]+)", message)[1]
+    told = printer("text", encoding="utf-8", text_charset=suggested)
+    assert words in convert(document, told).data.decode()
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        "Größe: 3 m², 25 °C, ½ kg, £5, © Müller®",
+        "ÄÖÜ äöü ß áéíóú ñ àéîõü ÆØÅ",
+        "« Où êtes-vous ? » Elle a été créée à Noël.",
+        "¿Qué? ¡Sí! Informações, você, coração.",
+        "Hyvää päivää, Søren. Blåbærsyltetøy.",
+        "Það er ný útgáfa í boði.",
+        "————————— ·········",
+    ],
+)
+def test_western_text_raises_no_alarm(convert, words):
+    unicode = printer("text", encoding="utf-8")
+    assert convert(words.encode("cp1252"), unicode).data.decode() == f"{words}\r\n\f"
+
+
+def test_japanese_mail_names_its_own_character_set(convert):
+    unicode = printer("text", encoding="utf-8")
+    assert convert("請求書 1".encode("iso2022_jp"), unicode).data.decode() == "請求書 1\r\n\f"
 
 
 @pytest.mark.parametrize(
