@@ -18,9 +18,10 @@ from gateway.cli.jobs import describe
 from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
 from gateway.cli.progress import Progress
 from gateway.cli.terminal import json_option, safe, say, say_json, warn
-from gateway.convert.formats import AUTO, BLOCK
+from gateway.convert.formats import AUTO, BLOCK, RAW
 from gateway.jobs.model import Job, Local, Phase
 from gateway.service import intake
+from gateway.service.cups_options import SWITCHES
 from gateway.service.display import size
 from gateway.service.lp_options import make_order
 from gateway.settings import Settings
@@ -42,7 +43,7 @@ _GLANCE_SECONDS = 1.5
     "words",
     multiple=True,
     metavar="NAME=VALUE",
-    help="An IPP job attribute, such as media=a4, sides=two-sided-long-edge or page-ranges=1-3.",
+    help="An option as for lp, such as media=a4, sides=two-sided-long-edge or page-ranges=1-3.",
 )
 @click.option("--format", "kind", default=AUTO, metavar="TYPE", help="[default: by its content]")
 @click.option("--hold", is_flag=True, help="Keep the job until it is released.")
@@ -76,6 +77,8 @@ def print_(
     """
     options = given(copies=copies) | ({"job-hold-until": "indefinite"} if hold else {})
     options |= _options(words)
+    if options.pop("raw", "false") != "false":
+        kind = RAW
     wait = wait or timeout is not None
     with _opened(file) as source, open_desk(settings) as desk, Progress() as progress:
         printer, running = desk.printer(name), desk.running()
@@ -111,9 +114,17 @@ def print_(
 def _options(words: tuple[str, ...]) -> dict[str, str]:
     # Like lp, accept several options in one argument: -o "media=a4 sides=one-sided".
     pairs = [pair.partition("=") for word in words for pair in word.split()]
-    if bare := [name for name, equals, _ in pairs if not equals]:
-        raise click.BadParameter(f"expected NAME=VALUE, not {bare[0]!r}", param_hint="-o")
-    return {name.lower(): value for name, _, value in pairs}
+    switches = (*SWITCHES, "collate", "raw", "wrap")
+    options = {}
+    for name, equals, value in pairs:
+        key = name.lower()
+        if not equals:
+            # As with lp, "landscape" is landscape=true, and "nowrap" is wrap=false.
+            key, value = key.removeprefix("no"), "false" if key.startswith("no") else "true"
+            if key not in switches:
+                raise click.BadParameter(f"expected NAME=VALUE, not {name!r}", param_hint="-o")
+        options[key] = value
+    return options
 
 
 @contextmanager

@@ -79,17 +79,13 @@ def _order(call: Call) -> Order:
 def _document(call: Call, by_reference: bool = False) -> Incoming:
     """Check the document's attributes, and return the document still unread.
 
-    Its bytes are read or fetched only once the job has passed every check.
+    Its bytes are read or fetched only once the job has passed every check, except for the first
+    few of a document whose declared format the printer does not take.
     """
     request = call.request
     kind = request.string("document-format").lower() or "application/octet-stream"
     if not _MEDIA_TYPE.fullmatch(kind):
         raise IppError(Status.DOCUMENT_FORMAT_NOT_SUPPORTED, f"{kind!r} is not a media type.")
-    try:
-        intake.check_format(call.printer, kind)
-    except IppError:
-        request.refuse(attribute("document-format", Tag.MIME_MEDIA_TYPE, kind))
-        raise
     compression = request.string("compression").lower() or "none"
     if compression not in COMPRESSIONS:
         request.refuse(attribute("compression", Tag.KEYWORD, compression))
@@ -101,7 +97,15 @@ def _document(call: Call, by_reference: bool = False) -> Incoming:
         blocks, size = call.body.rest(), call.body.remaining
     if compression != "none":
         blocks, size = inflate(blocks, compression), None
-    return Incoming(request.string("document-name"), kind, blocks, size)
+    # A document that is fetched is judged by its declared format alone: looking would fetch it.
+    document = Incoming(request.string("document-name"), kind, () if by_reference else blocks, size)
+    try:
+        document = intake.check_document(call.printer, document)
+    except IppError as error:
+        if error.status is Status.DOCUMENT_FORMAT_NOT_SUPPORTED:
+            request.refuse(attribute("document-format", Tag.MIME_MEDIA_TYPE, kind))
+        raise
+    return document._replace(blocks=blocks) if by_reference else document
 
 
 def _document_uri(call: Call) -> str:

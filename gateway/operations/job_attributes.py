@@ -23,6 +23,7 @@ from gateway.printers import PrinterStatus
 from gateway.printers.choices import CHOICES, MEMBERS_OF_MEDIA_COL
 from gateway.printers.description import MAX_INTEGER, up_time
 from gateway.service.control import is_restartable
+from gateway.service.cups_options import TEXT_OPTIONS
 
 
 class JobAttributes:
@@ -149,6 +150,9 @@ _DESCRIPTION: dict[str, Column] = {
 }
 
 
+_CUPS_NAMES = frozenset({*TEXT_OPTIONS, "Collate", "outputorder", "page-set", "prettyprint"})
+
+
 def _ticket_attributes(ticket: Ticket) -> Iterator[Attribute]:
     yield attribute("copies", Tag.INTEGER, ticket.copies)
     members = []
@@ -163,6 +167,9 @@ def _ticket_attributes(ticket: Ticket) -> Iterator[Attribute]:
         yield attribute("media-col", Tag.COLLECTION, members)
     if ticket.page_ranges:
         yield _ranges("page-ranges", ticket.page_ranges)
+    for name, word in ticket.as_options().items():
+        if name in _CUPS_NAMES:
+            yield attribute(name, Tag.NAME, word)
     overrides = [
         [
             _ranges("pages", override.pages),
@@ -194,7 +201,7 @@ def _template(names: frozenset[str]) -> Column:
     return column
 
 
-_TEMPLATE = frozenset(
+_TEMPLATE = _CUPS_NAMES | frozenset(
     {*CHOICES, "copies", "job-hold-until", "job-priority", "media-col", "overrides", "page-ranges"}
 )
 _NAMES = frozenset({*_DESCRIPTION, *_TEMPLATE, "all", "job-description", "job-template"})

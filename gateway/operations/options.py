@@ -6,7 +6,8 @@ from gateway.operations.request import Request
 from gateway.printers import Printer
 from gateway.service.errors import IppError
 from gateway.service.intake import Order
-from gateway.service.options import OPTION_NAMES, check_options, plain_value
+from gateway.service.option_notes import unknown
+from gateway.service.options import check_options, is_option, plain_value
 
 
 def read_order(request: Request, printer: Printer, title: str) -> Order:
@@ -15,7 +16,7 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
     Call this last: any attribute that is still in the request is reported as unsupported.
     """
     fidelity = request.boolean("ipp-attribute-fidelity")
-    names = [name for name in reversed(request.attributes) if name in OPTION_NAMES]
+    names = [name for name in reversed(request.attributes) if is_option(name)]
     order, unsupported = check_options(printer, filter(None, map(request.take, names)))
     for found in unsupported:
         request.refuse(found)
@@ -23,13 +24,15 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
     # job-password is an operation attribute, but ipp-attribute-fidelity covers it like a job
     # option.
     asking = {*request.template_names, "job-password"}
+    rest = [found for name, found in reversed(request.attributes.items()) if name in asking]
     refused += [name for name in request.ignore_rest() if name in asking]
     if refused and fidelity:
         raise IppError(
             Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED,
             f"{printer.name} cannot do as asked in {request.repair(', '.join(refused))}.",
         )
-    return order._replace(title=title, language=request.language)
+    notes = (*order.notes, *unknown(found for found in rest if found.name in refused))
+    return order._replace(title=title, language=request.language, notes=notes)
 
 
 def read_hold(request: Request, printer: Printer | None, default: str) -> str:

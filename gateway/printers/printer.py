@@ -12,6 +12,7 @@ from backends import open_backend
 from backends.capabilities import Capabilities
 from backends.text import tidy
 from gateway import convert
+from gateway.convert.formats import RAW
 from gateway.printers.status import PrinterStatus, status_of
 from gateway.settings.media import SHORT_NAMES
 from gateway.settings.model import Auth, Settings
@@ -74,10 +75,13 @@ class Printer:
         return self._derived[1]
 
     def accepts(self, document_format: str) -> bool:
-        """Whether the printer takes this format. A raw one takes any, not only those it lists."""
+        """Whether the printer takes this format.
+
+        A raw one takes any, not only those it lists, and every printer takes CUPS's raw format.
+        """
         formats = self.capabilities.formats
         raw = not self.settings.converts and formats == Capabilities().formats
-        return raw or document_format in formats
+        return raw or document_format in (*formats, RAW)
 
     def ask(self, every: float = 0.5) -> None:
         """Ask delivery to refresh the printer's state, at most once in `every` seconds.
@@ -89,9 +93,9 @@ class Printer:
             self._spool.signals.send(Signal.ASKED, self.name)
 
     def _mirrored(self, record: PrinterRecord) -> Capabilities | None:
-        # Only a CUPS printer reports capabilities. For any other, the record may be left over from
-        # a different URI that the printer had before a restart.
-        return record.capabilities if self.address.startswith("cups:") else None
+        # If the backend reports no capabilities, the record is left over from a different URI that
+        # the printer had before a restart.
+        return record.capabilities if open_backend(self.settings.uri).reports_capabilities else None
 
     def _derive(self, record: PrinterRecord) -> Capabilities:
         own = self.settings

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from time import time
 from typing import NamedTuple
 
+from backends.protocol import Document
+from gateway.convert import formats
 from gateway.ipp import Status
 from gateway.jobs.model import Columns, Job, Local, NewJob, Phase, Standing
 from gateway.jobs.outcomes import standing
@@ -29,6 +32,8 @@ class Order(NamedTuple):
     priority: int = DEFAULT_PRIORITY
     hold_until: str = ""
     language: str = "en"
+    notes: tuple[str, ...] = ()
+    """Lines for the job's timeline, about the options that were left out."""
 
 
 class Incoming(NamedTuple):
@@ -49,6 +54,26 @@ def check_format(printer: Printer, document_format: str) -> None:
         )
 
 
+def check_document(printer: Printer, document: Incoming) -> Incoming:
+    """As `check_format`, but take a document whose content is in a format that the printer offers.
+
+    There is no agreed media type for most printer languages, so clients make up their own.
+    """
+    try:
+        check_format(printer, document.format)
+    except IppError:
+        if not printer.settings.converts:
+            raise
+        blocks, head = iter(document.blocks), b""
+        while len(head) < formats.HEAD and (block := next(blocks, None)) is not None:
+            head += block
+        kind = formats.identify(Document("", formats.AUTO, len(head), head)).format
+        if kind in (formats.AUTO, formats.TEXT) or not printer.accepts(kind):
+            raise
+        return document._replace(format=kind, blocks=chain([head], blocks))
+    return document
+
+
 def validate(gateway: Gateway, actor: Actor, printer: Printer, phase: Phase = Phase.QUEUED) -> None:
     """Raise IppError if a new job would be refused, so that the client need not upload it first."""
     actor.check_use(printer)
@@ -61,7 +86,7 @@ def print_job(
     gateway: Gateway, actor: Actor, printer: Printer, order: Order, document: Incoming
 ) -> Job:
     validate(gateway, actor, printer)
-    check_format(printer, document.format)
+    document = check_document(printer, document)
     new = _new_job(actor, printer, order._replace(title=order.title or document.name))
     with refusals(), _receive(gateway, document, 0) as upload:
         if not upload.size:
@@ -70,7 +95,9 @@ def print_job(
             gateway,
             printer,
             order.hold_until,
-            lambda where, columns: gateway.spool.jobs.create(new, where, upload, **columns),
+            lambda where, columns: gateway.spool.jobs.create(
+                new, where, upload, notes=order.notes, **columns
+            ),
         )
 
 
@@ -78,7 +105,9 @@ def create_job(gateway: Gateway, actor: Actor, printer: Printer, order: Order) -
     validate(gateway, actor, printer, Phase.OPEN)
     new = _new_job(actor, printer, order)
     with refusals():
-        return gateway.spool.jobs.create(new, standing(Local.INCOMING), due_at=_deadline(gateway))
+        return gateway.spool.jobs.create(
+            new, standing(Local.INCOMING), notes=order.notes, due_at=_deadline(gateway)
+        )
 
 
 def send_document(
@@ -89,7 +118,7 @@ def send_document(
     An empty last document only closes the job. A document that breaks off aborts the job.
     """
     actor.check_owner(printer, job)
-    check_format(printer, document.format)
+    document = check_document(printer, document)
     with (
         refusals(),
         _receiving(gateway, job) as (job, ours),
@@ -215,7 +244,11 @@ def _new_job(actor: Actor, printer: Printer, order: Order) -> NewJob:
         user=actor.name,
         authenticated=actor.identity is not None,
         origin=actor.origin.client,
-        **order._replace(title=order.title or UNTITLED)._asdict(),
+        title=order.title or UNTITLED,
+        ticket=order.ticket,
+        priority=order.priority,
+        hold_until=order.hold_until,
+        language=order.language,
     )
 
 

@@ -16,6 +16,7 @@ from gateway.ipp import (
 from gateway.jobs import holds
 from gateway.printers import Printer
 from gateway.printers.choices import CHOICES
+from gateway.service import cups_options
 from gateway.service.errors import IppError, bad_request
 from gateway.service.intake import Order
 from gateway.service.options import check_options
@@ -63,8 +64,11 @@ def make_order(
 
 
 def _attribute(name: str, text: str) -> Attribute:
+    if name.lower() in cups_options.NAMES:
+        return attribute(name, Tag.NAME, text)
     if name not in _TAGS:
-        hint = suggestion(name, _TAGS) or f"; there are {', '.join(sorted(_TAGS))}."
+        known = sorted({*_TAGS, *cups_options.NAMES})
+        hint = suggestion(name, known) or f"; there are {', '.join(known)}."
         raise bad_request(f"The option {shown(name)} is unknown{hint}")
     return attribute(name, _TAGS[name], *(_value(name, word.strip()) for word in text.split(",")))
 
@@ -83,10 +87,18 @@ def _value(name: str, word: str) -> Data:
 
 def _offer(printer: Printer, name: str) -> str:
     can = printer.capabilities
+    name = name.lower()
+    if name in cups_options.PAPER_SIZES:
+        name = "media"
+    elif name in cups_options.CHOICE_ALIASES:
+        name = cups_options.CHOICE_ALIASES[name][0]
+    elif name in cups_options.NAMES:
+        return f"it takes {cups_options.TAKES[name]}" if can.page_ranges else "it lays out no pages"
     if name in CHOICES:
         words = {number: word for word, number in _ENUMS.get(name, {}).items()}
         values = (str(words.get(value, value)) for value in CHOICES[name].supported(can))
-        return f"it takes {', '.join(values)}"
+        custom = ", and sizes such as 80x50mm" if name == "media" and can.custom_sizes else ""
+        return f"it takes {', '.join(values)}{custom}"
     times = f"it takes HH:MM in UTC, {', '.join(holds.KEYWORDS)}"
     return {
         "copies": f"it takes 1 to {can.max_copies}",

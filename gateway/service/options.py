@@ -1,43 +1,61 @@
 """A job's options, as IPP attributes, checked against its printer (RFC 8011 section 4.1.7)."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
+from gateway.convert.formats import TEXT
 from gateway.ipp import Attribute, IntRange, Localized, Resolution, Tag, Value
 from gateway.jobs import holds
-from gateway.jobs.ticket import Override, Range, Ticket
+from gateway.jobs.ticket import Override, Range, TextOptions, Ticket
 from gateway.printers import Printer
 from gateway.printers.choices import CHOICES, DEFAULT_PRIORITY, MARGINS, MEMBERS_OF_MEDIA_COL
+from gateway.service import cups_options
 from gateway.service.errors import bad_request
 from gateway.service.intake import Order
-from gateway.settings.media import media_name, media_size
+from gateway.service.option_notes import ignored, overruled, words
+from gateway.settings.media import job_media_names, media_name, media_size
 
 _NO_ORIENTATION = 7
 _SIZE_TOLERANCE = 176
 """Five points, in hundredths of a millimetre: clients round sizes, as CUPS allows them to."""
-_SWITCHES = {"landscape": ("orientation-requested", 4), "fit-to-page": ("print-scaling", "fit")}
-"""What `lp -o NAME` stands for. lp sends the bare name, and leaves the server to translate it."""
 
 
 class UnsupportedError(Exception):
-    """The attribute is known, and its value is not supported."""
+    """The attribute is known, and its value is not supported.
+
+    If only parts of the value are at fault, the arguments name them. The rest has been taken.
+    """
+
+
+def is_option(name: str) -> bool:
+    return name in OPTION_NAMES or name.lower() in cups_options.NAMES
 
 
 def check_options(printer: Printer, asked: Iterable[Attribute]) -> tuple[Order, list[Attribute]]:
     """Return an Order made of the supported options, and a list of the unsupported ones.
 
-    Each attribute's name must be one of OPTION_NAMES.
+    Each attribute's name must pass `is_option`. The Order's notes say what was left out.
     """
     options = _Options(printer)
-    unsupported = []
-    for found in asked:
+    unsupported, left_out, notes = [], [], []
+    setters: dict[str, Attribute] = {}
+    for found in sorted(asked, key=lambda each: cups_options.rank(each.name)):
+        before = dict(options.ticket)
         try:
-            _READERS[found.name](options, found)
-        except UnsupportedError:
+            _READERS.get(found.name, _Options.cups_option)(options, found)
+        except UnsupportedError as error:
             unsupported.append(found)
-    ticket = Ticket(**options.ticket)
-    return Order("", ticket, options.priority, options.hold_until), unsupported
+            left_out.append(f"{found.name}={words(found, error.args)}")
+        for field, value in options.ticket.items():
+            if before.get(field) != value:
+                notes += [overruled(setters[field], found)] if field in setters else []
+                setters[field] = found
+    if left_out:
+        notes.append(ignored(left_out, f"{printer.name} cannot do that"))
+    ticket = Ticket(**options.ticket, text=TextOptions(**options.text))
+    return Order("", ticket, options.priority, options.hold_until, notes=(*notes,)), unsupported
 
 
 class _Options:
@@ -45,6 +63,7 @@ class _Options:
 
     def __init__(self, printer: Printer) -> None:
         self.ticket: dict[str, Any] = {}
+        self.text: dict[str, Any] = {}
         self.priority = DEFAULT_PRIORITY
         self.hold_until = ""
         self._direct = printer.direct
@@ -63,24 +82,44 @@ class _Options:
         if choice.offered(self._capabilities):
             self.ticket[choice.field] = tuple(values) if found.name == "finishings" else values[0]
 
-    def switch(self, found: Attribute) -> None:
-        _require(found.values[0].tag == Tag.BOOLEAN)
-        name, value = _SWITCHES[found.name]
-        if found.values[0].data and CHOICES[name].field not in self.ticket:
-            self.choice(CHOICES[name].attribute(name, value))
+    def cups_option(self, found: Attribute) -> None:
+        can, name, word = self._capabilities, found.name.lower(), words(found).lower()
+        if cups_options.is_idle(name, word):
+            return
+        if name in cups_options.PAPER_SIZES:
+            # To a PPD, B5 is the Japanese size.
+            self._choose_size(word, job_media_names(word)[::-1])
+        elif name in cups_options.CHOICE_ALIASES:
+            self._choose(*cups_options.as_choice(name, word))
+        elif name in cups_options.TEXT_OPTIONS:
+            value = cups_options.TEXT_OPTIONS[name](word)
+            _require(value is not None and can.page_ranges and TEXT in can.formats)
+            self.text[name.replace("-", "_")] = value
+        else:
+            field, value = cups_options.TICKET_FIELDS.get((name, word), ("", None))
+            if field == "collate" and self.ticket.get("copies", 1) == 1:
+                return
+            _require(bool(field))
+            _require(TEXT in can.formats if field == "print_source" else can.page_ranges)
+            self.ticket[field] = value
 
     def media(self, found: Attribute) -> None:
-        text = _one(found, str)
-        self._choose_size(media_name(text) or "")
+        """Read a size, or CUPS's list of a size, a tray and a type, such as "A4,Tray1"."""
+        _require(all(isinstance(plain_value(value), str) for value in found.values))
+        parts = [part.strip() for part in words(found).split(",")]
+        if unknown := [part for part in parts if not self._media_part(part.lower())]:
+            raise UnsupportedError(*unknown)
 
     def media_col(self, found: Attribute) -> None:
-        understood = True
-        for member in _one(found, list):
+        unknown = []
+        # A margin can be judged only once the size is known.
+        for member in sorted(_one(found, list), key=lambda each: each.name in MARGINS):
             try:
                 self._media_member(member)
             except UnsupportedError:
-                understood = False
-        _require(understood)
+                unknown.append(f"{{{member.name}={words(member)}}}")
+        if unknown:
+            raise UnsupportedError(*unknown)
 
     def copies(self, found: Attribute) -> None:
         copies = _one(found, int)
@@ -127,32 +166,65 @@ class _Options:
             self.choice(member)
         else:
             _require(member.name in MARGINS)
-            _require(_one(member, int) >= self._capabilities.margin - _SIZE_TOLERANCE)
+            margins = self._capabilities.margins(
+                self.ticket.get("media") or self._capabilities.media[0]
+            )
+            _require(
+                _one(member, int) >= getattr(margins, member.name.split("-")[1]) - _SIZE_TOLERANCE
+            )
 
-    def _choose_size(self, name: str) -> None:
-        _require(bool(name))
-        if name in self._capabilities.media:
-            self.ticket["media"] = name
+    def _media_part(self, word: str) -> bool:
+        with suppress(UnsupportedError):
+            self._choose_size(word, job_media_names(word))
+            return True
+        for name in ("inputslot", "mediatype"):
+            with suppress(UnsupportedError):
+                self._choose(*cups_options.as_choice(name, word))
+                return True
+        return False
+
+    def _choose(self, name: str, candidates: Iterable[object]) -> None:
+        """Take the first of the candidates that the printer has, however it is punctuated."""
+        choice = CHOICES[name]
+        supported = {cups_options.bare(each): each for each in choice.supported(self._capabilities)}
+        known = [supported[key] for key in map(cups_options.bare, candidates) if key in supported]
+        _require(bool(known))
+        self.choice(choice.attribute(name, known[0]))
+
+    def _choose_size(self, word: str, names: list[str]) -> None:
+        """Take the first of `names` that the printer lists, or else a size of that short name."""
+        listed = self._capabilities.media
+        names = names or [name for name in listed if name.split("_")[1:2] == [word]]
+        _require(bool(names))
+        if known := [name for name in names if name in listed]:
+            self.ticket["media"] = known[0]
         else:
-            self._choose_nearest(media_size(name))
+            self._choose_nearest(media_size(names[0]), names[0])
 
-    def _choose_nearest(self, wanted: tuple[int, int]) -> None:
+    def _choose_nearest(self, wanted: tuple[int, int], name: str | None = None) -> None:
         def distance(name: str) -> int:
             return max(abs(a - b) for a, b in zip(media_size(name), wanted, strict=True))
 
-        nearest = min(self._capabilities.media, key=distance)
-        _require(distance(nearest) <= _SIZE_TOLERANCE)
-        self.ticket["media"] = nearest
+        nearest, custom = (
+            min(self._capabilities.media, key=distance),
+            self._capabilities.custom_sizes,
+        )
+        if distance(nearest) <= _SIZE_TOLERANCE:
+            self.ticket["media"] = nearest
+            return
+        name = name or media_name(f"{wanted[0] / 100:g}x{wanted[1] / 100:g}mm")
+        _require(bool(name and custom and custom.holds(wanted)))
+        self.ticket["media"] = name
 
 
 _READERS: dict[str, Callable[[_Options, Attribute], None]] = {
     **dict.fromkeys(CHOICES, _Options.choice),
-    **dict.fromkeys(_SWITCHES, _Options.switch),
     "copies": _Options.copies,
     "job-hold-until": _Options.job_hold_until,
     "job-priority": _Options.job_priority,
     "media": _Options.media,
     "media-col": _Options.media_col,
+    "multiple-document-handling": _Options.cups_option,
     "overrides": _Options.overrides,
     "page-ranges": _Options.page_ranges,
 }

@@ -2,16 +2,23 @@
 
 import pytest
 
-from backends.capabilities import Capabilities
+from backends.capabilities import Capabilities, Margins, SizeRange
 from gateway.ipp import IntRange, Resolution
-from gateway.jobs.ticket import Override, Ticket
+from gateway.jobs.model import Local
+from gateway.jobs.ticket import Override, TextOptions, Ticket
 
 A4, LETTER = "iso_a4_210x297mm", "na_letter_8.5x11in"
+LABEL = "custom_80x50mm_80x50mm"
 RICH = Capabilities(
-    formats=("application/octet-stream", "application/pdf"),
+    formats=("application/octet-stream", "application/pdf", "text/plain"),
     media=(A4, LETTER),
     margin=400,
-    media_sources=("auto", "manual"),
+    media_margins=((LETTER, Margins(400, 400, 400, 0)),),
+    custom_sizes=SizeRange((2500, 2500), (21600, 35600)),
+    media_sources=("auto", "manual", "tray-1", "bottom"),
+    media_types=("stationery", "labels"),
+    color_modes=("color", "monochrome"),
+    qualities=(4, 3),
     sides=("one-sided", "two-sided-long-edge"),
     resolutions=(600, 300),
     orientations=(3, 4),
@@ -48,6 +55,15 @@ RESPELT = [
     ({"media_col": {"media-size": {"x-dimension": 20990, "y-dimension": 29704}}}, Ticket(media=A4)),
     ({"job_sheets": ["standard", "none"]}, Ticket(job_sheets="standard")),
     ({"orientation_requested": 7}, Ticket()),
+    (
+        {"media_col": {"media-top-margin": 0, "media-size-name": LETTER}},
+        Ticket(media=LETTER),
+    ),
+    (
+        {"media_col": {"media-size": {"x-dimension": 8000, "y-dimension": 5000}}},
+        Ticket(media=LABEL),
+    ),
+    ({"multiple_document_handling": "separate-documents-collated-copies"}, Ticket()),
 ]
 
 
@@ -89,6 +105,75 @@ def test_an_unsupported_value_is_returned_and_refuses_the_job_only_with_fidelity
     assert site.spool.find.job(lax.job["job-id"]).ticket == Ticket()
 
 
+def lp(site, options, printer="office"):
+    """Send options as lp does, which is as names. Return the job's ticket and its notes."""
+    pairs = (option.split("=") for option in options.split())
+    job = {name: int(word) if name == "copies" else word for name, word in pairs}
+    job_id = site.client(printer).call("print-job", b"page", job=job).job["job-id"]
+    timeline = site.spool.history.timeline(job_id)
+    notes = [
+        event.message.removeprefix("Note: ") for event in timeline if event.outcome == Local.NOTE
+    ]
+    return site.spool.find.job(job_id).ticket, notes
+
+
+@pytest.mark.parametrize(
+    ("options", "ticket"),
+    [
+        ("Duplex=DuplexNoTumble", Ticket(sides="two-sided-long-edge")),
+        ("duplex=none sides=one-sided", Ticket(sides="one-sided")),
+        ("PageSize=Letter", Ticket(media=LETTER)),
+        ("PageSize=w595h842", Ticket(media=A4)),
+        ("PageSize=B5", Ticket(media="jis_b5_182x257mm")),
+        ("media=B5", Ticket(media="iso_b5_176x250mm")),
+        ("media=Custom.80x50mm", Ticket(media=LABEL)),
+        ("PageSize=Custom.8x5cm", Ticket(media=LABEL)),
+        ("media=Custom.612x792", Ticket(media=LETTER)),
+        ("media=A4,Tray1,Labels", Ticket(media=A4, media_source="tray-1", media_type="labels")),
+        ("InputSlot=Lower MediaType=Plain", Ticket(media_source="bottom", media_type="stationery")),
+        ("ColorModel=Gray Resolution=300x300dpi", Ticket(color_mode="monochrome", resolution=300)),
+        ("cupsPrintQuality=Draft", Ticket(quality=3)),
+        ("page-set=even outputorder=reverse", Ticket(page_set="even", reverse=True)),
+        ("Collate=False copies=2", Ticket(copies=2, collate=False)),
+        ("Collate=False page-set=all OutputOrder=Normal mirror=false", Ticket()),
+        ("cpi=16.5 lpi=8 page-top=0", Ticket(text=TextOptions(cpi=16.5, lpi=8, page_top=0))),
+        ("prettyprint=true", Ticket(print_source=True)),
+    ],
+)
+def test_cupss_own_options_are_obeyed(site, options, ticket):
+    assert lp(site, options) == (ticket, [])
+
+
+@pytest.mark.parametrize(
+    ("options", "ticket", "note"),
+    [
+        (
+            "Duplex=DuplexTumble cpi=0",
+            Ticket(),
+            "Duplex=DuplexTumble, cpi=0: office cannot do that",
+        ),
+        ("media=A4,Tray9", Ticket(media=A4), "media=Tray9: office cannot do that"),
+        ("media=Custom.1x1m", Ticket(), "media=Custom.1x1m: office cannot do that"),
+        ("mirror=true", Ticket(), "mirror=true: office cannot do that"),
+        ("Toner=Save UserPIN=1234", Ticket(), "Toner=Save, UserPIN: not known to the gateway"),
+        (
+            "PageSize=Letter media=A4",
+            Ticket(media=LETTER),
+            "media=A4: the job also says PageSize=Letter",
+        ),
+    ],
+)
+def test_an_option_that_is_left_out_stands_in_the_timeline(site, options, ticket, note):
+    assert lp(site, options) == (ticket, [f"Ignored {note}."])
+
+
+def test_a_raw_printer_admits_that_it_cannot_choose_pages(site):
+    assert lp(site, "page-set=odd", "raw") == (
+        Ticket(),
+        ["Ignored page-set=odd: raw cannot do that."],
+    )
+
+
 def test_an_unknown_job_attribute_is_returned_as_unsupported(site):
     for fidelity, status in [(False, "ok-ignored"), (True, "attributes-or-values")]:
         reply = site.client().call(
@@ -117,6 +202,14 @@ def test_a_format_that_the_printer_lacks_is_refused_with_those_that_it_has(site)
         {"document-format": "image/gif"},
     )
     assert "application/pdf" in reply.message
+
+
+def test_a_made_up_format_is_taken_only_for_a_document_that_the_printer_can_print(local):
+    site = local({"labels": {"language": "zpl"}})
+    client, label = site.client("labels"), b"^XA^FO5,5^FDHello^FS^XZ" * 9000
+    assert site.stored(client.print(label, document_format="text/x-zpl")) == [label]
+    reply = client.call("print-job", b"<p>Hello</p>", document_format="text/html")
+    assert reply.status == "document-format-not-supported"
 
 
 def test_a_job_with_a_password_is_refused_with_fidelity(site):
