@@ -16,7 +16,7 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
     Call this last: any attribute that is still in the request is reported as unsupported.
     """
     fidelity = request.boolean("ipp-attribute-fidelity")
-    names = [name for name in reversed(request.attributes) if is_option(name)]
+    names = [name for name in reversed(request.attributes) if is_option(printer, name)]
     order, unsupported = check_options(printer, filter(None, map(request.take, names)))
     for found in unsupported:
         request.refuse(found)

@@ -12,6 +12,7 @@ from backends import open_backend
 from backends.capabilities import Capabilities
 from backends.text import tidy
 from gateway import convert
+from gateway.convert import ppd
 from gateway.convert.formats import RAW
 from gateway.printers.status import PrinterStatus, status_of
 from gateway.settings.media import SHORT_NAMES
@@ -27,6 +28,18 @@ _MODELS = {
     "zpl": "ZPL Label",
     "text": "Text",
 }
+_DRIVER_TABLES = {
+    "finishings": "finishings",
+    "media": "media",
+    "media-source": "trays",
+    "media-type": "media_types",
+    "output-bin": "output_bins",
+    "print-color-mode": "color_modes",
+    "print-quality": "qualities",
+    "printer-resolution": "resolutions",
+    "sides": "sides",
+}
+"""For each IPP attribute, the field of Ppd that holds its choices."""
 _MAX_TEXT = 127
 
 
@@ -52,6 +65,20 @@ class Printer:
     def address(self) -> str:
         """Its URI without secrets."""
         return open_backend(self.settings.uri).address
+
+    @cached_property
+    def driver_choices(self) -> dict[str, dict[str, tuple[str, object]]]:
+        """For each option and choice of its PPD, in small letters, IPP's attribute and value."""
+        found: dict[str, dict[str, tuple[str, object]]] = {}
+        if not self.settings.ppd:
+            return found
+        driver = ppd.load(self.settings.ppd)
+        for name, table in _DRIVER_TABLES.items():
+            for value, setting in getattr(driver, table).items():
+                option, _, choice = setting.lower().partition("=")
+                if choice:
+                    found.setdefault(option, {}).setdefault(choice, (name, value))
+        return found
 
     @property
     def record(self) -> PrinterRecord:

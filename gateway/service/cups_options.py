@@ -133,7 +133,7 @@ def rank(name: str) -> int:
     """
     if name in ("fit-to-page", "fitplot", "landscape", "portrait"):
         return 0
-    return 2 if name.lower() in NAMES else 1
+    return 2 if name.lower() in NAMES or name != name.lower() else 1
 
 
 def as_choice(name: str, word: str) -> tuple[str, list[object]]:

@@ -51,7 +51,7 @@ def make_order(
 
     No option is ever ignored: an unknown or unsupported one raises IppError.
     """
-    asked = [_attribute(name, text) for name, text in options.items()]
+    asked = [_attribute(printer, name, text) for name, text in options.items()]
     order, unsupported = check_options(printer, asked)
     if unsupported:
         refusals = (
@@ -63,8 +63,8 @@ def make_order(
     return order._replace(title=repair(title, _MAX_NAME)), repair(document_name, _MAX_NAME)
 
 
-def _attribute(name: str, text: str) -> Attribute:
-    if name.lower() in cups_options.NAMES:
+def _attribute(printer: Printer, name: str, text: str) -> Attribute:
+    if name.lower() in (*cups_options.NAMES, *printer.driver_choices):
         return attribute(name, Tag.NAME, text)
     if name not in _TAGS:
         known = sorted({*_TAGS, *cups_options.NAMES})
@@ -88,7 +88,9 @@ def _value(name: str, word: str) -> Data:
 def _offer(printer: Printer, name: str) -> str:
     can = printer.capabilities
     name = name.lower()
-    if name in cups_options.PAPER_SIZES:
+    if choices := printer.driver_choices.get(name):
+        name = next(iter(choices.values()))[0]
+    elif name in cups_options.PAPER_SIZES:
         name = "media"
     elif name in cups_options.CHOICE_ALIASES:
         name = cups_options.CHOICE_ALIASES[name][0]

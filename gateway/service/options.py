@@ -11,15 +11,13 @@ from gateway.jobs import holds
 from gateway.jobs.ticket import Override, Range, TextOptions, Ticket
 from gateway.printers import Printer
 from gateway.printers.choices import CHOICES, DEFAULT_PRIORITY, MARGINS, MEMBERS_OF_MEDIA_COL
-from gateway.service import cups_options
+from gateway.service import cups_options, paper_choice
 from gateway.service.errors import bad_request
 from gateway.service.intake import Order
 from gateway.service.option_notes import ignored, overruled, words
-from gateway.settings.media import job_media_names, media_name, media_size
+from gateway.settings.media import job_media_names
 
 _NO_ORIENTATION = 7
-_SIZE_TOLERANCE = 176
-"""Five points, in hundredths of a millimetre: clients round sizes, as CUPS allows them to."""
 
 
 class UnsupportedError(Exception):
@@ -29,8 +27,9 @@ class UnsupportedError(Exception):
     """
 
 
-def is_option(name: str) -> bool:
-    return name in OPTION_NAMES or name.lower() in cups_options.NAMES
+def is_option(printer: Printer, name: str) -> bool:
+    key = name.lower()
+    return name in OPTION_NAMES or key in cups_options.NAMES or key in printer.driver_choices
 
 
 def check_options(printer: Printer, asked: Iterable[Attribute]) -> tuple[Order, list[Attribute]]:
@@ -68,6 +67,7 @@ class _Options:
         self.hold_until = ""
         self._direct = printer.direct
         self._capabilities = printer.capabilities
+        self._driver_choices = printer.driver_choices
 
     def choice(self, found: Attribute) -> None:
         choice = CHOICES[found.name]
@@ -86,9 +86,11 @@ class _Options:
         can, name, word = self._capabilities, found.name.lower(), words(found).lower()
         if cups_options.is_idle(name, word):
             return
-        if name in cups_options.PAPER_SIZES:
+        if meant := self._driver_choices.get(name, {}).get(word):
+            self._choose(meant[0], [meant[1]])
+        elif name in cups_options.PAPER_SIZES:
             # To a PPD, B5 is the Japanese size.
-            self._choose_size(word, job_media_names(word)[::-1])
+            self._take_size(paper_choice.by_name(can, word, job_media_names(word)[::-1]))
         elif name in cups_options.CHOICE_ALIASES:
             self._choose(*cups_options.as_choice(name, word))
         elif name in cups_options.TEXT_OPTIONS:
@@ -111,11 +113,12 @@ class _Options:
             raise UnsupportedError(*unknown)
 
     def media_col(self, found: Attribute) -> None:
-        unknown = []
+        members, unknown = _one(found, list), []
+        margins = [plain_value(each.values[0]) for each in members if each.name in MARGINS]
         # A margin can be judged only once the size is known.
-        for member in sorted(_one(found, list), key=lambda each: each.name in MARGINS):
+        for member in sorted(members, key=lambda each: each.name in MARGINS):
             try:
-                self._media_member(member)
+                self._media_member(member, borderless=set(map(str, margins)) == {"0"})
             except UnsupportedError:
                 unknown.append(f"{{{member.name}={words(member)}}}")
         if unknown:
@@ -155,27 +158,31 @@ class _Options:
             orientation=orientation,
         )
 
-    def _media_member(self, member: Attribute) -> None:
+    def _media_member(self, member: Attribute, borderless: bool) -> None:
+        can = self._capabilities
         if member.name == "media-size":
             size = _members(member.values[0].data)
             _require(set(size) == {"x-dimension", "y-dimension"})
-            self._choose_nearest((_one(size["x-dimension"], int), _one(size["y-dimension"], int)))
+            wanted = _one(size["x-dimension"], int), _one(size["y-dimension"], int)
+            self._take_size(paper_choice.by_size(can, wanted, borderless=borderless))
         elif member.name == "media-size-name":
             self.media(member)
         elif member.name in MEMBERS_OF_MEDIA_COL:
             self.choice(member)
         else:
             _require(member.name in MARGINS)
-            margins = self._capabilities.margins(
-                self.ticket.get("media") or self._capabilities.media[0]
-            )
-            _require(
-                _one(member, int) >= getattr(margins, member.name.split("-")[1]) - _SIZE_TOLERANCE
-            )
+            margins = can.margins(self.ticket.get("media") or can.media[0])
+            least = getattr(margins, member.name.split("-")[1])
+            _require(_one(member, int) >= least - paper_choice.TOLERANCE)
 
     def _media_part(self, word: str) -> bool:
-        with suppress(UnsupportedError):
-            self._choose_size(word, job_media_names(word))
+        for name in ("pagesize", "inputslot", "mediatype"):
+            if meant := self._driver_choices.get(name, {}).get(word):
+                with suppress(UnsupportedError):
+                    self._choose(meant[0], [meant[1]])
+                    return True
+        if size := paper_choice.by_name(self._capabilities, word, job_media_names(word)):
+            self._take_size(size)
             return True
         for name in ("inputslot", "mediatype"):
             with suppress(UnsupportedError):
@@ -191,29 +198,8 @@ class _Options:
         _require(bool(known))
         self.choice(choice.attribute(name, known[0]))
 
-    def _choose_size(self, word: str, names: list[str]) -> None:
-        """Take the first of `names` that the printer lists, or else a size of that short name."""
-        listed = self._capabilities.media
-        names = names or [name for name in listed if name.split("_")[1:2] == [word]]
-        _require(bool(names))
-        if known := [name for name in names if name in listed]:
-            self.ticket["media"] = known[0]
-        else:
-            self._choose_nearest(media_size(names[0]), names[0])
-
-    def _choose_nearest(self, wanted: tuple[int, int], name: str | None = None) -> None:
-        def distance(name: str) -> int:
-            return max(abs(a - b) for a, b in zip(media_size(name), wanted, strict=True))
-
-        nearest, custom = (
-            min(self._capabilities.media, key=distance),
-            self._capabilities.custom_sizes,
-        )
-        if distance(nearest) <= _SIZE_TOLERANCE:
-            self.ticket["media"] = nearest
-            return
-        name = name or media_name(f"{wanted[0] / 100:g}x{wanted[1] / 100:g}mm")
-        _require(bool(name and custom and custom.holds(wanted)))
+    def _take_size(self, name: str | None) -> None:
+        _require(name is not None)
         self.ticket["media"] = name
 
 

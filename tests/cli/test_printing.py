@@ -43,6 +43,18 @@ def test_options_are_spelt_as_for_lp_and_reach_the_printer(site, tmp_path):
     assert b"DUPLEX=ON" in site.sink.printed().replace(b" ", b"")
 
 
+def test_options_can_be_spelt_as_for_cups(site):
+    options = "Duplex=DuplexTumble landscape nowrap page-set=odd"
+    job = as_json(site, "print", __file__, "-P", "laser", "--hold", "-o", options)
+    assert job["options"] == {
+        "sides": "two-sided-short-edge",
+        "orientation-requested": "4",
+        "page-set": "odd",
+        "wrap": "false",
+    }
+    ok(site, "cancel", job["id"])
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -51,6 +63,7 @@ def test_options_are_spelt_as_for_lp_and_reach_the_printer(site, tmp_path):
             ["it takes one-sided", "prints whole documents", "copies=many; it takes 1 to 999"],
         ),
         (["-o", "side=one-sided"], ["did you mean sides?"]),
+        (["-P", "laser", "-o", "page-set=3 InputSlot=9"], ["all, odd or even", "it takes auto"]),
         (["-P", "ofice"], ["did you mean office?"]),
         (["-P", "laser", "--format", "video/mp4"], ["does not take video/mp4"]),
         (["absent.pdf"], ["absent.pdf cannot be read: No such file"]),

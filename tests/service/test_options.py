@@ -1,6 +1,9 @@
 """Job Template attributes: what is honoured, what is reported, and what fidelity refuses."""
 
+from pathlib import Path
+
 import pytest
+from msgspec.structs import replace
 
 from backends.capabilities import Capabilities, Margins, SizeRange
 from gateway.ipp import IntRange, Resolution
@@ -165,6 +168,29 @@ def test_cupss_own_options_are_obeyed(site, options, ticket):
 )
 def test_an_option_that_is_left_out_stands_in_the_timeline(site, options, ticket, note):
     assert lp(site, options) == (ticket, [f"Ignored {note}."])
+
+
+def test_a_ppd_printer_takes_its_own_names_for_its_choices(local, tmp_path):
+    text = (Path(__file__).parents[1] / "backends/cups/office.ppd").read_text()
+    for usual, own in (
+        ("*Duplex", "*ARDuplex"),
+        ("DefaultDuplex", "DefaultARDuplex"),
+        ("Letter", "US"),
+    ):
+        text = text.replace(usual, own)
+    (path := tmp_path / "own.ppd").write_text(text)
+    site = local({"office": {"ppd": path}})
+    expected = Ticket(sides="two-sided-short-edge", media=LETTER, media_source="top")
+    assert lp(site, "ARDuplex=DuplexTumble media=US,Upper") == (expected, [])
+
+
+def test_a_borderless_size_is_taken_only_when_no_margins_are_asked_for(site):
+    bare, size = "om_a4-borderless_210x297mm", {"x-dimension": 21000, "y-dimension": 29700}
+    can = replace(RICH, media=(bare, A4), media_margins=((bare, Margins(0, 0, 0, 0)),))
+    site.spool.printers.set_capabilities("office", can)
+    for margins, media in (({}, A4), ({"media-top-margin": 0}, bare)):
+        job_id = site.client().print(job={"media_col": {"media-size": size} | margins})
+        assert site.spool.find.job(job_id).ticket.media == media
 
 
 def test_a_raw_printer_admits_that_it_cannot_choose_pages(site):
