@@ -1,8 +1,9 @@
 """Reading a CUPS queue's attributes."""
 
+import re
 from typing import Any
 
-from backends.capabilities import Capabilities
+from backends.capabilities import Capabilities, Margins, SizeRange
 from backends.cups.session import Attributes
 from backends.protocol import Listing, QueueState
 
@@ -29,7 +30,7 @@ _CHOICES = (
     "printer-resolution",
     "sides",
 )
-_MARGINS = tuple(f"media-{edge}-margin-supported" for edge in ("top", "bottom", "left", "right"))
+_MARGINS = tuple(f"media-{edge}-margin-supported" for edge in Margins._fields)
 # Ask only for the attributes that we need, because pycups leaks every value that it reads.
 CAPABILITIES = (
     *(f"{name}-{kind}" for name in _CHOICES for kind in ("default", "supported")),
@@ -44,6 +45,7 @@ CAPABILITIES = (
 OCTET_STREAM = "application/octet-stream"
 _STATES = {3: QueueState.READY, 4: QueueState.PRINTING, 5: QueueState.STOPPED}
 _DOTS_PER_INCH = 3
+_CUSTOM_LIMIT = re.compile(r"custom_(min|max)_(\d+(?:\.\d+)?)x(\d+(?:\.\d+)?)(mm|in)")
 
 
 def values(printer: Attributes, name: str) -> list[Any]:
@@ -77,15 +79,30 @@ def _choices(printer: Attributes, name: str, default: object = None) -> tuple[An
 
 
 def _resolutions(printer: Attributes) -> tuple[int, ...]:
-    """The resolutions that are the same in both directions: a job can ask for no others."""
+    """The resolutions that are the same in both directions: a job can ask for no others.
+
+    The one nearest to the default comes first. Clients repeat it, so it must not be a draft mode.
+    """
+    default = min((printer.get("printer-resolution-default") or (0, 0))[:2])
     supported = values(printer, "printer-resolution-supported")
-    supported.sort(key=lambda value: value != printer.get("printer-resolution-default"))
-    return tuple(x for x, y, unit in supported if x == y and unit == _DOTS_PER_INCH)
+    square = {x for x, y, unit in supported if x == y and unit == _DOTS_PER_INCH}
+    return tuple(sorted(square, key=lambda dpi: (abs(dpi - default), -dpi)))
 
 
-def _margin(printer: Attributes) -> int:
-    found = [margin for name in _MARGINS for margin in values(printer, name)]
-    return int(max(found, default=0))
+def _margins(printer: Attributes) -> Margins:
+    """The widest margin of each edge. pycups cannot read which size has which."""
+    return Margins(*(int(max([0, *values(printer, name)])) for name in _MARGINS))
+
+
+def _custom_sizes(printer: Attributes) -> SizeRange | None:
+    limits = {}
+    for name in values(printer, "media-supported"):
+        if found := _CUSTOM_LIMIT.fullmatch(name):
+            unit = 100 if found[4] == "mm" else 2540
+            limits[found[1]] = round(float(found[2]) * unit), round(float(found[3]) * unit)
+    if len(limits) < 2 or not all(limits["max"]):
+        return None
+    return SizeRange((limits["min"][0] or 1, limits["min"][1] or 1), limits["max"])
 
 
 def capabilities(printer: Attributes) -> Capabilities:
@@ -101,16 +118,21 @@ def capabilities(printer: Attributes) -> Capabilities:
     formats = _choices(printer, "document-format")
     banner = values(printer, "job-sheets-default")[:1] not in ([], ["none"])
     sheets = _choices(printer, "job-sheets", "standard" if banner else "none")
+    # custom_min and custom_max bound a range, and are no paper (PWG 5101.1).
+    media = tuple(
+        name
+        for name in _choices(printer, "media")
+        if not name.startswith(("custom_min_", "custom_max_")) and name.endswith(("mm", "in"))
+    )
+    margins, custom_sizes = _margins(printer), _custom_sizes(printer)
     return Capabilities(
         **common,
         formats=tuple(f for f in formats if not f.startswith("application/vnd.cups-")),
-        # custom_min and custom_max bound a range, and are no paper (PWG 5101.1).
-        media=tuple(
-            name
-            for name in _choices(printer, "media")
-            if not name.startswith(("custom_min_", "custom_max_")) and name.endswith(("mm", "in"))
-        ),
-        margin=_margin(printer),
+        media=media,
+        margin=max(margins),
+        media_margins=tuple((name, margins) for name in media),
+        custom_sizes=custom_sizes,
+        custom_margins=margins if custom_sizes else None,
         media_sources=_choices(printer, "media-source"),
         media_types=_choices(printer, "media-type"),
         sides=_choices(printer, "sides"),

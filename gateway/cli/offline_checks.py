@@ -2,10 +2,17 @@
 
 import os
 import re
+import tempfile
 from collections.abc import Iterator
+from pathlib import Path
+from threading import Event
 from typing import Literal, NamedTuple
 
+from backends.protocol import Document
 from gateway import convert
+from gateway.convert import ppd
+from gateway.convert.formats import TEXT
+from gateway.jobs.ticket import Ticket
 from gateway.settings import PrinterSettings, Settings
 
 
@@ -19,6 +26,8 @@ class Finding(NamedTuple):
 
 _CONVERSION_KEYS = ("duplex", "color", "resolution", "trays", "pjl", "encoding", "text_charset")
 _DEFAULTS = PrinterSettings(uri="")
+_TRIAL = b"Test\n"
+_TRIAL_SECONDS = 60
 
 
 def about_gateway(settings: Settings) -> Iterator[Finding]:
@@ -59,6 +68,8 @@ def _state_folder(settings: Settings) -> Iterator[Finding]:
 def about_printer(printer: PrinterSettings) -> Iterator[Finding]:
     for sentence in convert.missing_tools(printer):
         yield Finding("failed", sentence, "Install it, and restart the gateway.")
+    if printer.ppd:
+        yield from _about_driver(printer, ppd.load(printer.ppd))
     if re.search(r"[?&+]mode=", printer.uri, re.IGNORECASE):
         yield Finding("warning", "The URI's option mode has no effect.", "Remove it.")
     changed = [key for key in _CONVERSION_KEYS if getattr(printer, key) != getattr(_DEFAULTS, key)]
@@ -75,6 +86,44 @@ def about_printer(printer: PrinterSettings) -> Iterator[Finding]:
             why, cure = "on a CUPS queue, which tells what it can do", "Set it in CUPS instead."
     for key in idle:
         yield Finding("warning", f"{key} has no effect {why}.", cure)
+
+
+def _about_driver(printer: PrinterSettings, driver: ppd.Ppd) -> Iterator[Finding]:
+    if driver.text_only:
+        yield Finding("note", "The PPD's driver reads only plain text; other formats are refused.")
+    if not printer.duplex and len(driver.sides) < len(driver.sides_with_duplexer):
+        yield Finding(
+            "note",
+            "The PPD says that no duplexer is fitted, so two-sided printing is not offered.",
+            "If the printer has one, set duplex = true.",
+        )
+    if TEXT in convert.capabilities(printer).formats and (problem := _try_driver(printer)):
+        yield Finding(
+            "failed",
+            f"A trial page did not get through the PPD's driver. {problem}",
+            "Test the file with cupstestppd, and install the driver package that it came with.",
+        )
+
+
+def _try_driver(printer: PrinterSettings) -> str:
+    """Convert a line of text, which is sent nowhere. Returns what went wrong, or ""."""
+    converter = convert.Converter(Settings(conversion_timeout=_TRIAL_SECONDS))
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            converter.convert(
+                [Document("Trial", TEXT, len(_TRIAL), _TRIAL)],
+                Ticket(),
+                printer,
+                title="Trial",
+                user="check",
+                directory=Path(folder),
+                stop=Event(),
+            )
+    except (convert.ConversionError, OSError) as error:
+        return str(error)
+    finally:
+        converter.close()
+    return ""
 
 
 def _takes_effect(key: str, printer: PrinterSettings) -> bool:

@@ -2,10 +2,12 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
+from gateway.convert import ppd
 from gateway.importing.queues import Queue
 from gateway.settings.files import read_text
 from gateway.settings.media import media_name
@@ -133,12 +135,12 @@ def _carry_description(section: _Section, queue: Queue, folder: Path) -> None:
         "duplex": bool(bits & _DUPLEX),
         "color": bool(bits & _COLOR),
     }
-    ppd = folder / "ppd" / f"{section.name}.ppd"
+    path = folder / "ppd" / f"{section.name}.ppd"
     try:
         if "/" in section.name:
             raise FileNotFoundError
-        ppd.open("rb").close()
-        queue.keys["ppd"] = ppd
+        path.open("rb").close()
+        queue.keys["ppd"] = path
     except OSError as error:
         if has_driver or isinstance(error, PermissionError):
             queue.notes.append(
@@ -163,7 +165,7 @@ def _carry_options(section: _Section, queue: Queue) -> None:
     lost = []
     for option in section.directives.get("option", []):
         name, _, value = (part.strip() for part in option.replace("\t", " ").partition(" "))
-        if name.lower() in ("media", "pagesize") and (media := media_name(value)):
+        if name.lower() in ("media", "pagesize") and (media := _media(value, queue)):
             queue.keys["media"] = (media,)
         elif name.endswith("resolution") and (dpi := re.fullmatch(r"([1-9]\d{1,4})dpi", value)):
             queue.keys["resolution"] = (int(dpi[1]),)
@@ -173,6 +175,17 @@ def _carry_options(section: _Section, queue: Queue) -> None:
             lost.append(name if secret else f"{name}={value}")
     if lost:
         queue.notes.append(f"these job defaults are not carried over: {', '.join(lost)}")
+
+
+def _media(value: str, queue: Queue) -> str | None:
+    """Return the PWG name of a default size. The PPD's own names come first: its B5 is JIS B5."""
+    if "ppd" in queue.keys:
+        # A PPD that cannot be read is reported when the queue is checked.
+        with suppress(ValueError):
+            for name, paper in ppd.load(queue.keys["ppd"]).papers.items():
+                if paper.choice.lower() == value.lower():
+                    return name
+    return media_name(value.removeprefix("Custom."))
 
 
 def _note_losses(section: _Section, queue: Queue) -> None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from backends.capabilities import Capabilities
+from backends.capabilities import Capabilities, Margins, SizeRange
 from gateway import convert
 from gateway.ipp import Attribute, IntRange, Tag, attribute
 from gateway.jobs import holds
@@ -16,7 +16,8 @@ def job_template(capabilities: Capabilities, direct: bool) -> Iterator[Attribute
         if name in MEMBERS_OF_MEDIA_COL:
             continue
         values = choice.supported(capabilities)
-        yield choice.attribute(f"{name}-supported", *values)
+        limits = _custom_limits(capabilities) if name == "media" else ()
+        yield choice.attribute(f"{name}-supported", *values, *limits)
         if name == "orientation-requested":
             # Unless asked otherwise, each page is printed the way that it fits.
             yield attribute(f"{name}-default", Tag.NO_VALUE)
@@ -45,16 +46,25 @@ def job_template(capabilities: Capabilities, direct: bool) -> Iterator[Attribute
 
 def media_database(capabilities: Capabilities) -> Attribute:
     """Return media-col-database, which is sent only if asked for by name (PWG 5100.7)."""
-    return attribute("media-col-database", Tag.COLLECTION, *_media_cols(capabilities, bare=True))
+    cols = _media_cols(capabilities, bare=True)
+    if capabilities.custom_sizes:
+        cols.append(_media_col(_size_range(capabilities.custom_sizes), capabilities.margins("")))
+    return attribute("media-col-database", Tag.COLLECTION, *cols)
 
 
 def abilities(capabilities: Capabilities) -> Iterator[Attribute]:
     """The part of "printer-description" that follows from the capabilities."""
     for name in MEMBERS_OF_MEDIA_COL:
         yield attribute(f"{name}-supported", Tag.KEYWORD, *CHOICES[name].supported(capabilities))
+    margins = {capabilities.margins(name) for name in capabilities.media}
+    sizes = [_size(name) for name in capabilities.media]
+    if capabilities.custom_sizes:
+        margins.add(capabilities.margins(""))
+        sizes.append(_size_range(capabilities.custom_sizes))
     for name in MARGINS:
-        yield attribute(f"{name}-supported", Tag.INTEGER, capabilities.margin)
-    yield attribute("media-size-supported", Tag.COLLECTION, *map(_size, capabilities.media))
+        widths = sorted({_edge(each, name) for each in margins or [capabilities.margins("")]})
+        yield attribute(f"{name}-supported", Tag.INTEGER, *widths)
+    yield attribute("media-size-supported", Tag.COLLECTION, *sizes)
     yield attribute("document-format-default", Tag.MIME_MEDIA_TYPE, capabilities.formats[0])
     yield attribute("document-format-supported", Tag.MIME_MEDIA_TYPE, *capabilities.formats)
     color = "color" in capabilities.color_modes
@@ -85,12 +95,41 @@ def _raster(capabilities: Capabilities) -> Iterator[Attribute]:
 
 
 def _media_cols(capabilities: Capabilities, bare: bool = False) -> list[list[Attribute]]:
-    shared = [attribute(name, Tag.INTEGER, capabilities.margin) for name in MARGINS]
-    for name in () if bare else MEMBERS_OF_MEDIA_COL:
-        shared.append(attribute(name, Tag.KEYWORD, CHOICES[name].supported(capabilities)[0]))
+    shared = [
+        attribute(name, Tag.KEYWORD, CHOICES[name].supported(capabilities)[0])
+        for name in (() if bare else MEMBERS_OF_MEDIA_COL)
+    ]
     return [
-        [attribute("media-size", Tag.COLLECTION, _size(name)), *shared]
+        [*_media_col(_size(name), capabilities.margins(name)), *shared]
         for name in capabilities.media
+    ]
+
+
+def _media_col(size: list[Attribute], margins: Margins) -> list[Attribute]:
+    edges = [attribute(name, Tag.INTEGER, _edge(margins, name)) for name in MARGINS]
+    return [attribute("media-size", Tag.COLLECTION, size), *edges]
+
+
+def _edge(margins: Margins, name: str) -> int:
+    """Return the margin for an attribute such as media-top-margin."""
+    width: int = getattr(margins, name.split("-")[1])
+    return width
+
+
+def _custom_limits(capabilities: Capabilities) -> list[str]:
+    """Return the two names that stand for a range of sizes in media-supported (PWG 5101.1)."""
+    return [
+        f"custom_{limit}_{width / 100:.7g}x{height / 100:.7g}mm"
+        for limit, (width, height) in zip(
+            ("min", "max"), capabilities.custom_sizes or (), strict=False
+        )
+    ]
+
+
+def _size_range(sizes: SizeRange) -> list[Attribute]:
+    return [
+        attribute(name, Tag.RANGE_OF_INTEGER, IntRange(low, high))
+        for name, low, high in zip(("x-dimension", "y-dimension"), *sizes, strict=True)
     ]
 
 

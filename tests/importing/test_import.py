@@ -137,6 +137,13 @@ def test_a_default_that_the_ppd_lacks_does_not_cost_the_ppd(run, tmp_path):
     assert "a: a default is left out: media" in notes
 
 
+def test_a_default_size_is_read_in_the_ppds_own_words(run, tmp_path):
+    (tmp_path / "ppd").mkdir()
+    (tmp_path / "ppd/a.ppd").write_text(PPD.replace("A4", "B5").replace("595 842", "516 729"))
+    settings, _ = run(section("a", "Option PageSize B5"))
+    assert settings.printers["a"].media == ("jis_b5_182x257mm",)
+
+
 def test_a_uri_that_would_not_load_is_left_out(run):
     settings, notes = run(section("good") + section("bad", uri="lpd://no-queue"))
     assert list(settings.printers) == ["good"]
