@@ -156,6 +156,12 @@ class SnmpAgent:
     host: str
     port: int = 161
     community: str = field(default="public", repr=False)
+    printer: int | str = ""
+    """Which printer is meant, on a host that has several.
+
+    Either its hrDeviceIndex, or the way to it in the Printer MIB's words (prtChannelInformation):
+    "Queue=lp1" or "Port=9101".
+    """
 
 
 class Backend(Protocol):

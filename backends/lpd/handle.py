@@ -37,6 +37,10 @@ class Handle(Struct, frozen=True, omit_defaults=True):
     """It was sent to a daemon that is known to print nothing of an unfinished job."""
     ahead: str = ""
     """Names the job that held up the whole queue when this one was sent, if one did."""
+    banner: bool = False
+    """It asks for a banner page, which CUPS counts into the job's size."""
+    host: str = ""
+    """The host that the daemon lists for it, once `seen` is set."""
 
     def encode(self) -> str:
         return json.encode(self).decode()

@@ -8,7 +8,8 @@ from urllib.parse import unquote, urlsplit
 from backends.protocol import DeviceFacts, SnmpAgent, UriError
 from backends.uri_options import UriOptions
 
-_SHARED = ("contimeout", "timeout", "stall_timeout", "snmp", "snmp_port", "snmp_community")
+_SNMP = ("snmp", "snmp_port", "snmp_community", "snmp_device")
+_SHARED = ("contimeout", "timeout", "stall_timeout", *_SNMP)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +49,7 @@ class DeviceUri:
             raise UriError("a port is a number from 1 to 65535")
         if "#" in uri:
             raise UriError("write a # in a URI as %23")
+        self._scheme = parts.scheme
         self.host = _host(parts.hostname or "")
         self.port = port or default_port
         self.user = unquote(parts.username or "")
@@ -66,8 +68,15 @@ class DeviceUri:
 
     def snmp(self) -> SnmpAgent | None:
         port = self.options.number("snmp_port", 161, 65535)
-        agent = SnmpAgent(self.host, port, self.options.get("snmp_community", "public"))
+        community = self.options.get("snmp_community", "public")
+        agent = SnmpAgent(self.host, port, community, self._snmp_printer())
         return agent if self.flag("snmp", default=True) else None
+
+    def _snmp_printer(self) -> int | str:
+        if "snmp_device" in self.options:
+            return self.options.number("snmp_device", 1, 2**31 - 1)
+        queue = unquote(self.path.strip("/"))
+        return f"Queue={queue}" if self._scheme == "lpd" else f"Port={self.port}"
 
     def flag(self, name: str, *, default: bool) -> bool:
         return self.options.flag(name, default=default)

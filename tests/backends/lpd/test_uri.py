@@ -35,7 +35,7 @@ def test_queues_of_one_device_share_it_and_the_address_shows_no_secret():
     assert one.device == open_backend("lpd://[::1]:515/b").device
     assert one.device != open_backend("lpd://[::1]:516/a").device
     assert one.address == "lpd://[::1]:515/a"
-    assert one.snmp == SnmpAgent("::1", 1161, "s3cret")
+    assert one.snmp == SnmpAgent("::1", 1161, "s3cret", "Queue=a")
 
 
 def test_the_banner_option_sets_the_default_job_sheet():
