@@ -124,8 +124,8 @@ class Exchange:
         except OSError:
             return False
         self.sent_closing_byte = last in (b"\0", b"\1")
-        # Everything was acknowledged, so only BSD lpd's own code undoes that, and no chatter.
-        if last.lstrip(b"\0").startswith(b"\1"):
+        # Everything was acknowledged, so only a daemon's code for "no" undoes that.
+        if last.lstrip(b"\0").startswith((b"\1", b"\2", b"\3")):
             raise self._refused("the job at its end", last.lstrip(b"\0"))
         return True
 

@@ -42,6 +42,7 @@ class Sender:
         self._identified = False
         self._refused_job, self._refusals = 0, 0
         self._takes_smaller = False
+        self._largest_taken = 0
 
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         target, queue = self._target, self._queue
@@ -54,6 +55,8 @@ class Sender:
                 exchange = Exchange(target, line, self.known)
                 exchange.send(handle, layout, self._control(job, handle, layout, line), transfer)
                 settled = self._finish(exchange)
+            if dialect is Dialect.LPRNG and layout.size > self._largest_taken:
+                self._check_size_limit(handle, layout.size)
         except (RefusedError, BackendError) as cause:
             error = self.explain(cause, transfer.stop) if isinstance(cause, RefusedError) else cause
             if exchange and error.failure is not Failure.INTERRUPTED:
@@ -136,6 +139,25 @@ class Sender:
         if real and not settled:
             raise BackendError(Failure.UNCONFIRMED, f"{endpoint} did not end the job's connection.")
         return settled
+
+    def _check_size_limit(self, handle: Handle, size: int) -> None:
+        """LPRng acknowledges a job over its limit, drops it, and says so only in its listing.
+
+        That row may have no owner and no marker, and lasts only until the next job has printed.
+        """
+        try:
+            report = self._queue.read(None, patience=BRIEFLY)
+        except BackendError:
+            return
+        for row in report.rows:
+            nameless = (row.number, row.host) == (handle.number, "unknown")
+            ours = nameless or row.marker == handle.marker
+            if ours and row.fate is Fate.FAILED and " exceeds " in row.name:
+                error = refusal(self._target, "the job", row.name)
+                error.about_job = True
+                raise error
+        if report.dialect:
+            self._largest_taken = size
 
     def _control(
         self, job: Submission, handle: Handle, layout: control.Layout, line: Line

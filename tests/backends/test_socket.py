@@ -1,12 +1,16 @@
 import os
+import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 from threading import Timer
 
 import pytest
 
 from backends import open_backend
-from backends.outcomes import Failure, Fate
+from backends.outcomes import Failure, Fate, Reach
 from backends.protocol import QueueState
+from backends.tcp.busy import Grace
+from backends.tcp.connection import Line
 from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, listed, send
 from tests.peers import wait_for
@@ -137,3 +141,27 @@ def test_nothing_but_a_job_or_a_check_contacts_the_printer(sink):
 
 def test_the_port_is_9100_unless_given():
     assert open_backend("socket://zebra.example/?snmp=no").address == "socket://zebra.example:9100"
+
+
+@pytest.mark.parametrize("waiteof", ["true", "false"])
+def test_a_close_that_crosses_the_job_on_its_way_is_still_a_refusal(waiteof, monkeypatch):
+    with socket.create_server(("127.0.0.1", 0)) as box:
+        write = Line.write
+
+        def closed_just_before(line, data):
+            box.accept()[0].close()
+            write(line, data)
+
+        monkeypatch.setattr(Line, "write", closed_just_before)
+        backend = open_backend(f"socket://127.0.0.1:{box.getsockname()[1]}?waiteof={waiteof}")
+        error = error_of(send, backend)
+    assert (error.failure, error.reach) == (Failure.REFUSED, Reach.NOTHING)
+
+
+def test_a_burst_waits_for_no_grace_until_the_device_has_once_been_busy(monkeypatch):
+    monkeypatch.setattr(time, "monotonic", lambda: 0)
+    grace, waits = Grace(1), []
+    for taken in [*[True] * 5, False, *[True] * 6]:
+        waits.append(grace.seconds())
+        grace.taken() if taken else grace.not_taken()
+    assert waits == [1, 1, 1, 1, 0, 0, 5, 1, 1, 1, 1, 1]

@@ -20,7 +20,7 @@ from gateway.jobs.outcomes import standing
 from gateway.spool import StorageError, within
 from gateway.spool.jobs import Jobs
 from tests.peers import wait_for
-from tests.peers.fake_printers import FakeLpd
+from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.local import delivery
 
 ALWAYS = within(set(Phase))
@@ -230,3 +230,32 @@ def test_exactly_what_a_power_cut_must_not_undo_is_synced(bench, monkeypatch, fa
     bench.printer.jobs.clear()
     bench.look()
     assert phases == synced
+
+
+def test_a_job_is_held_while_it_is_being_converted(bench, monkeypatch):
+    def convert(*_):
+        bench.client.ok("hold-job", job_id=1)
+
+    monkeypatch.setattr(bench.preparer, "needs_conversion", lambda *_: True)
+    monkeypatch.setattr(bench.preparer, "convert", convert)
+    bench.send()
+    assert (bench.job.phase, bench.printer.jobs) == (Phase.HELD, [])
+
+
+def test_a_full_disk_does_not_cut_a_transfer_that_may_be_printing(local, monkeypatch):
+    with SocketSink() as printer:
+        site = local({"office": {"uri": printer.uri()}})
+        spool, settings = site.spool, site.settings
+        site.client().print(bytes(BIG))
+        queue, move, failures = Queue("office", settings, spool), spool.jobs.move, [1]
+
+        def full_at_the_commit(job_id, guard, where, **more):
+            if where.phase == Phase.COMMITTED and failures and failures.pop():
+                disk_error()
+            return move(job_id, guard, where, **more)
+
+        monkeypatch.setattr(spool.jobs, "move", full_at_the_commit)
+        attempt = Attempt(spool, queue, *spool.jobs.claim(1, queue.destination))
+        attempt.run(Preparer(settings, spool), Settler(settings, spool, threading.Event()))
+        assert (failures, printer.transfers, len(printer.printed())) == ([], 1, BIG)
+        assert spool.find.job(1).reasons == "queued-in-device"

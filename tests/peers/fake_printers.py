@@ -217,6 +217,7 @@ class FakeLpd(_Printer):
 
     steps = (*STEPS, "end")
     hang_up = select.POLLRDHUP
+    largest_file = 1 << 62
 
     def __init__(self, port=None, host="127.0.0.1", listing=b"no entries\n"):
         super().__init__(port, host)
@@ -255,6 +256,9 @@ class FakeLpd(_Printer):
             kind = {2: "control", 3: "data"}[header[0]]
             size, name = header[1:].decode().split()
             reach(f"{kind}-header")
+            if int(size) > self.largest_file:
+                client.sendall(b"\2Too large\n")
+                return
             client.sendall(b"\0")
             if kind == "control":
                 job.control = stream.read(int(size)).decode().split("\n")[:-1]

@@ -10,6 +10,7 @@ Each has one queue, "raw", which passes bytes on unchanged.
 """
 
 import os
+import re
 import shutil
 import socket
 import socketserver
@@ -292,10 +293,16 @@ class CupsLpd(Daemon):
 
 
 @contextmanager
-def lpd_daemon(kind, *, allow_host=True):
-    """Run one of KINDS. Without `allow_host`, BSD lpd and LPRng turn 127.0.0.1 away."""
+def lpd_daemon(kind, *, allow_host=True, largest_kib=0):
+    """Run one of KINDS. Without `allow_host`, BSD lpd and LPRng turn 127.0.0.1 away.
+
+    With `largest_kib`, LPRng drops a larger job.
+    """
     with ExitStack() as cleanup:
         daemon = {"bsd": Bsd, "lprng": Lprng, "cups-lpd": CupsLpd}[kind](cleanup, allow_host)
         cleanup.callback(daemon.stop)
+        if largest_kib:
+            printcap = daemon.directory / "etc/printcap"
+            printcap.write_text(re.sub("(?<=mx[#=])0", str(largest_kib), printcap.read_text()))
         daemon.start()
         yield daemon

@@ -6,7 +6,7 @@ import pytest
 
 from backends import open_backend
 from backends.outcomes import Failure, Fate
-from backends.protocol import QueueState
+from backends.protocol import DeviceFacts, QueueState
 from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, fates, job, listed, send
 from tests.peers import wait_for
@@ -204,3 +204,35 @@ def test_a_host_that_is_not_allowed_is_told_so(kind):
         for error in (error_of(backend.check), error_of(send, backend), error_of(listed, backend)):
             assert "does not allow this host" in error.message
             assert "hosts.lpd" in error.cure
+
+
+class Dying(Recorder):
+    """A gateway that is killed just after it has stored the point of no return."""
+
+    def commit(self, handle):
+        self.committed, self.sent_at_commit = handle, self.sent
+        raise CrashError
+
+
+def test_a_real_daemon_is_known_to_spool_and_gets_all_the_data_before_the_commit(daemon):
+    backend = open_backend(daemon.uri())
+    send(backend, b"1")
+    assert backend.known == DeviceFacts(spools=True, confirms=True)
+    with pytest.raises(CrashError):
+        backend.send(job(b"lost"), dying := Dying())
+    assert dying.sent_at_commit == len(b"lost")
+    send(backend, b".")
+    assert sorted(all_printed(daemon)) == sorted(b"1.")
+
+
+def test_a_job_that_cannot_have_passed_the_one_ahead_is_known_never_to_have_arrived(daemon):
+    daemon.hold()
+    backend = open_backend(daemon.uri())
+    send(backend, b".")
+    listed(backend)
+    with pytest.raises(CrashError):
+        backend.send(job(b"lost"), dying := Dying())
+    assert open_backend(daemon.uri()).recover(dying.committed, committed=True) is None
+    assert all_printed(daemon) == b"."
+    after_printing = error_of(open_backend(daemon.uri()).recover, dying.committed, True)
+    assert after_printing.failure is Failure.UNCONFIRMED

@@ -8,7 +8,8 @@ from threading import Event, Timer
 import pytest
 
 from backends import open_backend
-from backends.outcomes import Failure, Fate
+from backends.outcomes import Failure, Fate, Reach
+from backends.protocol import DeviceFacts
 from backends.tcp.connection import Line
 from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, send
@@ -185,3 +186,13 @@ def test_a_refusal_is_read_even_if_a_write_meets_the_hang_up_first(printer, monk
     printer.fail("data-middle", "refuse", words=b"\2Out of disk space\n")
     error = error_of(open_backend(printer.uri()).send, job(DOCUMENT), Recorder())
     assert (error.failure, "Out of disk space" in error.message) == (Failure.REFUSED, True)
+
+
+@pytest.mark.parametrize("listing", [b"no entries\n", b"raw is ready\nno entries\n"])
+def test_a_device_that_only_answers_like_a_daemon_is_not_known_to_spool(printer, listing):
+    printer.listing = listing
+    backend = open_backend(printer.uri())
+    backend.known = DeviceFacts(spools=True)  # A daemon had this address before.
+    printer.fail("data-end", "refuse")
+    error = error_of(send, backend)
+    assert (error.reach, error.spooled, backend.known.spools) == (Reach.WHOLE, False, False)

@@ -54,7 +54,7 @@ TABLE = {
     "POST /console/jobs/2/release": (403, 403, 303, 403, 303),
     "POST /console/jobs/3/reprint": (403, 403, 303, 403, 303),
     "POST /console/jobs/1/cancel": (403, 403, 303, 403, 303),
-    "POST /console/jobs/1/give-up": (403, 403, 403, 403, 303),
+    "POST /console/jobs/2/give-up": (403, 403, 403, 403, 303),
     "POST /console/jobs/4/cancel": (404, 404, 404, 404, 404),
     "POST /logout": (303, 303, 303, 303, 303),
     "POST /login": (403, 403, 403, 403, 403),

@@ -1,0 +1,51 @@
+"""Nothing that happens to the gateway's workers or its disk cuts a transfer short."""
+
+import os
+import signal
+from pathlib import Path
+
+import pytest
+
+from tests.peers import wait_for
+from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
+from tests.peers.gateway import gateway
+
+
+def parent_of(pid):
+    return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
+
+
+@pytest.mark.parametrize(
+    ("event", "gunicorn"), [("SIGHUP", None), ("SIGHUP", "-w 2"), ("a worker dies", None)]
+)
+def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(event, gunicorn):
+    with (
+        SocketSink() as slow,
+        FakeLpd() as other,
+        gateway(slow=slow.uri(), other=other.uri(), gunicorn=gunicorn) as server,
+    ):
+        slow.pause()
+        job_id = server.client("slow").print(bytes(BIG))
+        assert slow.paused.wait(30)
+        first = server.delivery_pid()
+        worker = parent_of(first)
+        if event == "SIGHUP":
+            server.process.send_signal(signal.SIGHUP)
+            os.kill(first, signal.SIGHUP)
+        else:
+            os.kill(worker, signal.SIGKILL)
+
+        def successor():
+            workers = Path(f"/proc/{server.process.pid}/task").glob("*/children")
+            pids = {pid for path in workers for pid in path.read_text().split()} - {str(worker)}
+            tasks = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/children"))
+            return any(path.read_text() for path in tasks)
+
+        wait_for(successor, "another worker to start its delivery process")
+        client = server.client("other")
+        client.wait(client.print(), "completed")
+        slow.resume()
+        assert server.client("slow").wait(job_id, "completed")["reasons"] == ["queued-in-device"]
+        assert (slow.transfers, len(slow.printed())) == (1, BIG)
+        wait_for(lambda: server.delivery_pid() != first, "the new process to take over")
+        client.wait(client.print(), "completed")
