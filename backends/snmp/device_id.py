@@ -10,6 +10,8 @@ _LANGUAGES = (
     ("pclxl", r"(HP)?(ENHANCED)?(PCLXL.*|PCL6.*|PXL)"),
     ("pcl5", r"(HP)?(ENHANCED)?PCL(5.*|EMULATION)?"),
     ("zpl", r"ZPL(2|II)?"),
+    ("tspl", r"TSPL(2|EZ)?"),
+    ("escpos", r"ESC/?POS"),
     ("text", r"TEXT|TXT|ASCII"),
 )
 

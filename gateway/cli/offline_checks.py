@@ -12,6 +12,7 @@ from backends.protocol import Document
 from gateway import convert
 from gateway.convert import ppd
 from gateway.convert.formats import TEXT
+from gateway.convert.languages import LANGUAGES
 from gateway.jobs.ticket import Ticket
 from gateway.settings import PrinterSettings, Settings
 
@@ -24,7 +25,11 @@ class Finding(NamedTuple):
     cure: str = ""
 
 
-_CONVERSION_KEYS = ("duplex", "color", "resolution", "trays", "pjl", "encoding", "text_charset")
+_RARE_KEYS = {key for language in LANGUAGES.values() for key in language.keys}
+_CONVERSION_KEYS = (
+    *("duplex", "color", "resolution", "trays", "pjl", "text_charset", "crop_to_ink"),
+    *sorted(_RARE_KEYS),
+)
 _DEFAULTS = PrinterSettings(uri="")
 _TRIAL = b"Test\n"
 _TRIAL_SECONDS = 60
@@ -128,11 +133,14 @@ def _try_driver(printer: PrinterSettings) -> str:
 
 def _takes_effect(key: str, printer: PrinterSettings) -> bool:
     offer = convert.capabilities(printer)
+    language = None if printer.ppd else LANGUAGES.get(printer.language)
+    if key in _RARE_KEYS:
+        return bool(language and key in language.keys)
     return {
         "duplex": len(offer.sides) > 1,
         "color": "color" in offer.color_modes,
         "trays": len(offer.media_sources) > 1,
-        "resolution": printer.language != "text",
-        "pjl": printer.language not in ("zpl", "text"),
-        "encoding": printer.language == "text",
+        "resolution": bool(offer.resolutions),
+        "pjl": not language or bool(language.pjl_name),
+        "crop_to_ink": offer.page_ranges,
     }.get(key, True)

@@ -1,13 +1,13 @@
 """Turns the documents that clients send into a printer's own language.
 
-`Converter.convert` takes one job. For each document, `formats` recognises what it is, and `routes`
-chooses the steps from that format to the printer's language. A `Plan` holds the job's options, and
-a `Workspace` its temporary files and limits. Outside programs such as Ghostscript and Poppler
-(`engines`), and our own page layout (`worker`), do the heavy work, each in a confined process
-(`sandbox`). `postscript`, `pcl`, `zpl`, `text` and `pjl` finish the output.
+`Converter.convert` takes one job. Every document goes one way (`routes`): `formats` recognises it,
+and our `worker` flattens it, lays it out on sheets, and writes it in one of the `languages`. A
+`Plan` holds the job's options, and a `Workspace` its temporary files, limits and remarks. The
+worker and the outside programs (`engines`) each run in a confined process (`sandbox`,
+`fork_server`). `postscript`, `text` and `pjl` finish the output.
 
 `printer_capabilities` says what a printer can offer with the tools that are installed.
-docs/conversion.md lists the routes.
+docs/conversion.md describes each step.
 """
 
 from gateway.convert.converter import Converted, Converter

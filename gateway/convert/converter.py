@@ -23,15 +23,21 @@ class Converted:
     """Collated copies that are left for the backend to make."""
     pages: int | None
     """The impressions of the whole job, with all its copies."""
+    notes: tuple[str, ...] = ()
+    """What was ignored or substituted."""
+    warnings: tuple[str, ...] = ()
+    """Why the pages may be wrong."""
 
 
 class Converter:
     """Converts jobs. One instance is shared by all threads.
 
-    At most `max_conversions` jobs run outside programs at any one time.
+    At most `max_conversions` jobs run outside programs at any one time. None writes to the last
+    `reserve` bytes of the disk.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, reserve: int = 0) -> None:
+        self._reserve = reserve
         self._settings = settings
         self._slots = Semaphore(settings.max_conversions)
         self._closed = Event()
@@ -56,14 +62,17 @@ class Converter:
         if not printer.converts:
             return Converted(tuple(documents), ticket.copies, None)
         plan = Plan(ticket, printer, printer_capabilities.capabilities(printer), title, user)
-        work = Workspace(
-            self._settings, self._slots, directory, lambda: stop.is_set() or self._closed.is_set()
-        )
+
+        def stopped() -> bool:
+            return stop.is_set() or self._closed.is_set()
+
+        work = Workspace(self._settings, self._slots, directory, stopped, self._reserve)
         keep = []
         try:
             result = self._convert(documents, plan, work)
             keep = [document.content for document in result.documents]
-            return result
+            notes, warnings = (tuple(dict.fromkeys(said)) for said in (work.notes, work.warnings))
+            return replace(result, notes=notes, warnings=warnings)
         finally:
             work.close(keep)
 
@@ -86,6 +95,10 @@ class Converter:
             written += 0 if part.document is document else part.document.size
             work.check_size(written)
             parts.append(part)
+        if plan.ticket.reverse:
+            parts.reverse()
+        if copies > 1 and not plan.ticket.collate and any(part.copies < copies for part in parts):
+            work.note("The copies are collated, although the job asked otherwise.")
         counts = [part.pages for part in parts if part.pages]
         pages = sum(counts) * copies if len(counts) == len(parts) else None
         results = tuple(part.document for part in parts)
@@ -104,13 +117,9 @@ def _separator(plan: Plan) -> bytes | None:
 
     None if this printer's documents cannot be joined into one stream.
     """
-    if plan.printer.ppd:
-        return None
     if pjl.spoken(plan):
         return formats.UEL
-    return {"pcl5": b"\x1bE", "pclxl": formats.UEL, "zpl": b"", "text": b""}.get(
-        plan.printer.language
-    )
+    return plan.language.separator if plan.language else None
 
 
 def _repeated(documents: Sequence[Document], separator: bytes) -> Iterator[bytes]:

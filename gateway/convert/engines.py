@@ -1,21 +1,33 @@
 """Each outside program that conversion uses, and how it is called."""
 
+import pickle
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 
 from gateway.convert import ppd, sandbox
-from gateway.convert.errors import BROKEN, ConversionError
+from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
 from gateway.convert.plan import Plan
 from gateway.convert.sandbox import INPUT, Command, locate
-from gateway.convert.worker import Order
-from gateway.convert.workspace import Workspace
+from gateway.convert.worker import ORDER_FILE, Order, Outcome
+from gateway.convert.workspace import Output, Workspace
 
 _PAGE_SIZE = re.compile(rb"^Page +\d+ size: +([\d.]+) x ([\d.]+) .*\nPage +\d+ rot: +(\d+)$", re.M)
 # PostScript that logs the page count. Given no page, as by a PDF that it cannot open, pdfwrite
 # makes a blank one and reports success.
 _COUNT = r"systemdict begin (\npages: ) print currentpagedevice /PageCount get = flush"
+# PostScript that logs each page at which the document changes its own number of copies. pdfwrite
+# would drop the copies, or with -dDoNumCopies make them uncollated.
+_COPIES = r"""<< /EndPage { exch pop 2 ne dup { //systemdict begin
+    currentpagedevice /NumCopies 2 copy known { get } { pop pop null } ifelse
+    dup null eq { pop userdict /#copies get } if cvi
+    dup //state 0 get ne {
+        (\ncopies: ) print currentpagedevice /PageCount get 1 add =only ( ) print dup = flush
+    } if //state exch 0 exch put
+end } if } bind >> setpagedevice"""
+_MAX_OWN_COPIES = 999
 
 
 def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
@@ -32,11 +44,16 @@ def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
     return sizes
 
 
-def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
-    """Run our layout worker. Returns a PDF of sheets, and the number of sides in one copy."""
-    files = {"order.json": msgspec.json.encode(order)}
-    path, log = work.run(sandbox.python("gateway.convert.worker", files), source)
-    return path, int(re.findall(r"^sides: (\d+)$", log, re.MULTILINE)[-1])
+def lay_out(work: Workspace, source: Path, order: Order, plan: Plan) -> tuple[Path, Outcome]:
+    """Run our worker. Its output is a PDF of sheets, or a bitmap language without its PJL."""
+    command = sandbox.python("gateway.convert.worker", {ORDER_FILE: pickle.dumps((order, plan))})
+    path, log = work.run(command._replace(forked=True), source)
+    outcome = msgspec.json.decode(log.rstrip().rpartition("\n")[2], type=Outcome)
+    for words in outcome.notes:
+        work.note(words)
+    for words in outcome.warnings:
+        work.warn(words)
+    return path, outcome
 
 
 def raster_to_pdf(work: Workspace, raster: Path, content_type: str) -> Path:
@@ -44,56 +61,63 @@ def raster_to_pdf(work: Workspace, raster: Path, content_type: str) -> Path:
     return work.run(Command(arguments, environment={"CONTENT_TYPE": content_type}), raster).path
 
 
-def _ghostscript(work: Workspace, source: Path, device: str, *options: str) -> Path:
-    safe = ["-q", "-dSAFER", "-dBATCH", "-dNOPAUSE", "-sstdout=%stderr", "-sOutputFile=%stdout"]
-    command = Command(
-        [locate("gs"), *safe, f"-sDEVICE={device}", *options, "-f", INPUT, "-c", _COUNT]
-    )
-    path, log = work.run(command, source)
-    if log.endswith("\npages: 0\n"):
-        raise ConversionError(BROKEN, "The document has no pages that can be read.")
-    return path
+class Distilled(NamedTuple):
+    """A PDF from Ghostscript."""
+
+    path: Path
+    copies: tuple[tuple[int, int], ...]
+    """Each page at which the PostScript changed its own number of copies, and that number."""
 
 
-def _paper(plan: Plan) -> tuple[str, str]:
-    return f"-dDEVICEWIDTHPOINTS={plan.sheet[0]:f}", f"-dDEVICEHEIGHTPOINTS={plan.sheet[1]:f}"
+def from_postscript(work: Workspace, source: Path, plan: Plan) -> Distilled:
+    width, height = plan.sheet
+    paper = f"-dDEVICEWIDTHPOINTS={width:f}", f"-dDEVICEHEIGHTPOINTS={height:f}", "-dEPSCrop"
+    path, log = _pdfwrite(work, source, *paper, "-c", f"1 dict begin /state [1] def {_COPIES} end")
+    for font in dict.fromkeys(re.findall(r"Substituting font Courier for (\S{1,60})\.", log)[:4]):
+        work.warn(f"The font {font} is neither in the document nor installed; Courier stands in.")
+    changes = re.findall(r"(?m)^copies: (\d{1,9}) (\d{1,9})$", log)
+    copies = tuple((int(page), max(1, int(count))) for page, count in changes)
+    if any(count > _MAX_OWN_COPIES for _, count in copies):
+        raise ConversionError(
+            UNPRINTABLE, f"The document itself asks for more than {_MAX_OWN_COPIES} copies."
+        )
+    return Distilled(path, copies)
 
 
 def distil(work: Workspace, source: Path, plan: Plan) -> Path:
-    """Rewrite PostScript or PDF as a new PDF, in grey if the job asks for that."""
-    options = ["-dAutoRotatePages=/None", "-dEPSCrop", "-dPreserveAnnots=false", *_paper(plan)]
-    if plan.must_drop_color:
-        # Without colour profiles, a scanned page takes half the time.
-        options += ["-sColorConversionStrategy=Gray", "-dUseFastColor"]
-    return _ghostscript(work, source, "pdfwrite", *options)
+    """Rewrite a PDF of sheets, in grey if the job asks for that."""
+    # Without colour profiles, a scanned page takes half the time.
+    gray = ["-sColorConversionStrategy=Gray", "-dUseFastColor"] if plan.must_drop_color else []
+    return _pdfwrite(work, source, *gray).path
 
 
-def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: Plan) -> Path:
-    """Run pdftops, which centres each page on the sheet, and turns or shrinks it if needed."""
+def _pdfwrite(work: Workspace, source: Path, *options: str) -> Output:
+    safe = ["-dSAFER", "-dBATCH", "-dNOPAUSE", "-sstdout=%stderr", "-sOutputFile=%stdout"]
+    # Left to itself, it would turn pages, and compress bar codes as JPEG.
+    faithful = ["-dAutoRotatePages=/None", "-dPreserveAnnots=false"]
+    for kind in ("Color", "Gray"):
+        faithful += [f"-dAutoFilter{kind}Images=false", f"-d{kind}ImageFilter=/FlateEncode"]
+    arguments = [locate("gs"), *safe, "-sDEVICE=pdfwrite", *faithful, *options]
+    output = work.run(Command([*arguments, "-f", INPUT, "-c", _COUNT]), source)
+    if output.log.endswith("\npages: 0\n"):
+        raise ConversionError(BROKEN, "The document has no pages that can be read.")
+    return output
+
+
+def pdf_to_postscript(
+    work: Workspace, pdf: Path, last_page: int | None, plan: Plan, *, with_cairo: bool = False
+) -> Path:
+    """Write a PDF of sheets as PostScript Level 2, with one of Poppler's two writers."""
     width, height = (str(round(side)) for side in plan.sheet)
-    arguments = [locate("pdftops"), "-level2", "-paperw", width, "-paperh", height]
+    options = ["-level2", "-paperw", width, "-paperh", height, "-noshrink"]
     if last_page:
-        arguments += ["-l", str(last_page)]
+        options += ["-l", str(last_page)]
+    if with_cairo:
+        return work.run(Command([locate("pdftocairo"), "-ps", *options, INPUT, "-"]), pdf).path
     if plan.gray:
         # A page with transparency becomes a bitmap, and this makes it a third of the size.
-        arguments += ["-processcolorformat", "MONO8"]
-    return work.run(Command([*arguments, INPUT, "-"]), pdf).path
-
-
-def render(work: Workspace, sheets: Path, plan: Plan) -> Path:
-    """Render a PDF of sheets as PCL 5, as PCL XL, or as bitmaps for labels."""
-    options = [f"-r{plan.resolution}", *_paper(plan), "-dFIXEDMEDIA"]
-    if plan.printer.language == "zpl":
-        return _ghostscript(work, sheets, "pbmraw", *options)
-    if plan.printer.language == "pcl5":
-        device, tray = "ljet4d" if plan.sides else "ljet4", plan.tray and plan.tray.pcl5
-    else:
-        device, tray = "pxlmono" if plan.gray else "pxlcolor", plan.tray and plan.tray.pclxl
-    if plan.sides:
-        options += [f"-dDuplex={str(plan.duplex).lower()}", f"-dTumble={str(plan.tumble).lower()}"]
-    if tray:
-        options.append(f"-dMediaPosition={tray}")
-    return _ghostscript(work, sheets, device, *options)
+        options += ["-processcolorformat", "MONO8"]
+    return work.run(Command([locate("pdftops"), *options, INPUT, "-"]), pdf).path
 
 
 def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: ppd.Ppd) -> Path:

@@ -14,6 +14,7 @@ PACKAGES = {
     "prlimit": "util-linux",
     "pdftops": "poppler-utils",
     "pdfinfo": "poppler-utils",
+    "pdftocairo": "poppler-utils",
     "gs": "ghostscript",
     "rastertopdf": "cups-filters-core-drivers",
     "bash": "bash",

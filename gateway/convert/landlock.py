@@ -13,10 +13,11 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 
-# From <linux/landlock.h> and <linux/prctl.h>.
+# From <linux/landlock.h>, <linux/capability.h> and <linux/prctl.h>.
 _CREATE_RULESET, _ADD_RULE, _RESTRICT_SELF = 444, 445, 446
 _SET_NO_NEW_PRIVS, _CAP_AMBIENT, _CLEAR_ALL = 38, 47, 4
 _EXECUTE, _WRITE_FILE, _READ_FILE, _TRUNCATE = 1, 2, 4, 1 << 14
+_CAPABILITY_VERSION_3 = 0x20080522
 LIST = 8
 READ = _EXECUTE | _READ_FILE | LIST
 WRITE = (1 << 15) - 1
@@ -63,6 +64,11 @@ def confine_thread(paths: Mapping[str, int]) -> None:
         _call("syscall", _RESTRICT_SELF, ruleset, 0)
     finally:
         os.close(ruleset)
+
+
+def drop_capabilities() -> None:
+    """Give up all capabilities. A process that is forked, and runs no new program, keeps them."""
+    _call("capset", struct.pack("2I", _CAPABILITY_VERSION_3, 0), bytes(24))
 
 
 def _allow(ruleset: int, path: str, access: int) -> None:

@@ -1,4 +1,4 @@
-"""Each printer language's names for trays and paper, and its usual sizes and resolutions."""
+"""The names of trays and paper sizes in PJL, PostScript and PCL."""
 
 from typing import NamedTuple
 
@@ -43,17 +43,6 @@ PJL_PAPERS = {
         "ledger",
     )
 }
-
-_SHEETS = tuple(SHORT_NAMES[name] for name in ("a4", "letter", "legal", "a5"))
-
-
-def usual_media(language: str) -> tuple[str, ...]:
-    return (SHORT_NAMES["4x6"],) if language == "zpl" else _SHEETS
-
-
-def usual_resolutions(language: str) -> tuple[int, ...]:
-    # Ghostscript's PCL 5 is a bitmap of the page, and at 600 dpi that overflows an old printer.
-    return {"zpl": (203,), "pcl5": (300, 600), "text": ()}.get(language, (600, 300))
 
 
 def points(media: str) -> tuple[float, float]:

@@ -2,22 +2,31 @@
 
 from collections.abc import Iterable, Iterator
 
-from backends.text import tidy
+from backends.text import fold_accents, tidy
 from gateway.convert.formats import UEL, Source
 from gateway.convert.paper import PJL_PAPERS
 from gateway.convert.plan import Plan
 
-_NAMES = {"postscript": b"POSTSCRIPT", "pdf": b"PDF", "pcl5": b"PCL", "pclxl": b"PCLXL"}
+_PLAINER = str.maketrans(
+    dict.fromkeys('"\u2018\u2019\u201a\u201c\u201d\u201e\xab\xbb', "'")
+    | dict.fromkeys("\u2010\u2012\u2013\u2014\u2212", "-")
+    | dict(zip("ßæÆœŒ", ("ss", "ae", "AE", "oe", "OE"), strict=True))
+    | dict(zip("øØłŁđĐ", "oOlLdD", strict=True))
+)
 
 
 def spoken(plan: Plan) -> bool:
     """Whether this printer's jobs are wrapped in PJL."""
-    return plan.printer.pjl and plan.printer.language in _NAMES
+    return bool(plan.printer.pjl and plan.language and plan.language.pjl_name)
 
 
 def quotable(text: str) -> str:
-    """Make text fit for a PJL string, which has no escapes. Printers show up to 80 characters."""
-    return tidy(text, 80).replace('"', "'")
+    """Make text fit for a PJL string, which has no escapes. Printers show up to 80 characters.
+
+    Some printers abort a job whose name is not ASCII.
+    """
+    plain = fold_accents(tidy(text, 400)).translate(_PLAINER)
+    return plain.encode("ascii", "replace")[:80].decode().strip()
 
 
 def settings(plan: Plan, *, defaults: bool) -> bytes:
@@ -44,14 +53,16 @@ def settings(plan: Plan, *, defaults: bool) -> bytes:
 
 def frame(body: Iterable[bytes], plan: Plan, options: bytes) -> Iterator[bytes]:
     """Wrap `body` in a PJL job with these `options`, if the printer takes PJL."""
-    enter = b"@PJL ENTER LANGUAGE=%s\r\n" % _NAMES[plan.printer.language]
+    language = plan.language
+    assert language
+    enter = f"@PJL ENTER LANGUAGE={language.pjl_name}\r\n".encode()
     if spoken(plan):
         name, user = quotable(plan.title).encode(), quotable(plan.user).encode()
         yield b'%s@PJL JOB NAME="%s"\r\n@PJL SET USERNAME="%s"\r\n' % (UEL, name, user)
         yield options + enter
         yield from body
         yield b"%s@PJL EOJ\r\n%s" % (UEL, UEL)
-    elif plan.printer.language == "pclxl":
+    elif language.needs_pjl:
         # Even with PJL turned off: a printer enters PCL XL only by this command.
         yield UEL + enter
         yield from body

@@ -5,9 +5,14 @@ from dataclasses import dataclass
 from backends.capabilities import Capabilities
 from gateway.convert import paper
 from gateway.convert.formats import JPEG, PDF, PNG, PWG, TEXT, URF
+from gateway.convert.languages import LANGUAGES, Language
 from gateway.convert.worker import LANDSCAPES, PORTRAIT, Order
 from gateway.jobs.ticket import Ticket
+from gateway.settings.media import media_size
 from gateway.settings.model import PrinterSettings
+
+_LONGEST_TEXT = 2500 * 72 / 25.4
+"""Text on a roll starts a new page after this many points."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,12 +26,40 @@ class Plan:
     user: str
 
     @property
+    def language(self) -> Language | None:
+        """The language that the gateway writes, or None if a PPD's driver does that."""
+        return None if self.printer.ppd else LANGUAGES.get(self.printer.language)
+
+    @property
     def media(self) -> str:
         return self.ticket.media or self.offer.media[0]
 
     @property
     def sheet(self) -> tuple[float, float]:
-        return paper.points(self.media)
+        """The paper's size in points. Of a receipt's width, only what the head covers."""
+        width, height = paper.points(self.media)
+        if self.language and self.language.printable_width:
+            dots = self.language.printable_width(media_size(self.media)[0]) / 2540 * self.resolution
+            width = max(1, round(dots / 8)) * 8 * 72 / self.resolution
+        return width, height
+
+    @property
+    def dots(self) -> tuple[int, int]:
+        """The sheet's size in the printer's dots."""
+        width, height = (round(side * self.resolution / 72) for side in self.sheet)
+        return width, height
+
+    @property
+    def roll(self) -> bool:
+        """Whether the paper has no fixed length, so that each page takes what it needs."""
+        return bool(self.language and self.language.is_roll(self.printer))
+
+    @property
+    def margins(self) -> tuple[float, float, float, float]:
+        """The left, bottom, right and top edges of `sheet` that cannot be printed, in points."""
+        edges = (0, 0, 0, 0) if self.roll else self.offer.margins(self.media)
+        left, bottom, right, top = (edge * 72 / 2540 for edge in edges)
+        return left, bottom, right, top
 
     @property
     def resolution(self) -> int:
@@ -78,8 +111,13 @@ class Plan:
         turned = raster or (landscape and ticket.orientation in LANDSCAPES)
         return Order(
             format=document_format if document_format in (TEXT, JPEG, PNG) else PDF,
-            sheet=self.sheet,
-            margin=self.offer.margin * 72 / 2540,
+            sheet=(self.sheet[0], _LONGEST_TEXT) if self.roll else self.sheet,
+            margin=max(self.margins),
+            margins=self.margins,
+            roll=self.roll,
+            crop_to_ink=self.printer.crop_to_ink,
+            bitmap=bool(self.language and self.language.write_bitmaps),
+            ticket=ticket,
             resolution=self.resolution,
             gray=self.gray,
             gray_raster=raster and self.must_drop_color,

@@ -1,13 +1,16 @@
 """What a printer can offer when this host converts for it, and checks of its settings."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 from msgspec.structs import replace
 
-from backends.capabilities import Capabilities
+from backends.capabilities import Capabilities, Margins, SizeRange
 from gateway.convert import installed, paper, ppd, text
 from gateway.convert.errors import UNSUPPORTED, ConversionError
-from gateway.convert.formats import AUTO, JPEG, NATIVE, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF
+from gateway.convert.formats import AUTO, JPEG, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF
+from gateway.convert.languages import LANGUAGES, Language
+from gateway.settings.errors import shown, suggestion
+from gateway.settings.media import media_size
 from gateway.settings.model import PrinterSettings
 
 _SANDBOX = ("setpriv", "prlimit")
@@ -20,8 +23,11 @@ _READERS = {
     URF: ("rastertopdf",),
     TEXT: (installed.PANGO,),
 }
-_WRITERS = {"postscript": ("pdftops",), "pdf": ()}
-_PCL_RESOLUTIONS = {"pcl5": (75, 100, 150, 300, 600), "pclxl": (150, 300, 600, 1200)}
+_FLATTENING = ("pdfinfo", "pdftocairo")
+_OTHER_NAMES = {"pcl6": "pclxl", "pxl": "pclxl", "pcl": "pcl5", "ps": "postscript"}
+_CUSTOM_SHEETS = SizeRange((2500, 2500), (111_800, 500_000))
+_CUSTOM_LABELS = SizeRange((500, 500), (22_000, 250_000))
+_UNKNOWN = Language(title="Raw", format=AUTO)
 _SIDES = ("one-sided", "two-sided-long-edge", "two-sided-short-edge")
 _PAGES = Capabilities(
     qualities=(4,),
@@ -36,7 +42,8 @@ _PAGES = Capabilities(
 def native_format(printer: PrinterSettings) -> str | None:
     if printer.language == "raw" and printer.ppd and ppd.load(printer.ppd).postscript:
         return POSTSCRIPT
-    return NATIVE.get(printer.language)
+    language = LANGUAGES.get(printer.language)
+    return language.format if language else None
 
 
 def _needs(printer: PrinterSettings) -> dict[str, tuple[str, ...]]:
@@ -45,11 +52,11 @@ def _needs(printer: PrinterSettings) -> dict[str, tuple[str, ...]]:
         writers = ppd.tools(printer)
         if ppd.load(printer.ppd).text_only:
             return {TEXT: (*_SANDBOX, *writers)}
-    elif printer.language in ("raw", "text"):
-        return {}
+    elif (language := LANGUAGES.get(printer.language)) and language.takes_pages:
+        writers = language.tools
     else:
-        writers = _WRITERS.get(printer.language, ("gs",))
-    return {name: (*_SANDBOX, "pdfinfo", *writers, *own) for name, own in _READERS.items()}
+        return {}
+    return {name: (*_SANDBOX, *_FLATTENING, *writers, *own) for name, own in _READERS.items()}
 
 
 def capabilities(printer: PrinterSettings) -> Capabilities:
@@ -67,20 +74,45 @@ def capabilities(printer: PrinterSettings) -> Capabilities:
 
 
 def _usual(base: Capabilities, printer: PrinterSettings) -> Capabilities:
-    language = printer.language
+    language = LANGUAGES.get(printer.language, _UNKNOWN)
     # A PDF cannot select a tray or duplex, so a PDF printer offers those only through PJL.
-    has_options = language in ("postscript", "pcl5", "pclxl") or (language == "pdf" and printer.pjl)
-    media = printer.media or paper.usual_media(language)
-    resolutions = printer.resolution or paper.usual_resolutions(language)
+    has_options = language.selects_paper_path or bool(language.pjl_name and printer.pjl)
+    media = printer.media or language.media
+    resolutions = printer.resolution or language.resolutions
+    if PDF in base.formats and not (language.papers or language.printable_width):
+        base = replace(base, custom_sizes=_CUSTOM_LABELS if language.thermal else _CUSTOM_SHEETS)
+    if language.printable_width:
+        base = _receipt_paper(base, media, language.printable_width)
+    if language.is_roll(printer):
+        base = replace(base, number_up=base.number_up[:1])
     return replace(
         base,
-        media=media[:1] if language == "text" else media,
-        margin=0 if language == "zpl" else 423,
+        media=media if language.takes_pages else media[:1],
+        margin=language.margin,
         media_sources=_unique(["auto", *(printer.trays if has_options else ())]),
-        media_types=("labels" if language == "zpl" else "stationery",),
+        media_types=(language.media_type,),
         sides=_SIDES if printer.duplex and has_options else _SIDES[:1],
-        color_modes=_color_modes(printer.color and language in ("postscript", "pdf", "pclxl")),
+        color_modes=_color_modes(printer.color and language.color),
         resolutions=resolutions if has_options else resolutions[:1],
+    )
+
+
+def _receipt_paper(
+    base: Capabilities, media: Sequence[str], printable_width: Callable[[int], int]
+) -> Capabilities:
+    """Add each roll's side margins, and custom sizes of any length up to the default's width."""
+
+    def margins(name: str) -> Margins:
+        width = media_size(name)[0]
+        side = (width - printable_width(width)) // 2
+        return Margins(side, 0, side, 0)
+
+    largest = media_size(media[0])[0], _CUSTOM_LABELS.largest[1]
+    return replace(
+        base,
+        media_margins=tuple((name, margins(name)) for name in media),
+        custom_sizes=SizeRange((2500, 500), largest) if PDF in base.formats else None,
+        custom_margins=margins(media[0]),
     )
 
 
@@ -146,6 +178,7 @@ def _package(tool: str) -> str:
 
 def check_printer(printer: PrinterSettings) -> None:
     """Raise ValueError for a setting that cannot work. The message begins with its key."""
+    _check_language(printer.language)
     for key in ("encoding", "text_charset"):
         if not text.is_charset(name := getattr(printer, key)):
             raise ValueError(f"{key}: {name!r} is not a known character set, such as cp850")
@@ -153,11 +186,21 @@ def check_printer(printer: PrinterSettings) -> None:
         ppd.check_settings(printer)
     elif printer.converts:
         _check("trays", printer.trays, ["auto", *paper.TRAYS], printer.language)
-        if allowed := _PCL_RESOLUTIONS.get(printer.language):
-            _check("resolution", printer.resolution, allowed, printer.language)
-            _check("media", printer.media, paper.PJL_PAPERS, printer.language)
+        language = LANGUAGES[printer.language]
+        if language.only_resolutions:
+            _check("resolution", printer.resolution, language.only_resolutions, printer.language)
+        if language.papers:
+            _check("media", printer.media, language.papers, printer.language)
+        if "darkness" in language.keys and (printer.darkness or 0) > language.darkest:
+            raise ValueError(f"darkness: {printer.language} takes 0 to {language.darkest}")
         if bad := [dpi for dpi in printer.resolution if not 72 <= dpi <= 2400]:
             raise ValueError(f"resolution: {bad[0]} is not between 72 and 2400 dots per inch")
+
+
+def _check_language(name: str) -> None:
+    if name not in (names := ["raw", *LANGUAGES]):
+        hint = suggestion(_OTHER_NAMES.get(name, name), names)
+        raise ValueError(f"language: {shown(name)} is not one of {', '.join(names)}{hint}")
 
 
 def _check(key: str, values: Iterable[object], allowed: Iterable[object], owner: str) -> None:

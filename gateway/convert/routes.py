@@ -1,6 +1,10 @@
-"""The steps from each format to each printer language. Each option is applied by one step."""
+"""One document's way to the printer: recognise, flatten, lay out, write.
 
-from collections.abc import Iterable
+A document that the printer speaks is passed on. Any other becomes a PDF, text or image file, from
+which the worker makes sheets. It writes a bitmap language itself, and the rest is written here.
+"""
+
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,19 +14,17 @@ from backends.protocol import Document
 from gateway.convert import (
     engines,
     formats,
-    pcl,
     pjl,
     postscript,
     ppd,
     printer_capabilities,
     raster,
     text,
-    zpl,
 )
 from gateway.convert.errors import UNPRINTABLE, ConversionError
-from gateway.convert.formats import JPEG, PDF, PNG, POSTSCRIPT, PWG, TEXT, URF, Source
+from gateway.convert.formats import PDF, POSTSCRIPT, PWG, TEXT, URF
 from gateway.convert.plan import Plan
-from gateway.convert.worker import Order
+from gateway.convert.worker import PORTRAIT, Order, Outcome
 from gateway.convert.workspace import Workspace
 
 _MAX_RENDERED_COPIES = 10
@@ -68,41 +70,46 @@ class Route:
             return self._for_driver(ppd.load(plan.printer.ppd))
         if self._native == POSTSCRIPT:
             return self._for_postscript()
-        if self._native == PDF:
-            sheets, pages = self._sheets(self._copies)
-            return self._framed(_without_pjl(sheets).blocks(), pages, self._copies)
-        sheets, pages = self._sheets(1)
-        rendered = engines.render(self._work, sheets, plan)
-        if self._native == formats.ZPL:
-            return self._part(zpl.labels(rendered), pages)
-        return self._framed(pcl.mended(_without_pjl(rendered).blocks(), plan), pages)
+        output, outcome = self._laid_out(self._copies)
+        if outcome.unchanged:
+            return self._with_options(outcome.sides)
+        return self._framed(_blocks(output), outcome.sides, outcome.copies)
 
     def _pass_through(self) -> Part | None:
         """Pass on a document that is already in the printer's language, adding only options.
 
-        Returns None if the job's options, or the document itself, call for a full conversion.
+        Returns None if the job's options, or the document itself, call for a full conversion. For
+        a PDF, only the worker can tell.
         """
-        source, plan, pages = self._source, self._plan, None
-        order = self._order()
+        source, plan, order = self._source, self._plan, self._order()
         if PDF not in plan.offer.formats or source.format not in (PDF, POSTSCRIPT):
-            if order.ranges or order.number_up > 1:
-                raise ConversionError(
-                    UNPRINTABLE,
-                    "The document is in the printer's own language, so its pages cannot be "
-                    "chosen or rearranged. Send it without page-ranges and number-up, or as PDF.",
-                )
-        elif order.rearranges or plan.must_drop_color:
+            self._check_options(order)
+        elif (
+            source.format == PDF
+            or order.rearranges
+            or plan.must_drop_color
+            or postscript.lacks_a_page(source)
+            or postscript.wants_other_paper(source, plan)
+        ):
             return None
-        elif source.format == PDF:
-            if self._copies > 1 or plan.printer.ppd:
-                return None
-            sizes = engines.page_sizes(self._work, self._work.stage(source))
-            if plan.ticket.media and not all(map(plan.fits_either_way, sizes)):
-                return None
-            pages = len(sizes)
-        elif postscript.lacks_a_page(source) or postscript.wants_other_paper(source, plan):
-            return None
-        return self._with_options(pages)
+        return self._with_options(None)
+
+    def _check_options(self, order: Order) -> None:
+        """Refuse or note the options that a document cannot obey if it is passed on."""
+        ticket = order.ticket
+        if order.ranges or order.number_up > 1 or ticket.page_set:
+            raise ConversionError(
+                UNPRINTABLE,
+                "The document is in the printer's own language, so its pages cannot be chosen or "
+                "rearranged. Send it without page-ranges, page-set and number-up, or as PDF.",
+            )
+        ignored = {
+            "orientation-requested": order.orientation != PORTRAIT or order.overrides,
+            "print-scaling": order.scaling in ("fit", "fill"),
+            "outputorder": ticket.reverse,
+        }
+        if names := ", ".join(name for name, asked in ignored.items() if asked):
+            self._work.note(f"Ignored, as the document is in the printer's own language: {names}.")
 
     def _with_options(self, pages: int | None) -> Part:
         source, plan = self._source, self._plan
@@ -125,58 +132,48 @@ class Route:
         # A finisher would staple all the copies of one file together.
         apart = self._copies > _MAX_RENDERED_COPIES or set(self._plan.ticket.finishings) - {3}
         copies = 1 if apart else self._copies
-        sheets, pages = self._sheets(copies)
+        sheets, outcome = self._laid_out(copies)
         driven = engines.drive(self._work, sheets, PDF, self._plan, driver)
-        return Part(self._document(driven), pages, copies)
+        return Part(self._document(driven), outcome.sides, copies)
 
     def _for_postscript(self) -> Part:
         work, plan = self._work, self._plan
-        pdf, last_page = self._readable()
-        order = replace(self._order(), last_page=last_page)
-        # pdftops fits pages to the sheet as print-scaling=auto asks, which saves a process.
-        if order.format != PDF or order.rearranges or order.scaling == "none":
-            if self._source.format == PDF:
-                self._require_intact(pdf)
-            pdf, last_page = engines.lay_out(work, pdf, order)
-        program = engines.pdf_to_postscript(work, pdf, last_page, plan)
+        sheets, outcome = self._laid_out(1 if plan.ticket.collate else self._copies)
+        program = engines.pdf_to_postscript(
+            work, sheets, None, plan, with_cairo=outcome.needs_cairo
+        )
         outline = postscript.outline(program, work.check)
-        copies = self._copies if work.can_copy(outline.size, self._copies) else 1
-        return self._framed(postscript.finish(outline, plan, copies), outline.pages, copies)
+        wanted = self._copies // outcome.copies
+        repeats = wanted if work.can_copy(outline.size, wanted) else 1
+        body = postscript.finish(outline, plan, repeats)
+        return self._framed(body, outcome.sides, outcome.copies * repeats)
 
-    def _sheets(self, copies: int) -> tuple[Path, int]:
-        """Return a PDF whose pages are the sides to print, and the number of sides in one copy."""
-        pdf, last_page = self._readable()
-        order = replace(self._order(), last_page=last_page, copies=copies)
-        if order.format == PDF and not last_page:
-            sizes = engines.page_sizes(self._work, pdf)
-            if all(map(self._plan.fits, sizes)) and not order.rearranges and copies == 1:
-                return pdf, len(sizes)
-        return engines.lay_out(self._work, pdf, order)
-
-    def _readable(self) -> tuple[Path, int | None]:
-        """Return the document as a PDF, text or image file, which the layout worker can read.
-
-        The second value is the document's last page, if the file has extra pages after it.
-        """
+    def _laid_out(self, copies: int) -> tuple[Path, Outcome]:
+        """Return the worker's output. It holds these `copies` or just one; the Outcome says."""
         work, plan, kind = self._work, self._plan, self._source.format
-        if kind == TEXT:
-            return work.write(piece.encode() for piece in self._text()), None
-        if kind in (PWG, URF):
-            return raster.to_pdf(work, self._source)
-        path = work.stage(self._source)
-        to_gray = plan.must_drop_color and self._native != formats.PCLXL and kind not in (JPEG, PNG)
-        if to_gray and kind == PDF:
-            self._require_intact(path)
-        if to_gray or kind == POSTSCRIPT:
-            path = engines.distil(work, path, plan)
-        return path, None
+        order = replace(self._order(), copies=copies)
+        if kind == self._native == PDF and not plan.printer.ppd:
+            as_it_is = not (order.rearranges or plan.must_drop_color or copies > 1)
+            order = replace(order, may_pass=as_it_is)
+        output, outcome = engines.lay_out(work, *self._readable(order), plan)
+        if plan.must_drop_color and kind in (PDF, POSTSCRIPT) and not order.bitmap:
+            output = engines.distil(work, output, plan)
+        return output, outcome
 
-    def _require_intact(self, pdf: Path) -> None:
-        """Raise ConversionError if Poppler cannot read the PDF.
-
-        Poppler decides this on every route. Other engines would print whatever part they can find.
-        """
-        engines.page_sizes(self._work, pdf)
+    def _readable(self, order: Order) -> tuple[Path, Order]:
+        """Return the document as a PDF, text or image file, and the order for that file."""
+        work, source = self._work, self._source
+        if source.format == TEXT:
+            return work.write(piece.encode() for piece in self._text()), order
+        if source.format in (PWG, URF):
+            pdf, pages = raster.to_pdf(work, source)
+            return pdf, replace(order, last_page=pages)
+        if source.format != POSTSCRIPT:
+            return work.stage(source), order
+        pdf, changes = engines.from_postscript(work, work.stage(source), self._plan)
+        if len(changes) == 1 and changes[0][0] == 1:
+            return pdf, replace(order, own_copies=changes[0][1])
+        return pdf, replace(order, own_page_copies=changes)
 
     def _order(self) -> Order:
         source = self._source
@@ -198,6 +195,7 @@ class Route:
         return Document(self._source.document.name, kind, path.stat().st_size, path)
 
 
-def _without_pjl(path: Path) -> Source:
-    """Return an engine's output as a Source, which skips any PJL that the engine put around it."""
-    return formats.identify(Document("", formats.AUTO, path.stat().st_size, path))
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        while block := file.read(formats.BLOCK):
+            yield block

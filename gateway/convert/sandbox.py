@@ -4,6 +4,7 @@ import fcntl
 import math
 import os
 import pwd
+import resource
 import select
 import signal
 import subprocess
@@ -15,7 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from gateway.convert import installed, landlock
+from gateway.convert import fork_server, installed, landlock
 from gateway.convert.errors import ABORTED, ConversionError
 
 # The state folder is closed to `nobody`, so a converter reaches its own files through /proc.
@@ -54,7 +55,7 @@ class Command(NamedTuple):
     """A converter to run, with the files, environment and access that it needs.
 
     A command that begins with `sys.executable` is not switched to `nobody`, who may be unable to
-    read the interpreter. It must give up root by itself, as soon as it has loaded its modules.
+    read the interpreter. It must be `forked`, or give up root by itself.
     """
 
     arguments: Sequence[str]
@@ -63,6 +64,8 @@ class Command(NamedTuple):
     environment: Mapping[str, str] = {}
     access: Mapping[str, int] = {}
     """Landlock rights beyond the usual ones."""
+    forked: bool = False
+    """Whether the arguments start a `fork_server`, whose child is the converter."""
 
 
 @cache
@@ -95,7 +98,8 @@ def python(module: str, files: Mapping[str, bytes]) -> Command:
     return Command(
         [sys.executable, "-PB", "-m", module],
         files,
-        {"PYTHONPATH": os.pathsep.join([*libraries, str(_PACKAGE_ROOT)])},
+        # This very gateway comes first, should another be installed too.
+        {"PYTHONPATH": os.pathsep.join([str(_PACKAGE_ROOT), *libraries])},
         {str(_PACKAGE_ROOT): landlock.LIST} | dict.fromkeys(readable, landlock.READ),
     )
 
@@ -112,35 +116,86 @@ def run(
 
     `check` is called twenty times a second, and raises to end the run.
     """
-    arguments = [*_launcher(command, limits), *command.arguments]
     _prepare_scratch(scratch, command.files)
-    paths = _paths(command, source, scratch)
-    with source.open("rb") as stdin, target.open("wb") as stdout, _lifeline() as lifeline:
+    start = _forked if command.forked else _spawned
+    reader, writer = os.pipe()
+    with (
+        os.fdopen(reader, "rb", 0) as log,
+        os.fdopen(writer, "wb", 0) as stderr,
+        source.open("rb") as stdin,
+        target.open("wb") as stdout,
+        _lifeline() as lifeline,
+    ):
+        descriptors = stdin.fileno(), stdout.fileno(), writer, lifeline
+        process = start(command, scratch, _paths(command, source, scratch), limits, descriptors)
+        try:
+            stderr.close()
+            fcntl.fcntl(lifeline, fcntl.F_SETOWN, -process.pid)
+            words = _watch(process, log.fileno(), check)
+        finally:
+            status = process.end()
+    return status, words
 
-        def start() -> subprocess.Popen[bytes]:
-            landlock.confine_thread(paths)
-            return subprocess.Popen(
-                arguments,
-                stdin=stdin,
-                stdout=stdout,
-                stderr=subprocess.PIPE,
-                pass_fds=[lifeline],
-                cwd=scratch,
-                env=_ENVIRONMENT | dict(command.environment),
-                start_new_session=True,
-            )
 
-        # Confinement cannot be undone, so it gets a thread that ends at once.
-        with ThreadPoolExecutor(1, "converter") as thread:
-            process = thread.submit(start).result()
-        with process:
-            try:
-                fcntl.fcntl(lifeline, fcntl.F_SETOWN, -process.pid)
-                log = _watch(process, check)
-            finally:
-                with suppress(ProcessLookupError):
-                    os.killpg(process.pid, signal.SIGKILL)
-    return process.returncode, log
+class _Program:
+    """An outside program that is running as a converter."""
+
+    def __init__(self, process: subprocess.Popen[bytes]) -> None:
+        self._process = process
+        self.pid = process.pid
+
+    def has_exited(self) -> bool:
+        # It is left unreaped, so that its group id cannot be reused before we kill the group.
+        return bool(os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT))
+
+    def end(self) -> int:
+        """Kill what is left of it, and return its exit status."""
+        with suppress(ProcessLookupError):
+            os.killpg(self.pid, signal.SIGKILL)
+        return self._process.wait()
+
+
+def _spawned(
+    command: Command, scratch: Path, paths: dict[str, int], limits: Limits, files: Sequence[int]
+) -> _Program:
+    arguments = [*_launcher(command, limits), *command.arguments]
+    stdin, stdout, stderr, lifeline = files
+
+    def start() -> subprocess.Popen[bytes]:
+        landlock.confine_thread(paths)
+        return subprocess.Popen(
+            arguments,
+            stdin=stdin,
+            stdout=stdout,
+            stderr=stderr,
+            pass_fds=[lifeline],
+            cwd=scratch,
+            env=_ENVIRONMENT | dict(command.environment),
+            start_new_session=True,
+        )
+
+    # Confinement cannot be undone, so it gets a thread that ends at once.
+    with ThreadPoolExecutor(1, "converter") as thread:
+        return _Program(thread.submit(start).result())
+
+
+def _forked(
+    command: Command, scratch: Path, paths: dict[str, int], limits: Limits, files: Sequence[int]
+) -> fork_server.Child:
+    values = {
+        resource.RLIMIT_AS: limits.memory,
+        resource.RLIMIT_FSIZE: limits.file_size,
+        resource.RLIMIT_CPU: _cpu_seconds(limits),
+        resource.RLIMIT_CORE: 0,
+    }
+    request = fork_server.Start(str(scratch.absolute()), paths, values, other_user())
+    environment = _ENVIRONMENT | dict(command.environment)
+    return fork_server.start(command.arguments, environment, request, files)
+
+
+def _cpu_seconds(limits: Limits) -> int:
+    """The time limit is enforced by `check`. This is a fallback in case the gateway is frozen."""
+    return math.ceil(limits.seconds) * (os.cpu_count() or 1) + 1
 
 
 def _launcher(command: Command, limits: Limits) -> list[str]:
@@ -149,8 +204,7 @@ def _launcher(command: Command, limits: Limits) -> list[str]:
     Each of these programs execs the next, so there is only one process.
     """
     launcher = [locate("prlimit"), f"--as={limits.memory}", f"--fsize={limits.file_size}"]
-    # `check` enforces the time limit. The CPU limit is a fallback in case the gateway is frozen.
-    launcher += [f"--cpu={math.ceil(limits.seconds) * (os.cpu_count() or 1) + 1}", "--core=0"]
+    launcher += [f"--cpu={_cpu_seconds(limits)}", "--core=0"]
     if (user := other_user()) and command.arguments[0] != sys.executable:
         launcher += [locate("setpriv"), f"--reuid={user[0]}", f"--regid={user[1]}"]
         launcher += ["--clear-groups"]
@@ -202,22 +256,18 @@ def _lifeline() -> Iterator[int]:
         os.close(ours)
 
 
-def _watch(process: subprocess.Popen[bytes], check: Callable[[], None]) -> str:
-    """Wait for the process to exit, and return the end of its log.
-
-    The process is left unreaped, so that its group id cannot be reused before we kill the group.
-    """
-    assert process.stderr
+def _watch(process: _Program | fork_server.Child, stderr: int, check: Callable[[], None]) -> str:
+    """Wait for the process to exit, and return the end of its log."""
     poller = select.poll()
-    poller.register(process.stderr, select.POLLIN)
+    poller.register(stderr, select.POLLIN)
     log, pause = b"", 50
     while True:
         check()
         if not poller.poll(pause):
-            if os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT):
+            if process.has_exited():
                 return log.decode(errors="replace")
-        elif block := os.read(process.stderr.fileno(), 65536):
+        elif block := os.read(stderr, 65536):
             log = (log + block)[-_LOG_SIZE:]
         else:
-            poller.unregister(process.stderr)
+            poller.unregister(stderr)
             pause = 1

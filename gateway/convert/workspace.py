@@ -28,6 +28,7 @@ _VERDICT = re.compile(rf"^({BROKEN}|{LOCKED}|{UNPRINTABLE}|{ABORTED}): (.+)", re
 _LAUNCH_FAILURE = re.compile(r"^(setpriv|prlimit): .*", re.MULTILINE)
 _NEARLY_FULL = 2**16
 _MAX_COPIED = 2**28
+_MAX_REMARK = 400
 
 
 class Output(NamedTuple):
@@ -40,12 +41,21 @@ class Output(NamedTuple):
 class Workspace:
     """One job's temporary files during conversion.
 
-    It runs the job's converters, and enforces the limits on time, memory and output.
+    It runs the job's converters, and enforces the limits on time, memory and output. It leaves
+    `reserve` bytes of the disk free, and collects remarks for the job's timeline.
     """
 
     def __init__(
-        self, settings: Settings, slots: Semaphore, directory: Path, stopped: Callable[[], bool]
+        self,
+        settings: Settings,
+        slots: Semaphore,
+        directory: Path,
+        stopped: Callable[[], bool],
+        reserve: int = 0,
     ) -> None:
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+        self._reserve = reserve
         self._settings = settings
         self._slots = slots
         self._has_slot = False
@@ -61,6 +71,14 @@ class Workspace:
         for path in set(self._files).difference(keep):
             path.unlink(missing_ok=True)
 
+    def note(self, words: str) -> None:
+        """Tell the job's timeline that something was ignored or substituted."""
+        self.notes.append(tidy(words, _MAX_REMARK))
+
+    def warn(self, words: str) -> None:
+        """Say that the page may be wrong. The job then ends with a warning."""
+        self.warnings.append(tidy(words, _MAX_REMARK))
+
     def check(self) -> None:
         """Raise if the conversion has been stopped or has run out of time."""
         self._check_stop()
@@ -72,10 +90,16 @@ class Workspace:
 
     def write(self, blocks: Iterable[bytes]) -> Path:
         path, size = self._new_file(), 0
+        room = self._room()
         with path.open("wb") as file:
             for block in blocks:
                 self.check()
                 self.check_size(size := size + len(block))
+                # Others write to the disk too, so look again after each megabyte.
+                if size >> 20 != (size - len(block)) >> 20:
+                    room = size - len(block) + self._room()
+                if size > room:
+                    raise self._disk_full()
                 file.write(block)
         return path
 
@@ -94,15 +118,18 @@ class Workspace:
         target = self._new_file()
         scratch = target.with_suffix(".scratch")
         scratch.mkdir(0o700)
+        largest, room = self._settings.max_conversion_output, self._room()
         limits = sandbox.Limits(
             self._deadline - time.monotonic(),
             self._settings.conversion_memory,
-            self._settings.max_conversion_output + 1,
+            min(largest, max(room, 0)) + 1,
         )
 
         def check() -> None:
             self.check()
             self.check_size(_size_of(scratch))
+            if self._room() < 0:
+                raise self._disk_full()
 
         try:
             status, log = sandbox.run(command, source, target, scratch, limits, check)
@@ -113,6 +140,8 @@ class Workspace:
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
         size = target.stat().st_size
+        if room < largest and (status == -signal.SIGXFSZ or size > room):
+            raise self._disk_full()
         self.check_size(limits.file_size if status == -signal.SIGXFSZ else size)
         if status or not size:
             raise self._failure(command.arguments[0], status, log)
@@ -129,7 +158,14 @@ class Workspace:
 
         Larger runs are left to the backend, which needs no disk space to make them.
         """
-        return size * copies <= min(_MAX_COPIED, self._settings.max_conversion_output // 2)
+        limit = self._settings.max_conversion_output
+        return size * copies <= min(_MAX_COPIED, limit // 2, self._room() // 2)
+
+    def _room(self) -> int:
+        return shutil.disk_usage(self._directory).free - self._reserve
+
+    def _disk_full(self) -> OSError:
+        return OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self._directory))
 
     def _confirm_space(self, written: int) -> None:
         """Raise ENOSPC if the disk really is nearly full.
@@ -138,7 +174,7 @@ class Workspace:
         retried.
         """
         if shutil.disk_usage(self._directory).free < written + 256 * _NEARLY_FULL:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self._directory))
+            raise self._disk_full()
 
     def _take_slot(self) -> None:
         """Wait for one of the `max_conversions` slots. The wait does not count against the time.
@@ -167,7 +203,7 @@ class Workspace:
             raise BackendError(Failure.INTERRUPTED, "Conversion was stopped.")
 
     def _failure(self, program: str, status: int, log: str) -> ConversionError:
-        tool = Path(program).name
+        tool = "the conversion worker" if program == sys.executable else Path(program).name
         if program == sys.executable and (verdict := _VERDICT.search(log)):
             return ConversionError(verdict[1], tidy(verdict[2], 220))
         if _NO_MEMORY.search(log):

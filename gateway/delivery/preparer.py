@@ -6,9 +6,11 @@ from threading import Event
 from backends.protocol import Submission
 from gateway.convert import Converted, Converter
 from gateway.delivery.queue import Queue
-from gateway.jobs.model import Job
+from gateway.jobs.model import Job, Local, Phase
+from gateway.jobs.outcomes import standing
 from gateway.settings.model import Settings
-from gateway.spool import Spool
+from gateway.spool import Spool, within
+from gateway.spool.documents import RESERVE
 
 
 class Preparer:
@@ -19,7 +21,7 @@ class Preparer:
 
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._spool = spool
-        self._converter = Converter(settings)
+        self._converter = Converter(settings, RESERVE)
         self._directory = settings.state_dir / "converted"
         self._kept: dict[str, tuple[int, Converted]] = {}
 
@@ -47,7 +49,16 @@ class Preparer:
         except BaseException:
             shutil.rmtree(directory, ignore_errors=True)
             raise
+        self._record(job, converted)
         self._kept[queue.name] = (job.id, converted)
+
+    def _record(self, job: Job, converted: Converted) -> None:
+        """Put what was ignored, substituted or doubtful in the job's timeline."""
+        amend, sending = self._spool.jobs.amend, within({Phase.SENDING})
+        for words in converted.notes + converted.warnings:
+            amend(job.id, sending, event=standing(Local.NOTE, words), durable=False)
+        if new := [words for words in converted.warnings if words not in (job.warning or "")]:
+            amend(job.id, sending, warning=" ".join(filter(None, [job.warning, *new])))
 
     def submission(self, queue: Queue, job: Job, serial: int) -> tuple[Submission, int | None]:
         """What to send, and its number of pages if that is known."""

@@ -14,20 +14,12 @@ from backends.text import tidy
 from gateway import convert
 from gateway.convert import ppd
 from gateway.convert.formats import RAW
+from gateway.convert.languages import LANGUAGES
 from gateway.printers.status import PrinterStatus, status_of
 from gateway.settings.media import SHORT_NAMES
 from gateway.settings.model import Auth, Settings
 from gateway.spool import PrinterRecord, Signal, Spool
 
-_MODELS = {
-    "raw": "Raw",
-    "pdf": "PDF",
-    "postscript": "PostScript",
-    "pcl5": "PCL 5",
-    "pclxl": "PCL XL",
-    "zpl": "ZPL Label",
-    "text": "Text",
-}
 _DRIVER_TABLES = {
     "finishings": "finishings",
     "media": "media",
@@ -131,7 +123,8 @@ class Printer:
         else:
             base = self._mirrored(record) or Capabilities()
         model = own.make_and_model or (record.report and record.report.make_and_model)
-        model = model or base.make_and_model or f"Generic {_MODELS[own.language]} Printer"
+        kind = LANGUAGES[own.language].title if own.language in LANGUAGES else "Raw"
+        model = model or base.make_and_model or f"Generic {kind} Printer"
         return replace(
             base,
             # A raw document chooses its own paper, but clients require at least one size.

@@ -5,8 +5,10 @@ import textwrap
 import time
 
 from backends.text import fold_accents
-from gateway.convert.formats import AUTO, PDF, POSTSCRIPT, TEXT, ZPL
+from gateway.convert.formats import AUTO, PDF, POSTSCRIPT, TEXT
 from gateway.convert.paper import points
+from gateway.convert.plan import Plan
+from gateway.jobs.ticket import Ticket
 from gateway.printers import Printer
 
 _HEADING = "ipp-gateway test page"
@@ -39,17 +41,17 @@ def make_test_page(printer: Printer) -> tuple[str, bytes]:
         for line in textwrap.wrap(f"{name}: {_ascii(value)}", _COLUMNS, max_lines=2)
     ]
     width, height = points(able.media[0])
-    if printer.settings.language == "zpl" and not printer.settings.ppd:
-        scale = able.resolutions[0] / 72
-        return ZPL, _label(lines, round(width * scale), round(height * scale))
+    plan = Plan(Ticket(), printer.settings, able, _HEADING, "")
+    language = plan.language
+    # A small label is more legible in the printer's own font.
+    if language and language.test_page and (language.thermal or PDF not in able.formats):
+        return language.format, language.test_page([_HEADING, *lines], plan)
     drawing = _drawing(lines, width, height, "color" in able.color_modes)
     if PDF in able.formats:
         return PDF, _pdf(drawing, width, height)
     if POSTSCRIPT in able.formats:
         return POSTSCRIPT, f"%!PS\n{_PROLOG}{drawing}\nshowpage\n".encode()
     text = "\r\n".join([_HEADING, "=" * len(_HEADING), *lines, "\f"])
-    if printer.settings.language == "pcl5":
-        return AUTO, f"\x1bE{text}\x1bE".encode()
     return TEXT if TEXT in able.formats else AUTO, text.encode()
 
 
@@ -87,15 +89,3 @@ def _pdf(drawing: str, width: float, height: float) -> bytes:
         page.Contents = pdf.make_stream(drawing.encode())
         pdf.save(output)
     return output.getvalue()
-
-
-def _label(lines: list[str], width: int, height: int) -> bytes:
-    edge = max(min(width, height) // 25, 4)
-    unit = max(min((width - 4 * edge) // 20, (height - 4 * edge) // (len(lines) + 2)), 10)
-    fields = [f"^FO{edge},{edge}^GB{width - 2 * edge},{height - 2 * edge},2^FS"]
-    for number, line in enumerate([_HEADING, *lines]):
-        # Escape the three characters that are special in a ^FH field, as hexadecimal.
-        text = line.replace("_", "_5F").replace("^", "_5E").replace("~", "_7E")
-        top = 2 * edge + number * unit * 11 // 10
-        fields.append(f"^FO{2 * edge},{top}^A0N,{unit},{unit}^FH^FD{text}^FS")
-    return "\n".join([f"^XA^PW{width}^LL{height}^LH0,0", *fields, "^XZ\n"]).encode()

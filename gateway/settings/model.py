@@ -13,8 +13,10 @@ Count = Annotated[int, Meta(ge=1)]
 Size = Annotated[int, Meta(ge=1, extra={"unit": "bytes"})]
 Duration = Annotated[float, Meta(gt=0, extra={"unit": "seconds"})]
 DurationOrZero = Annotated[float, Meta(ge=0, extra={"unit": "seconds"})]
+Offset = Annotated[float, Meta(ge=-100, le=100, extra={"unit": "mm"})]
 
-Language = Literal["raw", "pdf", "postscript", "pcl5", "pclxl", "zpl", "text"]
+Language = str
+"""The name of a row in gateway.convert.languages, which checks it, or "raw"."""
 Auth = Literal["none", "digest", "basic", "proxy"]
 
 
@@ -39,6 +41,20 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """IPP media-source keywords beside "auto", such as tray-1 and manual."""
     pjl: bool = True
     """Off for a printer that prints PJL commands instead of obeying them."""
+    crop_to_ink: bool = False
+    """Cut the white space off a page that is larger than the paper, before it is shrunk."""
+    darkness: Annotated[int, Meta(ge=0)] | None = None
+    """A label printer's heat, on its language's own scale. None leaves the printer's setting."""
+    speed: Annotated[int, Meta(ge=1, le=18)] | None = None
+    """A label printer's inches a second. None leaves the printer's setting."""
+    gap: Annotated[float, Meta(ge=0, le=25, extra={"unit": "mm"})] | None = None
+    """The space between labels. 0 means a continuous roll."""
+    offset_x: Offset = 0
+    """Moves a bitmap to the right."""
+    offset_y: Offset = 0
+    """Moves a bitmap down."""
+    cut: Literal["page", "document", "none"] = "page"
+    """After what a receipt printer cuts."""
     encoding: str = "cp437"
     """The character set of a `text` printer."""
     text_charset: str = "cp1252"

@@ -130,6 +130,7 @@ FORMS: dict[str, Callable[[str], str]] = {
     "allow_networks": _network,
     "trusted_proxies": _network,
     "print_uri_hosts": _host_or_network,
+    "language": str.lower,
     "media": _media,
     "trays": _tray,
     "encoding": _charset,

@@ -35,11 +35,13 @@ _UNITS = {
         }
     ),
     "dpi": _spellings({"dpi": 1}),
+    "mm": _spellings({"mm": 1, "cm": 10, "in": Fraction(254, 10)}),
 }
 _WANTED = {
     "bytes": 'a size such as "2GiB", "500 MB" or a number of bytes',
     "seconds": 'a duration such as "90s", "5m", "12h", "7d" or a number of seconds',
     "dpi": 'a resolution such as 600 or "600dpi"',
+    "mm": 'a length such as "1.5mm", "0.1in" or a number of millimetres',
 }
 # What SQLite, the system's timers and an IPP integer can hold.
 _LARGEST = {"bytes": 2**62, "seconds": 36500 * 86400}
@@ -140,8 +142,8 @@ def _amount(value: object, unit: str) -> Fraction | None:
         return None
     terms = [(Fraction(n.replace("_", "")), name) for n, name in _TERM.findall(text)]
     if len(terms) == 1 and not terms[0][1]:
-        # Refuse a dot, except in seconds: "100.000" could mean a hundred or a hundred thousand.
-        return None if unit != "seconds" and "." in text else terms[0][0]
+        # Refuse a dot, except in a measure: "100.000" could be a hundred or a hundred thousand.
+        return None if unit not in ("seconds", "mm") and "." in text else terms[0][0]
     factors = _UNITS.get(unit, {})
     if not terms or any(name not in factors for _, name in terms):
         return None

@@ -41,6 +41,8 @@ class Result(NamedTuple):
     files: list[bytes]
     copies: int
     pages: int | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     @property
     def data(self):
@@ -54,8 +56,8 @@ class Jobs:
         self.stop = Event()
         self.limit()
 
-    def limit(self, **settings):
-        self.converter = Converter(Settings(**settings))
+    def limit(self, reserve=0, **settings):
+        self.converter = Converter(Settings(**settings), reserve)
 
     def __call__(self, content, to="postscript", kind=AUTO, *, title="A job", user="ann", **ticket):
         """`content` is one document or a list of them, and `to` a language or a printer."""
@@ -80,7 +82,7 @@ class Jobs:
         files = [each.read_bytes() if isinstance(each, Path) else each for each in contents]
         assert [len(data) for data in files] == [each.size for each in converted.documents]
         assert set(directory.iterdir()) <= set(contents)
-        return Result(files, converted.copies, converted.pages)
+        return Result(files, converted.copies, converted.pages, converted.notes, converted.warnings)
 
     def refusal(self, *arguments, **options):
         with pytest.raises(ConversionError) as caught:

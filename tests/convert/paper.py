@@ -144,12 +144,21 @@ def pcl5(data):
 
 
 def _ejected(sides, rows, commands):
-    return [*sides, _bitmap(rows, commands["*tR"][-1])] if any(map(any, rows)) else sides
+    if not any(map(any, rows)):
+        return sides
+    dpi = commands["*tR"][-1]
+    inches = _PCL_PAPERS.get(commands.get("&lA", [2])[-1], _PCL_PAPERS[2])
+    side = Image.new("1", [round(length * dpi) for length in inches], 1)
+    side.paste(_bitmap(rows, (side.width + 7) // 8))
+    return [*sides, side]
 
 
+_LETTER, _A4, _A5 = (8.5, 11), (210 / 25.4, 297 / 25.4), (148 / 25.4, 210 / 25.4)
+_PCL_PAPERS = {2: _LETTER, 26: _A4, 25: _A5}
+_XL_PAPERS = {0: _LETTER, 2: _A4, 16: _A5}
 _XL_TYPES = "BHIhif"
 _XL_BEGIN_SESSION, _XL_BEGIN_PAGE = 0x41, 0x43
-_XL_MARKS = {0x86, 0xA0, 0xA8, 0xB1}
+_XL_END_PAGE, _XL_READ_IMAGE = 0x44, 0xB1
 XL_MEDIA, XL_SOURCE, XL_COPIES, XL_SIMPLEX, XL_DUPLEX, XL_SIDE, XL_UNITS = (
     37,
     38,
@@ -162,29 +171,56 @@ XL_MEDIA, XL_SOURCE, XL_COPIES, XL_SIMPLEX, XL_DUPLEX, XL_SIDE, XL_UNITS = (
 
 
 def pclxl(data):
-    """For each side, its session's and its own attributes, and its count of "marks"."""
+    """For each side, its session's and its own attributes, and as "image" what it shows."""
     sides = []
     for body in jobs(data):
         assert body.startswith(b") HP-PCL XL;")
-        stream = io.BytesIO(body.partition(b"\n")[2])
-        session, attributes = {}, {}
-        while tag := stream.read(1):
-            if 0xC0 <= tag[0] <= 0xE5:
-                value = _xl_value(stream, tag[0])
-            elif tag[0] == 0xF8:
-                attributes[stream.read(1)[0]] = value
-            elif tag[0] in (0xFA, 0xFB):
-                stream.read(int.from_bytes(stream.read(4 if tag[0] == 0xFA else 1), "little"))
-            else:
-                if tag[0] == _XL_BEGIN_SESSION:
-                    session = attributes
-                elif tag[0] == _XL_BEGIN_PAGE:
-                    sides.append({**session, **attributes, "marks": 0})
-                elif sides:
-                    sides[-1] |= {key: attributes[key] for key in {XL_COPIES} & set(attributes)}
-                    sides[-1]["marks"] += tag[0] in _XL_MARKS
-                attributes = {}
+        state = {}
+        for operator, attributes, payload in _xl_operators(body.partition(b"\n")[2]):
+            state |= attributes
+            if operator == _XL_BEGIN_SESSION:
+                session = attributes
+            elif operator == _XL_BEGIN_PAGE:
+                size = [round(side * state[XL_UNITS][0]) for side in _XL_PAPERS[state[XL_MEDIA]]]
+                sides.append({**session, **attributes, "image": Image.new("RGB", size, "white")})
+            elif operator == _XL_END_PAGE:
+                sides[-1] |= attributes
+            elif operator == _XL_READ_IMAGE:
+                sides[-1]["image"].paste(_xl_image(state, payload), state[76])
     return sides
+
+
+def _xl_operators(body):
+    stream, attributes = io.BytesIO(body), {}
+    while tag := stream.read(1):
+        if 0xC0 <= tag[0] <= 0xE5:
+            value = _xl_value(stream, tag[0])
+        elif tag[0] == 0xF8:
+            attributes[stream.read(1)[0]] = value
+        else:
+            payload = None
+            if tag[0] == _XL_READ_IMAGE:
+                length = stream.read({0xFA: 4, 0xFB: 1}[stream.read(1)[0]])
+                payload = stream.read(int.from_bytes(length, "little"))
+            yield tag[0], attributes, payload
+            attributes = {}
+
+
+def _xl_image(state, payload):
+    size = width, height = state[108], state[107]
+    assert (state[103], state[109], state[99]) == (size, 0, height), "unscaled, in one block"
+    if state[101] == 2:
+        return Image.open(io.BytesIO(payload), formats=["JPEG"])
+    data = bytes(_pcl_row(2, payload, b""))
+    stride = ((width * (24 if state[98] else 1)) + 31) // 32 * 4
+    assert len(data) == stride * height
+    if state[98]:
+        assert (state[3], state[100]) == (2, 0), "direct RGB"
+        return Image.frombytes("RGB", size, data, "raw", "RGB", stride)
+    assert (state[3], state[100]) == (1, 1), "indexed grey"
+    return Image.frombytes(
+        "1", size, data, "raw", {(255, 0): "1;I", (0, 255): "1"}[state[6]], stride
+    )
 
 
 def _xl_value(stream, tag):
@@ -219,7 +255,46 @@ def _zpl_rows(field, digits):
     return rows
 
 
-def sides(data, language):
+def tspl(data):
+    """The labels, each as large as its SIZE at the bitmap's own resolution."""
+    labels, stream = [], io.BytesIO(data)
+    while line := stream.readline(40):
+        if bitmap := re.match(rb"BITMAP 0,0,(\d+),(\d+),1,", line):
+            stream.seek(bitmap.end() - len(line), 1)
+            stride, height = int(bitmap[1]), int(bitmap[2])
+            label = Image.frombytes("1", (8 * stride, height), stream.read(stride * height))
+        elif size := re.fullmatch(rb"SIZE ([\d.]+) mm,([\d.]+) mm\r\n", line):
+            shape = float(size[1]) / float(size[2])
+        elif count := re.fullmatch(rb"PRINT (\d+),1\r\n", line):
+            width = min(label.width, round(shape * label.height))
+            labels += [label.crop((0, 0, width, height))] * int(count[1])
+    return labels
+
+
+def escpos(data):
+    """The receipts, as the cutter parts them. Any unexpected command fails."""
+    receipts, rows, at = [], [], 0
+    command = re.compile(rb"(?s)\x1b@|\x1bd.|(\x1dVB.)|\x1dv0\0(....)")
+    while at < len(data):
+        match = command.match(data, at)
+        at = match.end()
+        if match[1]:
+            receipts.append(_bitmap(rows, len(rows[0])))
+            rows = []
+        elif match[2]:
+            stride, height = struct.unpack("<2H", match[2])
+            assert 128 <= height <= 256
+            assert height % 48
+            rows += [data[at + y * stride : at + (y + 1) * stride] for y in range(height)]
+            at += stride * height
+    return receipts + ([_bitmap(rows, len(rows[0]))] if rows else [])
+
+
+def sides(data, language, dpi=DPI):
+    """What each side shows. `dpi` is for PostScript and PDF; a bitmap has its own."""
     if language == "pcl5":
         return pcl5(data)[0]
-    return zpl(data) if language == "zpl" else rendered(data)
+    if language == "pclxl":
+        return [side["image"] for side in pclxl(data)]
+    decode = {"zpl": zpl, "tspl": tspl, "escpos": escpos}.get(language)
+    return decode(data) if decode else rendered(data, dpi)

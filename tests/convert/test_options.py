@@ -2,7 +2,6 @@ import re
 
 import pytest
 
-from gateway.convert import formats
 from gateway.jobs.ticket import Override
 from tests import samples
 from tests.convert import paper
@@ -54,7 +53,7 @@ def test_each_pclxl_copy_begins_on_a_front_side(convert):
     result = convert(samples.pdf(), office("pclxl"), copies=3, sides=LONG_EDGE)
     sides = paper.pclxl(result.data)
     assert [side[paper.XL_SIDE] for side in sides] == [0, 1, 0] * 3
-    assert [side["marks"] - sides[0]["marks"] for side in sides] == [0, 1, 2] * 3
+    assert paper.numbers(side["image"] for side in sides) == [1, 2, 3] * 3
     assert (result.copies, {side[paper.XL_COPIES] for side in sides}) == (1, {1})
 
 
@@ -122,7 +121,7 @@ def test_pcl5_selects_no_paper_or_tray_for_a_back_side(convert):
     data = convert(samples.pdf(2), office("pcl5", pjl=False), **DEVICE).data
     _, back = paper.pcl5(data[data.index(b"\x1b*rB\f") :].replace(b"\x1b&l0H", b""))
     assert not {"&lA", "&lH"} & set(back)
-    assert (back["&lU"], back["&lZ"]) == ([-180], [-36])
+    assert (back["&lU"], back["&lZ"]) == ([-180], [0])
 
 
 def test_pclxl_carries_the_devices_options(convert):
@@ -282,7 +281,7 @@ def test_colour_is_kept_or_dropped_as_asked(convert, make, language, mode):
 @pytest.mark.parametrize("mode", ["color", "monochrome"])
 def test_pclxl_has_red_only_in_colour(convert, mode):
     data = convert(samples.pdf(1, color=True), printer("pclxl", color=True), color_mode=mode).data
-    assert (b"\x03\xff\x00\x00\xf8\x0b" in data.replace(b"\x03\x00", b"\x03")) == (mode == "color")
+    assert paper.has_color(paper.pclxl(data)[0]["image"]) == (mode == "color")
 
 
 HOSTILE = 'é" \r\n@PJL DEFAULT COPIES=9\n\x1b%-12345X) showpage (\\' + "—" * 200
@@ -292,8 +291,8 @@ def test_a_title_and_a_user_stay_text(convert):
     data = convert(samples.pdf(1), title=HOSTILE, user=HOSTILE).data
     header, _, body = data.partition(b"%!PS")
     name, user, *rest = header.decode().splitlines()
-    assert re.fullmatch(r'\x1b%-12345X@PJL JOB NAME="é[^"\x1b]{1,79}"', name)
-    assert re.fullmatch(r'@PJL SET USERNAME="é[^"\x1b]{1,79}"', user)
+    assert re.fullmatch(r'\x1b%-12345X@PJL JOB NAME="e[^"\x1b]{1,79}"', name)
+    assert re.fullmatch(r'@PJL SET USERNAME="e[^"\x1b]{1,79}"', user)
     assert not any("DEFAULT" in line for line in rest)
     assert len(re.findall(rb"(?m)^%%(?:Title|For): \(\\303\\251[ -'*-~]{1,236}\)$", body)) == 2
     assert paper.numbers(paper.rendered(data)) == [1]
@@ -303,9 +302,3 @@ def test_an_accounting_title_arrives_unchanged(convert):
     data = convert(samples.pdf(1), title="DEPT=42/A-7").data
     assert b'NAME="DEPT=42/A-7"' in data
     assert b"%%Title: (DEPT=42/A-7)\n" in data
-
-
-def test_duplex_commands_are_mended_across_block_boundaries(convert, monkeypatch):
-    whole = convert(samples.pdf(2), office("pclxl"), sides=LONG_EDGE).data
-    monkeypatch.setattr(formats, "BLOCK", 7)
-    assert convert(samples.pdf(2), office("pclxl"), sides=LONG_EDGE).data == whole

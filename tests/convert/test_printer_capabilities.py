@@ -27,7 +27,7 @@ def without(monkeypatch):
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    code = "import sys, gateway.convert; print(*{'PIL', 'pikepdf', 'lxml'} & set(sys.modules))"
+    code = "import sys, gateway.convert; print(*{'PIL', 'pikepdf', 'lxml', 'pypdfium2'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).split() == []
 
 
@@ -53,7 +53,7 @@ def test_a_missing_tool_is_named_and_its_formats_are_not_offered(without, conver
 
 
 def test_with_no_engine_a_printer_still_takes_its_own_language(without, convert):
-    without("gs")
+    without("pdftocairo")
     assert capabilities(printer("pcl5")).formats == (AUTO, "application/vnd.hp-pcl")
     assert convert(samples.pcl5(), "pcl5").data == samples.pcl5()
 

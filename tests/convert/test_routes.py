@@ -15,14 +15,14 @@ DOCUMENTS = {
 }
 
 
-@pytest.mark.parametrize("language", ["postscript", "pdf", "pcl5", "pclxl", "zpl"])
+@pytest.mark.parametrize(
+    "language", ["postscript", "pdf", "pcl5", "pclxl", "zpl", "tspl", "escpos"]
+)
 @pytest.mark.parametrize("kind", DOCUMENTS)
 def test_every_format_is_recognised_and_reaches_every_language(convert, kind, language):
     expected = [1] if kind in ("image/jpeg", "image/png") else [1, 2, 3]
     result = convert(DOCUMENTS[kind](), language)
-    if language == "pclxl":
-        assert [side["marks"] > 0 for side in paper.pclxl(result.data)] == [True] * len(expected)
-    elif kind == "text/plain":
+    if kind == "text/plain":
         assert [bool(paper.ink(side)) for side in paper.sides(result.data, language)] == [True] * 3
     else:
         assert paper.numbers(paper.sides(result.data, language)) == expected
@@ -64,7 +64,7 @@ def test_postscript_is_level_2_and_small(convert):
     assert len(data) < 50_000
 
 
-def test_laid_out_text_does_not_become_a_bitmap(convert):
+def test_only_the_inked_parts_of_a_side_are_sent_in_pclxl(convert):
     assert len(convert(samples.text(), "pclxl").data) < 50_000
 
 

@@ -164,13 +164,12 @@ GATEWAY = """
 import sys
 from pathlib import Path
 from tests.convert.job import Jobs
-{}
 sys.stdout.buffer.write(Jobs(Path(sys.argv[1]))(sys.stdin.buffer.read(), sys.argv[2]).data)
 """
 
 
-def gateway(folder, language, prefix=(), prelude=""):
-    command = [*prefix, sys.executable, "-c", GATEWAY.format(prelude), folder, language]
+def gateway(folder, language, prefix=()):
+    command = [*prefix, sys.executable, "-c", GATEWAY, folder, language]
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     return subprocess.Popen(command, cwd=ROOT, **pipes)
 
@@ -190,9 +189,10 @@ def test_a_converter_does_not_outlive_a_killed_gateway(convert):
 def test_an_ordinary_user_converts(open_dir):
     need_root("to become another user")
     os.chown(open_dir, 54321, 54321)
-    # The imports come first, because that user may be unable to read this interpreter.
-    prelude = "import os; os.setgroups([]); os.setgid(54321); os.setuid(54321)"
-    with gateway(open_dir, "pcl5", prelude=prelude) as process:
+    # That user may be unable to read this interpreter, so the gateway gets a capability to.
+    prefix = [need("setpriv", "util-linux"), "--reuid=54321", "--regid=54321", "--clear-groups"]
+    prefix += ["--inh-caps=+dac_read_search", "--ambient-caps=+dac_read_search"]
+    with gateway(open_dir, "pcl5", prefix) as process:
         output, log = process.communicate(samples.postscript())
     assert paper.numbers(paper.pcl5(output)[0]) == [1, 2, 3], log
 

@@ -1,17 +1,21 @@
-"""Our own converter, which lays documents out on sheets: `python -m gateway.convert.worker`.
+"""Our own converter, through which every document passes that is not sent on as it is.
 
-It runs in the sandbox like the outside programs. It reads an `Order` and a document, turns text
-(`typeset`) or an image (`images`) into PDF pages, places the pages on sheets (`layout`), and writes
-a PDF. Those modules pass untrusted files to PDF, image and font libraries, so the gateway's own
-processes import only this file.
+It runs in the sandbox like the outside programs, and `steps` has its way. Text (`typeset`) or an
+image (`images`) becomes PDF pages, and a PDF's pages are made plain (`flatten`). They are placed on
+sheets (`crop`, `layout`) and put in order (`sequence`). The result is a PDF, or for a bitmap
+language the finished output (`render`, `dots`).
+
+Those modules pass untrusted files to PDF, image and font libraries, so the gateway's own processes
+import only this file.
 """
 
 from msgspec import Struct
 
-from gateway.jobs.ticket import Range
+from gateway.jobs.ticket import Range, Ticket
 
 PORTRAIT = 3
 LANDSCAPES = (4, 5)
+ORDER_FILE = "order"
 
 
 class Order(Struct, frozen=True, kw_only=True):
@@ -20,6 +24,14 @@ class Order(Struct, frozen=True, kw_only=True):
     format: str
     sheet: tuple[float, float]
     margin: float
+    margins: tuple[float, float, float, float] | None = None
+    """The left, bottom, right and top edges that cannot be printed. None means `margin` on each."""
+    roll: bool = False
+    """Whether the paper has no fixed length. `sheet` then has the length of the longest page."""
+    crop_to_ink: bool = False
+    bitmap: bool = False
+    """Whether the sheets will be rendered here, at `resolution`."""
+    ticket: Ticket = Ticket()
     resolution: int
     gray: bool
     gray_raster: bool
@@ -32,8 +44,19 @@ class Order(Struct, frozen=True, kw_only=True):
     last_page: int | None = None
     """The document's last page, if the file has extra pages after it."""
     copies: int = 1
+    own_copies: int = 1
+    """The copies that the document itself asks for, as PostScript can."""
+    own_page_copies: tuple[tuple[int, int], ...] = ()
+    """The same, where they differ by page: each page at which the count changes, and the count."""
+    may_pass: bool = False
+    """Whether the printer can take this PDF as it is, provided that its pages are plain."""
     pad: bool
     """Whether to add a blank side after a copy of odd length, so the next starts a new sheet."""
+
+    @property
+    def edges(self) -> tuple[float, float, float, float]:
+        """The left, bottom, right and top margins."""
+        return self.margins or (self.margin, self.margin, self.margin, self.margin)
 
     @property
     def rearranges(self) -> bool:
@@ -42,7 +65,25 @@ class Order(Struct, frozen=True, kw_only=True):
             self.ranges
             or self.overrides
             or self.gray_raster
+            or self.crop_to_ink
+            or self.ticket.page_set
+            or self.ticket.reverse
+            or (self.ticket.copies > 1 and not self.ticket.collate)
             or self.number_up > 1
             or self.orientation != PORTRAIT
             or self.scaling in ("fit", "fill")
         )
+
+
+class Outcome(Struct, frozen=True, kw_only=True):
+    """What the worker reports about its output."""
+
+    sides: int
+    """The number of sides in one copy."""
+    copies: int = 1
+    unchanged: bool = False
+    """Whether the document should be sent in place of the output."""
+    needs_cairo: bool = False
+    """Whether the sheets have a font that pdftops cannot write as Level 2."""
+    notes: list[str] = []
+    warnings: list[str] = []

@@ -1,19 +1,31 @@
 """A JPEG or PNG as a PDF page, with no more pixels than the printer can show."""
 
 import io
+import struct
 import warnings
 import zlib
+from contextlib import suppress
 from importlib import import_module
 from typing import BinaryIO
 
 from pikepdf import Dictionary, Name, Pdf
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import ExifTags, Image, UnidentifiedImageError
 
 from gateway.convert.errors import ABORTED, BROKEN, ConversionError
 from gateway.convert.worker import Order
 
 _MAX_DPI = 300
 """A halftone shows no more of a photograph than this, and old printers have little memory."""
+_UPRIGHT = {
+    2: Image.Transpose.FLIP_LEFT_RIGHT,
+    3: Image.Transpose.ROTATE_180,
+    4: Image.Transpose.FLIP_TOP_BOTTOM,
+    5: Image.Transpose.TRANSPOSE,
+    6: Image.Transpose.ROTATE_270,
+    7: Image.Transpose.TRANSVERSE,
+    8: Image.Transpose.ROTATE_90,
+}
+"""By Exif orientation. From 5 on, width and height change places."""
 
 
 def load_decoders() -> None:
@@ -29,27 +41,32 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
         with warnings.catch_warnings(action="ignore"):
             image: Image.Image = Image.open(file, formats=("JPEG", "PNG"))
             lossy = image.format != "PNG"
-            dpi = float(image.info.get("dpi", (0,))[0])
-            image = _opaque(ImageOps.exif_transpose(image), order.gray)
+            width, height = _points(image, order)
+            orientation = _orientation(image)
+            image = _opaque(image, order.gray)
     except Image.DecompressionBombError as error:
         raise ConversionError(ABORTED, f"The image is too large: {error}") from error
     except UnidentifiedImageError as error:
         raise ConversionError(BROKEN, "The image's header is damaged.") from error
     except (OSError, SyntaxError, ValueError) as error:
         raise ConversionError(BROKEN, f"The image is damaged: {error}.") from error
-    width, height = (pixels * 72 / (dpi if 10 < dpi < 10_000 else 96) for pixels in image.size)
-    if order.scaling != "none":
+    if orientation in _UPRIGHT:
+        image = image.transpose(_UPRIGHT[orientation])
+        width, height = (height, width) if orientation >= 5 else (width, height)
+    # A bitmap printer's dots are made from the picture's own pixels, in one step.
+    if order.scaling != "none" and not order.bitmap:
         across = zip(sorted(order.sheet), sorted(image.size), strict=True)
         dots = min(order.resolution, _MAX_DPI) if lossy else order.resolution
         if (scale := max(length / 72 * dots / pixels for length, pixels in across)) < 0.9:
             image.thumbnail((max(1, image.width * scale), max(1, image.height * scale)))
 
     pdf = Pdf.new()
+    lossy = lossy and not order.bitmap
     if lossy:
         # Always re-encode: PostScript Level 2 printers cannot decode a progressive JPEG.
         image.save(buffer := io.BytesIO(), "JPEG", quality=90)
     picture = pdf.make_stream(
-        buffer.getvalue() if lossy else zlib.compress(image.tobytes()),
+        buffer.getvalue() if lossy else zlib.compress(image.tobytes(), 1),
         Type=Name.XObject,
         Subtype=Name.Image,
         Filter=Name.DCTDecode if lossy else Name.FlateDecode,
@@ -63,6 +80,36 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
     page.Resources = Dictionary(XObject=Dictionary(Picture=picture))
     page.Contents = pdf.make_stream(f"{width:f} 0 0 {height:f} 0 0 cm /Picture Do".encode())
     return pdf
+
+
+def _orientation(image: Image.Image) -> int:
+    """Read only this one Exif tag. Cameras and editors leave all kinds of damage in the others."""
+    image.load()
+    with suppress(OSError, SyntaxError, ValueError, TypeError, struct.error):
+        return int(image.getexif().get(ExifTags.Base.Orientation, 1))
+    return 1
+
+
+def _points(image: Image.Image, order: Order) -> tuple[float, float]:
+    """Return a picture's own size. Its pixels need not be square: a fax's are not."""
+    across, down = map(float, image.info.get("dpi", (0, 0)))
+    if not (10 < across < 10_000 and 10 < down < 10_000):
+        shape = image.info.get("aspect") or image.info.get("jfif_density") or (1, 1)
+        across = 96
+        down = across * shape[1] / shape[0] if 0 < max(shape) <= 4 * min(shape) else across
+    size = image.width * 72 / across, image.height * 72 / down
+    # A label that has about one pixel for each dot was made for this printer, whatever it states.
+    dot_for_dot = image.width * 72 / order.resolution, image.height * 72 / order.resolution
+    room = order.sheet[:1] if order.roll else sorted(order.sheet)
+    cover = max(
+        side / limit
+        for side, limit in zip(
+            dot_for_dot if order.roll else sorted(dot_for_dot), room, strict=False
+        )
+    )
+    if order.bitmap and across == down < order.resolution and 0.9 < cover < 1.001:
+        return dot_for_dot
+    return size
 
 
 def _opaque(image: Image.Image, gray: bool) -> Image.Image:

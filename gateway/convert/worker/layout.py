@@ -3,16 +3,15 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pikepdf import Dictionary, Matrix, Name, Object, Page, Pdf, Rectangle
+from pikepdf import Dictionary, Matrix, Name, Object, Page, Pdf
 
-from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
-from gateway.convert.formats import JPEG, PNG
-from gateway.convert.worker import Order
-
-Size = tuple[float, float]
+from gateway.convert.formats import JPEG, PNG, TEXT
+from gateway.convert.worker import Order, pages, report, sequence
+from gateway.convert.worker.pages import Size, turned
 
 # Anticlockwise, as RFC 8011 section 5.2.10 defines each orientation-requested.
 _TURNS = {3: 0, 4: 90, 5: 270, 6: 180, 7: 0}
+_TOO_SMALL = 0.6
 _GRIDS = {1: (1, 1), 2: (2, 1), 4: (2, 2), 6: (3, 2), 9: (3, 3), 16: (4, 4)}
 
 
@@ -28,37 +27,38 @@ class _Piece(NamedTuple):
 
 
 def impose(pdf: Pdf, order: Order) -> int:
-    """Replace the document's pages with sheets, and return how many one copy has."""
-    # Flatten filled-in fields and stamps. They are annotations, and would otherwise be lost when a
-    # page's content moves to a sheet.
-    if Name.AcroForm in pdf.Root:
-        pdf.generate_appearance_streams()
-    pdf.flatten_annotations("print")
-    pages = list(pdf.pages)[: order.last_page]
-    if not pages:
-        raise ConversionError(BROKEN, "The document has no pages.")
-    pieces = [
-        _piece(page, _orientation(number, order))
-        for number, page in enumerate(pages, 1)
-        if not order.ranges or any(first <= number <= last for first, last in order.ranges)
-    ]
-    if not pieces:
-        raise ConversionError(
-            UNPRINTABLE, f"The page ranges select none of the document's {len(pages)} pages."
-        )
+    """Replace the document's plain pages with sheets, and return how many sides one copy has."""
+    laid_out = sheets(pdf, order)
+    one_copy = sequence.one_copy(len(laid_out), order)
+    blank = Dictionary(Resources=Dictionary(), MediaBox=[0, 0, *order.sheet])
+    sides = sequence.all_copies(one_copy, order)
+    replace_pages(pdf, [blank if index is None else laid_out[index] for index in sides])
+    return len(one_copy)
+
+
+def sheets(pdf: Pdf, order: Order) -> list[Dictionary]:
+    """Place the chosen pages, and return a page dictionary for each side of a sheet."""
+    pieces, changes, count = [], dict(order.own_page_copies), 1
+    chosen = pages.chosen(pdf, order)
+    for number in range(1, max(chosen) + 1):
+        count = changes.get(number, count)
+        if number in chosen:
+            pieces += [_piece(chosen[number], _orientation(number, order))] * count
+    if order.roll:
+        return [_length_of_roll(pdf, piece, order) for piece in pieces]
     step = order.number_up
-    sheets = [_sheet(pdf, pieces[at : at + step], order) for at in range(0, len(pieces), step)]
-    blank = [Dictionary(Resources=Dictionary())] if order.pad and len(sheets) % 2 else []
+    return [_sheet(pdf, pieces[at : at + step], order) for at in range(0, len(pieces), step)]
+
+
+def replace_pages(pdf: Pdf, sides: Sequence[Dictionary]) -> None:
     # Build a new page tree: each change to the old one takes time in proportion to all its pages.
     pdf.Root.Pages = tree = pdf.make_indirect(Dictionary(Type=Name.Pages))
-    common = {"/Type": Name.Page, "/Parent": tree, "/MediaBox": [0, 0, *order.sheet]}
-    sides = (sheets + blank) * (order.copies - 1) + sheets
+    common = {"/Type": Name.Page, "/Parent": tree}
     tree.Kids = [pdf.make_indirect(Dictionary({**side, **common})) for side in sides]
     tree.Count = len(sides)
     # Drop bookmarks and the like: their references would keep unselected pages in the file.
     for key in set(pdf.Root.keys()) - {"/Type", "/Pages", "/OCProperties", "/OutputIntents"}:
         del pdf.Root[key]
-    return len(sheets)
 
 
 def _orientation(number: int, order: Order) -> int:
@@ -67,31 +67,17 @@ def _orientation(number: int, order: Order) -> int:
 
 
 def _piece(page: Page, orientation: int) -> _Piece:
-    box = Rectangle(page.mediabox)
-    if (crop := box & Rectangle(page.cropbox)).width > 0 and crop.height > 0:
-        box = crop
-    if box.width <= 0 or box.height <= 0:
-        raise ConversionError(BROKEN, "The PDF has a page of no size.")
-    if Name.Contents not in page.obj:
-        page.contents_add(b"")
-    form = page.as_form_xobject(handle_transformations=False)
-    form.BBox = box.as_array()
-    # Copy the content now: the form reads it lazily from the page, which is about to be removed.
-    form.write(form.read_bytes())
-    # Move the transparency group to the sheet. On a form, it makes Ghostscript turn even an opaque
-    # page into a bitmap.
-    if (group := form.get(Name.Group)) is not None:
-        del form.Group
-    unit = float(page.obj.get(Name.UserUnit, 1))
-    turn = -int(page.obj.get(Name.Rotate, 0))
+    box, unit = pages.visible_box(page), pages.unit(page)
     middle = Matrix().translated(-(box.llx + box.urx) / 2, -(box.lly + box.ury) / 2)
-    upright = middle @ Matrix().scaled(unit, unit) @ Matrix().rotated(turn)
-    size = _turned((box.width * unit, box.height * unit), turn)
-    return _Piece(form, upright, size, orientation, group)
+    upright = middle @ Matrix().scaled(unit, unit) @ _rotation(pages.turn(page))
+    return _Piece(
+        pages.as_form(page), upright, pages.size(page), orientation, page.obj.get(Name.Group)
+    )
 
 
-def _turned(size: Size, degrees: int) -> Size:
-    return (size[1], size[0]) if degrees % 180 else size
+def _rotation(degrees: int) -> Matrix:
+    """Turn by right angles exactly, so that edges stay parallel to the printer's rows."""
+    return Matrix(*map(round, Matrix().rotated(degrees).shorthand))
 
 
 def _fit(page: Size, room: Size) -> float:
@@ -99,23 +85,46 @@ def _fit(page: Size, room: Size) -> float:
 
 
 def _printable(order: Order) -> Size:
-    return order.sheet[0] - 2 * order.margin, order.sheet[1] - 2 * order.margin
+    left, bottom, right, top = order.edges
+    return order.sheet[0] - left - right, order.sheet[1] - bottom - top
+
+
+def _keeps_to_margins(order: Order) -> bool:
+    """Whether pages are placed in the printable area, and not on the whole sheet.
+
+    A document has margins of its own, so it may cover the sheet. A picture or a cropped page has
+    none.
+    """
+    if order.number_up > 1 or order.scaling == "fit":
+        return True
+    is_bare = order.format in (JPEG, PNG) or (order.crop_to_ink and order.format != TEXT)
+    return is_bare and order.scaling not in ("none", "fill")
 
 
 def _scale(page: Size, turn: int, order: Order) -> float:
     """Return the scale factor for a page that has a sheet to itself."""
-    sheet = _turned(order.sheet, turn)
+    sheet = turned(order.sheet, turn)
     match order.scaling:
         case "none":
             return 1
         case "fill":
             return max(sheet[0] / page[0], sheet[1] / page[1])
         case "fit":
-            return _fit(page, _turned(_printable(order), turn))
-    # A document has margins of its own, so it may cover the sheet. A picture has none, so it must
-    # fit the printable area.
-    room = _turned(_printable(order), turn) if order.format in (JPEG, PNG) else sheet
-    return min(1, _fit(page, room))
+            return _fit(page, turned(_printable(order), turn))
+    return _shrunk(page, turned(_printable(order), turn) if _keeps_to_margins(order) else sheet)
+
+
+def _shrunk(page: Size, room: Size) -> float:
+    """Return the scale that fits a page in. One that is larger only by rounding keeps its size."""
+    return 1 if page[0] < room[0] + 1 and page[1] < room[1] + 1 else _fit(page, room)
+
+
+def _check_scale(scale: float, order: Order) -> None:
+    if scale < _TOO_SMALL and order.format not in (JPEG, PNG) and not order.crop_to_ink:
+        report.note(
+            f"A page was shrunk to {scale:.0%} to fit the paper. If its content covers only a part "
+            "of it, set crop_to_ink for this printer."
+        )
 
 
 def _arrangement(page: Size, orientation: int, order: Order) -> tuple[int, int, int]:
@@ -124,7 +133,7 @@ def _arrangement(page: Size, orientation: int, order: Order) -> tuple[int, int, 
     many, few = _GRIDS[order.number_up]
 
     def merit(choice: tuple[int, int, int]) -> float:
-        width, height = _turned(order.sheet, choice[0])
+        width, height = turned(order.sheet, choice[0])
         scale = _fit(page, (width / choice[1], height / choice[2]))
         return round(scale if order.scaling in ("fit", "fill") else min(scale, 1), 2)
 
@@ -137,21 +146,49 @@ def _sheet(pdf: Pdf, pieces: Sequence[_Piece], order: Order) -> Dictionary:
     alone = order.number_up == 1
     orientation = pieces[0].orientation if alone else order.orientation
     turn, columns, rows = _arrangement(pieces[0].size, orientation, order)
-    width, height = _turned(_printable(order), turn)
+    width, height = turned(_printable(order), turn)
     cell = (width / columns, height / rows)
-    onto_sheet = Matrix().rotated(turn) @ Matrix().translated(*(side / 2 for side in order.sheet))
-    content, forms = b"", Dictionary()
+    left, bottom, right, top = order.edges if _keeps_to_margins(order) else (0, 0, 0, 0)
+    middle = (order.sheet[0] + left - right) / 2, (order.sheet[1] + bottom - top) / 2
+    onto_sheet = _rotation(turn) @ Matrix().translated(*middle)
+    placed = []
     for index, piece in enumerate(pieces):
         own_turn = _TURNS[piece.orientation] - _TURNS[orientation]
-        size = _turned(piece.size, own_turn)
+        size = turned(piece.size, own_turn)
         scale = _scale(size, turn, order) if alone else _fit(size, cell)
+        if alone:
+            _check_scale(scale, order)
         row, column = divmod(index, columns)
         x, y = (column + 0.5) * cell[0] - width / 2, height / 2 - (row + 0.5) * cell[1]
-        into_cell = Matrix().translated(x, y).scaled(scale, scale).rotated(own_turn)
-        numbers = (piece.upright @ into_cell @ onto_sheet).shorthand
+        into_cell = _rotation(own_turn) @ Matrix(scale, 0, 0, scale, x, y)
+        placed.append((piece, into_cell @ onto_sheet))
+    return _side(pdf, placed, order.sheet)
+
+
+def _length_of_roll(pdf: Pdf, piece: _Piece, order: Order) -> Dictionary:
+    """Return a side that is as wide as the printer's head, and as long as the page needs."""
+    turn, head = _TURNS[piece.orientation], order.sheet[0]
+    width, height = turned(piece.size, turn)
+    scale = head / width
+    if order.scaling == "none" or (order.scaling not in ("fit", "fill") and width < head + 1):
+        scale = 1
+    _check_scale(scale, order)
+    length = height * scale
+    onto_roll = _rotation(turn) @ Matrix(scale, 0, 0, scale, head / 2, length / 2)
+    return _side(pdf, [(piece, onto_roll)], (head, length))
+
+
+def _side(pdf: Pdf, placed: Sequence[tuple[_Piece, Matrix]], size: Size) -> Dictionary:
+    content, forms = b"", Dictionary()
+    for index, (piece, matrix) in enumerate(placed):
         forms[f"/Page{index}"] = piece.form
+        numbers = (piece.upright @ matrix).shorthand
         content += b"q %f %f %f %f %f %f cm /Page%d Do Q\n" % (*numbers, index)
-    sheet = Dictionary(Resources=Dictionary(XObject=forms), Contents=pdf.make_stream(content))
-    if pieces[0].group is not None:
-        sheet.Group = pieces[0].group
-    return sheet
+    side = Dictionary(
+        Resources=Dictionary(XObject=forms),
+        Contents=pdf.make_stream(content),
+        MediaBox=[0, 0, *size],
+    )
+    if (group := placed[0][0].group) is not None:
+        side.Group = group
+    return side

@@ -1,0 +1,35 @@
+"""A bitmap's rows as bytes, in the forms that several languages share."""
+
+import io
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+_STRIP_OFFSETS, _ROWS_PER_STRIP, _STRIP_BYTE_COUNTS = 273, 278, 279
+
+
+def ink_bits(image: "Image") -> bytes:
+    """Return a 1-bit image with a set bit for black. Each row is padded to a byte with white."""
+    return image.tobytes("raw", "1;I")
+
+
+def stride(image: "Image") -> int:
+    """Return the number of bytes in one row of a 1-bit image."""
+    return (image.width + 7) // 8
+
+
+def packbits(data: bytes, row_length: int) -> list[bytes]:
+    """Compress each row by itself with TIFF's PackBits, which both kinds of PCL use.
+
+    Pillow offers that coder only inside a TIFF file, so one is written with a strip for each row.
+    """
+    # Imported late: the gateway's own processes read the table of languages, but draw nothing.
+    from PIL import Image, TiffImagePlugin
+
+    rows = Image.frombytes("L", (row_length, len(data) // row_length), data)
+    rows.save(file := io.BytesIO(), "TIFF", compression="packbits", tiffinfo={_ROWS_PER_STRIP: 1})
+    file.seek(0)
+    tags, tiff = TiffImagePlugin.TiffImageFile(file).tag_v2, file.getvalue()
+    strips = zip(tags[_STRIP_OFFSETS], tags[_STRIP_BYTE_COUNTS], strict=True)
+    return [tiff[start : start + length] for start, length in strips]

@@ -1,0 +1,115 @@
+"""Turns a rendered side into black and white dots.
+
+Only areas of grey, such as photographs, are halftoned. Grey at a sharp edge is the blur of black
+and white art that was scaled or smoothed, and becomes black or white. That keeps a bar code's bars
+straight and of their true width.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+from PIL import Image, ImageChops
+
+_BLACK = 48
+"""Levels up to this are solid. Process black, which is meant to be, renders as 35."""
+_WHITE = 244
+_EDGE_CONTRAST = 112
+_BAND = 256
+_LEVELS = [min(255, max(0, (level - _BLACK) * 255 // (_WHITE - _BLACK))) for level in range(256)]
+_IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
+_IS_EDGE = [255 * (contrast >= _EDGE_CONTRAST) for contrast in range(256)]
+_IS_POSITIVE = [0] + [255] * 255
+# Dots spread on paper, so a halftone prints darker than its share of black.
+_LIGHTENED = [round(255 * (level / 255) ** 0.7) for level in _LEVELS]
+
+
+def for_printer(image: Image.Image, resolution: int, *, scatter: bool) -> Image.Image:
+    """Return a 1-bit image, or the image itself if it has colour.
+
+    `scatter` chooses error diffusion, which suits a thermal head. Toner needs clusters of dots.
+    """
+    if image.mode != "L":
+        if _has_color(image):
+            return image
+        image = image.convert("L")
+    result = image.convert("1", dither=Image.Dither.NONE)
+    for top in range(0, image.height, _BAND):
+        band = image.crop((0, top, image.width, min(top + _BAND, image.height)))
+        if grey := band.point(_IS_GREY).getbbox():
+            box = grey[0], top + grey[1], grey[2], top + grey[3]
+            result.paste(_halftoned(image, box, resolution, scatter), box)
+    return result
+
+
+def _has_color(image: Image.Image) -> bool:
+    for top in range(0, image.height, _BAND):
+        red, green, blue = image.crop((0, top, image.width, top + _BAND)).split()
+        if any(any(ImageChops.difference(green, c).histogram()[9:]) for c in (red, blue)):
+            return True
+    return False
+
+
+def _halftoned(
+    image: Image.Image, box: tuple[int, int, int, int], resolution: int, scatter: bool
+) -> Image.Image:
+    left, top, right, bottom = box
+    area = image.crop(box)
+    tones = area.point(_LIGHTENED)
+    if scatter:
+        dots = tones.convert("1")
+    else:
+        screen = _screen(image.width, resolution).crop((left, top % _BAND, right, _BAND))
+        dots = _above(tones, screen.crop((0, 0, *area.size)))
+    # One more pixel on each side. Beyond the sheet it repeats the edge, and so adds no contrast.
+    around = _extended(image, (left - 1, top - 1, right + 1, bottom + 1))
+    darkest, lightest = _nearby(around, ImageChops.darker), _nearby(around, ImageChops.lighter)
+    edges = ImageChops.subtract(lightest, darkest).point(_IS_EDGE, "1")
+    edges = ImageChops.logical_and(edges, area.point(_IS_GREY, "1"))
+    dots.paste(_above(area, ImageChops.add(darkest, lightest, scale=2)), mask=edges)
+    return dots
+
+
+def _extended(image: Image.Image, box: tuple[int, int, int, int]) -> Image.Image:
+    part = image.crop(box)
+    width, height = part.size
+    if box[0] < 0:
+        part.paste(part.crop((1, 0, 2, height)), (0, 0))
+    if box[2] > image.width:
+        part.paste(part.crop((width - 2, 0, width - 1, height)), (width - 1, 0))
+    if box[1] < 0:
+        part.paste(part.crop((0, 1, width, 2)), (0, 0))
+    if box[3] > image.height:
+        part.paste(part.crop((0, height - 2, width, height - 1)), (0, height - 1))
+    return part
+
+
+def _above(image: Image.Image, threshold: Image.Image) -> Image.Image:
+    return ImageChops.subtract(image, threshold).point(_IS_POSITIVE, "1")
+
+
+def _nearby(
+    image: Image.Image, pick: Callable[[Image.Image, Image.Image], Image.Image]
+) -> Image.Image:
+    """Pick one level from each 3 by 3 square. Pillow's MinFilter is many times slower."""
+    width, height = image.width - 2, image.height - 2
+    first, second, third = (image.crop((x, 0, x + width, height + 2)) for x in range(3))
+    image = pick(pick(first, second), third)
+    first, second, third = (image.crop((0, y, width, y + height)) for y in range(3))
+    return pick(pick(first, second), third)
+
+
+@cache
+def _screen(width: int, resolution: int) -> Image.Image:
+    """Return a band of thresholds: round dots at 45 degrees, 53 or 106 lines to the inch."""
+    side = 16 if resolution > 600 else 8
+
+    def height_at(index: int) -> float:
+        x, y = (2 * math.pi * (at + 0.5) / side for at in divmod(index, side))
+        return math.cos(x) * math.cos(y)
+
+    cell = bytearray(side * side)
+    for rank, index in enumerate(sorted(range(len(cell)), key=height_at)):
+        cell[index] = rank * 255 // len(cell)
+    rows = ((cell[y * side :][:side] * (width // side + 1))[:width] for y in range(side))
+    return Image.frombytes("L", (width, _BAND), b"".join(rows) * (_BAND // side))

@@ -1,0 +1,132 @@
+"""What one worker does with its document: read, flatten, lay out, and write."""
+
+import pickle
+import shutil
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+import pikepdf
+from msgspec.structs import replace
+from PIL import Image
+
+from gateway.convert.errors import BROKEN, LOCKED, ConversionError
+from gateway.convert.formats import JPEG, PDF, PNG, TEXT
+from gateway.convert.plan import Plan
+from gateway.convert.worker import (
+    ORDER_FILE,
+    Order,
+    Outcome,
+    crop,
+    flatten,
+    fonts,
+    gray,
+    images,
+    layout,
+    render,
+    report,
+    sequence,
+    typeset,
+)
+from gateway.convert.worker.pages import chosen, visible_box
+
+_SHEETS = Path("sheets.pdf")
+_BLANK = "The document came out blank: nothing on its pages would be printed."
+
+
+def main() -> int:
+    """Convert the document on descriptor 0 to descriptor 1, and return the exit status.
+
+    The last line of the log is the Outcome, or the error's reason and message.
+    """
+    order, plan = pickle.loads(Path(ORDER_FILE).read_bytes())
+    status = 1
+    try:
+        with open(0, "rb", closefd=False) as source, open(1, "wb", closefd=False) as target:
+            outcome = _convert(source, target, order, plan)
+        outcome = replace(outcome, notes=report.notes, warnings=report.warnings)
+        last_line, status = msgspec.json.encode(outcome).decode(), 0
+    except pikepdf.PasswordError:
+        last_line = f"{LOCKED}: The PDF cannot be opened without its password."
+    except pikepdf.PdfError as error:
+        last_line = f"{BROKEN}: The PDF is damaged: {str(error).rpartition('>')[2].lstrip(': ')}."
+    except ConversionError as error:
+        last_line = f"{error.reason}: {error.message}"
+    print(f"\n{last_line}", file=sys.stderr, flush=True)
+    return status
+
+
+def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan) -> Outcome:
+    pdf, repaired = _read(source, order)
+    changed = order.format == PDF and flatten.flatten(pdf, order)
+    if order.may_pass and not (changed or repaired) and _fits(pdf, order):
+        if render.is_blank(source):
+            report.warn(_BLANK)
+        target.write(b"unchanged")
+        return Outcome(sides=len(pdf.pages), unchanged=True)
+    if order.gray_raster:
+        gray.drop_color(pdf)
+    if order.format != TEXT:
+        crop.crop(pdf, order)
+    if order.bitmap:
+        return _write_bitmaps(pdf, target, order, plan)
+    needs_cairo = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
+    sides = layout.impose(pdf, order)
+    with _saved(pdf) as sheets:
+        if render.is_blank(sheets):
+            report.warn(_BLANK)
+        sheets.seek(0)
+        shutil.copyfileobj(sheets, target)
+    return Outcome(sides=sides, copies=order.copies, needs_cairo=needs_cairo)
+
+
+def _read(source: BinaryIO, order: Order) -> tuple[pikepdf.Pdf, bool]:
+    """Return the document as a PDF, and whether it had to be repaired."""
+    if order.format == TEXT:
+        return pikepdf.open(typeset.typeset(source, order)), False
+    if order.format in (JPEG, PNG):
+        return images.as_pdf(source, order), False
+    return flatten.read(source)
+
+
+def _fits(pdf: pikepdf.Pdf, order: Order) -> bool:
+    """Whether the pages suit the paper, if the job names one."""
+    return not order.ticket.media or all(
+        abs(page - sheet) < 2
+        for box in map(visible_box, pdf.pages)
+        for page, sheet in zip(sorted((box.width, box.height)), sorted(order.sheet), strict=True)
+    )
+
+
+def _saved(pdf: pikepdf.Pdf) -> BinaryIO:
+    file = _SHEETS.open("w+b")
+    pdf.save(file, fix_metadata_version=False)
+    file.seek(0)
+    return file
+
+
+def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan) -> Outcome:
+    language = plan.language
+    assert language
+    assert language.write_bitmaps
+    sheets = layout.sheets(pdf, order)
+    one_copy = sequence.one_copy(len(sheets), order)
+    # The gateway makes collated copies by repeating the output, which is faster than rendering.
+    if order.ticket.collate and not (language.repeats and len(one_copy) == 1):
+        order = replace(order, copies=1)
+    layout.replace_pages(pdf, sheets)
+    inked = False
+
+    def sides(file: BinaryIO) -> Iterator[Image.Image]:
+        nonlocal inked
+        for side in render.sides(file, sequence.all_copies(one_copy, order), order, plan):
+            inked = inked or render.ink_box(side) is not None
+            yield side
+
+    with _saved(pdf) as file:
+        target.writelines(language.write_bitmaps(sides(file), plan))
+    if not inked:
+        report.warn(_BLANK)
+    return Outcome(sides=len(one_copy), copies=order.copies)
