@@ -27,7 +27,8 @@ def without(monkeypatch):
 
 
 def test_importing_the_package_loads_no_heavy_library():
-    code = "import sys, gateway.convert; print(*{'PIL', 'pikepdf', 'lxml', 'pypdfium2'} & set(sys.modules))"
+    heavy = {"PIL", "pikepdf", "lxml", "pypdfium2"}
+    code = f"import sys, gateway.convert; print(*{heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code]).split() == []
 
 
