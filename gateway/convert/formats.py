@@ -125,7 +125,7 @@ def identify(
 
 def _raw(document: Document, head: bytes, spoken: Collection[str]) -> Source:
     kind = _by_content(document, head, AUTO, spoken).format
-    doubtful = spoken and kind not in (*spoken, AUTO)
+    doubtful = spoken and kind not in (*spoken, AUTO, TEXT)
     note = f"Sent unchanged, as the job asked, though {kind} is not the printer's language."
     return Source(document, RAW, 0, document.size, notes=(note,) if doubtful else ())
 

@@ -22,13 +22,23 @@ from gateway.convert import (
     text,
 )
 from gateway.convert.errors import UNPRINTABLE, ConversionError
-from gateway.convert.formats import PDF, POSTSCRIPT, PWG, TEXT, URF
+from gateway.convert.formats import PDF, POSTSCRIPT, PWG, RAW, TEXT, URF
 from gateway.convert.plan import Plan
 from gateway.convert.worker import PORTRAIT, Order, Outcome
 from gateway.convert.workspace import Workspace
+from gateway.jobs.ticket import TextOptions
 
 _MAX_RENDERED_COPIES = 10
 """A driver renders each copy anew, so more than these are left to the backend."""
+_DEVICE_OPTIONS = (
+    "sides",
+    "media",
+    "media-source",
+    "printer-resolution",
+    "finishings",
+    "output-bin",
+)
+_TEXT_OPTIONS = tuple(name.replace("_", "-") for name in TextOptions.__struct_fields__)
 
 
 class Part(NamedTuple):
@@ -52,19 +62,26 @@ class Route:
     ) -> None:
         self._work = work
         self._plan = plan
-        self._source = formats.identify(document)
         self._number = number
         self._copies = copies
         self._native = printer_capabilities.native_format(plan.printer)
+        others = ppd.languages(plan.printer) if plan.printer.ppd else ()
+        self._spoken = (*filter(None, [self._native]), *others)
+        self._source = self._recognise(document)
 
     def follow(self) -> Part:
         source, plan = self._source, self._plan
+        if source.format == RAW:
+            self._check_options(self._order())
+            self._note_ignored(_DEVICE_OPTIONS, "the job is raw")
+            return Part(source.document, None)
         if source.format not in plan.offer.formats or source.format == formats.AUTO:
             raise printer_capabilities.refusal(source.format, plan.printer)
         if source.format == self._native == TEXT:
             return self._part(text.for_line_printer(self._text(), plan.printer.encoding), None)
-        own = (self._native, *(ppd.languages(plan.printer) if plan.printer.ppd else ()))
-        if source.format in own and (part := self._pass_through()):
+        if source.format != TEXT:
+            self._note_ignored(_TEXT_OPTIONS, "the document is not plain text")
+        if source.format in self._spoken and (part := self._pass_through()):
             return part
         if plan.printer.ppd:
             return self._for_driver(ppd.load(plan.printer.ppd))
@@ -74,6 +91,21 @@ class Route:
         if outcome.unchanged:
             return self._with_options(outcome.sides)
         return self._framed(_blocks(output), outcome.sides, outcome.copies)
+
+    def _recognise(self, document: Document) -> formats.Source:
+        source = formats.identify(document, self._spoken, self._plan.ticket.print_source)
+        if (repaired := source.repaired()) is not None:
+            path = self._work.write(repaired)
+            document = Document(document.name, source.format, path.stat().st_size, path)
+            source = formats.identify(document, self._spoken)
+        for words in source.notes:
+            (self._work.warn if source.format == RAW else self._work.note)(words)
+        return source
+
+    def _note_ignored(self, names: Iterable[str], why: str) -> None:
+        asked = self._plan.ticket.as_options()
+        if options := ", ".join(f"{name}={asked[name]}" for name in names if name in asked):
+            self._work.note(f"Ignored {options}: {why}.")
 
     def _pass_through(self) -> Part | None:
         """Pass on a document that is already in the printer's language, adding only options.
@@ -122,6 +154,8 @@ class Route:
             return self._part(pjl.amend(source, postscript.amend(source, plan), plan), pages)
         if pjl.spoken(plan) and asked:
             return self._part(pjl.amend(source, source.blocks(), plan), pages)
+        if source.format != PDF:
+            self._note_ignored(_DEVICE_OPTIONS, "the document is in the printer's own language")
         return Part(source.document, pages)
 
     def _for_driver(self, driver: ppd.Ppd) -> Part:
