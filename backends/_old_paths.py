@@ -80,6 +80,7 @@ OLD_PATHS = {
     "gateway.cli.terminal:iso_time": "gateway.service.display:iso_time",
     "gateway.cli.terminal:local_time": "gateway.service.display:local_time",
     "gateway.cli.terminal:size": "gateway.service.display:size",
+    "gateway.convert.engines:drive": "gateway.convert.ppd:drive",
     "gateway.convert.paper:usual_media": "gateway.convert.languages:usual_media",
     "gateway.convert.paper:usual_resolutions": "gateway.convert.languages:usual_resolutions",
     "gateway.jobs.model:SpoolFullError": "gateway.spool.errors:SpoolFullError",

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import msgspec
 
-from gateway.convert import ppd, sandbox
+from gateway.convert import sandbox
 from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
 from gateway.convert.plan import Plan
 from gateway.convert.sandbox import INPUT, Command, locate
@@ -118,9 +118,3 @@ def pdf_to_postscript(
         # A page with transparency becomes a bitmap, and this makes it a third of the size.
         options += ["-processcolorformat", "MONO8"]
     return work.run(Command([locate("pdftops"), *options, INPUT, "-"]), pdf).path
-
-
-def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: ppd.Ppd) -> Path:
-    """Run a document through the filters of a PPD's driver."""
-    command = ppd.command(driver, content_type, plan)
-    return work.run(command, source).path

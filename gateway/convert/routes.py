@@ -140,17 +140,19 @@ class Route:
             "print-scaling": order.scaling in ("fit", "fill"),
             "outputorder": ticket.reverse,
         }
+        if self._plan.printer.ppd and self._source.format != POSTSCRIPT:
+            ignored |= dict.fromkeys(ppd.device_options(ticket), True)
         if names := ", ".join(name for name, asked in ignored.items() if asked):
             self._work.note(f"Ignored, as the document is in the printer's own language: {names}.")
 
     def _with_options(self, pages: int | None) -> Part:
         source, plan = self._source, self._plan
         asked = pjl.settings(plan, defaults=False) or plan.ticket.media
-        if asked and source.format == POSTSCRIPT:
-            if plan.printer.ppd:
-                staged, driver = self._work.stage(source), ppd.load(plan.printer.ppd)
-                driven = engines.drive(self._work, staged, POSTSCRIPT, plan, driver)
-                return Part(self._document(driven), pages)
+        if plan.printer.ppd and source.format == POSTSCRIPT and ppd.device_options(plan.ticket):
+            staged, driver = self._work.stage(source), ppd.load(plan.printer.ppd)
+            driven = ppd.drive(self._work, staged, POSTSCRIPT, plan, driver)
+            return Part(self._document(driven), pages)
+        if asked and source.format == POSTSCRIPT and not plan.printer.ppd:
             return self._part(pjl.amend(source, postscript.amend(source, plan), plan), pages)
         if pjl.spoken(plan) and asked:
             return self._part(pjl.amend(source, source.blocks(), plan), pages)
@@ -160,14 +162,20 @@ class Route:
 
     def _for_driver(self, driver: ppd.Ppd) -> Part:
         if driver.text_only:
+            if self._plan.ticket.text != TextOptions():
+                self._work.note(
+                    "Ignored, as the printer's driver sets the text: its size and margins."
+                )
             lines = self._work.write(piece.encode() for piece in self._text())
-            driven = engines.drive(self._work, lines, TEXT, self._plan, driver)
+            driven = ppd.drive(self._work, lines, TEXT, self._plan, driver)
             return Part(self._document(driven), None)
         # A finisher would staple all the copies of one file together.
-        apart = self._copies > _MAX_RENDERED_COPIES or set(self._plan.ticket.finishings) - {3}
+        apart = self._copies > _MAX_RENDERED_COPIES or "finishings" in ppd.device_options(
+            self._plan.ticket
+        )
         copies = 1 if apart else self._copies
         sheets, outcome = self._laid_out(copies)
-        driven = engines.drive(self._work, sheets, PDF, self._plan, driver)
+        driven = ppd.drive(self._work, sheets, PDF, self._plan, driver)
         return Part(self._document(driven), outcome.sides, copies)
 
     def _for_postscript(self) -> Part:

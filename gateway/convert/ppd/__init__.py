@@ -5,8 +5,17 @@ and `model` holds the result. `offer` joins that with the printer's settings, an
 driver on a job's finished sheets. docs/drivers.md has the rules.
 """
 
-from gateway.convert.ppd.driver import command
+from gateway.convert.ppd.driver import device_options, drive
 from gateway.convert.ppd.model import Ppd, load
 from gateway.convert.ppd.offer import capabilities, check_settings, languages, tools
 
-__all__ = ["Ppd", "capabilities", "check_settings", "command", "languages", "load", "tools"]
+__all__ = [
+    "Ppd",
+    "capabilities",
+    "check_settings",
+    "device_options",
+    "drive",
+    "languages",
+    "load",
+    "tools",
+]

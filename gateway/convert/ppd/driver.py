@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from gateway.convert import landlock, pjl
-from gateway.convert.errors import UNPRINTABLE, ConversionError
+from gateway.convert.errors import ABORTED, BROKEN, UNPRINTABLE, ConversionError
+from gateway.convert.formats import POSTSCRIPT
 from gateway.convert.plan import Plan
 from gateway.convert.ppd.filters import RASTER
 from gateway.convert.ppd.model import Ppd
-from gateway.convert.ppd.offer import option_for, sides
+from gateway.convert.ppd.offer import NO_FINISHING, option_for, sides
 from gateway.convert.sandbox import SCRATCH, Command, locate
+from gateway.convert.workspace import Workspace
+from gateway.jobs.ticket import Ticket
 
 # cupsfilter gives its filters no TMPDIR, and makers' drivers live in /opt.
 _ACCESS = {"/tmp": landlock.WRITE, "/opt": landlock.READ, "/etc/opt": landlock.READ}
@@ -38,13 +41,44 @@ _ENVIRONMENT = {
 }
 # Do not add cm-calibration: Ghostscript would then leave RGB black out of a black-only raster.
 _KEEP_LAYOUT = "print-scaling=none nopdfAutoRotate"
+_NORMAL_QUALITY = 4
 
 
-def command(driver: Ppd, content_type: str, plan: Plan) -> Command:
-    """Return the command that takes a document to the printer's language.
+def drive(work: Workspace, source: Path, content_type: str, plan: Plan, driver: Ppd) -> Path:
+    """Take a document to the printer's language.
 
     The driver gets only the device's options (paper, tray and so on). The layout is done already.
     """
+    try:
+        path, log = work.run(_command(driver, content_type, plan), source)
+    except ConversionError as error:
+        # A client's PostScript may be at fault, but all else is the gateway's own output.
+        if error.reason != BROKEN or content_type == POSTSCRIPT:
+            raise
+        words = re.sub(r"^[^(]*\(\w+: (?:cupsfilter: |ERROR: )*|\.?\)\.$", "", error.message)
+        raise ConversionError(ABORTED, f"The printer's driver failed: {words}.") from error
+    # A filter can lose a page, say so, and still exit with success.
+    if complaint := re.search(r"^ERROR: *(.+)", log, re.MULTILINE):
+        work.warn(f"The printer's driver reported an error: {complaint[1]}")
+    return path
+
+
+def device_options(ticket: Ticket) -> list[str]:
+    """Return the names of the job's options that only a driver can pass to the printer."""
+    asked = {
+        "media": ticket.media,
+        "sides": ticket.sides,
+        "media-source": ticket.media_source not in (None, "auto"),
+        "media-type": ticket.media_type,
+        "output-bin": ticket.output_bin,
+        "printer-resolution": ticket.resolution,
+        "print-quality": ticket.quality not in (None, _NORMAL_QUALITY),
+        "finishings": set(ticket.finishings) - {NO_FINISHING},
+    }
+    return [name for name, value in asked.items() if value]
+
+
+def _command(driver: Ppd, content_type: str, plan: Plan) -> Command:
     # Many drivers are shell scripts, so replace the characters that a shell would expand.
     title, user = (re.sub(r"[`$\\]", "_", pjl.quotable(each)) for each in (plan.title, plan.user))
     title, user = title or "Untitled", user or "anonymous"

@@ -11,7 +11,7 @@ from gateway.convert.ppd.model import Ppd, load
 from gateway.convert.ppd.size_names import dimensions
 from gateway.settings.model import PrinterSettings
 
-_NO_FINISHING = 3
+NO_FINISHING = 3
 
 
 def _driver(printer: PrinterSettings) -> Ppd:
@@ -72,7 +72,7 @@ def capabilities(base: Capabilities, printer: PrinterSettings) -> Capabilities:
         resolutions=printer.resolution or tuple(driver.resolutions),
         qualities=tuple(driver.qualities),
         output_bins=tuple(driver.output_bins),
-        finishings=(_NO_FINISHING, *driver.finishings) if driver.finishings else (),
+        finishings=(NO_FINISHING, *driver.finishings) if driver.finishings else (),
         make_and_model=printer.make_and_model or driver.model,
         pages_per_minute=driver.pages_per_minute,
     )

@@ -1,5 +1,6 @@
 import re
 import subprocess
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -12,7 +13,7 @@ from tests import samples
 from tests.convert import paper
 from tests.convert.job import LONG_EDGE, printer
 from tests.convert.ppd import build, decoders
-from tests.convert.ppd.build import CUSTOM, DUPLEX, option
+from tests.convert.ppd.build import ADDRESS_LABEL, CUSTOM, DUPLEX, option
 from tests.convert.ppd.test_reading import NO_DUPLEXER, SAVED
 from tests.peers import missing, need
 
@@ -77,6 +78,12 @@ def test_a_jobs_choices_reach_the_driver(convert, tmp_path):
     assert features(data).items() >= {**expected, "OutputBin": "Stacker1"}.items()
 
 
+def test_a_clients_postscript_gets_the_ppds_code_for_any_option(convert, tmp_path):
+    office = build.printer_with(tmp_path, OFFICE)
+    data = convert(samples.postscript(), office, media_type="labels").data
+    assert features(data)["MediaType"] == "Labels"
+
+
 def test_each_copy_is_stapled_by_itself(convert, tmp_path):
     office = build.printer_with(tmp_path, OFFICE)
     result = convert(samples.pdf(2), office, finishings=(20,), copies=3)
@@ -137,7 +144,8 @@ def test_a_text_only_driver_takes_text_and_says_that_it_takes_no_more(convert, t
 @pytest.mark.parametrize("kind", [AUTO, PCL5])
 def test_pcl_is_passed_on_only_to_a_printer_that_speaks_it(convert, ppds, kind):
     laserjet, epson = (printer("raw", ppd=ppds / f"{name}.ppd") for name in ("laserjet", "epson24"))
-    assert convert(samples.pcl5(), laserjet, kind, media_source="manual").data == samples.pcl5()
+    result = convert(samples.pcl5(), laserjet, kind, media_source="manual")
+    assert (result.data, "media-source" in result.notes[0]) == (samples.pcl5(), True)
     assert convert.refusal(samples.pcl5(), epson, kind).reason == "unsupported-document-format"
 
 
@@ -148,7 +156,7 @@ def test_zpl_is_passed_on_to_a_zebra(convert, ppds):
 @pytest.mark.parametrize(
     ("part", "cause"),
     [
-        ('*cupsFilter: "application/vnd.cups-raster 0 /bin/false"', "driver"),
+        ('*cupsFilter: "application/vnd.cups-raster 0 /bin/false"', "driver failed"),
         ('*cupsFilter: "application/vnd.acme 0 -"', "No filter to convert"),
         ("a line without its asterisk", "on line"),
     ],
@@ -158,6 +166,34 @@ def test_check_says_why_a_driver_cannot_print(convert, tmp_path, part, cause):
     assert (finding.level, cause in finding.message) == ("failed", True), finding
 
 
+def test_an_error_that_the_driver_survives_is_a_warning(convert, tmp_path):
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        Path(folder).chmod(0o755)
+        (script := Path(folder, "rastertoacme")).write_text(
+            "#!/bin/sh\necho 'ERROR: Page 2 is too complex' >&2\nwc -c\n"
+        )
+        script.chmod(0o755)
+        part = f'*cupsFilter: "application/vnd.cups-raster 0 {script}"'
+        result = convert(samples.pdf(1, (79, 252)), build.printer_with(tmp_path, build.text(part)))
+    assert "Page 2 is too complex" in result.warnings[0]
+
+
 def test_check_passes_a_working_driver_and_mentions_its_absent_duplexer(convert, ppds):
     [finding] = about_printer(printer("raw", ppd=ppds / "laserjet.ppd"))
     assert (finding.level, "duplex = true" in finding.cure) == ("note", True)
+
+
+def test_a_picture_fills_the_area_within_each_edges_own_margin(convert, tmp_path):
+    label = build.printer_with(tmp_path, build.text(sizes={"w79h252": ADDRESS_LABEL}))
+    black = samples.encoded(samples.picture().point(lambda _: 0).resize((71, 231)), "PNG")
+    [side] = paper.rendered(convert(black, label, scaling="fit").data, 72)
+    assert paper.ink(side) == pytest.approx((4, 17, 75, 248), abs=1)
+
+
+def test_a_line_of_text_is_whole_on_a_dymo_label(convert, ppds):
+    dymo = printer("raw", ppd=ppds / "dymo.ppd")
+    label = decoders.dymo(convert(b"HH\n", dymo).data)
+    left, top, right, bottom = paper.ink(label)
+    assert min(left, top) > 0
+    # A capital of 8 points or more is over 23 dots high, and two are wider than that.
+    assert min(right - left, bottom - top) > 23
