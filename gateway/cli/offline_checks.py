@@ -33,6 +33,7 @@ _CONVERSION_KEYS = (
 _DEFAULTS = PrinterSettings(uri="")
 _TRIAL = b"Test\n"
 _TRIAL_SECONDS = 60
+_MEND_DRIVER = "Test the PPD with cupstestppd, and install all of the driver that it came with."
 
 
 def about_gateway(settings: Settings) -> Iterator[Finding]:
@@ -102,20 +103,16 @@ def _about_driver(printer: PrinterSettings, driver: ppd.Ppd) -> Iterator[Finding
             "The PPD says that no duplexer is fitted, so two-sided printing is not offered.",
             "If the printer has one, set duplex = true.",
         )
-    if TEXT in convert.capabilities(printer).formats and (problem := _try_driver(printer)):
-        yield Finding(
-            "failed",
-            f"A trial page did not get through the PPD's driver. {problem}",
-            "Test the file with cupstestppd, and install the driver package that it came with.",
-        )
+    if TEXT in convert.capabilities(printer).formats:
+        yield from _try_driver(printer)
 
 
-def _try_driver(printer: PrinterSettings) -> str:
-    """Convert a line of text, which is sent nowhere. Returns what went wrong, or ""."""
+def _try_driver(printer: PrinterSettings) -> list[Finding]:
+    """Convert a line of text, which is sent nowhere."""
     converter = convert.Converter(Settings(conversion_timeout=_TRIAL_SECONDS))
     try:
         with tempfile.TemporaryDirectory() as folder:
-            converter.convert(
+            converted = converter.convert(
                 [Document("Trial", TEXT, len(_TRIAL), _TRIAL)],
                 Ticket(),
                 printer,
@@ -125,10 +122,11 @@ def _try_driver(printer: PrinterSettings) -> str:
                 stop=Event(),
             )
     except (convert.ConversionError, OSError) as error:
-        return str(error)
+        message = f"A trial page did not get through the PPD's driver. {error}"
+        return [Finding("failed", message, _MEND_DRIVER)]
     finally:
         converter.close()
-    return ""
+    return [Finding("warning", words, _MEND_DRIVER) for words in converted.warnings]
 
 
 def _takes_effect(key: str, printer: PrinterSettings) -> bool:

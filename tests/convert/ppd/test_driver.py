@@ -174,8 +174,10 @@ def test_an_error_that_the_driver_survives_is_a_warning(convert, tmp_path):
         )
         script.chmod(0o755)
         part = f'*cupsFilter: "application/vnd.cups-raster 0 {script}"'
-        result = convert(samples.pdf(1, (79, 252)), build.printer_with(tmp_path, build.text(part)))
+        acme = build.printer_with(tmp_path, build.text(part))
+        result, [finding] = convert(samples.pdf(1), acme), about_printer(acme)
     assert "Page 2 is too complex" in result.warnings[0]
+    assert (finding.level, finding.message) == ("warning", result.warnings[0])
 
 
 def test_check_passes_a_working_driver_and_mentions_its_absent_duplexer(convert, ppds):
