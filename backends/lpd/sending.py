@@ -42,7 +42,8 @@ class Sender:
         self._identified = False
         self._refused_job, self._refusals = 0, 0
         self._takes_smaller = False
-        self._largest_taken = 0
+        self._largest_taken = 1024
+        """LPRng is known to take a job of this size. Its limit is a number of kilobytes."""
 
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         target, queue = self._target, self._queue
@@ -143,7 +144,7 @@ class Sender:
     def _check_size_limit(self, handle: Handle, size: int) -> None:
         """LPRng acknowledges a job over its limit, drops it, and says so only in its listing.
 
-        That row may have no owner and no marker, and lasts only until the next job has printed.
+        That row may have no owner and no marker, and a job that has printed may displace it.
         """
         try:
             report = self._queue.read(None, patience=BRIEFLY)
@@ -156,8 +157,11 @@ class Sender:
                 error = refusal(self._target, "the job", row.name)
                 error.about_job = True
                 raise error
-        if report.dialect:
+        if any(row.marker == handle.marker for row in report.rows):
             self._largest_taken = size
+        elif report.dialect:
+            message = "LPRng took the job and does not list it. It may be over the limit (mx)."
+            raise BackendError(Failure.UNCONFIRMED, message)
 
     def _control(
         self, job: Submission, handle: Handle, layout: control.Layout, line: Line

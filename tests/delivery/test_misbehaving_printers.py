@@ -191,8 +191,9 @@ def test_a_job_over_the_size_limit_steps_aside(order, kind, words):
         assert client.wait(large, "pending-held", words)["reasons"] == ["job-held-for-review"]
         wait_for(lambda: daemon.printed() == b"small", "the small job")
         client.ok("release-job", job_id=large)
-        client.wait(large, "pending-held", words)
-        client.ok("cancel-job", job_id=large)
+        # LPRng lists only one of the jobs that end within a second, so its words may be lost.
+        again = wait_for(lambda: (job := client.job(large))["job-state"] in (4, 9) and job)
+        assert again["state"] == "pending-held" or "over the limit" in again["job-state-message"]
 
 
 @pytest.mark.parametrize("fault", ["refuse", "close"])
