@@ -80,7 +80,7 @@ def after(job: Job, tried: Try, max_tries: int) -> tuple[Standing, Columns]:
     """Where a job stands after a try, and the columns that change with that."""
     rule = tried.rule
     if rule.end:
-        return standing(rule.end, tried.words), Columns()
+        return standing(rule.end, tried.words), Columns(reach=tried.reach)
     cuts = job.cuts + rule.counts
     exhausted = rule.counts and cuts >= max_tries
     columns = Columns(**_NOT_STARTED, cuts=cuts, partly_printed=job.partly_printed or rule.on_paper)

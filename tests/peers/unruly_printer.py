@@ -91,6 +91,8 @@ class Unruly9100(Unruly):
             # Unbuffered, so that what it has not read is still the kernel's to reset over.
             while len(data) < size and (block := client.recv(min(size - len(data), 1 << 16))):
                 data += block
+            if len(data) < size:
+                break
         if self.spools:
             self.paper.append(data)
         self._step(client)
