@@ -77,5 +77,21 @@ def test_an_address_that_nearly_fits_takes_one_label(convert):
     labels = printer("zpl", media=("custom_50x22mm_50x22mm",))
     [label] = paper.sides(convert(address.encode(), labels).data, "zpl")
     left, top, right, bottom = box(label)
-    assert right - left > 0.85 * label.width
+    assert 8 < left < 0.1 * label.width < 0.9 * label.width < right < label.width - 8
     assert bottom - top > 0.7 * label.height
+
+
+def test_prose_on_a_label_is_condensed_before_it_takes_a_second_one(convert):
+    labels = printer("zpl", media=("custom_80x50mm_80x50mm",))
+    assert convert(b"Keep this parcel upright and dry. " * 20, labels).pages == 1
+
+
+@pytest.mark.parametrize(("roll", "columns"), [(80, 48), (58, 32)])
+def test_a_receipt_has_the_columns_of_the_printers_own_font(convert, roll, columns):
+    till = printer("escpos", media=(f"custom_roll_{roll}x200mm",))
+    full, over = (
+        paper.sides(convert(("█" * count).encode(), till).data, "escpos")[0]
+        for count in (columns, columns + 1)
+    )
+    assert box(full)[2] - box(full)[0] == pytest.approx(12 * columns, abs=4)
+    assert box(over)[3] - box(over)[1] > 1.8 * (box(full)[3] - box(full)[1])

@@ -5,7 +5,8 @@ has lines and pages that mean something, so it is made to fit if it nearly does:
 give way, as far as the printer allows, and then the type gets smaller.
 """
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from gateway.convert.errors import UNPRINTABLE, ConversionError
@@ -20,10 +21,12 @@ _RECEIPT_CPI = 17
 _LEEWAY = 1.15
 """How much closer than a job's cpi or lpi its text may be set, to make it fit."""
 _NARROW = 5 * 72
+_DRIFT = 4
+"""A label is never fed so exactly that text can touch its edge."""
 _FORM_LINES = 66
 
 
-class Shape(NamedTuple):
+class _Shape(NamedTuple):
     """A text's widest line and longest page, and whether it has form feeds."""
 
     columns: int
@@ -54,32 +57,39 @@ class _Edge(NamedTuple):
     least: float
 
 
-def measure(lines: Iterable[str]) -> Shape:
-    """`lines` holds a form feed as a line of its own."""
+def _measure(lines: Iterable[str], wrap_at: int | None = None) -> _Shape:
     columns = rows = row = 0
     paginated = False
     for line in lines:
-        row = 0 if line == "\f" else row + 1
+        words = line.partition("\r")[0]
+        width = len(cells(words))
+        taken = len(textwrap.wrap(words, wrap_at)) if wrap_at and width > wrap_at else 1
+        row = 0 if line == "\f" else row + taken
         paginated = paginated or line == "\f"
         if line.strip():
-            columns, rows = max(columns, len(cells(line.partition("\r")[0]))), max(rows, row)
-    return Shape(columns, rows, paginated)
+            columns, rows = max(columns, width), max(rows, row)
+    return _Shape(columns, rows, paginated)
 
 
 def choose(
     page: tuple[float, float],
     unprintable: tuple[float, float, float, float],
     options: TextOptions,
-    shape: Shape,
+    lines: Callable[[], Iterable[str]],
     *,
     roll: bool = False,
 ) -> Grid:
-    """`unprintable` has the printer's margins: left, bottom, right and top."""
-    width, height = page
+    """`unprintable` has the printer's margins: left, bottom, right and top.
+
+    `lines` reads the text from its start, with each form feed as a line of its own.
+    """
+    (width, height), shape = page, _measure(lines())
     usual = 0 if roll else min(36, width / 16, height / 16)
     asked = (options.page_left, options.page_bottom, options.page_right, options.page_top)
     left, bottom, right, top = (
-        _Edge(max(usual, least), least) if own is None else _Edge(max(own, least), max(own, least))
+        _Edge(max(usual, least), max(min(usual, _DRIFT), least))
+        if own is None
+        else _Edge(max(own, least), max(own, least))
         for own, least in zip(asked, unprintable, strict=True)
     )
     small = width < _NARROW or height < _NARROW / 2
@@ -88,10 +98,14 @@ def choose(
     cpi = options.cpi or (_RECEIPT_CPI if roll else _USUAL_CPI)
     closest = cpi * _LEEWAY if options.cpi else _CONDENSED_CPI
     across = _axis(width, left, right, shape.columns * keep, cpi, closest)
+    if small and not roll and shape.columns > across.places and options.wrap is not False:
+        # Lines must wrap, so have as few do it as possible.
+        across = _axis(width, left, right, 0, options.cpi or _RECEIPT_CPI, closest)
+        shape = _measure(lines(), across.places)
 
     # Small paper keeps the type's proportions. So does large type, whose lines would overlap.
     lpi = options.lpi or (36 / across.step if small else min(_USUAL_LPI, cpi * 0.6))
-    closest = lpi * _LEEWAY if options.lpi else max(lpi, _CONDENSED_LPI)
+    closest = lpi * _LEEWAY if options.lpi else max(lpi * _LEEWAY, _CONDENSED_LPI)
     # Without form feeds, a report fills each of its pages with blank lines.
     forms = bool(options.lpi) and not shape.paginated and shape.rows % _FORM_LINES == 0
     down = _axis(height, top, bottom, _FORM_LINES if forms else shape.rows * keep, lpi, closest)

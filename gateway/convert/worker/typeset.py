@@ -154,8 +154,9 @@ def typeset(file: BinaryIO, order: Order) -> Path:
         # The page may be turned either way, so opposite edges get the same margin.
         sides, ends = max(margins[1], margins[3]), max(margins[0], margins[2])
         width, height, margins = height, width, (sides, ends, sides, ends)
-    shape = text_grid.measure(_lines(file))
-    grid = text_grid.choose((width, height), margins, options, shape, roll=order.roll)
+    grid = text_grid.choose(
+        (width, height), margins, options, lambda: _lines(file), roll=order.roll
+    )
     for note in grid.notes:
         report.note(note)
     pages = _Pages(path := Path("text.pdf"), width, height, grid)
