@@ -116,11 +116,14 @@ def _packed(data, stride, unit):
 
 
 def urf(pages=3, size=A4, dpi=300, *, color=False):
-    result = b"UNIRAST\0" + struct.pack(">I", pages)
-    unit = 3 if color else 1
-    for number in range(1, pages + 1):
-        image = picture(number, size, dpi, color=color)
-        result += struct.pack(">4B8x3I8x", 8 * unit, int(color), 1, 4, *image.size, dpi)
+    return urf_of([picture(n, size, dpi, color=color) for n in range(1, pages + 1)], dpi)
+
+
+def urf_of(images, dpi):
+    result = b"UNIRAST\0" + struct.pack(">I", len(images))
+    for image in images:
+        unit = len(image.mode)
+        result += struct.pack(">4B8x3I8x", 8 * unit, unit == 3, 1, 4, *image.size, dpi)
         result += _packed(image.tobytes(), image.width * unit, unit)
     return result
 

@@ -84,11 +84,11 @@ def from_postscript(work: Workspace, source: Path, plan: Plan) -> Distilled:
     return Distilled(path, copies)
 
 
-def distil(work: Workspace, source: Path, plan: Plan) -> Path:
-    """Rewrite a PDF of sheets, in grey if the job asks for that."""
+def distil(work: Workspace, source: Path, plan: Plan, *, outlines: bool = False) -> Path:
+    """Rewrite a PDF of sheets: in grey if the job asks for that, and perhaps with text as paths."""
     # Without colour profiles, a scanned page takes half the time.
     gray = ["-sColorConversionStrategy=Gray", "-dUseFastColor"] if plan.must_drop_color else []
-    return _pdfwrite(work, source, *gray).path
+    return _pdfwrite(work, source, *gray, *["-dNoOutputFonts"] * outlines).path
 
 
 def _pdfwrite(work: Workspace, source: Path, *options: str) -> Output:
@@ -104,16 +104,12 @@ def _pdfwrite(work: Workspace, source: Path, *options: str) -> Output:
     return output
 
 
-def pdf_to_postscript(
-    work: Workspace, pdf: Path, last_page: int | None, plan: Plan, *, with_cairo: bool = False
-) -> Path:
-    """Write a PDF of sheets as PostScript Level 2, with one of Poppler's two writers."""
+def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: Plan) -> Path:
+    """Write a PDF of sheets as PostScript Level 2."""
     width, height = (str(round(side)) for side in plan.sheet)
     options = ["-level2", "-paperw", width, "-paperh", height, "-noshrink"]
     if last_page:
         options += ["-l", str(last_page)]
-    if with_cairo:
-        return work.run(Command([locate("pdftocairo"), "-ps", *options, INPUT, "-"]), pdf).path
     if plan.gray:
         # A page with transparency becomes a bitmap, and this makes it a third of the size.
         options += ["-processcolorformat", "MONO8"]

@@ -68,7 +68,12 @@ class _Server:
                 env=environment,
                 start_new_session=True,
             )
-        Thread(target=process.wait, name="fork server", daemon=True).start()
+        Thread(target=self._reap, args=[process], name="fork server", daemon=True).start()
+
+    def _reap(self, process: subprocess.Popen[bytes]) -> None:
+        process.wait()
+        with self._lock:
+            self._socket.close()
 
     def ask(self, request: _Request, descriptors: Sequence[int] = ()) -> int | None:
         """Return the server's answer, or None if it has gone."""

@@ -20,6 +20,11 @@ def spoken(plan: Plan) -> bool:
     return bool(plan.printer.pjl and plan.language and plan.language.pjl_name)
 
 
+def frames(plan: Plan) -> bool:
+    """Whether `frame` adds anything for this printer."""
+    return spoken(plan) or bool(plan.language and plan.language.needs_pjl)
+
+
 def quotable(text: str) -> str:
     """Make text fit for a PJL string, which has no escapes. Printers show up to 80 characters.
 

@@ -14,6 +14,7 @@ from backends.protocol import Document
 from gateway.convert import (
     engines,
     formats,
+    installed,
     pjl,
     postscript,
     ppd,
@@ -90,6 +91,8 @@ class Route:
         output, outcome = self._laid_out(self._copies)
         if outcome.unchanged:
             return self._with_options(outcome.sides)
+        if not pjl.frames(plan):
+            return Part(self._document(output), outcome.sides, outcome.copies)
         return self._framed(_blocks(output), outcome.sides, outcome.copies)
 
     def _recognise(self, document: Document) -> formats.Source:
@@ -181,9 +184,7 @@ class Route:
     def _for_postscript(self) -> Part:
         work, plan = self._work, self._plan
         sheets, outcome = self._laid_out(1 if plan.ticket.collate else self._copies)
-        program = engines.pdf_to_postscript(
-            work, sheets, None, plan, with_cairo=outcome.needs_cairo
-        )
+        program = engines.pdf_to_postscript(work, sheets, None, plan)
         outline = postscript.outline(program, work.check)
         wanted = self._copies // outcome.copies
         repeats = wanted if work.can_copy(outline.size, wanted) else 1
@@ -198,8 +199,12 @@ class Route:
             as_it_is = not (order.rearranges or plan.must_drop_color or copies > 1)
             order = replace(order, may_pass=as_it_is)
         output, outcome = engines.lay_out(work, *self._readable(order), plan)
-        if plan.must_drop_color and kind in (PDF, POSTSCRIPT) and not order.bitmap:
-            output = engines.distil(work, output, plan)
+        outlines = outcome.needs_outlines and self._native == POSTSCRIPT
+        if outlines and not installed.find("gs"):
+            outlines = False
+            work.warn("Some characters may be missing. Install the Debian package ghostscript.")
+        if outlines or (plan.must_drop_color and kind in (PDF, POSTSCRIPT) and not order.bitmap):
+            output = engines.distil(work, output, plan, outlines=outlines)
         return output, outcome
 
     def _readable(self, order: Order) -> tuple[Path, Order]:

@@ -264,7 +264,8 @@ def _watch(process: _Program | fork_server.Child, stderr: int, check: Callable[[
     while True:
         check()
         if not poller.poll(pause):
-            if process.has_exited():
+            # It may have written its last words between the poll and its exit.
+            if process.has_exited() and not poller.poll(0):
                 return log.decode(errors="replace")
         elif block := os.read(stderr, 65536):
             log = (log + block)[-_LOG_SIZE:]

@@ -302,3 +302,44 @@ def test_an_accounting_title_arrives_unchanged(convert):
     data = convert(samples.pdf(1), title="DEPT=42/A-7").data
     assert b'NAME="DEPT=42/A-7"' in data
     assert b"%%Title: (DEPT=42/A-7)\n" in data
+
+
+@pytest.mark.parametrize("language", ["postscript", "pdf", "pclxl"])
+@pytest.mark.parametrize(
+    ("ticket", "expected"),
+    [
+        ({"page_set": "odd"}, [1, 3]),
+        ({"page_set": "even", "page_ranges": ((2, 3),)}, [3]),
+        ({"reverse": True, "copies": 2}, [3, 2, 1, 3, 2, 1]),
+        ({"reverse": True, "sides": LONG_EDGE}, [0, 3, 2, 1]),
+        ({"collate": False, "copies": 2}, [1, 1, 2, 2, 3, 3]),
+        ({"collate": False, "copies": 2, "sides": LONG_EDGE}, [1, 2, 1, 2, 3, 0, 3, 0]),
+    ],
+    ids=str,
+)
+def test_sides_are_chosen_and_ordered_as_asked(convert, language, ticket, expected):
+    result = convert(samples.pdf(), office(language, resolution=(150,)), **ticket)
+    assert (paper.numbers(paper.sides(result.data, language)), result.copies) == (expected, 1)
+
+
+def test_reverse_order_starts_with_the_last_document(convert):
+    files = convert([samples.pdf(1), samples.pdf(2)], reverse=True).files
+    assert [paper.numbers(paper.rendered(data)) for data in files] == [[2, 1], [1]]
+
+
+@pytest.mark.parametrize("language", ["postscript", "pdf", "zpl", "tspl"])
+def test_a_custom_size_is_the_size_of_the_side(convert, language):
+    data = convert(samples.pdf(1), language, media="custom_80x50mm_80x50mm").data
+    [side] = paper.sides(data, language, 203)
+    assert side.size == pytest.approx((639, 400), abs=2)
+
+
+@pytest.mark.parametrize(("duplex", "commands"), [(True, [0]), (False, None)])
+def test_pcl5_is_one_sided_unless_asked(convert, duplex, commands):
+    data = convert(samples.pdf(2), printer("pcl5", duplex=duplex)).data
+    assert paper.pcl5(data)[1].get("&lS") == commands
+
+
+def test_names_in_pjl_are_ascii(convert):
+    data = convert(samples.pdf(1), "pcl5", title="News \u2014 Firefox \u65e5", user="Ren\xe9").data
+    assert b'@PJL JOB NAME="News - Firefox ?"\r\n@PJL SET USERNAME="Rene"\r\n' in data

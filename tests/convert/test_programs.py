@@ -2,9 +2,11 @@
 
 import io
 import re
+import struct
 
 import pikepdf
 import pytest
+from PIL import Image
 
 from gateway.convert import engines
 from tests import samples
@@ -62,3 +64,33 @@ def test_a_colour_raster_from_libcups_turns_grey_without_ghostscript(
     assert [paper.has_color(side) for side in sides] == [False, False]
     assert [len(paper.squares(side.crop((0, 0, 298, 100)))) for side in sides] == [1, 2]
     assert paper.ink(sides[0].crop((0, 100, 298, 421))), "the red words"
+
+
+@pytest.mark.parametrize(
+    ("place", "command", "expected"),
+    [
+        (b"%%EndSetup", b"<< /NumCopies 3 >> setpagedevice", [1, 2] * 3),
+        (b"%%EndSetup", b"/#copies 2 def", [1, 2] * 2),
+        (b"%%Page: 2", b"/#copies 3 def", [1, 2, 2, 2]),
+    ],
+)
+def test_postscript_that_asks_for_copies_gets_them(convert, place, command, expected):
+    """Java's print service writes the first kind."""
+    result = convert(samples.postscript(2).replace(place, command + b"\n" + place), "pcl5")
+    assert (paper.numbers(paper.pcl5(result.data)[0]), result.pages) == (expected, len(expected))
+
+
+def test_a_photograph_with_a_malformed_exif_tag_prints_upright(convert):
+    # Orientation 6, and a resolution of the wrong type that divides by zero.
+    tags = struct.pack("<HHHIIHHII", 2, 0x112, 3, 1, 6, 0x11A, 10, 1, 38)
+    exif = b"Exif\0\0II*\0\x08\0\0\0" + tags + bytes(4) + b"\xff" * 4 + bytes(4)
+    photograph = samples.encoded(samples.picture().rotate(90, expand=True), "JPEG", exif=exif)
+    [side] = paper.rendered(convert(photograph).data)
+    assert paper.squares(side) == [pytest.approx((0.14, 0.1), abs=0.04)]
+
+
+@pytest.mark.parametrize("kind", ["PNG", "JPEG"])
+def test_a_fax_whose_pixels_are_not_square_keeps_its_shape(convert, kind):
+    fax = samples.encoded(Image.new("L", (408, 196)), kind, dpi=(204, 98))
+    left, top, right, bottom = paper.ink(paper.rendered(convert(fax).data, 72)[0])
+    assert (right - left, bottom - top) == pytest.approx((144, 144), abs=2)

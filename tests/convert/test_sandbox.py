@@ -1,17 +1,19 @@
 import errno
 import os
+import re
 import shutil
 import socket
 import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from backends.outcomes import BackendError, Failure
-from gateway.convert import ConversionError, landlock
+from gateway.convert import ConversionError, fork_server, landlock
 from gateway.convert.sandbox import Command
 from gateway.convert.workspace import Workspace
 from gateway.settings.model import Settings
@@ -205,3 +207,55 @@ def test_a_full_disk_is_not_the_documents_fault(tmp_path):
     with gateway(tmp_path, "postscript", prefix) as process:
         _, log = process.communicate(samples.pdf(30))
     assert f"OSError: [Errno {errno.ENOSPC}]" in log.decode()
+
+
+@pytest.mark.parametrize("language", ["postscript", "pdf", "tspl"])
+def test_conversion_leaves_the_disks_reserve_free(convert, monkeypatch, language):
+    """Copies that do not fit are left to the backend, and a job that does not fit waits."""
+    usage = shutil.disk_usage(convert.folder)
+
+    def small_disk(_):
+        used = sum(path.stat().st_size for path in convert.folder.glob("*/[0-9]") if path.is_file())
+        return usage._replace(free=2**24 + 600_000 - used)
+
+    monkeypatch.setattr(shutil, "disk_usage", small_disk)
+    convert.limit(reserve=2**24)
+    result = convert(samples.pdf(), language, copies=600 if language == "postscript" else 60)
+    assert (result.copies == 1) == (language == "pdf")
+    convert.limit(reserve=small_disk(None).free - 3000)
+    with pytest.raises(OSError, match="No space left"):
+        convert(samples.pdf(12), language, number_up=2)
+
+
+def test_each_document_gets_a_confined_worker_of_its_own(convert, background):
+    convert.limit(conversion_memory=2**30)
+    jobs = [background(b"Many a line\n" * 200_000, "pdf") for _ in range(2)]
+    wait_for(lambda: list(convert.folder.glob("*/*.scratch/text.pdf"))[1:], "typesetting")
+    workers = converters(convert.folder)
+    assert len(workers) == 2
+    for process in (Path(f"/proc/{pid}") for pid in workers):
+        status = (process / "status").read_text()
+        assert "NoNewPrivs:\t1" in status
+        assert "CapPrm:\t0000000000000000" in status
+        assert re.search(rf"address space +{2**30} +{2**30} ", (process / "limits").read_text())
+        assert not any("socket" in str(each.readlink()) for each in (process / "fd").glob("[0-3]"))
+    convert.stop.set()
+    assert [type(job.exception(10)) for job in jobs] == [BackendError] * 2
+    assert not converters(convert.folder)
+
+
+def test_the_fork_server_leaves_when_idle_and_returns_when_needed(convert, monkeypatch):
+    def children():
+        found = set()
+        for process in Path("/proc").glob("[0-9]*"):
+            with suppress(OSError):
+                if f"PPid:\t{os.getpid()}\n" in (process / "status").read_text():
+                    found.add(process.name)
+        return found
+
+    monkeypatch.setattr(fork_server, "IDLE_SECONDS", 0.3)
+    monkeypatch.setattr(fork_server, "_server", None)
+    before = children()
+    for _ in range(2):
+        assert convert(samples.pdf(1), "zpl").pages == 1
+        wait_for(lambda: children() <= before, "the server's end")

@@ -83,7 +83,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     copies: int = 1
     unchanged: bool = False
     """Whether the document should be sent in place of the output."""
-    needs_cairo: bool = False
+    needs_outlines: bool = False
     """Whether the sheets have a font that pdftops cannot write as Level 2."""
     notes: list[str] = []
     warnings: list[str] = []

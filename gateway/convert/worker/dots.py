@@ -13,15 +13,18 @@ from PIL import Image, ImageChops
 
 _BLACK = 48
 """Levels up to this are solid. Process black, which is meant to be, renders as 35."""
-_WHITE = 244
+_WHITE = 246
+"""Levels from this on are paper, which in a scan or a JPEG is never quite white."""
 _EDGE_CONTRAST = 112
 _BAND = 256
-_LEVELS = [min(255, max(0, (level - _BLACK) * 255 // (_WHITE - _BLACK))) for level in range(256)]
 _IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
 _IS_EDGE = [255 * (contrast >= _EDGE_CONTRAST) for contrast in range(256)]
 _IS_POSITIVE = [0] + [255] * 255
 # Dots spread on paper, so a halftone prints darker than its share of black.
-_LIGHTENED = [round(255 * (level / 255) ** 0.7) for level in _LEVELS]
+_LIGHTENED = [
+    round(255 * (max(level - _BLACK, 0) / (255 - _BLACK)) ** 0.7) if level < _WHITE else 255
+    for level in range(256)
+]
 
 
 def for_printer(image: Image.Image, resolution: int, *, scatter: bool) -> Image.Image:

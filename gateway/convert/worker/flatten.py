@@ -19,8 +19,8 @@ from pikepdf import Dictionary, Name, Object, Page, Pdf
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.sandbox import INPUT, locate
 from gateway.convert.worker import Order, fonts, report
-from gateway.convert.worker.fonts import entry, items
 from gateway.convert.worker.pages import as_form, chosen, visible_box
+from gateway.convert.worker.resources import entry, items, resources
 
 _HIDDEN, _PRINT, _NO_VIEW = 2, 4, 32
 _CHANGED_FOR_POPPLER = ("/MediaBox", "/CropBox", "/Rotate", "/UserUnit", "/Contents")
@@ -58,7 +58,7 @@ def flatten(pdf: Pdf, order: Order) -> bool:
     annotated = {number for number, page in pages.items() if _has_printed_annotations(page)}
     if redrawn := {number: number in whole for number in whole | annotated}:
         _redraw(pdf, redrawn)
-    for _, resource in fonts.resources(pages.values()):
+    for resource in resources(pages.values()):
         # Some readers would blur a bar code that is a small picture, and others would not.
         if Name.Interpolate in resource:
             del resource.Interpolate

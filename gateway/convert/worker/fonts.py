@@ -1,13 +1,14 @@
-"""The fonts and pictures that a PDF's pages use, and what a printer needs to know about them."""
+"""The fonts that a PDF's pages use: those that it lacks, and those that need care."""
 
 import ctypes
 import re
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from pikepdf import Array, Dictionary, Name, Object, Page, Stream
+from pikepdf import Name, Object, Page, PdfError, Stream
 
 from gateway.convert.worker import report
+from gateway.convert.worker.resources import entry, items, resources
 
 _STANDARD = re.compile(r"Helvetica|Arial|Times|Courier|Symbol|ZapfDingbats")
 """The fonts that every PDF reader has, or has exact stand-ins for."""
@@ -17,40 +18,15 @@ _SCRIPTS = {
     "CNS1": ("Chinese", b"zh-tw"),
     "Korea1": ("Korean", b"ko"),
 }
-
-
-def entry(holder: object, *keys: str) -> Object | None:
-    """Follow keys through dictionaries. A damaged file may have anything in their place."""
-    for key in keys:
-        holder = holder.get(key) if isinstance(holder, Dictionary | Stream) else None
-    return holder  # type: ignore[return-value]
-
-
-def items(array: object) -> list[Object]:
-    """Return the dictionaries in what should be an array of them."""
-    if not isinstance(array, Array):
-        return []
-    return [each for each in array.as_list() if isinstance(each, Dictionary)]
-
-
-def resources(pages: Iterable[Page]) -> Iterator[tuple[str, Object]]:
-    """Yield each font, picture, form and pattern of the pages once, with its resource name."""
-    seen: set[tuple[int, int]] = set()
-    holders: list[Object] = [page.obj for page in pages]
-    while holders:
-        holder = holders.pop()
-        for kind in ("/Font", "/XObject", "/Pattern"):
-            named = entry(holder, "/Resources", kind)
-            for name, resource in named.items() if isinstance(named, Dictionary) else ():
-                if isinstance(resource, Dictionary | Stream) and resource.objgen not in seen:
-                    seen |= {resource.objgen} - {(0, 0)}
-                    holders.append(resource)
-                    yield name, resource
+# A CFF operand or operator. A real number runs to the first byte that ends in the digit f.
+_DICTIONARY_TOKEN = re.compile(
+    rb"(?s)\x1c..|\x1d....|\x1e.*?[%s]|[\x0c\xf7-\xfe].|." % re.escape(bytes(range(15, 256, 16)))
+)
 
 
 def of(pages: Iterable[Page]) -> Iterator[Object]:
     """Yield the pages' fonts. For a composite font, that is the CID font inside it."""
-    for _, resource in resources(pages):
+    for resource in resources(pages):
         if Name.BaseFont in resource:
             yield next(iter(items(resource.get(Name.DescendantFonts))), resource)
 
@@ -69,6 +45,10 @@ def check_embedding(page: Page) -> bool:
         if font.get(Name.Subtype) in (Name.CIDFontType0, Name.CIDFontType2):
             lacks_cid_font = True
             _report_cid_font(name, str(entry(font, "/CIDSystemInfo", "/Ordering")))
+        elif re.search("#[89a-f]", name):
+            # Chinese programs name a system font in their code page, and write text in that too.
+            lacks_cid_font = True
+            _report_cid_font(name, "")
         elif not _STANDARD.match(name):
             report.note(f"The font {name} is not in the PDF, so a similar one may stand in for it.")
     return lacks_cid_font
@@ -104,10 +84,41 @@ def _is_installed(language: bytes) -> bool:
 
 
 def confuses_pdftops(font: Object) -> bool:
-    """Whether this is a CID font in compact (CFF) form, as most Chinese and Japanese ones are.
+    """Whether this is a compact (CFF) CID font of several parts, as Japanese and Chinese ones are.
 
-    Such a font has several sets of subroutines. `pdftops -level2` uses one set for each run of 256
+    Each part has its own subroutines. `pdftops -level2` uses one part's for a whole run of 256
     characters, which drops some characters and blots others.
     """
-    is_compact = entry(font, "/FontDescriptor", "/FontFile3") is not None
-    return is_compact and font.get(Name.Subtype) != Name.Type1 and Name.CIDSystemInfo in font
+    file = entry(font, "/FontDescriptor", "/FontFile3")
+    if not isinstance(file, Stream) or Name.CIDSystemInfo not in font:
+        return False
+    try:
+        return _parts(file.read_bytes()) > 1
+    except (IndexError, PdfError):
+        return False
+
+
+def _parts(font: bytes) -> int:
+    """Return the length of a CFF font's FDArray (Adobe's Technical Note 5176), or 0 if none."""
+
+    def number(at: int, size: int) -> int:
+        return int.from_bytes(font[at : at + size])
+
+    def first_and_end(index: int) -> tuple[int, int]:
+        count, size = number(index, 2), font[index + 2]
+        data = index + 3 + (count + 1) * size
+        return data, data + number(data - size, size) - 1
+
+    if font.startswith(b"OTTO"):
+        font = font[number(font.find(b"CFF ") + 8, 4) :]
+    # The top dictionary follows the header and the names. Its operands come before their operator.
+    at, end = first_and_end(first_and_end(font[2])[1])
+    operand = 0
+    for token in _DICTIONARY_TOKEN.findall(font[at:end]):
+        if token == b"\x0c\x24":
+            return number(operand, 2)
+        if token[0] in (28, 29):
+            operand = int.from_bytes(token[1:])
+        else:
+            operand = (token[0] - 247) * 256 + token[1] + 108 if token[1:] else token[0] - 139
+    return 0

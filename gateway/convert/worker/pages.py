@@ -37,6 +37,10 @@ def visible_box(page: Page) -> Rectangle:
     return crop if crop.width > 0 and crop.height > 0 else box
 
 
+def is_cropped(page: Page) -> bool:
+    return visible_box(page) != _rectangle(page.mediabox)
+
+
 def _rectangle(array: Object) -> Rectangle | None:
     """Read a box, whichever two opposite corners it gives. None if it is malformed or empty."""
     try:

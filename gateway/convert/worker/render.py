@@ -1,25 +1,23 @@
 """Renders plain pages to bitmaps with PDFium, each dot either inside a shape or outside it."""
 
-import ctypes
 import io
-import math
 from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
-from pikepdf import Dictionary, Matrix, Name, Pdf, Rectangle
+from pikepdf import Dictionary, Matrix, Name, Page, Pdf
 from PIL import Image, ImageChops
 
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.plan import Plan
 from gateway.convert.worker import Order, dots
+from gateway.convert.worker.resources import entry, resources
+from gateway.convert.worker.snapping import NUDGE, snap
 
 Box = tuple[float, float, float, float]
 
 _SHARP = raw.FPDF_PRINTING | raw.FPDF_RENDER_NO_SMOOTHTEXT | raw.FPDF_RENDER_NO_SMOOTHPATH
-_NUDGE = 0.02
-"""A fraction of a dot that keeps edges off exact halves and wholes, where rounding is a toss-up."""
 _MAX_DOTS = 2**30
 _PREVIEW_SIDE = 1600
 
@@ -72,11 +70,20 @@ def _preview(page: Any, longest_side: int) -> Image.Image:
     return image
 
 
+def needs_smoothing(pages: Iterable[Page]) -> bool:
+    """Whether pages have a mesh of shaded patches, in which PDFium's sharp drawing leaves holes."""
+    return any(
+        entry(resource.get(Name.Shading, resource), "/ShadingType") in (6, 7)
+        for resource in resources(pages)
+    )
+
+
 def sides(
-    file: BinaryIO, indexes: Iterable[int | None], order: Order, plan: Plan
+    file: BinaryIO, indexes: Iterable[int | None], order: Order, plan: Plan, *, smooth: bool
 ) -> Iterator[Image.Image]:
     """Yield these pages of a PDF of sheets as the printer's dots. None gives a blank side."""
     thermal = bool(plan.language and plan.language.thermal)
+    flags = _SHARP & ~raw.FPDF_RENDER_NO_SMOOTHPATH if smooth else _SHARP
     last: tuple[int, Image.Image] | None = None
     try:
         with pdfium.PdfDocument(file) as document:
@@ -85,7 +92,7 @@ def sides(
                     yield Image.new("1", plan.dots, 255)
                     continue
                 if not last or last[0] != index:
-                    image = _rendered(page := document[index], order, plan)
+                    image = _rendered(page := document[index], order, plan, flags)
                     page.close()
                     if order.roll:
                         ink = ink_box(image)
@@ -97,89 +104,39 @@ def sides(
         raise ConversionError(BROKEN, f"A page could not be rendered: {error}") from error
 
 
-def _rendered(page: Any, order: Order, plan: Plan) -> Image.Image:
+def _rendered(page: Any, order: Order, plan: Plan, flags: int) -> Image.Image:
     scale = order.resolution / 72
     offsets = plan.printer.offset_x, plan.printer.offset_y
-    right, down = (round(mm * order.resolution / 25.4) for mm in offsets)
+    across, down = (round(mm * order.resolution / 25.4) for mm in offsets)
     width, height = (max(1, round(side * scale)) for side in page.get_size())
     height += max(down, 0) if order.roll else 0
     if width * height > _MAX_DOTS:
         raise MemoryError
-    x, y = right + _NUDGE, down + _NUDGE
+    x, y = across + NUDGE, down + NUDGE
     to_dots = Matrix(scale, 0, 0, -scale, x, page.get_height() * scale + y)
     count = raw.FPDFPage_CountObjects(page)
-    _snap((raw.FPDFPage_GetObject(page, index) for index in range(count)), to_dots)
+    objects = (raw.FPDFPage_GetObject(page, index) for index in range(count))
+    pictures = list(snap(objects, to_dots))
     kind = raw.FPDFBitmap_Gray if order.gray else raw.FPDFBitmap_BGR
     bitmap = pdfium.PdfBitmap.new_native(width, height, kind)
-    bitmap.fill_rect((255, 255, 255, 255), 0, 0, width, height)
-    matrix, clip = raw.FS_MATRIX(scale, 0, 0, scale, x, y), raw.FS_RECTF(0, 0, width, height)
-    raw.FPDF_RenderPageBitmapWithMatrix(bitmap, page, matrix, clip, _SHARP)
+    matrix = raw.FS_MATRIX(scale, 0, 0, scale, x, y)
+
+    def draw(box: tuple[int, int, int, int], flags: int) -> None:
+        left, top, right, bottom = box
+        bitmap.fill_rect((255, 255, 255, 255), left, top, right - left, bottom - top)
+        raw.FPDF_RenderPageBitmapWithMatrix(bitmap, page, matrix, raw.FS_RECTF(*box), flags)
+
+    # A picture that is reduced needs its pixels averaged. One that is enlarged must not be blurred,
+    # as it may be a bar code. PDFium has one switch for both, so a page with both is drawn twice.
+    blocky = flags | raw.FPDF_RENDER_NO_SMOOTHIMAGE
+    enlarged = [box for box, is_enlarged in pictures if is_enlarged]
+    mixed = len(enlarged) < len(pictures)
+    draw((0, 0, width, height), flags if mixed else blocky)
+    if mixed and enlarged:
+        lefts, tops, rights, bottoms = zip(*enlarged, strict=True)
+        left, top = max(min(lefts), 0), max(min(tops), 0)
+        right, bottom = min(max(rights), width), min(max(bottoms), height)
+        if left < right and top < bottom:
+            draw((left, top, right, bottom), blocky)
     image: Image.Image = bitmap.to_pil()
     return image
-
-
-def _snap(objects: Iterable[Any], to_dots: Matrix) -> None:
-    """Move the edges of each filled rectangle and each picture to the nearest whole dot.
-
-    PDFium would round them outwards. A bar of 2.03 dots would then be three wide, and a picture
-    with one pixel for each dot would be stretched by one.
-    """
-    for each in objects:
-        kind = raw.FPDFPageObj_GetType(each)
-        if kind == raw.FPDF_PAGEOBJ_FORM:
-            count = raw.FPDFFormObj_CountObjects(each)
-            inside = (raw.FPDFFormObj_GetObject(each, index) for index in range(count))
-            _snap(inside, _matrix(each) @ to_dots)
-            continue
-        is_box = kind == raw.FPDF_PAGEOBJ_IMAGE or (kind == raw.FPDF_PAGEOBJ_PATH and _is_bar(each))
-        if is_box and _is_upright(to_dots) and _is_upright(_matrix(each)):
-            _snap_edges(each, to_dots)
-
-
-def _matrix(page_object: Any) -> Matrix:
-    raw.FPDFPageObj_GetMatrix(page_object, found := raw.FS_MATRIX())
-    return Matrix(found.a, found.b, found.c, found.d, found.e, found.f)
-
-
-def _is_upright(matrix: Matrix) -> bool:
-    """Whether a matrix turns only by right angles, and can be undone."""
-    return bool(matrix.a * matrix.d) != bool(matrix.b * matrix.c) and not (
-        matrix.a * matrix.b or matrix.a * matrix.c or matrix.d * matrix.b or matrix.d * matrix.c
-    )
-
-
-def _is_bar(path: Any) -> bool:
-    """Whether a path is one rectangle, filled and not stroked."""
-    if (count := raw.FPDFPath_CountSegments(path)) not in (4, 5):
-        return False
-    raw.FPDFPath_GetDrawMode(path, ctypes.c_int(), stroked := ctypes.c_int())
-    xs, ys, x, y = set(), set(), ctypes.c_float(), ctypes.c_float()
-    for index in range(count):
-        raw.FPDFPathSegment_GetPoint(raw.FPDFPath_GetPathSegment(path, index), x, y)
-        xs.add(x.value)
-        ys.add(y.value)
-    return not stroked.value and len(xs) == len(ys) == 2
-
-
-def _snap_edges(page_object: Any, to_dots: Matrix) -> None:
-    edges = [ctypes.c_float() for _ in range(4)]
-    raw.FPDFPageObj_GetBounds(page_object, *edges)
-    old = Rectangle(*(edge.value for edge in edges))
-    exact = to_dots.transform(old)
-    if not (0 < exact.width < _MAX_DOTS and 0 < exact.height < _MAX_DOTS):
-        return
-    left, right = _whole_dots(exact.llx, exact.urx)
-    top, bottom = _whole_dots(exact.lly, exact.ury)
-    new = to_dots.inverse().transform(Rectangle(left, top, right, bottom))
-    across, along = new.width / old.width, new.height / old.height
-    x, y = new.llx - old.llx * across, new.lly - old.lly * along
-    raw.FPDFPageObj_Transform(page_object, across, 0, 0, along, x, y)
-
-
-def _whole_dots(start: float, end: float) -> tuple[float, float]:
-    """Round both ends of a span, to just inside whole dots. A hairline keeps one dot."""
-    first, last = round(start), round(end)
-    if first == last:
-        first = math.floor((start + end) / 2)
-        last = first + 1
-    return first + _NUDGE, last - _NUDGE

@@ -30,7 +30,7 @@ from gateway.convert.worker import (
     sequence,
     typeset,
 )
-from gateway.convert.worker.pages import chosen, visible_box
+from gateway.convert.worker.pages import chosen, is_cropped, size
 
 _SHEETS = Path("sheets.pdf")
 _BLANK = "The document came out blank: nothing on its pages would be printed."
@@ -72,14 +72,14 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan) -> Ou
         crop.crop(pdf, order)
     if order.bitmap:
         return _write_bitmaps(pdf, target, order, plan)
-    needs_cairo = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
+    outlines = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
     sides = layout.impose(pdf, order)
     with _saved(pdf) as sheets:
         if render.is_blank(sheets):
             report.warn(_BLANK)
         sheets.seek(0)
         shutil.copyfileobj(sheets, target)
-    return Outcome(sides=sides, copies=order.copies, needs_cairo=needs_cairo)
+    return Outcome(sides=sides, copies=order.copies, needs_outlines=outlines)
 
 
 def _read(source: BinaryIO, order: Order) -> tuple[pikepdf.Pdf, bool]:
@@ -92,11 +92,11 @@ def _read(source: BinaryIO, order: Order) -> tuple[pikepdf.Pdf, bool]:
 
 
 def _fits(pdf: pikepdf.Pdf, order: Order) -> bool:
-    """Whether the pages suit the paper, if the job names one."""
-    return not order.ticket.media or all(
-        abs(page - sheet) < 2
-        for box in map(visible_box, pdf.pages)
-        for page, sheet in zip(sorted((box.width, box.height)), sorted(order.sheet), strict=True)
+    """Whether no page is cropped, and each suits the paper if the job names one."""
+    return not any(map(is_cropped, pdf.pages)) and all(
+        abs(side - sheet) < 2 or not order.ticket.media
+        for page in pdf.pages
+        for side, sheet in zip(sorted(size(page)), sorted(order.sheet), strict=True)
     )
 
 
@@ -111,6 +111,7 @@ def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan)
     language = plan.language
     assert language
     assert language.write_bitmaps
+    smooth = render.needs_smoothing(chosen(pdf, order).values())
     sheets = layout.sheets(pdf, order)
     one_copy = sequence.one_copy(len(sheets), order)
     # The gateway makes collated copies by repeating the output, which is faster than rendering.
@@ -121,7 +122,8 @@ def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan)
 
     def sides(file: BinaryIO) -> Iterator[Image.Image]:
         nonlocal inked
-        for side in render.sides(file, sequence.all_copies(one_copy, order), order, plan):
+        indexes = sequence.all_copies(one_copy, order)
+        for side in render.sides(file, indexes, order, plan, smooth=smooth):
             inked = inked or render.ink_box(side) is not None
             yield side
 
