@@ -137,6 +137,10 @@ class Exchange:
             self._line.on_input = None
         self.step = CONTROL_FILE
         self._line.write(control + b"\0")
+        if to_commit:
+            # If we crash now, the daemon's answer meets a reset. BSD lpd then drops the job,
+            # unless it has seen the end of the connection first.
+            self._line.half_close()
         self._between_files = True
         self._acknowledgement(CONTROL_FILE)
 
