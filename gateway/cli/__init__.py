@@ -21,6 +21,7 @@ _SECTIONS = {
         "check": ("check:check", "Validate the settings and try each printer."),
         "import": ("importing:import_", "Turn a CUPS printers.conf or a printcap into settings."),
         "export": ("export:export", "Write the printers' discovery records."),
+        "repair": ("repair:repair", "Save what can be read of a damaged database."),
         "user": ("users:user", "Add, change, remove and list accounts."),
     },
     "Printers": {

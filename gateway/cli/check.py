@@ -15,6 +15,7 @@ from backends.protocol import Backend
 from backends.snmp import DeviceReport, read_device, suggest_language
 from gateway.cli.common_options import config_option, find_settings, plain_errors, state_dir_option
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
+from gateway.cli.state_checks import about_state
 from gateway.cli.terminal import json_option, say, say_json
 from gateway.settings import PrinterSettings, Settings
 
@@ -38,7 +39,7 @@ def check(
     strict: bool,
     as_json: bool,
 ) -> None:
-    """Validate the settings and try each printer. Nothing is printed.
+    """Validate the settings, examine the state folder and try each printer. Nothing is printed.
 
     The exit status is 0 if all is well, 1 if the settings cannot be used, and 3 if a check failed.
 
@@ -49,9 +50,12 @@ def check(
     with plain_errors():
         settings = find_settings(config, state_dir, printers, need_printers=True)
     general = list(about_gateway(settings))
+    state = about_state(settings)
     backends = {name: open_backend(printer.uri) for name, printer in settings.printers.items()}
     if not as_json:
         _show("Settings", general or [Finding("ok", "They are valid.")])
+        if state:
+            _show(f"State folder  {settings.state_dir}", state)
     results: dict[str, list[Finding]] = {}
     for name, tried in (
         ((name, []) for name in backends) if offline else _try_printers(settings, backends)
@@ -65,7 +69,9 @@ def check(
         return not any(f.level == "failed" or (strict and f.level == "warning") for f in findings)
 
     failed = [name for name, findings in results.items() if not passes(findings)]
-    ok = passes(general) and not failed
+    parts = {"the settings": general, "the state folder": state}
+    unwell = [part for part, findings in parts.items() if not passes(findings)]
+    ok = not (unwell or failed)
     if as_json:
         rows = [
             {
@@ -76,11 +82,18 @@ def check(
             }
             for name, findings in results.items()
         ]
-        say_json({"ok": ok, "settings": [item._asdict() for item in general], "printers": rows})
+        say_json(
+            {
+                "ok": ok,
+                "settings": [item._asdict() for item in general],
+                "state": [item._asdict() for item in state],
+                "printers": rows,
+            }
+        )
     elif ok:
         say("Every check passed.")
     else:
-        say(f"Failed: {', '.join(failed if passes(general) else ['the settings', *failed])}.")
+        say(f"Failed: {', '.join([*unwell, *failed])}.")
     sys.exit(0 if ok else _FAILED)
 
 

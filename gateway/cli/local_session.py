@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 
 import click
 
-from gateway.cli.state_folder import as_owner_of, existing_database
+from gateway.cli.state_folder import as_owner_of, with_cures
 from gateway.identity.address import default_origin
 from gateway.identity.caller import Caller, Identity
 from gateway.ipp import Status
@@ -20,6 +20,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.settings import Settings
 from gateway.settings.errors import shown, suggestion
+from gateway.spool.folder import existing_database
 
 NOT_RUNNING = "No gateway is running"
 JOB_ID = click.IntRange(1, 2**63 - 1)
@@ -95,7 +96,7 @@ def open_desk(settings: Settings) -> Iterator[Desk]:
     """
     with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
         gateway = Gateway(settings)
-        with closing(gateway.spool):
+        with closing(gateway.spool), with_cures():
             yield Desk(gateway)
 
 

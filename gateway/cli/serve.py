@@ -11,6 +11,7 @@ from gateway.cli.served_settings import remember
 from gateway.logs.relay import start_relay
 from gateway.printers import load_settings
 from gateway.settings import Settings
+from gateway.spool import claim_folder
 
 if TYPE_CHECKING:
     from wsgiref.types import WSGIApplication
@@ -34,6 +35,7 @@ def serve(
 
     with plain_errors():
         settings = load_settings(config, printers, given(listen=listen, state_dir=state_dir))
+        claim_folder(settings.state_dir, settings.listen)
         run(create_app(settings, deliver=False), settings)
 
 
@@ -49,8 +51,7 @@ def run(
         start_relay(settings)
 
     def on_listening() -> None:
-        # Save the settings only once we have the port. A second `serve` that finds it taken must
-        # not overwrite those of the first.
+        # Save the settings only once we have the port, so that a failed start leaves the last ones.
         remember(settings)
         if on_ready:
             on_ready()

@@ -10,11 +10,10 @@ import msgspec
 
 from gateway.printers.loading import check
 from gateway.settings import Settings, SettingsError
+from gateway.spool.folder import SERVED_SETTINGS
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.cli.remembered")
-
-_FILE = "served.json"
 
 
 def remember(settings: Settings) -> None:
@@ -22,17 +21,18 @@ def remember(settings: Settings) -> None:
     text = json.dumps(msgspec.to_builtins(settings, enc_hook=os.fspath), indent=2)
     try:
         with tempfile.TemporaryDirectory(dir=settings.state_dir) as folder:
-            draft = Path(folder, _FILE)
+            draft = Path(folder, SERVED_SETTINGS)
             draft.touch(0o600)
             draft.write_text(text)
-            draft.replace(settings.state_dir / _FILE)
+            draft.replace(settings.state_dir / SERVED_SETTINGS)
     except OSError as error:
-        log.warning("Commands will need --config: %s cannot be written: %s", _FILE, error.strerror)
+        path = settings.state_dir / SERVED_SETTINGS
+        log.warning("Commands will need --config: %s cannot be written: %s", path, error.strerror)
 
 
 def recall(state_dir: Path) -> Settings | None:
     """Return the saved settings, or None if there are none. Raises SettingsError if unusable."""
-    path = state_dir / _FILE
+    path = state_dir / SERVED_SETTINGS
     try:
         stored = json.loads(path.read_bytes())
         settings = msgspec.convert(stored, Settings, dec_hook=lambda kind, text: kind(text))

@@ -1,32 +1,12 @@
-"""Keeps a command from creating a state folder by mistake, or leaving root's files in one."""
+"""How a command works in the state folder: as its owner, and with errors that give the cure."""
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from gateway.service.errors import IppError
 from gateway.spool import StorageError
-
-
-def existing_database(state_dir: Path) -> Path:
-    """Return the path of the spool's database. Raises StorageError if there is none.
-
-    Opening a spool creates the database, so without this check a mistyped folder would look like a
-    gateway with no jobs.
-    """
-    database = state_dir / "spool.db"
-    try:
-        database.stat()
-    except (FileNotFoundError, NotADirectoryError):
-        raise StorageError(
-            f"No gateway has run with the state folder {state_dir}. Start one with "
-            "`ipp-gateway serve`, or give the --config or --state-dir of the one that you mean."
-        ) from None
-    except OSError as error:
-        raise StorageError(
-            f"{state_dir}: {error.strerror}; run this as the gateway's user, or as root"
-        ) from None
-    return database
 
 
 @contextmanager
@@ -48,3 +28,18 @@ def as_owner_of(path: Path) -> Iterator[None]:
     finally:
         os.seteuid(0)
         os.setegid(group)
+
+
+@contextmanager
+def with_cures() -> Iterator[None]:
+    """Give a storage error the file and the cure, which a remote client is not told."""
+    try:
+        yield
+    except StorageError as error:
+        raise type(error)(error.detail) from error
+    except IppError as error:
+        if isinstance(error.__cause__, StorageError):
+            raise IppError(
+                error.status, f"The job was refused: {error.__cause__.detail}"
+            ) from error
+        raise

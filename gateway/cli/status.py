@@ -11,6 +11,7 @@ from gateway.cli.terminal import aligned, json_option, say, say_json, warn
 from gateway.printers import Printer
 from gateway.service import listing
 from gateway.settings import Settings
+from gateway.spool import Stall
 
 _STOPPED = 3
 """What `systemctl status` and init scripts give for a service that is not running."""
@@ -29,7 +30,8 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         printers = list(map(desk.printer, names)) or listing.printers(desk.gateway, desk.actor)
         if running := desk.running():
             desk.refresh(printers)
-        rows = [_describe(desk, printer) for printer in printers]
+        stalls = desk.spool.progress.stalls() if running else {}
+        rows = [_describe(desk, printer, stalls.get(printer.name.lower())) for printer in printers]
         busy = desk.spool.find.busy_printers()
         removed = [name for name in busy if not desk.gateway.printers.get(name)]
     if as_json:
@@ -47,7 +49,7 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         sys.exit(_STOPPED)
 
 
-def _describe(desk: Desk, printer: Printer) -> dict[str, Any]:
+def _describe(desk: Desk, printer: Printer, stall: Stall | None) -> dict[str, Any]:
     now, record = printer.status, printer.record
     supplies = record.report.supplies if record.report else ()
     return {
@@ -63,6 +65,7 @@ def _describe(desk: Desk, printer: Printer) -> dict[str, Any]:
         "accepting": now.accepting,
         "reachable": now.up,
         "jobs": record.queued,
+        "stuck": stall.sentence if stall else None,
         "supplies": [
             {
                 "name": item.name,
@@ -86,7 +89,7 @@ def _show(rows: list[dict[str, Any]]) -> None:
         levels = [f"{s['name']} {s['amount']}" for s in row["supplies"] if s["amount"]]
         cure = f"ipp-gateway resume {row['name']}" if row["paused"] else ""
         cures = (f"Cure: {text}" for text in (row["cure"], cure) if text)
-        for detail in filter(None, (row["message"], *cures, ", ".join(levels))):
+        for detail in filter(None, (row["message"], *cures, row["stuck"], ", ".join(levels))):
             say(f"    {detail}")
 
 

@@ -8,7 +8,7 @@ from contextlib import closing, contextmanager
 import click
 
 from gateway.cli.common_options import with_settings
-from gateway.cli.state_folder import as_owner_of, existing_database
+from gateway.cli.state_folder import as_owner_of, with_cures
 from gateway.cli.terminal import json_option, say, say_json, say_table, warn
 from gateway.identity.accounts import (
     AccountError,
@@ -20,6 +20,7 @@ from gateway.identity.accounts import (
 from gateway.settings.model import Settings
 from gateway.spool import Spool
 from gateway.spool.accounts import Accounts
+from gateway.spool.folder import existing_database
 
 
 @click.group()
@@ -114,7 +115,7 @@ def _read_password() -> str:
 def _accounts(settings: Settings, *, create: bool = False) -> Iterator[Accounts]:
     owned = settings.state_dir if create else existing_database(settings.state_dir)
     try:
-        with as_owner_of(owned), closing(Spool(settings)) as spool:
+        with as_owner_of(owned), closing(Spool(settings)) as spool, with_cures():
             yield spool.accounts
     except AccountError as error:
         raise click.ClickException(str(error)) from None

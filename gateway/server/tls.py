@@ -20,6 +20,7 @@ from gateway.identity.address import default_origin
 from gateway.server.errors import ServerError
 from gateway.settings.model import Settings
 from gateway.spool import Spool
+from gateway.spool.folder import SELF_SIGNED_CERTIFICATE
 
 log = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ _RENEWAL = timedelta(days=30)
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
     if settings.tls == "off":
         return None
-    certificate = settings.tls_certificate or settings.state_dir / "self-signed.pem"
+    certificate = settings.tls_certificate or settings.state_dir / SELF_SIGNED_CERTIFICATE
     key = settings.tls_key or certificate
 
     def encrypted() -> NoReturn:

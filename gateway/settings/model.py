@@ -96,6 +96,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     cancel_timeout: Duration = 20
     max_retry_delay: Duration = 30
     max_transfer_tries: Count = 3
+    stuck_after: Duration = 15 * 60
 
     max_attribute_bytes: Size = MIB
     max_attributes: Count = 10_000

@@ -5,20 +5,42 @@ one SQLite database, and large documents are files beside it. Every change to a 
 transaction that first checks where the job stands (`jobs`), so several processes can share the
 folder. They wake delivery through a named pipe (`signals`). Nothing outside this package knows the
 database engine.
+
+One gateway at a time has the folder (`ownership`). A database is opened only if it is sound
+(`inspection`), and `repair` makes a new one from a damaged one.
 """
 
+import errno
+import os
+import time
 import uuid
 
-from gateway.jobs.model import FINISHED, HERE, Columns, Job, JobEvent, NewJob, Phase, Standing
+from gateway.jobs.model import (
+    FINISHED,
+    HERE,
+    Columns,
+    Job,
+    JobEvent,
+    Local,
+    NewJob,
+    Phase,
+    Standing,
+)
+from gateway.jobs.outcomes import standing
 from gateway.settings.model import Settings
+from gateway.spool import folder
 from gateway.spool.accounts import Accounts
 from gateway.spool.database import Database
 from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.errors import SpoolFullError, StorageError, TooManyJobsError
+from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
+from gateway.spool.inspection import Depth
 from gateway.spool.jobs import Guard, Jobs, within
+from gateway.spool.ownership import claim_folder, make_folder, turn_at
 from gateway.spool.printers import Condition, PrinterRecord, Printers
+from gateway.spool.progress import Progress, Stall
 from gateway.spool.queries import Queries, Selection
 from gateway.spool.retention import Retention
 from gateway.spool.signals import Signal, Signals
@@ -38,10 +60,12 @@ __all__ = [
     "Signal",
     "Spool",
     "SpoolFullError",
+    "Stall",
     "Standing",
     "StorageError",
     "TooManyJobsError",
     "Upload",
+    "claim_folder",
     "within",
 ]
 
@@ -51,15 +75,17 @@ class Spool:
 
     def __init__(self, settings: Settings) -> None:
         directory = settings.state_dir
-        try:
-            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-            self._database = Database(directory)
-            self.documents = Documents(
-                self._database, directory / "documents", settings.max_spool_size
-            )
-            self.signals = Signals(directory)
-        except OSError as error:
-            raise StorageError(f"state_dir {directory} cannot be used: {error.strerror}") from error
+        with for_administrator(directory / folder.DATABASE):
+            make_folder(directory)
+            with turn_at(directory):
+                self._database = Database(directory)
+                self.documents = Documents(
+                    self._database, directory / folder.DOCUMENTS, settings.max_spool_size
+                )
+                self.signals = Signals(directory)
+            self.uuid = uuid.UUID(self._database.read("SELECT uuid FROM gateway")[0][0])
+            """This gateway's UUID, which stays the same for as long as its state folder lasts."""
+        self._directory = directory
         self.jobs = Jobs(self._database, self.documents, settings)
         self.find = Queries(self._database)
         self.history = History(self._database)
@@ -67,13 +93,58 @@ class Spool:
         self.devices = Devices(self._database)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
-        self.uuid = uuid.UUID(self._database.read("SELECT uuid FROM gateway")[0][0])
-        """This gateway's UUID, which stays the same for as long as its state folder lasts."""
+        self.progress = Progress(self._database, self.find, settings.stuck_after)
 
     def check(self) -> None:
-        """Raise StorageError unless the database takes a write."""
+        """Raise StorageError unless the database has all its tables and takes a write."""
+        self._database.inspect(Depth.TABLES)
         with self._database.write(durable=False) as connection:
-            connection.execute("UPDATE gateway SET attempts = attempts + 1")
+            connection.execute("UPDATE gateway SET checked_at = ?", [time.time()])
+
+    def verify(self) -> None:
+        """Read all the database and look at each waiting job's files. Raises StorageError."""
+        self._database.inspect(Depth.PAGES)
+        self.check_documents()
+
+    def check_documents(self) -> None:
+        """Raise StorageError if the file of an unfinished job's document is lost."""
+        if losses := self.documents.losses():
+            job_id, path, fault = losses[0]
+            others = f" (one of {len(losses)} lost documents)" if losses[1:] else ""
+            raise StorageError(
+                "a stored document is lost",
+                f"{path}, a document of job {job_id}, {fault}{others}. "
+                f"Put the file back from a backup, or run `ipp-gateway cancel {job_id}`.",
+            )
+
+    def prepare_to_serve(self) -> None:
+        """Raise StorageError if the folder is damaged or cannot be written.
+
+        Jobs that have lost a document are aborted.
+        """
+        with for_administrator(self._directory):
+            if not self._database.fully_inspected:
+                self._database.inspect(Depth.PAGES)
+            for name in (folder.DATABASE, folder.DOCUMENTS):
+                if not os.access(path := self._directory / name, os.W_OK, effective_ids=True):
+                    raise OSError(errno.EACCES, os.strerror(errno.EACCES), path)
+            self.abort_if_lost()
+
+    def abort_if_lost(self, job_id: int | None = None) -> bool:
+        """Abort this job, or every job that is still here, if the file of a document is lost.
+
+        Returns whether any was. What is left of the job is kept, so it can be reprinted.
+        """
+        losses = self.documents.losses(job_id)
+        for owner, path, fault in losses:
+            end = standing(Local.BROKEN, f"The stored file of its document {fault}.")
+            if self.jobs.move(owner, within(HERE), end):
+                log.error(
+                    "%s %s, so job %d was aborted. Send the job again, or put the file back from "
+                    "a backup and run `ipp-gateway reprint %d`.",
+                    *(path, fault, owner, owner),
+                )
+        return bool(losses)
 
     def close(self) -> None:
         self._database.close()

@@ -1,21 +1,23 @@
-"""SQLite: connections, transactions and the schema's version."""
+"""SQLite: opening the database, connections and transactions."""
 
 import fcntl
 import mmap
 import os
 import sqlite3
 import threading
-import uuid
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from gateway.spool.errors import SpoolFullError, StorageError
+from gateway.spool import folder, schema
+from gateway.spool.errors import StorageError
+from gateway.spool.failures import damage, explain, logged
+from gateway.spool.inspection import Depth, connect, inspect
+from gateway.spool.ownership import wait_until_unused
+from gateway.spool.schema import SCHEMA_VERSION
 
-SCHEMA_VERSION = 2
-_SCHEMA = ("schema.sql", "accounts.sql")
 _IDLE_READERS = 4
 _OLDEST_SQLITE = (3, 35)
 """The first release with RETURNING, and with ON CONFLICT that names no column."""
@@ -41,35 +43,36 @@ class Database:
                 f"this Python uses SQLite {sqlite3.sqlite_version}, and the gateway needs 3.35 or "
                 "later; upgrade the system's SQLite library, or use the Docker image"
             )
-        self._path = directory / "spool.db"
-        # SQLite gives its other files the mode of this one. An existing database is not opened
-        # here: closing any descriptor of it would drop this process's locks.
-        if not self._path.exists():
-            self._path.touch(mode=0o600)
+        self._path = directory / folder.DATABASE
         self._readers: list[sqlite3.Connection] = []
         self._writer: sqlite3.Connection | None = None
         self._durable: bool | None = None
         # Writers queue on our own locks, which wake the next writer at once. SQLite's lock would
         # make it sleep and try again.
         self._thread_lock = threading.Lock()
-        self._process_lock = os.open(directory / "spool.lock", os.O_RDWR | os.O_CREAT, 0o600)
+        self._process_lock = os.open(directory / folder.COUNTERS, os.O_RDWR | os.O_CREAT, 0o600)
         weakref.finalize(self, os.close, self._process_lock)
-        with self._locked():
-            if os.fstat(self._process_lock).st_size < 16:
-                os.write(self._process_lock, bytes(16))
-            self._revisions = memoryview(mmap.mmap(self._process_lock, 16)).cast("Q")
-            self._migrate()
+        size = folder.COUNTERS_FORMAT.size
+        if (present := os.fstat(self._process_lock).st_size) < size:
+            os.pwrite(self._process_lock, bytes(size - present), present)
+        self._counters = memoryview(mmap.mmap(self._process_lock, size)).cast("Q")
+        self.fully_inspected = not folder.is_open(directory)
+        """The first process to open the folder reads every page before anything is written."""
+        version = self._inspect(Depth.PAGES if self.fully_inspected else Depth.TABLES)
+        if version < SCHEMA_VERSION:
+            self._upgrade(version)
+        self._inode = self._path.stat().st_ino
         _databases.add(self)
 
     @property
     def revision(self) -> int:
         """A counter of the writes by all processes. Reading it costs no system call."""
-        return self._revisions[0]
+        return self._counters[0]
 
     @property
     def printers_revision(self) -> int:
         """Like `revision`, but counts only the far fewer writes that change a printer."""
-        return self._revisions[1]
+        return self._counters[1]
 
     def read(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
         try:
@@ -85,7 +88,7 @@ class Database:
                 else:
                     connection.close()
         except sqlite3.Error as error:
-            raise self._failure(error) from error
+            raise logged(explain(error, self._path)) from error
 
     @contextmanager
     def write(
@@ -102,12 +105,23 @@ class Database:
             connection.execute("BEGIN IMMEDIATE")
             try:
                 yield connection
+                last_job_id = schema.last_job_id(connection) if durable else 0
                 connection.execute("COMMIT")
             finally:
                 if connection.in_transaction:
                     connection.execute("ROLLBACK")
-            self._revisions[1] += printers
-            self._revisions[0] += 1
+            # Kept outside the database too, so that its loss is noticed and no id is used again.
+            self._counters[2] = max(self._counters[2], last_job_id)
+            self._counters[1] += printers
+            self._counters[0] += 1
+
+    def inspect(self, depth: Depth) -> None:
+        """Raise DamageError if the file is no longer the sound database that was opened."""
+        try:
+            if not self._inspect(depth) or self._path.stat().st_ino != self._inode:
+                raise damage(self._path, "was replaced while it was in use")
+        except (OSError, sqlite3.Error) as error:
+            raise explain(error, self._path) from error
 
     def close(self) -> None:
         """Close the idle connections. They are opened again when needed."""
@@ -126,47 +140,31 @@ class Database:
             try:
                 yield
             except sqlite3.Error as error:
-                raise self._failure(error) from error
+                raise logged(explain(error, self._path)) from error
             finally:
                 fcntl.lockf(self._process_lock, fcntl.LOCK_UN)
 
     def _connect(self) -> sqlite3.Connection:
-        connection = sqlite3.connect(
-            self._path, timeout=10, isolation_level=None, check_same_thread=False
-        )
+        connection = connect(self._path, "rw")
         connection.execute("PRAGMA foreign_keys = ON")
         # A deleted document must not linger in a free page.
         connection.execute("PRAGMA secure_delete = ON")
         return connection
 
-    def _migrate(self) -> None:
-        connection = self._connect()
-        try:
-            (version,) = connection.execute("PRAGMA user_version").fetchone()
-            if version > SCHEMA_VERSION:
-                raise StorageError(
-                    f"{self._path} has schema version {version}, from a newer ipp-gateway; "
-                    f"this one reads up to version {SCHEMA_VERSION}"
-                )
-            if version == SCHEMA_VERSION:
-                return
-            names = [
-                f"upgrade_{step}.sql" for step in range(max(version, 1) + 1, SCHEMA_VERSION + 1)
-            ]
-            if version == 0:
-                connection.execute("PRAGMA journal_mode = WAL")
-                names[:0] = _SCHEMA
-            script = "".join(Path(__file__).with_name(name).read_text() for name in names)
-            # One transaction, so that a crash leaves the old version whole.
-            connection.executescript(f"BEGIN; {script}")
-            if version == 0:
-                connection.execute("INSERT INTO gateway (uuid) VALUES (?)", [str(uuid.uuid4())])
-            connection.execute(f"PRAGMA user_version = {SCHEMA_VERSION}")
-            connection.execute("COMMIT")
-        finally:
-            connection.close()
+    def _inspect(self, depth: Depth) -> int:
+        return inspect(self._path.parent, folder.Counters(*self._counters), depth)
 
-    def _failure(self, error: sqlite3.Error) -> StorageError:
-        if getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
-            return SpoolFullError("the gateway's disk is full")
-        return StorageError(f"the job database failed: {error}")
+    def _upgrade(self, version: int) -> None:
+        if version:
+            wait_until_unused(
+                self._path.parent,
+                f"A gateway of an older release is using {self._path}, and could no longer read "
+                "it after an upgrade. Stop that gateway first, or use its own ipp-gateway command.",
+            )
+        # SQLite gives its other files the mode of this one. An existing database is not opened
+        # here: closing any descriptor of it would drop this process's locks.
+        elif not self._path.exists():
+            self._path.touch(mode=0o600)
+        with closing(self._connect()) as connection:
+            schema.upgrade(connection)
+            self._counters[2] = schema.last_job_id(connection)

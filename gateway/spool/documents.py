@@ -1,23 +1,23 @@
 """Storing, reading and deleting the documents of jobs."""
 
-import errno
 import os
-import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from sqlite3 import Connection
+from typing import NamedTuple
 
 from backends.protocol import Document
 from gateway.spool import lockfiles
 from gateway.spool.database import Database
-from gateway.spool.errors import SpoolFullError, StorageError
+from gateway.spool.failures import using
+from gateway.spool.folder import size_of
+from gateway.spool.room import RESERVE as RESERVE
+from gateway.spool.room import Room
 
 SMALL = 64 * 1024
 """Up to this size a document is kept in the database."""
-RESERVE = 16 * 2**20
-"""Disk space that no new job may take, so that the progress of older jobs can still be stored."""
 
 
 class Upload:
@@ -31,13 +31,21 @@ class Upload:
         self.taken = False
 
 
+class Loss(NamedTuple):
+    """A stored document whose file is gone, or no longer of the size that arrived."""
+
+    job_id: int
+    path: Path
+    fault: str
+
+
 class Documents:
     """The stored documents: small ones in the database, and large ones as files."""
 
     def __init__(self, database: Database, directory: Path, max_bytes: int) -> None:
         self._database = database
         self._directory = directory
-        self._max_bytes = max_bytes
+        self._room = Room(database, directory, max_bytes)
         directory.mkdir(mode=0o700, exist_ok=True)
 
     @contextmanager
@@ -53,19 +61,20 @@ class Documents:
             if len(start) > SMALL:
                 break
         else:
-            self._check_disk(len(start))
+            self._room.check_disk(len(start))
             yield Upload(len(start), bytes(start))
             return
         with ExitStack() as cleanup:
-            with self._disk_errors():
+            with using(self._directory):
                 path, descriptor = lockfiles.create(self._directory)
             upload = Upload(0, path)
             cleanup.callback(os.close, descriptor)
             cleanup.callback(lambda: self.unlink([] if upload.taken else [path.name]))
-            (stored,) = self._database.read("SELECT stored_bytes FROM gateway")[0]
+            reserved = 0
             for block in chain([bytes(start)], blocks):
                 upload.size += len(block)
-                self._check_total(stored + upload.size)
+                if upload.size > reserved:
+                    reserved = self._room.reserve(path, upload.size)
                 self._append(descriptor, block)
             self._sync(descriptor)
             yield upload
@@ -73,11 +82,11 @@ class Documents:
     def attach(self, connection: Connection, job_id: int, number: int, upload: Upload) -> None:
         file = upload.content.name if isinstance(upload.content, Path) else None
         data = None if file else upload.content
+        self._room.admit(connection, upload.size, file)
         connection.execute(
             "INSERT INTO documents VALUES (?, ?, ?, ?, ?, ?, ?)",
             (job_id, number, upload.name, upload.format, upload.size, data, file),
         )
-        self._check_total(connection.execute("SELECT stored_bytes FROM gateway").fetchone()[0])
 
     def detach(self, connection: Connection, job_id: int) -> list[str]:
         """Forget a job's documents. Give the result to `unlink` once that is committed."""
@@ -107,6 +116,29 @@ class Documents:
             for name, kind, size, data, file in rows
         )
 
+    def losses(self, job_id: int | None = None) -> list[Loss]:
+        """The lost documents of one job, or of all unfinished jobs."""
+        which = "finished_at IS NULL" if job_id is None else f"id = {job_id:d}"
+        index = "INDEXED BY jobs_active" if job_id is None else ""
+        query = (
+            f"SELECT id, file, documents.size FROM jobs {index} CROSS JOIN documents ON job_id = id"
+            f" WHERE {which} AND documents.size > {SMALL} AND file IS NOT NULL"
+        )
+        suspects = {}
+        for owner, file, size in self._database.read(query):
+            with using(path := self._directory / file):
+                found = size_of(path)
+            if found != size:
+                fault = "is missing" if found is None else f"has {found} bytes instead of {size}"
+                suspects[file] = Loss(owner, path, fault)
+        # Asked again, since a job that has ended meanwhile has rightly lost its files.
+        rows = self._database.read(query) if suspects else []
+        return [suspects[file] for _, file, _ in rows if file in suspects]
+
+    def check_disk(self) -> None:
+        """Raise SpoolFullError if the disk is too full for any new job."""
+        self._room.check_disk(0)
+
     def sweep(self) -> None:
         """Delete the files that no job has and no live upload is writing."""
         rows = self._database.read("SELECT file FROM documents WHERE file IS NOT NULL")
@@ -119,37 +151,20 @@ class Documents:
                 query = "SELECT 1 FROM documents WHERE file = ?"
                 if not live and not self._database.read(query, [path.name]):
                     path.unlink(missing_ok=True)
+        self._room.sweep()
 
     def _append(self, descriptor: int, block: bytes) -> None:
-        self._check_disk(len(block))
-        with self._disk_errors():
+        self._room.check_disk(len(block))
+        with using(self._directory):
             rest = memoryview(block)
             while rest:
                 rest = rest[os.write(descriptor, rest) :]
 
     def _sync(self, descriptor: int) -> None:
-        with self._disk_errors():
+        with using(self._directory):
             os.fsync(descriptor)
             folder = os.open(self._directory, os.O_RDONLY)
             try:
                 os.fsync(folder)
             finally:
                 os.close(folder)
-
-    def _check_total(self, size: int) -> None:
-        if size > self._max_bytes:
-            raise SpoolFullError(f"the spool is full (max_spool_size is {self._max_bytes} bytes)")
-
-    def _check_disk(self, size: int) -> None:
-        with self._disk_errors():
-            if shutil.disk_usage(self._directory).free - size < RESERVE:
-                raise SpoolFullError("the gateway's disk is full")
-
-    @contextmanager
-    def _disk_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                raise SpoolFullError("the gateway's disk is full") from error
-            raise StorageError(f"the gateway's disk failed: {error.strerror}") from error

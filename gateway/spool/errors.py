@@ -2,11 +2,27 @@
 
 
 class StorageError(Exception):
-    """The disk or the database failed. What was being written does not exist."""
+    """The disk or the database failed. What was being written does not exist.
+
+    While a spool is open, the message may reach any client, so it names no file. `detail` is for
+    the administrator, and adds the file and the cure.
+    """
+
+    def __init__(self, message: str = "", detail: str = "") -> None:
+        super().__init__(message)
+        self.detail = detail or message
 
 
 class SpoolFullError(StorageError):
     """There is no room for a new document."""
+
+
+class DamageError(StorageError):
+    """The database is missing, or is not as the gateway left it."""
+
+
+class FolderInUseError(StorageError):
+    """Another gateway is running on the state folder."""
 
 
 class TooManyJobsError(Exception):

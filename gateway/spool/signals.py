@@ -10,10 +10,11 @@ from enum import StrEnum
 from pathlib import Path
 
 from gateway.spool import lockfiles
-from gateway.spool.errors import StorageError
+from gateway.spool.failures import using
+from gateway.spool.folder import DELIVERY_LOCK, SIGNALS
+from gateway.spool.folder import SUPERVISOR_LOCK as SUPERVISOR_LOCK
+from gateway.spool.ownership import owner_of
 
-SUPERVISOR_LOCK = "keeper.lock"
-"""In the state folder. It is held by the worker that keeps delivery running."""
 _STALE_HEARTBEAT = 30
 
 
@@ -35,14 +36,15 @@ class Signals:
     """
 
     def __init__(self, directory: Path) -> None:
-        self._delivery_lock = directory / "delivery.lock"
+        self._delivery_lock = directory / DELIVERY_LOCK
+        self._gateway = set(owner_of(directory).programs)
         self._waiters = directory / "waiters"
         self._waiters.mkdir(mode=0o700, exist_ok=True)
         with suppress(FileExistsError):
-            os.mkfifo(directory / "signals", 0o600)
+            os.mkfifo(directory / SIGNALS, 0o600)
         # Open for both reading and writing, so that a write succeeds with no other reader, and a
         # read never meets the end of the file.
-        self._pipe = os.open(directory / "signals", os.O_RDWR | os.O_NONBLOCK)
+        self._pipe = os.open(directory / SIGNALS, os.O_RDWR | os.O_NONBLOCK)
         weakref.finalize(self, os.close, self._pipe)
 
     def send(self, signal: Signal, printer: str) -> None:
@@ -64,10 +66,8 @@ class Signals:
     @contextmanager
     def waiting(self) -> Iterator[str]:
         """Yield a token for which `is_waiting` is true until the block, or its process, ends."""
-        try:
+        with using(self._waiters):
             path, descriptor = lockfiles.create(self._waiters)
-        except OSError as error:
-            raise StorageError(f"the gateway's disk failed: {error.strerror}") from error
         try:
             yield path.name
         finally:
@@ -105,6 +105,13 @@ class Signals:
             return live and time.time() - self._delivery_lock.stat().st_mtime < _STALE_HEARTBEAT
 
     def supervised(self) -> bool:
-        """Whether a worker is there to keep delivery running."""
-        with lockfiles.probe(self._delivery_lock.with_name(SUPERVISOR_LOCK)) as live:
+        """Whether a worker is there to keep delivery running.
+
+        A gateway that has started since we opened the folder does not count. It may have other
+        printers, so a delivery process that a crash left behind must not go on working for it.
+        """
+        directory = self._delivery_lock.parent
+        if self._gateway and self._gateway.isdisjoint(owner_of(directory).programs):
+            return False
+        with lockfiles.probe(directory / SUPERVISOR_LOCK) as live:
             return live

@@ -16,3 +16,34 @@ CREATE TABLE devices (
     spools INTEGER NOT NULL,
     confirms INTEGER NOT NULL
 ) WITHOUT ROWID;
+
+-- The health check writes this, to see that the database takes a write.
+ALTER TABLE gateway ADD COLUMN checked_at REAL NOT NULL DEFAULT 0;
+
+-- The bytes that each document may take while it arrives. gateway/spool/room.py explains it.
+CREATE TABLE uploads (
+    file TEXT PRIMARY KEY,
+    size INTEGER NOT NULL
+) WITHOUT ROWID;
+
+-- When each queue last took a step forward. A retry or a cancel is none.
+CREATE TABLE progress (
+    printer TEXT PRIMARY KEY COLLATE NOCASE,
+    moved_at REAL NOT NULL
+) WITHOUT ROWID;
+
+CREATE TRIGGER job_advanced AFTER UPDATE OF phase, progress, pages ON jobs
+WHEN (new.phase != old.phase AND new.phase IN ('handed', 'completed'))
+    OR (new.phase = 'aborted' AND new.outcome IN ('unprintable', 'rejected'))
+    OR (new.phase = old.phase AND (new.progress > old.progress OR new.pages > old.pages))
+BEGIN
+    INSERT OR REPLACE INTO progress VALUES (new.printer, (julianday() - 2440587.5) * 86400);
+END;
+-- Another host's job has left the printer's own queue, in which ours may wait.
+CREATE TRIGGER foreign_job_left AFTER DELETE ON jobs WHEN old.phase = 'foreign' BEGIN
+    INSERT OR REPLACE INTO progress VALUES (old.printer, (julianday() - 2440587.5) * 86400);
+END;
+CREATE TRIGGER printer_resumed AFTER UPDATE OF paused ON printers WHEN old.paused > new.paused BEGIN
+    DELETE FROM progress WHERE printer = new.name;
+    INSERT INTO progress VALUES (new.name, (julianday() - 2440587.5) * 86400);
+END;

@@ -14,6 +14,7 @@ from gateway.settings import Settings
 from gateway.web.auth import Authenticator
 from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
+from gateway.web.host import claim_for_host
 from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
 
@@ -29,10 +30,15 @@ def create_app(
 
     A server that forks after this call passes `deliver=False`, and calls
     `gateway.delivery.start_delivery` and `gateway.logs.relay.start_relay` in each worker.
+
+    Raises StorageError if the state folder is damaged or, with `deliver`, is another gateway's.
     """
     settings = settings or load_settings()
     configure_logging(settings)
+    if deliver:
+        claim_for_host(settings)
     gateway = Gateway(settings)
+    gateway.spool.prepare_to_serve()
     _warn_of_missing_tools(settings)
     origins = Origins(settings)
     authenticator = Authenticator(settings, gateway.spool)

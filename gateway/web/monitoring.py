@@ -2,8 +2,6 @@
 
 import json
 import logging
-import math
-import threading
 import time
 from collections.abc import Iterator
 from itertools import accumulate
@@ -18,26 +16,25 @@ from prometheus_client.utils import floatToGoString
 from gateway.ipp import PrinterState
 from gateway.printers import Printer
 from gateway.service.context import Gateway
-from gateway.spool import Spool, StorageError
+from gateway.spool import Spool
 from gateway.spool.history import DELIVERY_BUCKETS
 from gateway.web.console.visitor import visitor
+from gateway.web.health import Health
 
 log = logging.getLogger(__name__)
 
 _OUTCOMES = ("completed", "unconfirmed", "canceled", "aborted")
-_FRESH_SECONDS = 1
-_LOCK_SECONDS = 2
 
 
 def monitoring(gateway: Gateway) -> Blueprint:
     routes = Blueprint("monitoring", __name__)
-    storage = _Storage(gateway.spool)
+    health = Health(gateway.spool)
 
     @routes.get("/healthz")
     def healthz() -> Response:
-        checks = {"storage": storage.works(), "delivery": gateway.spool.signals.delivery_alive()}
-        body = json.dumps({name: "ok" if alive else "failed" for name, alive in checks.items()})
-        status = 200 if all(checks.values()) else 503
+        checks, warnings = health.report()
+        failed = "failed" in checks.values() or (warnings and "strict" in request.args)
+        body, status = json.dumps(checks | warnings), 503 if failed else 200
         return Response(f"{body}\n", status, mimetype="application/json")
 
     @routes.get("/metrics")
@@ -48,33 +45,6 @@ def monitoring(gateway: Gateway) -> Blueprint:
         return Response(encode(registry), content_type=content_type)
 
     return routes
-
-
-class _Storage:
-    """The health check's test that the spool can be written.
-
-    Anyone may call /healthz, so a worker runs one test at a time, and reuses a success for a
-    second.
-    """
-
-    def __init__(self, spool: Spool) -> None:
-        self._spool = spool
-        self._lock = threading.Lock()
-        self._worked_at = -math.inf
-
-    def works(self) -> bool:
-        if not self._lock.acquire(timeout=_LOCK_SECONDS):
-            return False
-        try:
-            if time.monotonic() - self._worked_at >= _FRESH_SECONDS:
-                self._spool.check()
-                self._worked_at = time.monotonic()
-        except StorageError as error:
-            log.error("The health check failed: %s", error)
-            return False
-        finally:
-            self._lock.release()
-        return True
 
 
 class _Metrics(Collector):
@@ -122,6 +92,8 @@ class _Metrics(Collector):
         up = _gauge("printer_up", "Whether the last contact succeeded; absent before the first.")
         stopped = _gauge("printer_stopped", "Whether anything keeps the printer from printing.")
         paused = _gauge("printer_paused", "Whether an operator has paused the printer.")
+        stuck = _gauge("queue_stuck", "Whether jobs wait and nothing has moved for stuck_after.")
+        stalls = self._spool.progress.stalls()
         oldest = {name.lower(): at for name, at in self._spool.find.oldest_active().items()}
         now = time.time()
         for printer in self._printers:
@@ -130,9 +102,10 @@ class _Metrics(Collector):
             age.add_metric(labels, max(now - oldest.get(printer.name.lower(), now), 0))
             stopped.add_metric(labels, status.state is PrinterState.STOPPED)
             paused.add_metric(labels, record.paused)
+            stuck.add_metric(labels, printer.name.lower() in stalls)
             if status.up is not None:
                 up.add_metric(labels, status.up)
-        yield from (depth, age, up, stopped, paused)
+        yield from (depth, age, up, stopped, paused, stuck)
 
     def _supplies(self) -> Metric:
         levels = _gauge("supply_level_ratio", "How full a supply is.", "index", "supply", "kind")
