@@ -35,6 +35,7 @@ def serve(
 
     with plain_errors():
         settings = load_settings(config, printers, given(listen=listen, state_dir=state_dir))
+        # `run` claims it too, but by then the database has been opened.
         claim_folder(settings.state_dir, settings.listen)
         run(create_app(settings, deliver=False), settings)
 
@@ -45,6 +46,9 @@ def run(
     """Serve the app on gunicorn until it stops, starting delivery and the log relay in workers."""
     from gateway import server
     from gateway.delivery import start_delivery
+
+    with plain_errors():
+        claim_folder(settings.state_dir, settings.listen)
 
     def on_worker_start() -> None:
         start_delivery(settings)

@@ -28,8 +28,9 @@ def create_app(
 
     With no settings, they are read from the environment and the file that it names.
 
-    A server that forks after this call passes `deliver=False`, and calls
-    `gateway.delivery.start_delivery` and `gateway.logs.relay.start_relay` in each worker.
+    A server that forks after this call first calls `gateway.spool.claim_folder`, and passes
+    `deliver=False`. In each worker it calls `gateway.delivery.start_delivery` and
+    `gateway.logs.relay.start_relay`.
 
     Raises StorageError if the state folder is damaged or, with `deliver`, is another gateway's.
     """

@@ -110,14 +110,17 @@ def test_a_gateway_keeps_its_folder_while_its_workers_are_replaced(impatient, op
 
 def test_a_master_that_gunicorn_starts_to_replace_itself_shares_the_folder(impatient, tmp_path):
     pid_file = tmp_path / "pid"
-    with FakeLpd() as lpd, gateway(office=lpd.uri(), gunicorn=f"--preload -p {pid_file}") as server:
+    # Without the variable, gunicorn's `http` package hides Python's from the new master.
+    options = {"gunicorn": f"--preload -p {pid_file}", "under": ["env", "PYTHONSAFEPATH=1"]}
+    with FakeLpd() as lpd, gateway(office=lpd.uri(), **options) as server:
         server.delivery_pid()
         server.process.send_signal(signal.SIGUSR2)
-        wait_for(pid_file.with_name("pid.2").exists, "the new master")
+        new_file = pid_file.with_name("pid.2")
+        successor = int(wait_for(lambda: new_file.exists() and new_file.read_text(), "its pid"))
         server.process.terminate()
         server.process.wait()
         server.client().wait(server.client().print(), "completed")
-        with pytest.raises(StorageError, match=f"process {wait_for(pid_file.read_text).strip()} "):
+        with pytest.raises(StorageError, match=f"process {successor} "):
             claim_folder(server.state_dir)
 
 
