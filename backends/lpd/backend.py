@@ -1,5 +1,6 @@
 """The backend protocol, in terms of LPD's commands."""
 
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -40,6 +41,8 @@ class LpdBackend:
         self._sender = Sender(target, self._queue)
         self._owes_start = False
         self._garbled = 0
+        self._missing: dict[str, tuple[float, int]] = {}
+        """By marker: since when, and in how many listings, a job was neither found nor gone."""
 
     @property
     def known(self) -> DeviceFacts:
@@ -82,7 +85,42 @@ class LpdBackend:
                 self._queue.start_printing(stop)
         self._owes_start &= listing.state is QueueState.STOPPED
         strangers = dict.fromkeys(handles.keys() - ours.keys(), Sighting(Fate.UNTRACKED))
-        return replace(listing, ours={**listing.ours, **strangers})
+        news = self._keeping_doubts(ours, listing.ours) | self._lost_track_of(ours, listing.ours)
+        return replace(listing, ours=news | strangers)
+
+    def _lost_track_of(
+        self, ours: Mapping[int, Handle], found: Mapping[int, Sighting]
+    ) -> dict[int, Sighting]:
+        """Stop following jobs that have been neither found nor gone for the URI's `timeout`.
+
+        Otherwise one row that can never be read would hold up the queue for ever.
+        """
+        now, earlier = time.monotonic(), self._missing
+        self._missing, lost = {}, {}
+        for key in ours.keys() - found.keys():
+            since, listings = earlier.get(ours[key].marker, (now, 0))
+            self._missing[ours[key].marker] = since, listings + 1
+            if listings >= _MAX_GARBLED and now - since > self._target.endpoint.answer_timeout:
+                lost[key] = Sighting(Fate.UNTRACKED, message="Its listing cannot be read in full.")
+        return lost
+
+    def _keeping_doubts(
+        self, ours: Mapping[int, Handle], found: Mapping[int, Sighting]
+    ) -> dict[int, Sighting]:
+        """Leave out the jobs that the daemon was told to remove, and may remove yet.
+
+        A sighting would tell delivery that the removal has failed, and the job's end would then
+        pass for printing. Only a job that starts to print shows that the command was ignored.
+        """
+        asked, news = self._queue.unanswered_removals, {}
+        for key, seen in found.items():
+            stood = asked.get(ours[key].marker)
+            started = seen.fate is Fate.PRINTING and stood in (Fate.WAITING, Fate.HELD)
+            if stood is None or started or seen.fate.final:
+                news[key] = seen
+                if stood:
+                    del asked[ours[key].marker]
+        return news
 
     def _unreadable(self, ours: Mapping[int, Handle], report: Report) -> Listing:
         was_readable = self._queue.dialect or any(handle.seen for handle in ours.values())
@@ -94,6 +132,8 @@ class LpdBackend:
         if was_readable and report.silent:
             raise self._queue.silence()
         state = QueueState.UNKNOWN if report.silent else QueueState.READY
+        if was_readable and report.partial:
+            return Listing(state)
         self._sender.unlistable = True
         self._garbled += 1
         if was_readable and self._garbled < _MAX_GARBLED:
@@ -103,8 +143,7 @@ class LpdBackend:
     def cancel(self, handle: str, others: Mapping[int, str]) -> str | None:
         if not (known := decode(handle)):
             raise BackendError(Failure.CANCEL_AMBIGUOUS, "It was sent to another kind of printer.")
-        removal.remove(self._queue, known, _decoded(others))
-        return None
+        return removal.remove(self._queue, known, _decoded(others))
 
     def capabilities(self, stop: Event) -> Capabilities | None:
         return None

@@ -6,10 +6,10 @@ from dataclasses import replace
 from threading import Event
 
 from backends.lpd import listing
-from backends.lpd.listing import Dialect, Report, Row
+from backends.lpd.listing import CUT_OFF, Dialect, Report, Row
 from backends.lpd.refusals import diagnose
 from backends.lpd.uri import Target
-from backends.outcomes import BackendError, Failure
+from backends.outcomes import BackendError, Failure, Fate
 from backends.tcp.connecting import dial
 
 _MAX_REPLY = 4 << 20
@@ -28,7 +28,10 @@ class FarQueue:
         """The job numbers that are, or may be, in use."""
         self.latest = Report(None)
         """The last listing of all users' jobs that was understood."""
-        self._target = target
+        self.unanswered_removals: dict[str, Fate] = {}
+        """By marker, the jobs that stayed listed after a command 05 that was not refused, and how
+        they stood then. The daemon may remove them yet."""
+        self.target = target
         self._commands: tuple[int, ...] = (4, 3)
 
     def read(self, stop: Event | None, owner: str = "", patience: float = _PATIENCE) -> Report:
@@ -37,6 +40,9 @@ class FarQueue:
         # because not every embedded server can filter.
         filtered = bool(owner) and self.dialect is Dialect.CUPS
         report = self._listing(owner if filtered else "", stop, patience)
+        if not filtered and _has_lost_its_end(report, self.latest):
+            report = self._listing("", stop, patience)
+        report = replace(report, own_host=self.target.origin)
         if filtered:
             rows = (row if row.owner else replace(row, owner=owner) for row in report.rows)
             return replace(report, rows=tuple(rows))
@@ -54,6 +60,7 @@ class FarQueue:
             if not (own := self.read(stop, owner)).dialect:
                 return own
             shown |= {row.number: row for row in own.rows}
+            report = replace(report, unread=report.unread + own.unread)
         return replace(report, rows=tuple(shown.get(row.number, row) for row in report.rows))
 
     def remove(self, owner: str, number: int) -> bytes:
@@ -71,20 +78,24 @@ class FarQueue:
             if not ended and not reply.rstrip().endswith(b"no entries"):
                 # The listing may be cut short, and the missing rows may be ours: do not use it.
                 report = Report(
-                    None, message="" if report.dialect else report.message, silent=not reply
+                    None,
+                    message="" if report.dialect else report.message,
+                    silent=not reply,
+                    unread=CUT_OFF if report.dialect else report.unread,
                 )
             if report.dialect and not self.dialect and reports and reports[0].silent:
                 self._commands = (3,)  # It ignores 04, so do not wait for that again.
-            if report.dialect or diagnose(self._target, report.message):
+            if report.dialect or diagnose(self.target, report.message):
                 return report
             reports.append(report)
-        return max(reports, key=lambda report: (bool(report.message), not report.silent))
+        best = max(reports, key=lambda report: (bool(report.message), not report.silent))
+        return replace(best, unread=max(report.unread for report in reports))
 
     def _ask(
         self, command: int, operands: str, stop: Event | None, patience: float
     ) -> tuple[bytes, bool]:
-        endpoint = self._target.endpoint
-        request = b"%c%s %s" % (command, self._target.queue, operands.encode())
+        endpoint = self.target.endpoint
+        request = b"%c%s %s" % (command, self.target.queue, operands.encode())
         with dial(endpoint, stop) as line:
             with suppress(OSError):  # A daemon that refuses this host speaks first and hangs up.
                 line.write(request.removesuffix(b" ") + b"\n")
@@ -93,6 +104,17 @@ class FarQueue:
     def silence(self) -> BackendError:
         return BackendError(
             Failure.UNREACHABLE,
-            f"{self._target.endpoint} takes connections but does not answer.",
+            f"{self.target.endpoint} takes connections but does not answer.",
             "Check that the port is that of LPD, and restart the print server.",
         )
+
+
+def _has_lost_its_end(report: Report, earlier: Report) -> bool:
+    """Whether a listing is just the start of an earlier one, and so is worth asking for again.
+
+    Jobs leave a queue from its head, and a listing that is cut between two rows looks whole.
+    """
+    if not report.rows and report.dialect is not Dialect.WINDOWS:
+        return False
+    now, then = ([row.number for row in each.rows] for each in (report, earlier))
+    return len(now) < len(then) and now == then[: len(now)]

@@ -11,8 +11,10 @@ from backends.protocol import ForeignJob, Listing, QueueState, Sighting
 
 
 def sighting(handle: Handle, match: Match) -> Sighting:
-    if not match.rows:
+    if match.gone:
         return Sighting(Fate.LEFT_QUEUE)
+    if match.unknown:
+        return Sighting(Fate.WAITING, handle.encode())
     if not match.certain:
         return Sighting(Fate.WAITING, doubted(handle).encode())
     row = match.rows[0]
@@ -21,9 +23,13 @@ def sighting(handle: Handle, match: Match) -> Sighting:
 
 
 def survey(handles: Mapping[int, Handle], report: Report) -> Listing:
-    matches = locate(handles, report)
-    # Lookalike jobs share one tuple of rows. Go through each tuple once, not once for each job.
-    ours = {row for rows in {id(m.rows): m.rows for m in matches.values()}.values() for row in rows}
+    """Describe the queue. A job of ours about which the listing says nothing sure is left out."""
+    matches = {
+        key: match
+        for key, match in locate(handles, report).items()
+        if match.rows or (match.gone and handles[key].marker not in report.arriving)
+    }
+    ours = {row for match in matches.values() for row in match.rows}
     if report.stopped:
         state = QueueState.STOPPED
     elif any(row.fate is Fate.PRINTING for row in report.rows):

@@ -10,7 +10,8 @@ from gateway.jobs.outcomes import standing
 from gateway.spool import Spool, within
 
 _HANDED = within({Phase.HANDED})
-_MAYBE_REMOVED = (Failure.CANCEL_UNCONFIRMED, Failure.CANCEL_DOUBTFUL)
+# A job that is still listed just after its removal may be on its way out.
+_MAYBE_REMOVED = (Failure.CANCEL_UNCONFIRMED, Failure.CANCEL_DOUBTFUL, Failure.CANCEL_REFUSED)
 
 
 class Remover:

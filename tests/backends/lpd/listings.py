@@ -9,7 +9,7 @@ def reply(name):
     return (REPLIES / f"{name}.txt").read_bytes()
 
 
-def windows(*jobs, paused=False):
+def windows(*jobs, paused=False, address="127.0.0.1", encoding="utf-8"):
     """The Windows LPD service's columns, filled with (owner, state, name, number, size)."""
     lines = [
         "",
@@ -20,9 +20,10 @@ def windows(*jobs, paused=False):
         "-" * 76,
     ]
     for owner, state, name, number, size in jobs:
-        sender = f"{owner} (192.0.2.1)"
+        sender = f"{owner} ({address})" if address else owner
+        name = name.encode(encoding, "replace").decode("latin-1")  # The columns count bytes.
         lines.append(f"{sender:11.11} {state:9} {name:19.19} {number:6} {size:9} {0:6} {1:6}")
-    return "".join(f"{line}\r\n" for line in lines).encode()
+    return "".join(f"{line}\r\n" for line in lines).encode("latin-1")
 
 
 def berkeley(*jobs, status="Warning: raw is down: printing disabled"):

@@ -108,6 +108,41 @@ def test_names_that_cups_hides_are_empty():
     assert rows(reply("cups-lpd/long-stock-policy")) == [(1, "", "", 1024), (2, "", "", 1024)]
 
 
+@pytest.mark.parametrize("margin", [b"", b"      "])
+def test_the_forms_of_rfc_2569_are_read(margin):
+    long = b"""oak is ready and printing
+
+    ida: active                         [job 123 tiger]
+            2 copies of plan            602 bytes
+
+    tom: 1st                            [job 7 snail]
+            2 copies of letter          7088 bytes
+            2 copies of map             10200 bytes
+    """.replace(b"\n    ", b"\n" + margin).rstrip(b" ")
+    short = b"""oak is ready and printing
+    Rank   Owner      Job          Files             Total Size
+    active ida        123          plan              1204 bytes
+    1st    tom        7            letter, map       34576 bytes
+    """.replace(b"\n    ", b"\n" + margin).rstrip(b" ")
+    for data in (long, short):
+        report = parse(data)
+        assert rows(data) == [(123, "ida", "plan", 1204), (7, "tom", "letter", 34576)]
+        assert (report.dialect, report.partial) == (Dialect.BSD, False)
+    assert [row.host for row in parse(long).rows] == ["tiger", "snail"]
+
+
+def test_the_grammar_of_rfc_2569_is_read_where_it_differs_from_its_examples():
+    assert rows(b"ida: 1st [job12 tiger]\n2copies of plan 602bytes\n") == [(12, "ida", "plan", 1204)]
+    assert parse(b"no-entries\n").dialect is Dialect.BSD
+
+
+def test_real_daemons_listings_are_read_in_full():
+    partial = [path for path in REPLIES.glob("*/long-*") if parse(path.read_bytes()).partial]
+    assert [path for path in partial if parse(path.read_bytes()).dialect] == [
+        REPLIES / "lprng/long-overlong.txt"
+    ]
+
+
 def test_the_windows_listing_is_read():
     data = windows(
         ("ann", "Printing", "Report 12 3 4", 3, 625),

@@ -161,7 +161,7 @@ def test_a_daemons_yes_is_not_believed_while_it_lists_the_job(printer, backend):
 def test_a_job_that_printed_during_its_removal_is_not_called_cancelled(printer, backend):
     printer.listing = lambda _: as_bsd(printer, status="raw is ready and printing")
     printer.removal = lambda _: printer.jobs.clear() or b""
-    assert error_of(backend.cancel, send(backend).handle, {}).failure is Failure.CANCEL_TOO_LATE
+    assert error_of(backend.cancel, send(backend).handle, {}).failure is Failure.CANCEL_DOUBTFUL
 
 
 @pytest.mark.parametrize("trouble", [FakeLpd.stop, lambda p: setattr(p, "listing", b"?")])
