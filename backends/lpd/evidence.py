@@ -43,7 +43,7 @@ def fit(handle: Handle, row: Row, report: Report) -> Fit:
     if not (owner := owner_fit(handle, row, report)):
         return Fit.NO
     name, size = _name_fit(handle, row, report), size_fit(handle, row, report)
-    if name is size is Fit.MAYBE:
+    if row.name and name is size is Fit.MAYBE:
         return Fit.NO  # It has nothing in common with the job but the owner.
     return min(owner, name, size, host_fit(handle, row, report))
 

@@ -180,7 +180,9 @@ def _long_rows(lines: list[str], unread: list[str]) -> list[Row]:
             jobs.append((job, files))
         if not (job or file) or line.count("[job") > bool(job or _indent(line) > margin):
             unread.append(line)
-    unread += [job[0] for job, files in jobs if not files]
+    # BSD lpd lists some jobs without a file, but at the end that may be a cut.
+    unread += CUT_OFF * (not jobs[-1][1])
+    unread += [job[0] for job, _ in jobs if "bytes" in job[1]]
     return [_long_row(job, files) for job, files in jobs]
 
 
@@ -192,7 +194,8 @@ def _long_row(job: re.Match[str], files: list[re.Match[str]]) -> Row:
     owner, rank, digits, rest = job.groups()
     whole = all(file[3] != "???" for file in files)
     size = sum(int(file[1] or 1) * int(file[3]) for file in files) if whole else None
-    name = files[0][2] if files else ""
+    names = [file[2] for file in files] or [""]
+    name = next(filter(_MARKED.fullmatch, names), names[0])
     padded = len(digits) >= 3 and digits.startswith("0")
     if rest.startswith(" ") or (not rest and not padded):
         return _row(digits, owner, rank, name, size, rest.strip())

@@ -1,9 +1,11 @@
 """What is read of the Host Resources MIB (RFC 2790) and the Printer MIB (RFC 3805)."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 
 from backends.snmp.conditions import describe
 from backends.snmp.device_id import make_and_model
+from backends.snmp.printers import Host, Printer
 from backends.snmp.report import DeviceReport, Supply
 from backends.snmp.session import MAX_ROWS, Oid, Session, SilenceError, Value
 from backends.snmp.supplies import make_supply
@@ -12,7 +14,7 @@ from backends.text import tidy
 _HR_DEVICE = (1, 3, 6, 1, 2, 1, 25, 3)
 _DESCRIPTION = (*_HR_DEVICE, 2, 1, 3)
 _STATUS = (*_HR_DEVICE, 2, 1, 5)
-_ERROR_STATE = (*_HR_DEVICE, 5, 1, 2)
+_PRINTER_STATUS = (*_HR_DEVICE, 5, 1, 1)
 
 _PRINTER = (1, 3, 6, 1, 2, 1, 43)
 _CURRENT_LOCALIZATION = (*_PRINTER, 5, 1, 1, 2)
@@ -35,12 +37,47 @@ _CHARSETS = {17: "cp932", 1000: "utf-16-be", 1013: "utf-16-be", 1014: "utf-16-le
 _CHARSETS |= {2004: "hp-roman8", 2024: "cp932"}
 
 
-def read_report(session: Session) -> DeviceReport:
+def read_report(session: Session, wanted: int | str = "") -> DeviceReport:
     """Read a device's report. Raises SilenceError or OSError if not even its state can be read."""
-    printers = session.walk(_ERROR_STATE, 1)
-    device, error_state = next(iter(printers.items()), ((1,), None))
+    return read_reports(session, [wanted])[wanted]
+
+
+def read_reports(session: Session, wanted: Iterable[int | str]) -> dict[int | str, DeviceReport]:
+    """As `read_report`, for several values of `SnmpAgent.printer`. Each printer is read once."""
+    host = Host(session)
+    printers = {name: host.find(name) for name in wanted}
+    reports: dict[Printer, DeviceReport] = {}
+    for printer in dict.fromkeys(filter(None, printers.values())):
+        if reports:
+            session.renew()
+        reports[printer] = _read_printer(session, host, printer)
+    return {
+        name: reports[printer] if printer else DeviceReport(advice=_advice(session, host, name))
+        for name, printer in printers.items()
+    }
+
+
+def _advice(session: Session, host: Host, wanted: int | str) -> str:
+    choices = []
+    for device in host.devices[:8]:
+        model = ""
+        with suppress(SilenceError, OSError):
+            model = _text(session.get(_DESCRIPTION, device), 40)
+        choices.append(f"{device} ({model})" if model else str(device))
+    problem = (
+        f"Its host has no SNMP printer with the index {wanted}"
+        if isinstance(wanted, int)
+        else "Its host has several printers, and SNMP does not show which one this is"
+    )
+    cure = f" Set snmp_device in its URI to one of: {', '.join(choices)}." if choices else ""
+    return f"{problem}, so paper and toner are not read.{cure}"
+
+
+def _read_printer(session: Session, host: Host, printer: Printer) -> DeviceReport:
+    device = (printer.device,)
     # A computer that serves LPD has devices too, but they are disks and processors.
-    status = session.walk(_STATUS).get(device) if printers else None
+    status = session.get(_STATUS, printer.device) if host.devices else None
+    activity = session.get(_PRINTER_STATUS, printer.device) if host.devices else None
 
     covers: list[int] = []
     supplies: tuple[Supply, ...] = ()
@@ -52,12 +89,13 @@ def read_report(session: Session) -> DeviceReport:
         supplies = _supplies(session, device, charset)
         lines = session.walk(_DISPLAY + device, 8).values()
         display = " ".join(filter(None, (_text(line, 80, charset) for line in lines)))
-        if printers:
-            model = _text(session.walk(_DESCRIPTION).get(device), 127)
-        device_id = _device_id(session)
+        if host.devices:
+            model = _text(session.get(_DESCRIPTION, printer.device), 127)
+        device_id = _device_id(session, printer)
 
+    error_state = host.error_states.get(device)
     error_bits = error_state if isinstance(error_state, bytes) else b""
-    reasons, message = describe(status, error_bits, covers, supplies)
+    reasons, message = describe(status, error_bits, covers, supplies, activity)
     # When all is well the display says "Ready" or "Sleep", in any language.
     if message and display:
         message += f' (the display says "{display[:160]}")'
@@ -71,7 +109,7 @@ def read_report(session: Session) -> DeviceReport:
 
 
 def _charset(session: Session, device: Oid) -> str:
-    current = session.walk(_CURRENT_LOCALIZATION, 1).get(device)
+    current = session.get(_CURRENT_LOCALIZATION, device[0])
     if not isinstance(current, int):
         return "cp1252"
     number = session.walk(_CHARACTER_SET + device).get((current,))
@@ -96,14 +134,18 @@ def _supplies(session: Session, device: Oid, charset: str) -> tuple[Supply, ...]
     )
 
 
-def _device_id(session: Session) -> str:
-    for column in _DEVICE_IDS:
-        for value in session.walk(column, 1).values():
-            # Some keep the two length bytes that precede the id on a parallel port.
-            if isinstance(value, bytes) and value[:1] < b"\x04":
-                value = value[2:]
-            if ":" in (text := _text(value, 1023)):
-                return text
+def _device_id(session: Session, printer: Printer) -> str:
+    values: Iterable[Value] = ()
+    if printer.alone:
+        values = (value for column in _DEVICE_IDS for value in session.walk(column, 1).values())
+    elif printer.monitor_row:  # The makers' own tables do not say which printer a row is about.
+        values = [session.get(_DEVICE_IDS[0], printer.monitor_row[0])]
+    for value in values:
+        # Some keep the two length bytes that precede the id on a parallel port.
+        if isinstance(value, bytes) and value[:1] < b"\x04":
+            value = value[2:]
+        if ":" in (text := _text(value, 1023)):
+            return text
     return ""
 
 

@@ -67,3 +67,5 @@ class DeviceReport(Struct, frozen=True):
     device_id: str = ""
     """The IEEE 1284 device id."""
     supplies: tuple[Supply, ...] = ()
+    advice: str = ""
+    """For the administrator: why nothing was read although the host answered, and the cure."""

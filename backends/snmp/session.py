@@ -38,9 +38,18 @@ class Session:
         self._connection = connection
         self._community = agent.community.encode()
         self._timeout = timeout
-        self._deadline = time.monotonic() + _TIMEOUTS_PER_SESSION * timeout
         self._versions = (_V2C, _V1)
         self._bulk = True
+        self.renew()
+
+    def renew(self) -> None:
+        """Start the session's time limit anew, for another printer of the same host."""
+        self._deadline = time.monotonic() + _TIMEOUTS_PER_SESSION * self._timeout
+
+    def get(self, column: Oid, index: int) -> Value:
+        """The value in one row of a table whose index is a single number, or None."""
+        start = (*column, index - 1) if index > 1 else column
+        return dict(self._after(start, 1)).get((*column, index))
 
     def walk(self, column: Oid, limit: int = MAX_ROWS) -> dict[Oid, Value]:
         """The first `limit` values below `column`, by their index."""

@@ -1,12 +1,16 @@
 """Asking devices about paper and toner over SNMP, apart from their jobs."""
 
+import logging
 import threading
 import time
+from dataclasses import replace
 
 from backends.protocol import SnmpAgent
-from backends.snmp import DeviceReport, read_device
+from backends.snmp import DeviceReport, read_printers
 from gateway.delivery.error_log import log_trouble
 from gateway.spool import Spool
+
+log = logging.getLogger(__name__)
 
 _WATCHED = 5.0
 """Seconds between two readings, while someone is asking or jobs are going there."""
@@ -22,6 +26,8 @@ class Gauge:
     def __init__(self, agent: SnmpAgent, first_reading: float) -> None:
         self.agent = agent
         self.printers: list[str] = []
+        self.devices: dict[str, int | str] = {}
+        """Which of the host's printers each of ours is, as in `SnmpAgent.printer`."""
         self.due = first_reading
         self.read_at = float("-inf")
         self.silences = 0
@@ -41,7 +47,9 @@ class Supplies:
     def add(self, printer: str, agent: SnmpAgent | None, first_reading: float) -> None:
         known = self._spool.printers.get(printer).report is not None
         if agent:
-            gauge = self._gauges.setdefault(agent, Gauge(agent, first_reading))
+            host = replace(agent, printer="")
+            gauge = self._gauges.setdefault(host, Gauge(host, first_reading))
+            gauge.devices[printer] = agent.printer
             gauge.printers.append(printer)
             gauge.known |= known
             self._by_printer[printer] = gauge
@@ -63,26 +71,29 @@ class Supplies:
                 threading.Thread(target=self._read, args=[gauge], name="snmp", daemon=True).start()
 
     def _read(self, gauge: Gauge) -> None:
-        report = None
+        reports = None
+        devices = dict(gauge.devices)
         try:
-            report = read_device(gauge.agent)
-            self._store(gauge, report)
+            reports = read_printers(gauge.agent, set(devices.values()))
+            for printer, device in devices.items():
+                self._store(printer, reports[device] if reports else None)
         except Exception as error:  # noqa: BLE001
             log_trouble(f"The SNMP reading of {gauge.printers[0]}", error)
-        gauge.known |= report is not None
-        gauge.silences = 0 if report else gauge.silences + 1
+        gauge.known |= reports is not None
+        gauge.silences = 0 if reports else gauge.silences + 1
         silent = _SILENT[min(gauge.silences, len(_SILENT)) - 1]
         gauge.read_at = time.monotonic()
         gauge.due = gauge.read_at + (_IDLE if gauge.known else silent)
         self._reading.discard(gauge)
 
-    def _store(self, gauge: Gauge, report: DeviceReport | None) -> None:
-        for printer in gauge.printers:
-            before = self._spool.printers.get(printer).report
-            # When a device falls silent, keep its name and forget its levels and troubles.
-            after = report or (
-                before
-                and DeviceReport(make_and_model=before.make_and_model, device_id=before.device_id)
-            )
-            if after != before:
-                self._spool.printers.set_report(printer, after)
+    def _store(self, printer: str, report: DeviceReport | None) -> None:
+        before = self._spool.printers.get(printer).report
+        # When a device falls silent, keep its name and forget its levels and troubles.
+        after = report or (
+            before
+            and DeviceReport(make_and_model=before.make_and_model, device_id=before.device_id)
+        )
+        if after != before:
+            self._spool.printers.set_report(printer, after)
+            if after and after.advice:
+                log.warning("Printer %s: %s", printer, after.advice)

@@ -132,7 +132,9 @@ def test_the_forms_of_rfc_2569_are_read(margin):
 
 
 def test_the_grammar_of_rfc_2569_is_read_where_it_differs_from_its_examples():
-    assert rows(b"ida: 1st [job12 tiger]\n2copies of plan 602bytes\n") == [(12, "ida", "plan", 1204)]
+    assert rows(b"ida: 1st [job12 tiger]\n2copies of plan 602bytes\n") == [
+        (12, "ida", "plan", 1204)
+    ]
     assert parse(b"no-entries\n").dialect is Dialect.BSD
 
 

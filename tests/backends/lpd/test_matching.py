@@ -41,7 +41,9 @@ def removed(printer, backend, sent):
 def test_a_strangers_row_that_appears_as_ours_prints_is_left_alone(
     printer, backend, title, encoding
 ):
-    theirs = windows(("ann", "Waiting", "Договор", 41, 90210), address="10.9.8.7", encoding=encoding)
+    theirs = windows(
+        ("ann", "Waiting", "Договор", 41, 90210), address="10.9.8.7", encoding=encoding
+    )
     assert send_and_list(printer, backend, windows(), theirs, title=title).fate is Fate.LEFT_QUEUE
     assert len(listed(backend).foreign) == 1
 
@@ -135,7 +137,9 @@ def test_a_row_that_copies_our_marker_is_not_removed(printer, backend, owner, nu
 @pytest.mark.parametrize("label", ["{} gw", "{}gw", "{}", "{}127.0.0.1", "{:03}127.0.0.1"])
 def test_a_number_is_read_whether_or_not_it_is_padded(printer, backend, label, number, marked):
     sent = send(backend, serial=number)
-    row = f"ann: 1st  [job {label.format(number)}]\n\t{printer.jobs[0].line('JN'[marked])} 5 bytes\n"
+    row = (
+        f"ann: 1st  [job {label.format(number)}]\n\t{printer.jobs[0].line('JN'[marked])} 5 bytes\n"
+    )
     printer.listing = berkeley(("bob", "x", 900, 1)) + row.encode()
     assert fates(backend, sent) == [Fate.WAITING]
     assert removed(printer, backend, sent) == [number]
@@ -167,7 +171,7 @@ LPRNG = reply("lprng/long-active-and-waiting")
         b"ann; active (job 7)\n\treport 5 bytes\n" + OTHERS,
         b"1st ann 7 report 5\nno entries\n",
         OTHERS + b"\nann: 2n",
-        OTHERS[:-1],
+        OTHERS.rstrip(),
         OTHERS.rpartition(b"\t")[0],
         b"raw is ready and printing\n",
         reply("bsd/short-active-and-waiting") + b"4th ann 7 report 5 KB\n",

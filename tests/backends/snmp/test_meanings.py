@@ -3,7 +3,8 @@ import pytest
 from backends.snmp import Supply, suggest_language
 from backends.snmp.conditions import describe
 
-RUNNING, WARNING, DOWN = 2, 3, 5
+RUNNING, WARNING, TESTING, DOWN = 2, 3, 4, 5
+OTHER, IDLE, WARMUP = 1, 3, 5
 
 
 @pytest.mark.parametrize(
@@ -19,6 +20,37 @@ RUNNING, WARNING, DOWN = 2, 3, 5
 )
 def test_a_trouble_is_an_error_only_when_the_device_is_down(status, bits, reasons, message):
     assert describe(status, bits, [], []) == (reasons, message)
+
+
+@pytest.mark.parametrize(
+    ("status", "activity", "bits", "reasons", "message"),
+    [
+        (RUNNING, IDLE, b"", (), ""),
+        (RUNNING, OTHER, b"", (), ""),  # Standby.
+        (DOWN, WARMUP, b"", ("other-report",), "Warming up"),
+        (RUNNING, WARMUP, b"", ("other-report",), "Warming up"),
+        (DOWN, WARMUP, b"\x02", ("other-report",), "Warming up"),
+        (
+            DOWN,
+            WARMUP,
+            b"\0\4",
+            ("media-empty-warning", "other-report"),
+            "A paper tray is empty; warming up",
+        ),
+        (DOWN, WARMUP, b"\x04", ("media-jam-error", "other-report"), "Paper jam; warming up"),
+        (WARNING, IDLE, b"\x02", ("offline-report",), "Going off line"),
+        (
+            DOWN,
+            OTHER,
+            b"\x02",
+            ("other-error", "offline-report"),
+            "The printer says that it cannot print; off line",
+        ),
+        (TESTING, OTHER, b"", ("other-report",), "Testing itself"),
+    ],
+)
+def test_the_named_states_of_rfc_3805(status, activity, bits, reasons, message):
+    assert describe(status, bits, [], [], activity) == (reasons, message)
 
 
 def test_an_open_door_is_told_once():

@@ -74,6 +74,11 @@ def test_a_computers_own_devices_are_not_taken_for_a_printer():
     assert report_of({mib.DESCRIPTION: "Some CPU", mib.STATUS: 5}) == DeviceReport()
 
 
+def test_a_printer_that_is_down_to_warm_up_is_not_in_error():
+    report = report_of(HEALTHY | {mib.STATUS: 5, "1.3.6.1.2.1.25.3.5.1.1.1": 5, mib.DISPLAY: ""})
+    assert (report.reasons, report.message) == (("other-report",), "Warming up")
+
+
 def test_an_open_cover_is_reported():
     report = report_of(HEALTHY | {mib.STATUS: 5, mib.COVER: 3, mib.DISPLAY: ""})
     assert (report.reasons, report.message) == (("cover-open-error",), "A cover is open")
