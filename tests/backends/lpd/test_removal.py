@@ -7,7 +7,7 @@ from backends.outcomes import Failure, Fate
 from tests.backends.lpd.listings import berkeley, reply, windows
 from tests.backends.sending import error_of, fates, listed, send
 from tests.peers.fake_printers import FakeLpd
-from tests.peers.lpd import KINDS, lpd_daemon
+from tests.peers.lpd import lpd_daemon
 
 ANSWERS = [b"", b"\0", b"\1", b"OK\n", b"\xff\xfe", b"dequeued\n", b"Permission denied\n"]
 RUNNING = "raw is ready and printing"
@@ -122,7 +122,7 @@ def test_a_removal_that_may_yet_happen_stays_in_doubt_until_the_job_prints(print
     assert fates(backend, sent) == [Fate.PRINTING]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", ["bsd", "lprng"])
 def test_a_job_with_a_banner_is_removed_from_a_real_daemon(kind):
     with lpd_daemon(kind) as daemon:
         daemon.hold()
