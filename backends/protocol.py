@@ -1,12 +1,12 @@
 """The one protocol between delivery and every kind of printer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from io import BytesIO
 from pathlib import Path
 from threading import Event
-from typing import BinaryIO, Protocol
+from typing import BinaryIO, Protocol, runtime_checkable
 
 from backends.capabilities import Capabilities
 from backends.outcomes import Fate, Reach
@@ -99,6 +99,10 @@ class Sighting:
     """The handle to store from now on; empty keeps the present one."""
     message: str = ""
     pages: int | None = None
+    paused: bool = False
+    """It is waiting because `Scheduling.pause` holds it."""
+    warning: str = ""
+    """For a job that has ended: why it is not certain that it printed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -227,3 +231,18 @@ class Backend(Protocol):
 
     def close(self) -> None:
         """End any helper process. A later call may start another."""
+
+
+@runtime_checkable
+class Scheduling(Protocol):
+    """A Backend whose remote queue obeys `Submission.priority`, and can hold jobs."""
+
+    @property
+    def server(self) -> str:
+        """Names the server, whose room for jobs is shared by all of its queues."""
+
+    def pause(self, handles: Sequence[str], stop: Event) -> None:
+        """Hold, in this order, the jobs that are waiting. One that prints is left alone."""
+
+    def resume(self, handles: Sequence[str], stop: Event) -> None:
+        """Release, in this order, only the jobs that `pause` held, perhaps in another process."""

@@ -4,6 +4,8 @@ A call into libcups cannot be interrupted, so pycups runs in processes that can 
 (`child`), which all queues share (`pool`). Each operation of `backend` borrows one for a
 `session`. `submit` creates a job held, uploads its documents and only then releases it, so that it
 prints whole or not at all. The job carries a random token, by which `jobs` finds it again.
+`pausing` holds jobs there, and `history` explains those that CUPS has forgotten. `libcups` makes
+the few requests that pycups cannot, and `tunnel` verifies the server as `trust` says.
 """
 
 from backends.cups.backend import CupsBackend

@@ -1,22 +1,28 @@
 """The backend protocol, for one CUPS queue."""
 
+import logging
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from threading import Event, Thread
 
 from backends.capabilities import Capabilities
-from backends.cups import jobs, queue_attributes, submit
+from backends.cups import jobs, pausing, queue_attributes, submit
+from backends.cups.history import History
 from backends.cups.jobs import Handle
 from backends.cups.pool import POOL, TICK, CallError
-from backends.cups.session import NOT_FOUND, Session, connect, explain
+from backends.cups.session import NOT_FOUND, Attributes, Session, connect
 from backends.cups.uri import Target
 from backends.outcomes import BackendError, Failure, Fate, Reach
 from backends.protocol import DeviceFacts, Listing, QueueState, Sighting, Submission, Transfer
 
+log = logging.getLogger(__name__)
+
 _TIDY_SECONDS = 2
+_MAX_REFUSALS = 3
+"""How often CUPS may refuse to settle an attempt, before the queue goes on without that."""
 # libcups cuts a user's name to this many bytes.
 _MAX_USER = 64
 
@@ -26,7 +32,6 @@ class CupsBackend:
 
     snmp = None
     known = DeviceFacts(spools=True, confirms=True)
-    max_jobs = None
     reports_capabilities = True
     # Whether a banner can be printed depends on the queue's driver: `capabilities` tells.
     job_sheets: tuple[str, ...] = ()
@@ -37,6 +42,11 @@ class CupsBackend:
         self._tidying: dict[Thread, Event] = {}
         self._forgetful = False
         """The server was found to keep no record of finished jobs."""
+        self._refusals: dict[str, int] = {}
+        self._welcome = ""
+        """The user of the last job that the queue took."""
+        self.max_jobs = target.max_jobs
+        self.server = target.server
         self.address = target.address
         self.device = target.address.lower()
 
@@ -52,7 +62,8 @@ class CupsBackend:
                 # Store the handle before Create-Job, so that `recover` can find any job we create.
                 transfer.remember(str(handle))
                 attempt = handle
-                handle = attempt = submit.create(session, job, handle, printer)
+                handle = attempt = submit.create(session, job, handle, printer, self._welcome)
+                self._welcome = handle.user
                 transfer.remember(str(handle))
                 reach = Reach.PART
                 submit.upload(session, job, handle, printer, transfer)
@@ -100,7 +111,7 @@ class CupsBackend:
             jobs.remove(session, handle, job, purge=True)
 
     def recover(self, handle: str, committed: bool) -> Sighting | None:
-        attempt = Handle.parse(handle)
+        attempt, job = Handle.parse(handle), None
         try:
             with self._connect() as session:
                 if not committed:
@@ -113,11 +124,26 @@ class CupsBackend:
                     # same answer after another crash.
                     job = jobs.remove(session, attempt, job, purge=False) or job
         except BackendError as error:
-            raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
+            if not self._is_refused_for_good(handle, error):
+                raise BackendError(Failure.UNREACHABLE, error.message, error.cure) from None
+            if not committed:
+                # It was never released, so it cannot print by itself.
+                log.warning("An unfinished job stays held in %s. %s", self.address, error.message)
+                return None
+            if job is None:
+                raise BackendError(Failure.UNCONFIRMED, error.message) from None
+            # CUPS has the whole job and will not give it back, so it must not be sent again.
+            return Sighting(Fate.HELD, handle)
         if job is None:
             message = f"{self._target.name} took the whole job, and no longer knows of it."
             raise BackendError(Failure.UNCONFIRMED, message)
         return None if jobs.unreleased(job) else replace(jobs.sighting(job), handle=handle)
+
+    def _is_refused_for_good(self, handle: str, error: BackendError) -> bool:
+        # Attempts are settled one by one, so only the latest needs a count.
+        count = self._refusals.get(handle, 0) + (error.failure is Failure.REFUSED)
+        self._refusals = {handle: count}
+        return count >= _MAX_REFUSALS
 
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
         attempts = {job_id: Handle.parse(text) for job_id, text in handles.items()}
@@ -125,50 +151,58 @@ class CupsBackend:
             lost = None
             try:
                 status = queue_attributes.status(session.printer(queue_attributes.STATUS))
+                others = jobs.active(session)
             except CallError as error:
                 if error.status != NOT_FOUND or not handles:
                     raise
                 # Deleting a queue ends its jobs, which must not wait here for ever.
                 message = f"{self._target.name} has no queue named {self._target.queue}."
-                status = Listing(QueueState.STOPPED, accepting=False, message=message)
+                status, others = Listing(QueueState.STOPPED, accepting=False, message=message), {}
                 lost = Sighting(Fate.FAILED, message="Its CUPS queue was deleted.")
-            others = jobs.active(session)
+            history = History(session, self._forgetful)
             ours = {}
+            # A job that is not listed has ended, or has been moved to another queue.
+            unlisted = [attempt.id for attempt in attempts.values() if attempt.id not in others]
+            seen = others | jobs.by_ids(session, unlisted)
             for job_id, attempt in attempts.items():
-                listed = others.get(attempt.id, {}).get(jobs.TOKEN) == attempt.token
-                if job := others[attempt.id] if listed else jobs.find(session, attempt):
+                matches = seen.get(attempt.id, {}).get(jobs.TOKEN) == attempt.token
+                if job := seen[attempt.id] if matches else jobs.find(session, attempt):
                     others.pop(job["job-id"], None)
                     ours[job_id] = jobs.sighting(job)
+                    with suppress(CallError):
+                        pausing.drop_stale_mark(session, job, attempt.user)
                 else:
-                    ours[job_id] = lost = lost or self._vanished(session, attempt)
+                    ours[job_id] = lost or history.explain(attempt)
+            self._forgetful = history.forgetful
         return replace(status, ours=ours, foreign=tuple(map(jobs.foreign, others.values())))
 
-    def _vanished(self, session: Session, attempt: Handle) -> Sighting:
-        """Decide what became of a job of which CUPS has no record.
+    def pause(self, handles: Sequence[str], stop: Event) -> None:
+        self._change(handles, pausing.hold, stop)
 
-        On a server that keeps no job history, it ended normally. On any other it was lost.
-        """
-        if not self._forgetful:
-            try:
-                self._forgetful = submit.rehearse(session, attempt.user) is False
-            except CallError as error:
-                if explain(self._target, error).failure is Failure.UNREACHABLE:
-                    raise
-        if self._forgetful:
-            return Sighting(Fate.LEFT_QUEUE)
-        message = "CUPS has purged or lost the job, so it may not have printed."
-        return Sighting(Fate.FAILED, message=message)
+    def resume(self, handles: Sequence[str], stop: Event) -> None:
+        self._change(handles, pausing.release, stop)
 
-    def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+    def _change(
+        self,
+        handles: Sequence[str],
+        change: Callable[[Session, Attributes, str], None],
+        stop: Event,
+    ) -> None:
+        if not handles:
+            return
+        with self._connect(stop) as session:
+            for attempt in map(Handle.parse, handles):
+                if job := jobs.find(session, attempt):
+                    change(session, job, attempt.user)
+
+    def cancel(self, handle: str, others: Mapping[int, str]) -> str | None:
         attempt = Handle.parse(handle)
         try:
             with self._connect() as session:
                 job = jobs.find(session, attempt)
                 if job and not jobs.fate(job).final:
-                    job = jobs.remove(session, attempt, job, purge=False)
-                    if job is None:
-                        # It was cancelled, on a server that keeps no history.
-                        return
+                    # A server that keeps no history has no record of a job that it has cancelled.
+                    job = jobs.remove(session, attempt, job, purge=False) or job | {"job-state": 7}
         except BackendError as error:
             refused = error.failure is Failure.REFUSED
             failure = Failure.CANCEL_REFUSED if refused else Failure.CANCEL_UNREACHABLE
@@ -178,6 +212,9 @@ class CupsBackend:
             raise BackendError(Failure.CANCEL_REFUSED, f"{self._target.name} still holds the job.")
         if fate is not Fate.REMOVED:
             raise BackendError(Failure.CANCEL_TOO_LATE, "The job had already ended in CUPS.")
+        if job and job.get("time-at-processing"):
+            return "CUPS had begun to print it, so a part of it may have printed."
+        return None
 
     def capabilities(self, stop: Event) -> Capabilities:
         with self._connect(stop) as session:
@@ -195,6 +232,8 @@ class CupsBackend:
         )
         if status.state is QueueState.STOPPED:
             found += f" Nothing prints until cupsenable {name} is run on the server."
+        if self._target.trust:
+            found += " Its certificate is verified."
         if remembers is False:
             found += " To learn how each job ended, set PreserveJobHistory Yes in its cupsd.conf."
         return found

@@ -12,6 +12,7 @@ import os
 import signal
 import socket
 import sys
+from collections.abc import Callable
 from importlib.util import module_from_spec, spec_from_file_location
 from typing import Any
 
@@ -57,13 +58,26 @@ def why_unreachable(host: str, port: int) -> str:
     return "the connection or its TLS handshake failed"
 
 
+def _load(name: str, path: str) -> Any:
+    spec = spec_from_file_location(name, path)
+    assert spec is not None
+    assert spec.loader is not None
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
 class Client:
-    """The requests that the parent can make, one method for each, on one pycups connection."""
+    """The requests that the parent can make, one method for each, to one server at a time."""
 
     def __init__(self, cups: Any) -> None:
         self.cups = cups
         self.local = cups.getServer(), cups.getPort(), cups.getEncryption()
         self.connection: Any = None
+        self.library = _load("libcups", __file__.removesuffix("child.py") + "libcups.py").Library(
+            cups
+        )
+        self.authenticate: Callable[[str], str] = lambda _: ""
 
     def connect(self, host: str, port: int, encryption: str, account: str, password: str) -> None:
         cups = self.cups
@@ -80,23 +94,41 @@ class Client:
         cups.setEncryption(modes.get(encryption, default))
         cups.setServer(host)
         cups.setPort(port)
+        self.authenticate = self._once(account, password)
+        self.library.use(host, port, self._once(account, password))
+        cups.setPasswordCB(self.authenticate)
+        try:
+            self.connection = cups.Connection(host, port)
+        except RuntimeError:
+            raise ConnectionError(why_unreachable(host, port)) from None
+
+    def _once(self, account: str, password: str) -> Callable[[str], str]:
+        """Make the password callback for one connection."""
         answers = [password]
 
         def authenticate(_prompt: str) -> str:
             # libcups keeps asking until it gets an empty answer, so give the password only once. It
             # sends the password with its current user, so set that to the account.
             if account:
-                cups.setUser(account)
+                self.cups.setUser(account)
             return answers.pop() if answers else ""
 
-        cups.setPasswordCB(authenticate)
-        try:
-            self.connection = cups.Connection(host, port)
-        except RuntimeError:
-            raise ConnectionError(why_unreachable(host, port)) from None
+        return authenticate
 
     def disconnect(self) -> None:
         self.connection = None
+        self.library.close()
+
+    def request(self, user: str, *request: Any) -> Any:
+        self.cups.setUser(user)
+        try:
+            return self.library.request(*request)
+        finally:
+            # libcups has one callback, and that of pycups serves only its own connections.
+            self.cups.setPasswordCB(self.authenticate)
+
+    def refuses_size(self, size: int) -> Any:
+        return self.library.refuses_size(size)
 
     def call(self, user: str, method: str, arguments: list[Any], keywords: dict[str, Any]) -> Any:
         self.cups.setUser(user)
@@ -122,9 +154,7 @@ def main() -> None:
     # A service manager signals the whole group; the parent decides how a transfer ends.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     try:
-        spec = spec_from_file_location("cups", sys.argv[1])
-        assert spec is not None
-        cups = module_from_spec(spec)
+        cups = _load("cups", sys.argv[1])
     except ImportError as error:
         reply("error", 0, f"pycups cannot be loaded: {error}")
         return

@@ -1,10 +1,11 @@
 """Finding a job in CUPS, and reading what became of it."""
 
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple, Self
-from urllib.parse import unquote
 
+from backends.cups import pausing
 from backends.cups.pool import CallError
 from backends.cups.session import NOT_FOUND, Attributes, Session
 from backends.outcomes import BackendError, Failure, Fate
@@ -14,13 +15,14 @@ TOKEN = "job-gateway-token"
 """Our own job attribute. cupsd stores unknown ones, and its stock policy shows them to all."""
 _NAMES = (
     TOKEN,
+    pausing.MARK,
     "job-id",
     "job-state",
+    "job-state-reasons",
     "job-name",
     "job-originating-user-name",
     "job-k-octets",
     "job-hold-until",
-    "job-printer-uri",
     "job-printer-state-message",
     "job-impressions-completed",
     "job-media-sheets-completed",
@@ -58,19 +60,35 @@ class Handle(NamedTuple):
 
 
 def active(session: Session) -> dict[int, Attributes]:
-    """The queue's unfinished jobs, in order. pycups can only ask for those of all printers."""
-    queue = session.target.queue.lower()
-    return {
-        int(job_id): job | {"job-id": int(job_id)}
-        for job_id, job in session.call("getJobs", requested_attributes=_NAMES).items()
-        if unquote(str(job.get("job-printer-uri")).rpartition("/")[2]).lower() == queue
-    }
+    """The queue's unfinished jobs, in order."""
+    return session.jobs(_NAMES)
+
+
+def by_ids(session: Session, ids: Sequence[int]) -> dict[int, Attributes]:
+    """These jobs, in one request. If CUPS lacks any of them it gives none: then use `find`."""
+    attributes: list[list[object]] = [
+        ["printer-uri", "uri", session.queue_uri],
+        ["job-ids", "integer", *ids],
+        ["requested-attributes", "keyword", *_NAMES],
+    ]
+    try:
+        found = session.request("Get-Jobs", "anonymous", attributes) if ids else []
+    except CallError as error:
+        if not error.status:
+            raise
+        return {}
+    return {job.get("job-id", 0): job for job in found}
 
 
 def find(session: Session, handle: Handle) -> Attributes | None:
     """Return the attributes of the handle's job, or None if CUPS has no record of it."""
     if not handle.id:
-        listed = active(session).values()
+        try:
+            listed = active(session).values()
+        except CallError as error:
+            if error.status == NOT_FOUND:
+                return None
+            raise
         if any("job-state" not in job for job in listed):
             return _as_owner(session, handle)
         return next((job for job in listed if job.get(TOKEN) == handle.token), None)
@@ -81,22 +99,18 @@ def find(session: Session, handle: Handle) -> Attributes | None:
             return None
         raise
     if "job-state" not in job:
-        return _as_owner(session, handle, which_jobs="all", first_job_id=handle.id, limit=1)
+        return _as_owner(session, handle)
     return job if job.get(TOKEN) == handle.token else None
 
 
-def _as_owner(session: Session, handle: Handle, **which: object) -> Attributes | None:
-    """Find a job by asking as its owner, for a server with "JobPrivateValues all".
-
-    This uses getJobs with my_jobs, the only query in which pycups sends a user's name.
-    """
+def _as_owner(session: Session, handle: Handle) -> Attributes | None:
+    """Find a job by asking as its owner, for a server with "JobPrivateValues all"."""
     for owner in filter(None, (handle.user, session.target.account)):
-        own = session.call(
-            "getJobs", user=owner, my_jobs=True, requested_attributes=_NAMES, **which
-        )
-        for job_id, job in own.items():
+        limit = 1 if handle.id else 0
+        own = session.jobs(_NAMES, owner=owner, everywhere=True, from_id=handle.id, limit=limit)
+        for job in own.values():
             if job.get(TOKEN) == handle.token:
-                return {**job, "job-id": int(job_id)}
+                return job
             if "job-state" not in job:
                 raise BackendError(
                     Failure.REFUSED,
@@ -129,6 +143,9 @@ def unreleased(job: Attributes) -> bool:
 
 
 def sighting(job: Attributes) -> Sighting:
+    if pausing.is_paused(job):
+        message = "It is held there until the printer is resumed."
+        return Sighting(Fate.WAITING, message=message, paused=True)
     return Sighting(
         fate(job),
         message=job.get("job-printer-state-message") or "",

@@ -15,8 +15,8 @@ from pathlib import Path
 from threading import Event, Lock, Timer
 from typing import Any
 
-from backends.outcomes import BackendError, Failure
 from backends.protocol import UriError
+from backends.tcp.connection import heed
 
 IDLE_SECONDS = 15.0
 MAX_IDLE = 3
@@ -24,6 +24,8 @@ MAX_CALLS = 1000
 """pycups 2.0.4 leaks a little with each getPrinterAttributes, so no child lives for ever."""
 TICK = 0.02
 _START_SECONDS = 30
+check_stop = heed
+"""Its released name."""
 
 
 class CallError(Exception):
@@ -47,11 +49,6 @@ def find_pycups() -> str:
         "apt-get install gcc python3-dev libcups2-dev && "
         f"{shlex.quote(sys.executable)} -m pip install pycups"
     )
-
-
-def check_stop(stop: Event | None) -> None:
-    if stop is not None and stop.is_set():
-        raise BackendError(Failure.INTERRUPTED, "The exchange with CUPS was interrupted.")
 
 
 def _environment() -> dict[str, str]:
@@ -105,7 +102,7 @@ class Child:
         progress: Callable[[int], None] | None = None,
     ) -> Any:
         """Send a request, if any, and wait for the answer. Progress renews the deadline."""
-        check_stop(stop)
+        heed(stop)
         if self.busy and request is not None:
             # The answer to the earlier request would be taken for this one's.
             raise CallError(0, "an earlier request is still unanswered")
@@ -129,7 +126,7 @@ class Child:
         with selectors.PollSelector() as selector:
             selector.register(self._channel, selectors.EVENT_READ)
             while (end := self._received.find(b"\n")) < 0:
-                check_stop(stop)
+                heed(stop)
                 if time.monotonic() > deadline:
                     raise CallError(0, f"no answer within {timeout:g} s")
                 wanted = selectors.EVENT_WRITE if unsent else selectors.EVENT_READ
@@ -169,7 +166,7 @@ class Pool:
         # that another has finished with. The number of children has no limit, so no queue has to
         # wait for another queue's server.
         while not (child := self._take_idle()):
-            check_stop(stop)
+            heed(stop)
             if self._starting.acquire(timeout=TICK):
                 try:
                     return self._take_idle() or self._start(pycups, stop)

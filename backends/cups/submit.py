@@ -5,13 +5,21 @@ it has of an unfinished job once MultipleOperationTimeout has passed. So a job i
 and only its release, after the last document is confirmed, can make it print.
 """
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
 
 from backends.cups import jobs, queue_attributes
 from backends.cups.pool import CallError
-from backends.cups.session import OVER_QUOTA, Attributes, Session, explain_for_job
+from backends.cups.session import (
+    OVER_QUOTA,
+    Attributes,
+    Session,
+    denies_access,
+    explain_for_job,
+    refused_job,
+)
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Document, Submission, Transfer
 from backends.text import tidy
@@ -22,6 +30,7 @@ _PRINTER = (
     "job-hold-until-default",
     "job-k-limit",
     "job-page-limit",
+    "job-priority-default",
     "job-sheets-default",
     "media-supported",
     "printer-type",
@@ -96,6 +105,15 @@ def _options(job: Submission, handle: jobs.Handle, copies: int) -> dict[str, str
     }
 
 
+def _priority(job: Submission, printer: Attributes) -> int:
+    """Scale the job's priority so that our usual one, 50, is the queue's usual one."""
+    usual = printer.get("job-priority-default")
+    usual = usual if isinstance(usual, int) and 1 <= usual <= 100 else 50
+    if job.priority < 50:
+        return max(job.priority * usual // 50, 1)
+    return usual + math.ceil((job.priority - 50) * (100 - usual) / 50)
+
+
 def _rounds(job: Submission, printer: Attributes) -> int:
     """How often the documents are sent: once, unless CUPS would get the copies wrong."""
     sheets = (
@@ -115,9 +133,11 @@ def _rounds(job: Submission, printer: Attributes) -> int:
 
 
 def create(
-    session: Session, job: Submission, handle: jobs.Handle, printer: Attributes
+    session: Session, job: Submission, handle: jobs.Handle, printer: Attributes, welcome: str = ""
 ) -> jobs.Handle:
+    """Create the job, held. `welcome` is a user whose job the queue has taken before, if any."""
     options = _options(job, handle, job.copies // _rounds(job, printer))
+    options["job-priority"] = str(_priority(job, printer))
     title = clean(job.title, 255, "Untitled")
     try:
         job_id = session.call("createJob", session.target.queue, title, options, user=handle.user)
@@ -130,8 +150,20 @@ def create(
                 f"{session.target.name} has too many jobs waiting.",
                 "Wait, or raise MaxJobsPerPrinter and MaxJobsPerUser in the server's cupsd.conf.",
             ) from None
-        raise explain_for_job(session.target, error, Failure.UNREACHABLE) from None
+        refusal = explain_for_job(session.target, error, Failure.UNREACHABLE)
+        # A policy that names users turns the others away as if the whole queue were closed.
+        doubt = denies_access(error) and not refusal.about_job and welcome not in ("", handle.user)
+        if doubt and _takes_jobs_of(session, welcome):
+            refusal = refused_job(session.target, f"{error.message} (user {handle.user})")
+        raise refusal from None
     return handle._replace(id=job_id)
+
+
+def _takes_jobs_of(session: Session, user: str) -> bool:
+    try:
+        return rehearse(session, user) is not None
+    except CallError:
+        return False
 
 
 def upload(
@@ -149,7 +181,11 @@ def upload(
             session.send_document(handle.id, handle.user, document, last, progress)
             done += document.size
     except CallError as error:
-        raise explain_for_job(session.target, error, Failure.CUT) from None
+        refusal = explain_for_job(session.target, error, Failure.CUT)
+        # cupsd hangs up on a document that is too large, and its answer is often lost in that.
+        if refusal.failure is Failure.CUT and session.refuses_size(document.size):
+            refusal = refused_job(session.target, "Request Entity Too Large")
+        raise refusal from None
 
 
 def release(session: Session, handle: jobs.Handle, printer: Attributes) -> None:

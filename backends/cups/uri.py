@@ -6,10 +6,22 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import SplitResult, quote, unquote, urlsplit
 
+from backends.cups import trust
+from backends.cups.trust import Trust
 from backends.protocol import UriError
 from backends.uri_options import UriOptions
 
-_OPTIONS = ("contimeout", "encryption", "password_file", "timeout")
+_OPTIONS = (
+    "ca_file",
+    "contimeout",
+    "encryption",
+    "fingerprint",
+    "max_jobs",
+    "password_file",
+    "timeout",
+    "verify",
+)
+_MAX_JOBS = 4
 _ENCRYPTIONS = ("ifrequested", "required", "always")
 # libcups encodes "user:password" into 256 bytes of Base64, and silently cuts the rest.
 _MAX_CREDENTIALS = 189
@@ -30,6 +42,9 @@ class Target:
     encryption: str
     timeout: float
     contimeout: float
+    max_jobs: int = _MAX_JOBS
+    trust: Trust | None = None
+    """None if the server's certificate is not verified."""
 
     @property
     def server(self) -> str:
@@ -60,6 +75,10 @@ def parse(uri: str) -> Target:
     # Without the option, libcups chooses.
     encryption = options.choice("encryption", *_ENCRYPTIONS) if "encryption" in options else ""
     account, password = _credentials(parts, options.get("password_file"))
+    if (trusted := trust.from_options(options)) and not parts.hostname:
+        raise UriError("a certificate can be verified only if the cups:// URI names a host")
+    if trusted and encryption not in ("", "always"):
+        raise UriError("a certificate is verified only with encryption=always, which is implied")
     return Target(
         host=_host(parts.hostname or ""),
         port=port or 631,
@@ -69,6 +88,8 @@ def parse(uri: str) -> Target:
         encryption=encryption,
         timeout=options.seconds("timeout", 30),
         contimeout=options.seconds("contimeout", 10),
+        max_jobs=options.number("max_jobs", _MAX_JOBS, 999),
+        trust=trusted,
     )
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from backends import open_backend
 from gateway.cli.common_options import with_settings
 from gateway.cli.state_folder import as_owner_of
 from gateway.discovery import exports
@@ -162,7 +163,7 @@ def _services(
                 f"{printer.name} is described as raw: nothing has been read from its CUPS queue."
                 for printer in gateway.printers
                 if printer.name.lower() in wanted
-                and printer.address.startswith("cups:")
+                and open_backend(printer.settings.uri).reports_capabilities
                 and not (printer.settings.converts or printer.record.capabilities)
             ]
     for note in notes:

@@ -70,6 +70,8 @@ class Device:
         queue.backoff.hurry()
         self._backoff.hurry()
         self.look_for_jobs(queue)
+        if self.queues[queue].window.full:
+            return  # Only a listing can show that there is room.
         if queue.printer.delivery == "direct" or self._ready_at(queue) <= time.monotonic():
             self._give_way.set()
 
@@ -135,11 +137,16 @@ class Device:
 
     def _step(self) -> bool:
         """Do the most pressing thing, if there is any."""
+        for tracker in self.queues.values():
+            # Before any further job is sent, which would overtake those that are to be released.
+            if tracker.pauser.switched():
+                self._look(tracker, self._stopping)
         now = time.monotonic()
         ready = [queue for queue in self.queues if self._ready_at(queue) <= now]
         heads = [(job, queue) for queue in ready if (job := self._next_job(queue))]
         tracker = min(self.queues.values(), key=lambda tracker: tracker.due)
-        if heads and now > max(tracker.due, self._forced_look_at) + _OVERDUE:
+        overdue = 0 if tracker.window.full else _OVERDUE
+        if heads and now > max(tracker.due, self._forced_look_at) + overdue:
             self._look_briefly(tracker)
         elif heads:
             self._send(*min(heads, key=lambda head: (-head[0].priority, head[0].id)))
@@ -163,11 +170,13 @@ class Device:
         if not queue.has_work:
             return None
         jobs = self._spool.find.in_phase(queue.name, Phase.QUEUED, 1)
-        if not jobs or self._spool.printers.facts(queue.name).paused:
-            queue.has_work = False
+        job = jobs[0] if jobs and not self._spool.printers.facts(queue.name).paused else None
+        if self.queues[queue].admits(job):
+            return job
+        queue.has_work = False
+        if job is None:
             self._preparer.discard(queue)
-            return None
-        return jobs[0]
+        return None
 
     def _recover(self, queue: Queue) -> bool:
         try:
@@ -216,6 +225,8 @@ class Device:
             tracker.look(stop)
         except BackendError:
             return False
+        for queue, other in self.queues.items():
+            queue.has_work |= other.window.full
         for queue in silent:
             if queue.answering:
                 queue.backoff.hurry()

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from backends import open_backend
 from backends.outcomes import BackendError, Failure
-from backends.protocol import Listing, QueueState
+from backends.protocol import Listing, QueueState, Scheduling
 from backends.text import tidy
 from gateway.delivery.backoff import Backoff
 from gateway.delivery.error_log import log_trouble
@@ -16,6 +16,9 @@ from gateway.settings.model import Settings
 from gateway.spool import Condition, Spool, StorageError
 
 log = logging.getLogger(__name__)
+
+_PASSING = 2.0
+"""A printing queue tells of each step, so only words that last this long are logged."""
 
 
 class Queue:
@@ -28,6 +31,9 @@ class Queue:
         self.name = name
         self.printer = settings.printers[name]
         self.backend = open_backend(self.printer.uri)
+        self.scheduling = self.backend if isinstance(self.backend, Scheduling) else None
+        """The backend again, if the remote queue has priorities and holds."""
+        self.server = self.scheduling.server if self.scheduling else self.backend.device
         # Without the options, so that a changed time-out does not look like another printer.
         self.destination = self.backend.address.partition("?")[0]
         self.twins = [name]
@@ -44,6 +50,8 @@ class Queue:
         self._trouble: Condition | None = None
         self._trouble_at = 0.0
         self._shown: Condition | None = None
+        self._shown_at = 0.0
+        self._logged = ""
 
     def handed(self) -> list[Job]:
         """Our jobs in the remote queue, in the order in which they were sent."""
@@ -92,19 +100,21 @@ class Queue:
 
     def _show(self) -> None:
         condition = self._trouble if self._trouble and self._listed.reachable else self._listed
-        if condition == self._shown:
-            return
-        try:
-            self._spool.printers.set_condition(self.name, condition)
-        except StorageError as error:
-            # Not raised, since the caller must go on to store a job's outcome.
-            log_trouble(f"Storing the state of {self.name}", error)
-            return
-        if condition.message != (self._shown.message if self._shown else ""):
+        if condition != self._shown:
+            try:
+                self._spool.printers.set_condition(self.name, condition)
+            except StorageError as error:
+                # Not raised, since the caller must go on to store a job's outcome.
+                log_trouble(f"Storing the state of {self.name}", error)
+                return
+            self._shown, self._shown_at = condition, time.monotonic()
+        printing = condition.queue is QueueState.PRINTING and condition.message
+        passing = printing and time.monotonic() - self._shown_at < _PASSING
+        if condition.message != self._logged and not passing:
+            self._logged = condition.message
             level = logging.WARNING if condition.message else logging.INFO
             words = f"{condition.message} {condition.cure}".strip() or "The printer is ready."
             log.log(level, "%s", words, extra={"fields": {"printer": self.name}})
-        self._shown = condition
 
 
 def _condition(error: BackendError) -> Condition:

@@ -16,6 +16,7 @@ from gateway.delivery.retirement import Retirement
 from gateway.delivery.settler import Settler
 from gateway.delivery.snmp_polling import Supplies
 from gateway.delivery.tracker import Tracker
+from gateway.delivery.window import Window
 from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
 
@@ -85,6 +86,7 @@ class Scheduler:
         self._preparer.start()
         settler = Settler(self._settings, self._spool, self._stopping)
         twins: dict[str, list[str]] = defaultdict(list)
+        loads: dict[str, dict[str, int]] = defaultdict(dict)
         now = time.monotonic()
         for number, name in enumerate(self._settings.printers):
             queue = Queue(name, self._settings, self._spool)
@@ -95,7 +97,8 @@ class Scheduler:
             queue.twins = twins[queue.destination]
             queue.twins.append(name)
             first_contact = now + number * _STAGGER
-            device.add(queue, Tracker(self._spool, queue, first_contact))
+            window = Window(self._spool, queue, loads[queue.server])
+            device.add(queue, Tracker(self._spool, queue, first_contact, window))
             self._supplies.add(name, queue.backend.snmp, first_contact)
             self._queues[name.lower()] = (device, queue)
         for name in self._spool.find.busy_printers():

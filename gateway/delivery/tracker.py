@@ -1,12 +1,17 @@
 """Reading a remote queue: its state, what became of our jobs, and other hosts' jobs."""
 
 import time
+from dataclasses import replace
 from threading import Event
 
+from msgspec import structs
+
 from backends.outcomes import BackendError, Failure, Fate
-from backends.protocol import ForeignJob, Sighting
+from backends.protocol import ForeignJob, QueueState, Sighting
 from backends.text import tidy
+from gateway.delivery.pausing import Pauser
 from gateway.delivery.queue import Queue
+from gateway.delivery.window import Window
 from gateway.jobs.model import Columns, Job, Local, Phase
 from gateway.jobs.outcomes import standing
 from gateway.spool import Spool
@@ -19,6 +24,8 @@ _FOLLOWING = 5.0
 """The longest pause while jobs of ours are in the printer's queue."""
 _ASKED = 1.0
 """The shortest pause while clients keep asking about the printer."""
+_QUICKEST, _SLOWEST = 0.005, 1.0
+"""The range of pauses while a job waits for room in a queue that is not stopped."""
 _IDLE = 300.0
 _CAPABILITIES = 60.0
 _MAX_FOREIGN = 1000
@@ -30,11 +37,17 @@ class Tracker:
     `due` is when to poll next, on the clock of `time.monotonic`.
     """
 
-    def __init__(self, spool: Spool, queue: Queue, first_look: float) -> None:
+    def __init__(
+        self, spool: Spool, queue: Queue, first_look: float, window: Window | None = None
+    ) -> None:
         self.due = first_look
+        self.window = window or Window(spool, queue, {})
+        self.pauser = Pauser(spool, queue)
         self._spool = spool
         self._queue = queue
         self._pause = _FIRST
+        self._pace = _QUICKEST
+        """The pause while a job waits for room. It follows the speed at which jobs leave."""
         self._latest = float("inf")
         """The latest time for the next poll, however many more jobs are sent before it."""
         self._looked_at = self._capabilities_at = float("-inf")
@@ -47,6 +60,13 @@ class Tracker:
         self._latest = min(self._latest, now + _BURST)
         self.due = min(self._latest, now + _FIRST)
 
+    def admits(self, job: Job | None) -> bool:
+        """Whether the printer's next job may be sent now. If it must wait, poll for room."""
+        admitted = self.window.admits(job)
+        if self.window.full:
+            self.due = min(self.due, self._looked_at + self._pace)
+        return admitted
+
     def asked(self) -> None:
         """A client has asked about the printer: poll as soon as is allowed."""
         self._latest = min(self._latest, max(self._looked_at + _ASKED, time.monotonic()))
@@ -58,20 +78,26 @@ class Tracker:
         jobs = self._followed()
         self._looked_at = time.monotonic()
         try:
-            listing = queue.backend.list({job.id: job.handle for job in jobs}, stop)
+            listing = self.pauser.list(jobs, stop)
             self._read_capabilities(stop)
         except BackendError as error:
             if error.failure is Failure.INTERRUPTED:
                 raise
             queue.list_failed(error)
+            self.window.list_failed()
+            self._adapt_pace(len(jobs), ended=0, stopped=True)
             self._mirror(())
             self._plan(bool(jobs), changed=False)
             return
+        if complaint := self.window.complaint:
+            listing = replace(listing, message=f"{complaint} {listing.message}".strip())
         queue.listed(listing)
         seen = [(job, listing.ours[job.id]) for job in jobs if job.id in listing.ours]
         changes = [self._record(job, sighting) for job, sighting in seen]
         self._mirror(listing.foreign[:_MAX_FOREIGN])
         ended = sum(sighting.fate.final for _, sighting in seen)
+        self.window.listed(len(jobs) - ended)
+        self._adapt_pace(len(jobs), ended, listing.state is QueueState.STOPPED)
         # `_record` leaves alone a job that is being cancelled, so ask the spool again whether
         # any job is still to be followed.
         self._plan(ended < len(jobs) or bool(jobs and queue.handed()), any(changes))
@@ -85,6 +111,18 @@ class Tracker:
                 self._record(job, Sighting(Fate.UNTRACKED, message="The printer's URI changed."))
         return jobs
 
+    def _adapt_pace(self, followed: int, ended: int, stopped: bool) -> None:
+        """Aim to look again before half of our jobs have left, so that the printer never idles."""
+        self._looked_at = time.monotonic()
+        if ended == followed:
+            self._pace = _QUICKEST
+        elif 2 * ended >= followed:
+            self._pace = max(self._pace / 4, _QUICKEST)
+        elif stopped:
+            self._pace = min(max(2 * self._pace, _FIRST), _FOLLOWING)
+        else:
+            self._pace = min(self._pace * (1 if ended else 1.5), _SLOWEST)
+
     def _plan(self, following: bool, changed: bool) -> None:
         self._pause = min(self._pause, 1) if changed else min(self._pause * 1.6, _FOLLOWING)
         self.due = time.monotonic() + (self._pause if following else _IDLE)
@@ -95,6 +133,9 @@ class Tracker:
         where = standing(Local.VANISHED if vanished else sighting.fate, sighting.message)
         handle = "" if sighting.fate.final else sighting.handle or job.handle
         columns = Columns(handle=handle, doubted=False)
+        if sighting.warning:
+            columns["warning"] = f"{job.warning} {sighting.warning}".strip()
+            where = structs.replace(where, keep_documents=True)
         if sighting.pages is not None:
             columns["pages"] = sighting.pages
         news = (where.outcome, where.message) != (job.outcome, job.message)

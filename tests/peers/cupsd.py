@@ -32,12 +32,15 @@ class Sink(socketserver.TCPServer):
     def __init__(self, path):
         super().__init__(("127.0.0.1", 0), None)
         self.path = path
+        self.ready = threading.Event()
+        self.ready.set()
         path.touch()
 
     def finish_request(self, request, client_address):
         with self.path.open("ab", buffering=0) as output:
             while block := request.recv(1 << 16):
                 output.write(block)
+        self.ready.wait()
 
 
 class Cupsd:
@@ -48,6 +51,7 @@ class Cupsd:
         self.port = free_port()
         self.password = password
         self.tls = tls
+        self.certificate = self.root / "ssl/localhost.crt"
         self.env = os.environ | {
             "CUPS_SERVER": self.socket,
             "CUPS_SERVERROOT": str(self.root),
@@ -107,11 +111,14 @@ class Cupsd:
             path.write_text(
                 path.read_text().replace("<Location />", "<Location />\n  Encryption Required")
             )
-            request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=cups"
-            key, certificate = self.root / "ssl/localhost.key", self.root / "ssl/localhost.crt"
-            self.run(
-                need("openssl", "openssl"), *request.split(), "-keyout", key, "-out", certificate
-            )
+            self.renew_certificate()
+
+    def renew_certificate(self):
+        """Make a new self-signed certificate for 127.0.0.1, which the next connection is shown."""
+        request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=cups"
+        request += " -addext subjectAltName=IP:127.0.0.1"
+        files = ["-keyout", self.certificate.with_suffix(".key"), "-out", self.certificate]
+        self.run(need("openssl", "openssl"), *request.split(), *files)
 
     def start(self):
         files = ["-c", self.root / "cupsd.conf", "-s", self.root / "cups-files.conf"]
@@ -170,6 +177,17 @@ class Cupsd:
             device_uri = f"socket://127.0.0.1:{sink.server_address[1]}/?snmp=false"
         self.run("lpadmin", "-p", name, "-v", device_uri, *lpadmin_args, "-E")
 
+    def add_class(self, name, *members):
+        for member in members:
+            self.run("lpadmin", "-p", member, "-c", name)
+        self.accept(name)
+        self.release(name)
+
+    def submit(self, data, queue="raw", *options):
+        """Queue a job as another user would."""
+        (path := self.directory / "submitted").write_bytes(data)
+        self.run("lp", "-d", queue, "-U", "bob", *options, path)
+
     def printed(self, queue="raw"):
         """All that has reached the device so far, job after job."""
         return self._sinks[queue].path.read_bytes()
@@ -180,6 +198,15 @@ class Cupsd:
 
     def release(self, queue="raw"):
         self.run("cupsenable", queue)
+
+    @contextmanager
+    def jammed(self, queue="raw"):
+        """The device finishes no job meanwhile, so the queue's first job stays processing."""
+        self._sinks[queue].ready.clear()
+        try:
+            yield
+        finally:
+            self._sinks[queue].ready.set()
 
     def reject(self, queue="raw"):
         self.run("cupsreject", queue)
@@ -204,6 +231,11 @@ class Cupsd:
             {key: row[name] for key, name in JOB_FIELDS.items()} | {"id": int(row["job-id"])}
             for row in rows
         ]
+
+
+def policy(*lines):
+    """Lines of cupsd.conf for a default policy that allows all but what these lines forbid."""
+    return ["DefaultPolicy own", "<Policy own>", *lines, "<Limit All>", "</Limit>", "</Policy>"]
 
 
 @contextmanager

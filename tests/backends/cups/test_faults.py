@@ -16,6 +16,7 @@ from backends.cups import pool, session
 from backends.outcomes import BackendError, Failure, Fate
 from tests.backends.cups.support import Transfer, children, fails, follow, job, send
 from tests.peers import wait_for
+from tests.peers.cupsd import cupsd, policy
 
 CRASH = """
 import json, os, signal, sys
@@ -213,3 +214,20 @@ def test_the_leak_ends_with_the_child_and_never_touches_this_process(backend, mo
     assert len(seen) > 1
     assert len(children()) <= 1
     assert not re.search(r"/cups\.cpython", Path("/proc/self/maps").read_text())
+
+
+def test_a_whole_job_that_cups_will_not_give_back_is_followed_and_not_sent_again(connect):
+    def crash(step):
+        if step == "committed":
+            raise OSError
+
+    with cupsd(conf=policy("<Limit Cancel-Job>", "Require user boss", "</Limit>")) as server:
+        backend, transfer = connect(server.uri()), Transfer(crash)
+        with pytest.raises(OSError):  # noqa: PT011
+            backend.send(job(), transfer)
+        for _ in range(2):
+            with fails(Failure.UNREACHABLE):
+                backend.recover(transfer.handle, committed=True)
+        assert backend.recover(transfer.handle, committed=True).fate is Fate.HELD
+        server.run("lp", "-i", 1, "-H", "resume")
+        assert (follow(backend, transfer.handle), server.printed()) == (Fate.PRINTED, b"page")

@@ -10,7 +10,7 @@ from backends.outcomes import Failure, Fate
 from backends.protocol import QueueState
 from tests.backends.cups.support import Transfer, fails, follow, job, send, sight
 from tests.peers import wait_for
-from tests.peers.cupsd import cupsd
+from tests.peers.cupsd import cupsd, policy
 
 
 def test_cancel_removes_exactly_the_second_of_three_like_jobs(server, queue, backend):
@@ -20,7 +20,7 @@ def test_cancel_removes_exactly_the_second_of_three_like_jobs(server, queue, bac
     assert [s.fate for s in listing.ours.values()] == [Fate.WAITING] * 3
     assert listing.foreign == ()
     assert {j["user"] for j in server.jobs(queue)} == {"Ann Lee"}
-    backend.cancel(handles[2], {})
+    assert backend.cancel(handles[2], {}) is None
     backend.cancel(handles[2], {})
     server.release(queue)
     fates = [follow(backend, handle) for handle in handles.values()]
@@ -44,7 +44,7 @@ def test_a_printing_job_is_shown_and_can_be_cancelled(server, connect):
         handle = send(backend)
         wait_for(lambda: sight(backend, handle).fate is Fate.PRINTING)
         assert backend.list({}, Event()).state is QueueState.PRINTING
-        backend.cancel(handle, {})
+        assert "a part of it may have printed" in backend.cancel(handle, {})
         assert sight(backend, handle).fate is Fate.REMOVED
 
 
@@ -119,10 +119,6 @@ def test_without_history_a_job_that_is_gone_has_left_the_queue(connect):
         assert server.jobs() == []
 
 
-def policy(*lines):
-    return ["DefaultPolicy own", "<Policy own>", *lines, "<Limit All>", "</Limit>", "</Policy>"]
-
-
 def test_a_server_that_hides_all_but_ones_own_jobs_is_followed(connect):
     with cupsd(conf=policy("JobPrivateAccess default", "JobPrivateValues all")) as server:
         backend = connect(server.uri())
@@ -179,6 +175,55 @@ def test_other_hosts_jobs_in_this_queue_are_listed(server, queue, driven, backen
     number = server.jobs(queue)[0]["id"]
     assert (foreign.key, foreign.size, foreign.fate) == (str(number), 2048, Fate.HELD)
     assert (foreign.user, foreign.title) == ("unknown", f"CUPS job {number}")
+
+
+def test_the_jobs_of_a_class_are_seen_ours_and_other_hosts(server, queue, connect):
+    server.add_class(name := f"all-{queue}", queue)
+    server.hold(name)
+    backend = connect(server.uri(name))
+    ours = send(backend)
+    server.submit(b"theirs", name)
+    listing = backend.list({1: ours}, Event())
+    assert listing.ours[1].fate is Fate.WAITING
+    assert [job.key for job in listing.foreign] == [str(server.jobs(name)[1]["id"])]
+
+    def full_disk(step):
+        if step == "created":
+            raise OSError
+
+    # This attempt never learns its job's id.
+    with pytest.raises(OSError):  # noqa: PT011
+        backend.send(job(), Transfer(full_disk))
+    wait_for(lambda: len(server.jobs(name)) == 2, "the attempt to be removed", timeout=20)
+    server.release(name)
+    assert follow(backend, ours) is Fate.PRINTED
+
+
+def test_a_job_that_was_moved_to_another_queue_is_followed_by_its_id(server, queue, backend):
+    server.add_queue(other := f"beside-{queue}")
+    server.hold(queue)
+    server.hold(other)
+    handle = send(backend)
+    server.run("lpmove", server.jobs(queue)[0]["id"], other)
+    assert sight(backend, handle).fate is Fate.WAITING
+    server.release(other)
+    assert (follow(backend, handle), server.printed(other)) == (Fate.PRINTED, b"page")
+
+
+def test_a_job_that_ends_and_is_dropped_from_a_full_history_has_not_failed(connect):
+    with cupsd(conf="MaxJobs 5") as server:
+        server.add_queue("busy")
+        backend, busy = connect(server.uri()), connect(server.uri("busy"))
+        server.hold()
+        handle = send(backend)
+        for _ in range(4):
+            follow(busy, send(busy))
+        server.release()
+        wait_for(lambda: server.printed() and not server.jobs())
+        follow(busy, send(busy))
+        assert server.jobs(which="all") == []
+        seen = sight(backend, handle)
+        assert (seen.fate, "MaxJobs" in seen.warning) == (Fate.LEFT_QUEUE, True)
 
 
 def test_the_queues_state_is_mirrored(server, queue, backend):

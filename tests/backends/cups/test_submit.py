@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from backends.outcomes import BackendError, Failure, Fate
+from backends.outcomes import Failure, Fate
 from tests.backends.cups.support import POSTSCRIPT, Transfer, fails, follow, job, send
 from tests.peers.cupsd import cupsd
 
@@ -114,8 +114,9 @@ def test_the_queues_own_hold_is_kept(server, queue, backend):
 )
 def test_a_refusal_is_quoted_and_leaves_nothing(server, queue, backend, command, failure, words):
     server.run(*command, queue)
-    with fails(failure, words):
+    with fails(failure, words) as caught:
         send(backend)
+    assert caught.value.about_job == (failure is Failure.REJECTED)
     assert server.jobs(queue, "all") == []
 
 
@@ -135,11 +136,11 @@ def test_a_stored_document_that_shrank_does_not_print(server, queue, backend, tm
 
 def test_a_job_over_the_servers_size_limit_leaves_nothing(connect):
     with cupsd(conf="MaxRequestSize 1m") as server:
-        with pytest.raises(BackendError) as caught:
-            send(connect(server.uri()), bytes(3_000_000))
-        # cupsd hangs up as it answers, so its reason does not always arrive.
-        assert caught.value.failure in (Failure.REJECTED, Failure.CUT)
-        assert "success" not in caught.value.message.lower()
+        # cupsd hangs up as it answers, so its reason arrives only some of the time.
+        for size in (1_100_000, 3_000_000, 20_000_000):
+            with fails(Failure.REJECTED, "Too Large") as caught:
+                send(connect(server.uri()), bytes(size))
+            assert caught.value.about_job
         assert (server.jobs(which="all"), server.printed()) == ([], b"")
 
 

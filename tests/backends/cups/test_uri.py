@@ -42,6 +42,15 @@ def test_the_address_is_the_uri_without_secrets(uri, address):
         ("cups://host/q?timeout=nan", "seconds"),
         ("cups://host/q?timeout=1&timeout=2", "twice"),
         ("cups://host/q?encryption=yes", "ifrequested, required, always"),
+        ("cups://host/q?max_jobs=0", "from 1 to 999"),
+        ("cups://host/q?fingerprint=AB:CD", "64 hexadecimal digits"),
+        ("cups://host/q?fingerprint=0&ca_file=p", "not both"),
+        ("cups://host/q?ca_file=/no/such/file", "cannot be read"),
+        ("cups://host/q?ca_file=/dev/null", "not a file of certificates"),
+        pytest.param(f"cups://host/q?ca_file={quote(__file__)}", "not a file of cert", id="text"),
+        ("cups://host/q?ca_file=p&verify=false", "no use"),
+        ("cups://host/q?verify&encryption=ifrequested", "encryption=always"),
+        ("cups:///q?verify", "names a host"),
     ],
 )
 def test_a_bad_uri_is_explained_without_its_password(uri, words):
