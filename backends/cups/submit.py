@@ -97,9 +97,10 @@ def _options(job: Submission, handle: jobs.Handle, copies: int) -> dict[str, str
         options["Resolution"] = resolution
     if job.job_sheets:
         options["job-sheets"] = job.job_sheets
+    order = "uncollated" if options.get("Collate") == "False" else "collated"
     return options | {
         "copies": str(copies),
-        "multiple-document-handling": "separate-documents-collated-copies",
+        "multiple-document-handling": f"separate-documents-{order}-copies",
         "job-hold-until": "indefinite",
         jobs.TOKEN: handle.token,
     }
