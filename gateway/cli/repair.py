@@ -23,8 +23,7 @@ def repair(config: Path | None, state_dir: str | None) -> None:
     with plain_errors():
         # Not the settings that `serve` saved: their file may be damaged too.
         settings = load_settings(config, (), given(state_dir=state_dir), need_printers=False)
-        existing_database(settings.state_dir)
-        with as_owner_of(settings.state_dir):
+        with as_owner_of(existing_database(settings.state_dir)):
             done = spool_repair.repair(settings)
     if done is None:
         say(f"The database in {settings.state_dir} is sound. Nothing was changed.")

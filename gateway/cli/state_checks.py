@@ -8,6 +8,7 @@ from gateway.cli.offline_checks import Finding
 from gateway.cli.state_folder import as_owner_of
 from gateway.settings import Settings
 from gateway.spool import Spool, StorageError
+from gateway.spool.folder import owned_file
 from gateway.spool.repair import examine
 from gateway.spool.schema import SCHEMA_VERSION
 
@@ -22,7 +23,7 @@ def about_state(settings: Settings) -> list[Finding]:
         return []
     findings: list[Finding] = []
     try:
-        with as_owner_of(directory):
+        with as_owner_of(owned_file(directory)):
             version = examine(directory)
             if version == SCHEMA_VERSION:
                 with closing(Spool(settings)) as spool:

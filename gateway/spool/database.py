@@ -104,14 +104,17 @@ class Database:
                 self._durable = durable
             connection.execute("BEGIN IMMEDIATE")
             try:
+                id_before = schema.last_job_id(connection) if durable else 0
                 yield connection
-                last_job_id = schema.last_job_id(connection) if durable else 0
+                id_after = schema.last_job_id(connection) if durable else 0
                 connection.execute("COMMIT")
             finally:
                 if connection.in_transaction:
                     connection.execute("ROLLBACK")
-            # Kept outside the database too, so that its loss is noticed and no id is used again.
-            self._counters[2] = max(self._counters[2], last_job_id)
+            # A new id is also kept outside the database, so that its loss is noticed and the id is
+            # not used again. Only one that this commit has synced: a power cut may undo others.
+            if id_after > id_before:
+                self._counters[2] = id_after
             self._counters[1] += printers
             self._counters[0] += 1
 

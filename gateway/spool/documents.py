@@ -13,6 +13,7 @@ from gateway.spool import lockfiles
 from gateway.spool.database import Database
 from gateway.spool.failures import using
 from gateway.spool.folder import size_of
+from gateway.spool.inspection import Depth
 from gateway.spool.room import RESERVE as RESERVE
 from gateway.spool.room import Room
 
@@ -143,13 +144,20 @@ class Documents:
         """Delete the files that no job has and no live upload is writing."""
         rows = self._database.read("SELECT file FROM documents WHERE file IS NOT NULL")
         known = {file for (file,) in rows}
-        for path in self._directory.iterdir():
-            if path.name in known:
-                continue
-            with lockfiles.probe(path) as live:
-                # Asked again, since a job may have taken it after the list above was read.
-                query = "SELECT 1 FROM documents WHERE file = ?"
-                if not live and not self._database.read(query, [path.name]):
+        inspected = False
+        with using(self._directory):
+            for path in self._directory.iterdir():
+                if path.name in known or path.is_dir():
+                    continue
+                with lockfiles.probe(path) as live:
+                    # Asked again, since a job may have taken it after the list above was read.
+                    query = "SELECT 1 FROM documents WHERE file = ?"
+                    if live or not path.exists() or self._database.read(query, [path.name]):
+                        continue
+                    # A damaged database may have forgotten the file's job.
+                    if not inspected:
+                        self._database.inspect(Depth.PAGES)
+                        inspected = True
                     path.unlink(missing_ok=True)
         self._room.sweep()
 

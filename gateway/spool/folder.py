@@ -55,7 +55,7 @@ def sign_of_use(directory: Path, writes: int) -> str:
     A first start that is killed leaves none of these, since each comes after the database is made.
     """
     documents = directory / DOCUMENTS
-    if documents.is_dir() and (count := sum(1 for _ in documents.iterdir())):
+    if documents.is_dir() and (count := sum(path.is_file() for path in documents.iterdir())):
         return f"{documents} holds {count} stored document{'s' * (count > 1)}"
     if writes or any((directory / name).exists() for name in (DELIVERY_LOCK, SERVED_SETTINGS)):
         return "a gateway has kept its jobs and accounts in this folder before"
@@ -73,8 +73,14 @@ def is_open(directory: Path) -> bool:
     return (directory / SIGNALS).is_fifo()
 
 
+def owned_file(state_dir: Path) -> Path:
+    """A path whose owner is the gateway's user: the database or, if that is lost, what is left."""
+    files = (state_dir / DATABASE, state_dir / COUNTERS)
+    return next((path for path in files if path.exists()), state_dir)
+
+
 def existing_database(state_dir: Path) -> Path:
-    """Return the database's path, or that of a folder that has lost it. Else raise StorageError.
+    """Return `owned_file`. Raises StorageError if the folder has never had a database.
 
     Opening a spool creates the database, so without this check a mistyped folder would look like a
     gateway with no jobs.
@@ -85,7 +91,7 @@ def existing_database(state_dir: Path) -> Path:
         if size_of(state_dir / DATABASE_LOG) or (
             state_dir.is_dir() and sign_of_use(state_dir, counters(state_dir).writes)
         ):
-            return state_dir
+            return owned_file(state_dir)
     except OSError as error:
         raise StorageError(
             f"{state_dir}: {error.strerror}; run this as the gateway's user, or as root"

@@ -172,7 +172,11 @@ def _set_aside(directory: Path, files: set[str]) -> tuple[Path, int]:
     """Move away the old database, and the documents that housekeeping would now delete."""
     kept_in = Path(tempfile.mkdtemp(prefix=time.strftime("damaged-%Y-%m-%d-"), dir=directory))
     (kept_in / folder.DOCUMENTS).mkdir(mode=0o700)
-    loose = [path for path in (directory / folder.DOCUMENTS).glob("*") if path.name not in files]
+    loose = [
+        path
+        for path in (directory / folder.DOCUMENTS).glob("*")
+        if path.is_file() and path.name not in files
+    ]
     for path in [*loose, *sorted(directory.glob(f"{folder.DATABASE}*"))]:
         shutil.move(path, kept_in / path.relative_to(directory))
     return kept_in, len(loose)

@@ -4,14 +4,19 @@ import json
 import os
 import shutil
 import sqlite3
+import subprocess
 from contextlib import closing
 
 import pytest
 
+from backends.outcomes import Fate
+from backends.protocol import ForeignJob
 from gateway.jobs.model import Phase
+from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
-from gateway.spool import Selection, Spool, StorageError
-from tests.cli.support import call, ok
+from gateway.spool import Selection, Spool, StorageError, within
+from tests.cli.support import call, ok, run
+from tests.peers import need_root
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
@@ -205,3 +210,50 @@ def test_the_test_write_uses_up_no_serial_number_of_an_attempt(state):
     spool = Spool(Settings(state_dir=state))
     spool.check()
     assert spool.jobs.claim(add(spool).id, "there")[1] == 1
+
+
+def test_an_id_that_a_power_cut_may_undo_is_not_taken_for_a_sign_of_damage(state):
+    spool = Spool(Settings(state_dir=used_folder(state, b"page")))
+    foreign = ForeignJob("7", "bob", "Memo", 1, Fate.WAITING)
+    spool.printers.mirror("office", {foreign: standing(Fate.WAITING)})
+    # A transaction that changes nothing syncs nothing, not even the one before it.
+    assert spool.jobs.move(1, within(()), standing(Fate.WAITING)) is None
+    cut = state.with_name("cut")
+    shutil.copytree(state, cut, ignore=shutil.ignore_patterns("signals", "*-shm", "*-wal"))
+    assert [job.id for job in Spool(Settings(state_dir=cut)).find.active(Selection())] == [1]
+
+
+def test_a_sweep_deletes_nothing_on_the_word_of_a_damaged_database(state):
+    spool = Spool(Settings(state_dir=used_folder(state, LARGE)))
+    sql(state, "DELETE FROM documents")
+    spoil(state, "events")
+    with pytest.raises(StorageError, match="damaged"):
+        spool.documents.sweep()
+    assert LARGE in contents(state).values()
+
+
+def test_restoring_a_backup_of_the_whole_folder_cures_damage(local, state):
+    backup = state.with_name("state.tar.gz")
+    subprocess.run(["tar", "-C", used_folder(state, LARGE), "-czf", backup, "."], check=True)
+    spoil(used_folder(state, b"later"), "jobs")
+    refused(local, state)
+    subprocess.run(["find", state, "-mindepth", "1", "-delete"], check=True)
+    subprocess.run(["tar", "-C", state, "-xzf", backup], check=True)
+    assert local().stored(1) == [LARGE]
+
+
+def test_a_new_folder_may_have_a_disk_of_its_own_for_documents(local, state):
+    (state / "documents/lost+found").mkdir(parents=True)
+    site = local()
+    site.spool.documents.sweep()
+    assert site.client().print(LARGE) == 1
+
+
+def test_root_repairs_as_the_gateways_user_whoever_owns_the_folder(open_dir):
+    need_root("files are given to another user")
+    used_folder(open_dir, LARGE).chmod(0o777)
+    (open_dir / "spool.db").unlink()
+    for path in open_dir.rglob("*"):
+        os.chown(path, 4321, 4321)
+    assert run("repair", "--state-dir", open_dir).returncode == 0
+    assert {path.stat().st_uid for path in open_dir.rglob("*")} == {4321}
