@@ -164,18 +164,28 @@ def _be_child(request: Start, descriptors: Sequence[int], work: Callable[[], int
         for number, descriptor in enumerate(descriptors):
             os.dup2(descriptor, number)
         os.closerange(len(descriptors), max(descriptors) + 1)
-        os.chdir(request.scratch)
-        for limit, value in request.limits.items():
-            resource.setrlimit(limit, (value, value))
-        signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
-        landlock.confine_thread(request.paths)
-        if request.user:
-            os.setgroups([])
-            os.setgid(request.user[1])
-            os.setuid(request.user[0])
-        landlock.drop_capabilities()
-        status = work()
+        try:
+            _confine(request)
+        except (OSError, ValueError) as error:
+            os.write(
+                2, f"{ABORTED}: The conversion worker could not be confined: {error}.".encode()
+            )
+        else:
+            status = work()
     except BaseException:  # noqa: BLE001 - a child must never return into the server's loop
         traceback.print_exc()
     finally:
         os._exit(status)
+
+
+def _confine(request: Start) -> None:
+    os.chdir(request.scratch)
+    for limit, value in request.limits.items():
+        resource.setrlimit(limit, (value, value))
+    signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
+    landlock.confine_thread(request.paths)
+    if request.user:
+        os.setgroups([])
+        os.setgid(request.user[1])
+        os.setuid(request.user[0])
+    landlock.drop_capabilities()

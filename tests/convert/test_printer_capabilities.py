@@ -90,6 +90,7 @@ def test_a_ppd_whose_driver_is_missing_offers_only_the_printers_language(ppds, t
         ("pcl5", {"resolution": (203,)}, "resolution: pcl5 does not have 203"),
         ("pclxl", {"media": ("custom_1x1in_1x1in",)}, "media: pclxl does not have"),
         ("postscript", {"trays": ("attic",)}, "trays: postscript does not have 'attic'"),
+        ("pcl6", {}, "language: 'pcl6' is not one of raw, pdf, .*; did you mean pclxl"),
         ("zpl", {"resolution": (9,)}, "resolution: 9 is not between"),
     ],
 )

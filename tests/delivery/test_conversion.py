@@ -9,7 +9,7 @@ import pytest
 
 from gateway.ipp import IntRange
 from tests import samples
-from tests.convert import paper
+from tests.convert import hard_pages, paper
 from tests.convert.job import ENDLESS, LONG_EDGE, converters, running
 from tests.peers import need, wait_for
 from tests.peers.fake_printers import FakeLpd
@@ -143,3 +143,14 @@ def test_a_missing_tool_is_named_at_start_and_its_formats_are_refused(open_dir, 
         client.wait(client.print(document), "aborted", "without gs")
         client.wait(client.print(samples.pdf(1)), "completed")
         assert pages(printer) == [[1]]
+
+
+def test_a_doubtful_page_ends_with_a_warning_and_a_note_is_only_recorded(office):
+    printer, server, client = office
+    job_id = client.print(hard_pages.cid_font(embedded=False))
+    job = client.wait(job_id, "completed", "Mincho is not in the PDF")
+    assert "job-completed-with-warnings" in job["reasons"]
+    job = client.wait(client.print(hard_pages.stamps()), "completed")
+    assert "job-completed-with-warnings" not in job["reasons"]
+    assert "marked not to print" in server.log()
+    assert len(printer.jobs) == 2

@@ -51,3 +51,16 @@ def test_a_label_printer_gets_one_label_of_its_own_size(local):
     assert label.startswith(b"^XA^PW600^LL300")
     assert (label.count(b"^XZ"), label.count(b"~")) == (1, 0)
     assert max(map(int, re.findall(rb"\^FO\d+,(\d+)", label))) < 270
+
+
+def test_a_tspl_printer_gets_one_label_whose_text_stays_text(local):
+    _, label = page_for(local, language="tspl", location='"\r\nKILL "*"', darkness=7)
+    lines = label.decode().splitlines()
+    assert (lines[0], lines[-1]) == ("SIZE 101.6 mm,152.4 mm", "PRINT 1,1")
+    assert "DENSITY 7" in lines
+    assert [line.count('"') for line in lines if "KILL" in line] == [4]
+
+
+def test_a_receipt_printer_gets_text_and_a_cut(local):
+    _, receipt = page_for(local, language="escpos", location="Hall\x1bp0")
+    assert re.fullmatch(rb"\x1b@([ -~]{1,32}\n)+\x1bd\x04\x1dVB\0", receipt)

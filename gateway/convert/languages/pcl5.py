@@ -48,7 +48,8 @@ def _write(sides: Iterable["Image"], plan: "Plan") -> Iterator[bytes]:
         mirrored = number % 2 and plan.duplex and not plan.tumble
         yield b"\x1b&l%du0Z" % (inset if mirrored else -inset)
         yield b"\x1b*p0x0Y\x1b*t%dR\x1b*r0F\x1b*r1A\x1b*b2M" % plan.resolution
-        yield b"".join(_raster(side))
+        # Rows in the bottom margin cannot be printed, and might start another page.
+        yield b"".join(_raster(side.crop((0, 0, side.width, side.height - plan.resolution // 6))))
         yield b"\x1b*rB\f"
     yield _RESET
 

@@ -34,6 +34,7 @@ _PAPERS = {
     SHORT_NAMES["a5"]: 16,
 }
 _BAND = 128
+_NEGATIVE = list(range(255, -1, -1))
 
 _BEGIN_SESSION, _END_SESSION, _BEGIN_PAGE, _END_PAGE = b"\x41", b"\x42", b"\x43", b"\x44"
 _OPEN_DATA_SOURCE, _CLOSE_DATA_SOURCE = b"\x48", b"\x49"
@@ -94,7 +95,7 @@ def _side(side: "Image") -> Iterator[bytes]:
         yield _byte(_COLOR_SPACE, _RGB) + _SET_COLOR_SPACE
     for top in range(0, side.height, _BAND):
         band = side.crop((0, top, side.width, min(top + _BAND, side.height)))
-        if box := band.point(lambda level: 255 - level).getbbox():
+        if box := band.point(_NEGATIVE * len(band.getbands())).getbbox():
             yield _pair(_POINT, box[0], top + box[1]) + _SET_CURSOR + _image(band.crop(box))
 
 
@@ -121,7 +122,7 @@ def _compressed(image: "Image") -> tuple[int, bytes]:
     # Each row is padded to a multiple of four bytes.
     padding = bytes(-length % 4)
     data = b"".join(data[at : at + length] + padding for at in range(0, len(data), length))
-    packed = b"".join(rows.packbits(data, length + len(padding)))
+    packed = b"".join(rows.packbits(data, length + len(padding), image.height))
     if image.mode == "1" or len(packed) < max(len(data) // 8, 4096):
         return _RUN_LENGTH, packed
     image.save(file := io.BytesIO(), "JPEG", quality=90, subsampling="4:4:4")

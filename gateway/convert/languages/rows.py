@@ -19,16 +19,17 @@ def stride(image: "Image") -> int:
     return (image.width + 7) // 8
 
 
-def packbits(data: bytes, row_length: int) -> list[bytes]:
-    """Compress each row by itself with TIFF's PackBits, which both kinds of PCL use.
+def packbits(data: bytes, row_length: int, rows_in_piece: int = 1) -> list[bytes]:
+    """Compress rows with TIFF's PackBits, which both kinds of PCL use. No run spans two rows.
 
-    Pillow offers that coder only inside a TIFF file, so one is written with a strip for each row.
+    Pillow offers that coder only inside a TIFF file, so one is written with a strip a piece.
     """
     # Imported late: the gateway's own processes read the table of languages, but draw nothing.
     from PIL import Image, TiffImagePlugin
 
     rows = Image.frombytes("L", (row_length, len(data) // row_length), data)
-    rows.save(file := io.BytesIO(), "TIFF", compression="packbits", tiffinfo={_ROWS_PER_STRIP: 1})
+    strips_of = {_ROWS_PER_STRIP: rows_in_piece}
+    rows.save(file := io.BytesIO(), "TIFF", compression="packbits", tiffinfo=strips_of)
     file.seek(0)
     tags, tiff = TiffImagePlugin.TiffImageFile(file).tag_v2, file.getvalue()
     strips = zip(tags[_STRIP_OFFSETS], tags[_STRIP_BYTE_COUNTS], strict=True)

@@ -38,7 +38,7 @@ def read(file: BinaryIO) -> tuple[Pdf, bool]:
         pdf = pikepdf.open(file)
         if not pdf.get_warnings():
             return pdf, False
-    except pikepdf.PdfError:
+    except (pikepdf.PdfError, pikepdf.PasswordError):
         pdf = None
     listing = _poppler(file, "pdfinfo", INPUT).stdout
     pages = int(re.findall(rb"(?m)^Pages: +(\d+)", listing)[-1])

@@ -46,8 +46,13 @@ def _token(name: str) -> bytes:
 
 def _content(page: Page) -> bytes | None:
     """Return a page's operators, or None if they may name a resource in a way that we miss."""
+    # A form that has no resources uses those of its page.
+    named = entry(page.obj, "/Resources", "/XObject")
+    for _, each in named.items() if isinstance(named, Dictionary) else ():
+        if entry(each, "/Subtype") == Name.Form and entry(each, "/Resources") is None:
+            return None
     contents = page.obj.get(Name.Contents)
     streams = contents.as_list() if isinstance(contents, Array) else [contents]
     content = b" ".join(each.read_bytes() for each in streams if isinstance(each, Stream))
-    # A name can be spelt with escapes, and a form without resources uses those of its page.
-    return None if re.search(rb"/\w*#|\sDo\b", content) else content
+    # A name can be spelt with escapes.
+    return None if b"#" in content and re.search(rb"/[^\s/]*#", content) else content

@@ -87,6 +87,8 @@ def test_printer_supply_counts_a_receptacles_room():
 @pytest.mark.parametrize(
     ("device_id", "language"),
     [
+        ("MFG:TSC;CMD:TSPL2;", "tspl"),
+        ("MFG:EPSON;CMD:ESC/POS;", "escpos"),
         ("MFG:A;CMD:PJL,PCL,PCLXL,PDF,POSTSCRIPT;", "postscript"),
         ("COMMAND SET: PCL 6 Emulation, PostScript Level 3 Emulation;", "postscript"),
         ("CMD:PDF,PCL;", "pdf"),
