@@ -90,6 +90,20 @@ def test_parallel_uploads_leave_the_disks_reserve(disk):
     assert min(seen) > RESERVE - MIB // 8  # The database's log may grow into it.
 
 
+def test_bytes_that_are_about_to_be_written_count_against_the_disks_reserve(disk, monkeypatch):
+    spool, write = Spool(Settings(state_dir=disk)), os.write
+
+    def overtaken(descriptor, data):
+        monkeypatch.setattr(os, "write", write)
+        with pytest.raises(SpoolFullError, match="disk is full"):
+            add(spool, bytes(3 * MIB))
+        return write(descriptor, data)
+
+    monkeypatch.setattr(os, "write", overtaken)
+    assert add(spool, bytes(3 * MIB)).id == 1
+    assert os.write is write
+
+
 def test_another_processs_upload_counts_until_that_process_is_killed(tmp_path):
     spool = Spool(Settings(state_dir=tmp_path, max_spool_size=MIB))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
