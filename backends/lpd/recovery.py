@@ -27,7 +27,7 @@ def find_committed(queue: FarQueue, handle: Handle, *, may_arrive_yet: bool) -> 
             return sighting(handle, match)
         # BSD lpd deletes the data of a job whose sender has died, and goes on listing the rest.
         remnant = match.certain and _is_remnant(handle, match.rows[0], report.dialect)
-        never_listed = not match.rows and handle.ahead == spooling.job_ahead(report) != ""
+        never_listed = match.gone and handle.ahead == spooling.job_ahead(report) != ""
         if may_arrive_yet or not handle.spooled or not (remnant or never_listed):
             raise BackendError(Failure.UNCONFIRMED, "The printer does not list the job.")
     if remnant:

@@ -54,7 +54,7 @@ class Sender:
             with dial(target.endpoint, transfer.stop, transfer.note) as line:
                 handle = structs.replace(handle, origin=line.socket.getsockname()[0])
                 exchange = Exchange(target, line, self.known)
-                exchange.send(handle, layout, self._control(job, handle, layout, line), transfer)
+                exchange.send(handle, layout, self._control(handle, layout, line), transfer)
                 settled = self._finish(exchange)
             if dialect is Dialect.LPRNG and layout.size > self._largest_taken:
                 self._check_size_limit(handle, layout.size)
@@ -120,10 +120,11 @@ class Sender:
             control.source_name(job.documents[0], title, marker, sanitize=sanitize),
             layout.listed_sizes,
             marked=queue.dialect is Dialect.LPRNG,
+            banner=job.job_sheets != "none" if job.job_sheets else target.banner,
             spooled=self._spooled(layout),
             ahead=spooling.job_ahead(queue.latest),
         )
-        if report.dialect and report.dialect.renumbers:
+        if report.dialect and report.dialect.renumbers and not report.partial:
             before = tuple(row.number for row in report.rows if resembles(handle, row))
             return structs.replace(handle, before=before)
         return handle
@@ -159,20 +160,18 @@ class Sender:
                 raise error
         if any(row.marker == handle.marker for row in report.rows):
             self._largest_taken = size
-        elif report.dialect:
+        elif report.dialect and not report.partial:
             message = "LPRng took the job and does not list it. It may be over the limit (mx)."
             raise BackendError(Failure.UNCONFIRMED, message)
 
-    def _control(
-        self, job: Submission, handle: Handle, layout: control.Layout, line: Line
-    ) -> bytes:
+    def _control(self, handle: Handle, layout: control.Layout, line: Line) -> bytes:
         target = self._target
         return control.control_file(
             target,
             handle,
             layout,
             origin=origin(target, line),
-            banner=job.job_sheets != "none" if job.job_sheets else target.banner,
+            banner=handle.banner,
             lprng=self._queue.dialect is Dialect.LPRNG,
         )
 
@@ -232,7 +231,7 @@ class Sender:
         try:
             handle = self._new_handle(job, layout, stop)
             with dial(target.endpoint, stop) as line:
-                text = self._control(job, handle, layout, line)
+                text = self._control(handle, layout, line)
                 Exchange(target, line).offer_one_byte(handle, text)
             if target.control_first:
                 recovery.remove_remnant(self._queue, handle)

@@ -148,6 +148,8 @@ def _from_snmp(printer: PrinterSettings, report: DeviceReport) -> Iterator[Findi
         yield Finding("note", f"SNMP: {facts}.")
     if report.message:
         yield Finding("warning", report.message, "Look at the printer.")
+    if report.advice:
+        yield Finding("warning", report.advice)
     language = suggest_language(report.device_id)
     if language and not printer.ppd and printer.language != language:
         gain = (

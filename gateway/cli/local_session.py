@@ -14,7 +14,7 @@ from gateway.identity.caller import Caller, Identity
 from gateway.ipp import Status
 from gateway.jobs.model import Job
 from gateway.logs.relay import left_for_gateway
-from gateway.printers import Printer
+from gateway.printers import Directory, Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
@@ -52,7 +52,7 @@ class Desk:
             raise IppError(Status.NOT_FOUND, "No printer is set; give --config.")
         if found := (printers.default if name is None else printers.get(name)):
             return found
-        hint = suggestion(name or "", self.gateway.settings.printers)
+        hint = suggestion(name or "", [printer.name for printer in printers])
         raise IppError(Status.NOT_FOUND, f"No printer is named {shown(name)}{hint or '.'}")
 
     def job(self, job_id: int) -> Job:
@@ -96,6 +96,9 @@ def open_desk(settings: Settings) -> Iterator[Desk]:
     """
     with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
         gateway = Gateway(settings)
+        if gateway.spool.signals.supervised():
+            # The file may have been edited since the running gateway took it up.
+            gateway.printers = Directory(settings, gateway.spool, live=True)
         with closing(gateway.spool), with_cures():
             yield Desk(gateway)
 

@@ -3,7 +3,8 @@
 Delivery is one process, which `start_delivery` keeps alive. It shares nothing with the web workers
 but the spool. Each of its threads owns a part of the state:
 
-main thread       `Scheduler`: reads the spool's signals, keeps the time, and wakes the others.
+main thread       `Scheduler`: reads the spool's signals, keeps the time, and wakes the others. It
+                  owns the `Lineup`, which follows the catalogue of printers.
 "device"          One for each host and port that has work. It owns its `Device`, and that
                   device's `Queue`, `Tracker` and `Attempt` objects, and makes every transfer and
                   every listing. The main thread only asks it to look for jobs or to stop, and

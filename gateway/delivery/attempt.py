@@ -17,6 +17,7 @@ from gateway.delivery.settler import UNDER_WAY, Settler
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.spool import Spool, StorageError, within
+from gateway.spool.documents import SMALL
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +46,7 @@ class Attempt:
         self.needs_recovery = False
         """It ended without the printer taking the job, and may have left a part there."""
         self._spool = spool
-        self._queue = queue
+        self.queue = queue
         self._job = job
         self._serial = serial
         self._pages: int | None = None
@@ -53,9 +54,12 @@ class Attempt:
 
     def run(self, preparer: Preparer, settler: Settler) -> Failure | None:
         """Returns the failure, if the job now waits to be tried again."""
-        queue, job = self._queue, self._job
+        queue, job = self.queue, self._job
         try:
             self._check_waiter()
+            # A converter would print a truncated file as if it were whole.
+            if job.size > SMALL and self._spool.abort_if_lost(job.id):
+                raise BackendError(Failure.INTERRUPTED, "")
             if preparer.needs_conversion(queue, job):
                 self._convert(preparer)
             submission, self._pages = preparer.submission(queue, job, self._serial)
@@ -158,7 +162,7 @@ class Attempt:
     def _convert(self, preparer: Preparer) -> None:
         self._show(standing(Local.CONVERTING))
         try:
-            preparer.convert(self._queue, self._job, self.stop)
+            preparer.convert(self.queue, self._job, self.stop)
         except Exception:
             self._heed_cancel()
             raise

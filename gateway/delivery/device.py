@@ -62,8 +62,31 @@ class Device:
         self._forced_look_at = 0.0
 
     def add(self, queue: Queue, tracker: Tracker) -> None:
-        self.queues[queue] = tracker
-        self.idle_until = self._due()
+        with self._lock:
+            self._own_queues()[queue] = tracker
+            self.idle_until = min(self.idle_until, 0 if queue.unsettled else tracker.due)
+            self._woken.set()
+
+    def remove(self, queue: Queue) -> bool:
+        """Let go of a printer. Returns False, to be asked again, while a transfer needs it."""
+        queue.retired = True
+        if (attempt := self.attempt) is None:
+            self._give_way.set()
+        elif attempt.queue is queue and queue.printer.delivery != "direct":
+            # It is sent anew with the new settings. A direct job has no second try.
+            attempt.stop_unless_begun()
+        if not queue.in_use.acquire(blocking=False):
+            return False
+        queue.in_use.release()
+        with self._lock:
+            del self._own_queues()[queue]
+        return True
+
+    def _own_queues(self) -> dict[Queue, Tracker]:
+        """The dict to change: a copy, if the device's thread may be going through it."""
+        if self.thread:
+            self.queues = dict(self.queues)
+        return self.queues
 
     def work_arrived(self, queue: Queue) -> None:
         """A new job waits for this queue, so retry sooner and cut a listing short."""
@@ -104,12 +127,14 @@ class Device:
 
     def _due(self) -> float:
         """When there is next something to do."""
-        return min(
+        times = (
             min(tracker.due, self._ready_at(queue))
             if queue.has_work or queue.unsettled
             else tracker.due
             for queue, tracker in self.queues.items()
+            if not queue.retired
         )
+        return min(times, default=float("inf"))
 
     def _run(self) -> None:
         while True:
@@ -125,7 +150,7 @@ class Device:
                     continue
                 pause = self._due() - time.monotonic()
             except Exception as error:  # noqa: BLE001
-                log_trouble(f"Delivery to {next(iter(self.queues)).name}", error)
+                log_trouble(f"Delivery to {', '.join(q.name for q in self.queues)[:200]}", error)
                 for queue in self.queues:
                     queue.unsettled = True
                 self._stopping.wait(pause := 1)
@@ -137,19 +162,29 @@ class Device:
 
     def _step(self) -> bool:
         """Do the most pressing thing, if there is any."""
-        for tracker in self.queues.values():
+        trackers = [tracker for queue, tracker in self.queues.items() if not queue.retired]
+        if not trackers:
+            return False
+        for tracker in trackers:
             # Before any further job is sent, which would overtake those that are to be released.
             if tracker.pauser.switched():
                 self._look(tracker, self._stopping)
         now = time.monotonic()
         ready = [queue for queue in self.queues if self._ready_at(queue) <= now]
-        heads = [(job, queue) for queue in ready if (job := self._next_job(queue))]
-        tracker = min(self.queues.values(), key=lambda tracker: tracker.due)
+        heads = []
+        for queue in ready:
+            with queue.in_use:
+                if not queue.retired and (job := self._next_job(queue)):
+                    heads.append((job, queue))
+        tracker = min(trackers, key=lambda tracker: tracker.due)
         overdue = 0 if tracker.window.full else _OVERDUE
         if heads and now > max(tracker.due, self._forced_look_at) + overdue:
             self._look_briefly(tracker)
         elif heads:
-            self._send(*min(heads, key=lambda head: (-head[0].priority, head[0].id)))
+            job, queue = min(heads, key=lambda head: (-head[0].priority, head[0].id))
+            with queue.in_use:
+                if not queue.retired:
+                    self._send(job, queue)
         elif tracker.due <= now:
             self._look(tracker, self._give_way)
         else:
@@ -222,7 +257,9 @@ class Device:
     def _look(self, tracker: Tracker, stop: threading.Event) -> bool:
         silent = [queue for queue in self.queues if not queue.answering]
         try:
-            tracker.look(stop)
+            with tracker.queue.in_use:
+                if not tracker.queue.retired:
+                    tracker.look(stop)
         except BackendError:
             return False
         for queue, other in self.queues.items():

@@ -9,6 +9,7 @@ from gateway.jobs.holds import waiting
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import Try, after
+from gateway.printers import Directory
 from gateway.settings.model import Settings
 from gateway.spool import Guard, Spool
 
@@ -20,28 +21,23 @@ _TIDY_SECONDS = 60
 class Housekeeping:
     """Ends holds, closes open jobs that fell silent, expires old jobs and deletes their files."""
 
-    def __init__(self, settings: Settings, spool: Spool) -> None:
+    def __init__(self, settings: Settings, spool: Spool, printers: Directory | None = None) -> None:
         self._settings = settings
         self._spool = spool
-        self._printers = {name.lower(): printer for name, printer in settings.printers.items()}
-        self._started = False
+        self._printers = printers or Directory(settings, spool)
+        self._stranded: dict[str, int] = {}
+        """For each printer that has gone, how many jobs waited for it when that was last logged."""
         self._tidied_at = float("-inf")
 
-    def _start(self) -> None:
-        """Bring the stored jobs into line with the printers that the settings name now."""
-        for name in self._spool.find.busy_printers():
-            if name.lower() in self._printers:
-                for job in self._spool.find.in_phase(name, Phase.QUEUED):
-                    if job.outcome == Local.PRINTER_REMOVED:
-                        self._spool.jobs.move(job.id, _unchanged(job), standing(Local.QUEUED))
-            else:
-                self._strand(name)
+    def welcome_back(self, name: str) -> None:
+        """Let the jobs print that were stranded when this printer was removed."""
+        self._stranded.pop(name.lower(), None)
+        for job in self._spool.find.in_phase(name, Phase.QUEUED):
+            if job.outcome == Local.PRINTER_REMOVED:
+                self._spool.jobs.move(job.id, _unchanged(job), standing(Local.QUEUED))
 
     def tick(self) -> Iterator[str]:
         """Do what is due, and name the printers whose jobs changed."""
-        if not self._started:
-            self._start()
-            self._started = True
         now = time.time()
         for job in self._spool.find.due(now):
             self._on_due(job)
@@ -62,7 +58,7 @@ class Housekeeping:
 
     def _on_due(self, job: Job) -> None:
         move = self._spool.jobs.move
-        printer = self._printers.get(job.printer.lower())
+        printer = self._printers.get(job.printer)
         if job.finished:
             self._spool.retention.drop_documents(job.id)
         elif job.phase != Phase.OPEN:
@@ -74,7 +70,7 @@ class Housekeeping:
         elif (
             job.document_count
             and job.outcome != Local.RECEIVING
-            and (printer is None or printer.delivery == "spool")
+            and (printer is None or not printer.direct)
         ):
             self._spool.jobs.amend(job.id, _unchanged(job), event=standing(Local.TIMED_OUT))
             where, columns = waiting(job.hold_until)
@@ -85,8 +81,10 @@ class Housekeeping:
             silence = standing(Local.INCOMPLETE, "Its client fell silent (open_job_timeout).")
             move(job.id, _unchanged(job), silence)
 
-    def _strand(self, name: str) -> None:
+    def strand(self, name: str) -> None:
         """For a printer that has left the settings: its jobs wait, or end if they were sent."""
+        if self._stranded.get(name.lower()) == self._spool.printers.get(name).queued:
+            return
         self._spool.printers.mirror(name, {})
         words = "Its printer is no longer in the settings."
         for job in self._spool.find.in_phase(name, Phase.SENDING):
@@ -102,10 +100,11 @@ class Housekeeping:
                 if job.outcome != where.outcome:
                     handle = job.handle if where.phase == Phase.QUEUED else ""
                     self._spool.jobs.move(job.id, _unchanged(job), where, handle=handle)
-        if count := self._spool.printers.get(name).queued:
+        count = self._stranded[name.lower()] = self._spool.printers.get(name).queued
+        if count:
             log.warning(
                 "%d jobs wait for a printer that is no longer in the settings. "
-                "Put it back, or cancel them.",
+                "Put it back, move them or cancel them.",
                 count,
                 extra={"fields": {"printer": name}},
             )

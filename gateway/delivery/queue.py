@@ -1,6 +1,7 @@
 """What delivery remembers of one printer between two contacts."""
 
 import logging
+import threading
 import time
 
 from msgspec.structs import replace
@@ -12,7 +13,7 @@ from backends.text import tidy
 from gateway.delivery.backoff import Backoff
 from gateway.delivery.error_log import log_trouble
 from gateway.jobs.model import Job, Phase
-from gateway.settings.model import Settings
+from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Condition, Spool, StorageError
 
 log = logging.getLogger(__name__)
@@ -27,9 +28,15 @@ class Queue:
     That state joins two sources: the last listing, and the last failure to send a job.
     """
 
-    def __init__(self, name: str, settings: Settings, spool: Spool) -> None:
+    def __init__(
+        self, name: str, settings: Settings, spool: Spool, printer: PrinterSettings | None = None
+    ) -> None:
         self.name = name
-        self.printer = settings.printers[name]
+        self.printer = printer or settings.printers[name]
+        self.retired = False
+        """The printer has been changed or removed, and nothing more is begun with this object."""
+        self.in_use = threading.RLock()
+        """Held by the device's thread while it works for this printer."""
         self.backend = open_backend(self.printer.uri)
         self.scheduling = self.backend if isinstance(self.backend, Scheduling) else None
         """The backend again, if the remote queue has priorities and holds."""

@@ -4,27 +4,19 @@ import os
 import select
 import threading
 import time
-from collections import defaultdict
 
-from gateway.delivery.device import Device
 from gateway.delivery.error_log import log_trouble
 from gateway.delivery.housekeeping import Housekeeping
-from gateway.delivery.preparer import Preparer
-from gateway.delivery.queue import Queue
+from gateway.delivery.lineup import Lineup
 from gateway.delivery.remover import Remover
 from gateway.delivery.retirement import Retirement
-from gateway.delivery.settler import Settler
-from gateway.delivery.snmp_polling import Supplies
-from gateway.delivery.tracker import Tracker
-from gateway.delivery.window import Window
+from gateway.printers import Directory
 from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
 
 _STOP, _LOOK = b"s", b"l"
 _TICK = 0.5
 _RETIRING_TICK = 0.02
-_STAGGER = 0.2
-"""Seconds between the first contacts with two idle printers."""
 _RESCAN = 5.0
 """A signal is lost if its sender dies first, so the spool is also searched this often."""
 _STOP_SECONDS = 10
@@ -32,19 +24,20 @@ _STOP_SECONDS = 10
 
 
 class Scheduler:
-    """Sets up a Device for each host and port, and wakes it when it has something to do."""
+    """Wakes each Device when it has something to do."""
 
     def __init__(self, settings: Settings, spool: Spool) -> None:
-        self._settings = settings
         self._spool = spool
         self._stopping = threading.Event()
         self._alarm, self._ring = os.pipe()
-        self._housekeeping = Housekeeping(settings, spool)
-        self._preparer = Preparer(settings, spool)
+        printers = Directory(settings, spool, live=True)
+        self._housekeeping = Housekeeping(settings, spool, printers)
+        self._lineup = lineup = Lineup(
+            settings, spool, self._stopping, printers, self._housekeeping
+        )
+        self._devices, self._queues = lineup.devices, lineup.queues
+        self._preparer, self._supplies = lineup.preparer, lineup.supplies
         self._remover = Remover(spool)
-        self._supplies = Supplies(spool)
-        self._devices: dict[str, Device] = {}
-        self._queues: dict[str, tuple[Device, Queue]] = {}
         self._rescanned_at = float("-inf")
         self._retirement: Retirement | None = None
 
@@ -58,7 +51,7 @@ class Scheduler:
         os.write(self._ring, _LOOK)
 
     def run(self) -> None:
-        self._start()
+        self._preparer.start()
         threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
         inputs = [self._spool.signals.fileno(), self._alarm]
         next_tick = 0.0
@@ -75,34 +68,13 @@ class Scheduler:
                 ready, _, _ = select.select(inputs, [], [], pause)
                 if self._alarm in ready and _STOP in os.read(self._alarm, 64):
                     break
-                for signal, printer in self._spool.signals.receive():
+                signals = self._spool.signals.receive()
+                self._lineup.follow()
+                for signal, printer in signals:
                     self._on_signal(signal, printer)
             except (StorageError, OSError) as error:
                 log_trouble("Delivery", error)
         self._finish()
-
-    def _start(self) -> None:
-        self._spool.signals.heartbeat()
-        self._preparer.start()
-        settler = Settler(self._settings, self._spool, self._stopping)
-        twins: dict[str, list[str]] = defaultdict(list)
-        loads: dict[str, dict[str, int]] = defaultdict(dict)
-        now = time.monotonic()
-        for number, name in enumerate(self._settings.printers):
-            queue = Queue(name, self._settings, self._spool)
-            if (device := self._devices.get(queue.backend.device)) is None:
-                device = self._devices[queue.backend.device] = Device(
-                    self._settings, self._spool, self._preparer, settler, self._stopping
-                )
-            queue.twins = twins[queue.destination]
-            queue.twins.append(name)
-            first_contact = now + number * _STAGGER
-            window = Window(self._spool, queue, loads[queue.server])
-            device.add(queue, Tracker(self._spool, queue, first_contact, window))
-            self._supplies.add(name, queue.backend.snmp, first_contact)
-            self._queues[name.lower()] = (device, queue)
-        for name in self._spool.find.busy_printers():
-            self._on_signal(Signal.ASKED, name)
 
     def _on_signal(self, signal: str, printer: str) -> None:
         if printer.lower() not in self._queues:
@@ -121,6 +93,7 @@ class Scheduler:
 
     def _tick(self) -> None:
         self._spool.signals.heartbeat()
+        self._lineup.follow()
         now = time.monotonic()
         if now - self._rescanned_at >= _RESCAN:
             self._rescanned_at = now
@@ -140,6 +113,8 @@ class Scheduler:
                 # The attempt may be for another queue of the same device.
                 if not queue.has_work:
                     device.look_for_jobs(queue)
+            elif not self._lineup.has(name):
+                self._housekeeping.strand(name)
         for name in self._spool.find.cancelling_printers():
             self._on_signal(Signal.CHANGED, name)
 

@@ -56,6 +56,12 @@ class Supplies:
         elif known:
             self._spool.printers.set_report(printer, None)
 
+    def remove(self, printer: str) -> None:
+        if gauge := self._by_printer.pop(printer, None):
+            gauge.printers = [name for name in gauge.printers if name != printer]
+            if not gauge.printers:
+                del self._gauges[gauge.agent]
+
     def watch(self, printer: str) -> None:
         gauge = self._by_printer.get(printer)
         if gauge and (gauge.known or not gauge.silences):
@@ -78,7 +84,7 @@ class Supplies:
             for printer, device in devices.items():
                 self._store(printer, reports[device] if reports else None)
         except Exception as error:  # noqa: BLE001
-            log_trouble(f"The SNMP reading of {gauge.printers[0]}", error)
+            log_trouble(f"The SNMP reading of {gauge.agent.host}", error)
         gauge.known |= reports is not None
         gauge.silences = 0 if reports else gauge.silences + 1
         silent = _SILENT[min(gauge.silences, len(_SILENT)) - 1]

@@ -44,7 +44,7 @@ class Tracker:
         self.window = window or Window(spool, queue, {})
         self.pauser = Pauser(spool, queue)
         self._spool = spool
-        self._queue = queue
+        self.queue = queue
         self._pause = _FIRST
         self._pace = _QUICKEST
         """The pause while a job waits for room. It follows the speed at which jobs leave."""
@@ -74,7 +74,7 @@ class Tracker:
 
     def look(self, stop: Event) -> None:
         """Raises BackendError(INTERRUPTED) if `stop` cut it short; it then stays due."""
-        queue = self._queue
+        queue = self.queue
         jobs = self._followed()
         self._looked_at = time.monotonic()
         try:
@@ -104,8 +104,8 @@ class Tracker:
 
     def _followed(self) -> list[Job]:
         jobs = []
-        for job in self._queue.handed():
-            if job.destination == self._queue.destination:
+        for job in self.queue.handed():
+            if job.destination == self.queue.destination:
                 jobs.append(job)
             else:
                 self._record(job, Sighting(Fate.UNTRACKED, message="The printer's URI changed."))
@@ -129,7 +129,7 @@ class Tracker:
         self._latest = float("inf")
 
     def _record(self, job: Job, sighting: Sighting) -> bool:
-        vanished = job.doubted and sighting.fate is Fate.LEFT_QUEUE
+        vanished = job.doubted and sighting.fate in (Fate.LEFT_QUEUE, Fate.UNTRACKED)
         where = standing(Local.VANISHED if vanished else sighting.fate, sighting.message)
         handle = "" if sighting.fate.final else sighting.handle or job.handle
         columns = Columns(handle=handle, doubted=False)
@@ -169,12 +169,12 @@ class Tracker:
             for job in foreign
             if not job.fate.final
         }
-        if listed or self._spool.find.in_phase(self._queue.name, Phase.FOREIGN, 1):
-            self._spool.printers.mirror(self._queue.name, listed)
+        if listed or self._spool.find.in_phase(self.queue.name, Phase.FOREIGN, 1):
+            self._spool.printers.mirror(self.queue.name, listed)
         self._foreign = foreign
 
     def _read_capabilities(self, stop: Event) -> None:
-        queue = self._queue
+        queue = self.queue
         if queue.printer.converts or time.monotonic() - self._capabilities_at < _CAPABILITIES:
             return
         try:

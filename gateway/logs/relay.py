@@ -15,7 +15,7 @@ from gateway.settings.model import Settings
 
 _LEFT = "commands.log"
 """The file in the state folder that holds commands' events until a gateway has logged them."""
-_EVENT_LOGGERS = ("gateway.jobs", "gateway.operations")
+_EVENT_LOGGERS = ("gateway.jobs", "gateway.operations", "gateway.service")
 _RELAY_SECONDS = 0.5
 
 

@@ -7,8 +7,9 @@ attributes, and `choices` is the table of job options. `loading` reads the setti
 printer's, and `testpage` makes a test page.
 """
 
+from gateway.printers.catalogue import Directory
 from gateway.printers.loading import load_settings
-from gateway.printers.printer import Directory, Printer
+from gateway.printers.printer import Printer
 from gateway.printers.status import PrinterStatus
 
 __all__ = ["Directory", "Printer", "PrinterStatus", "load_settings"]

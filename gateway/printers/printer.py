@@ -2,7 +2,6 @@
 
 import time
 import uuid
-from collections.abc import Iterator
 from functools import cached_property
 from ipaddress import ip_network
 
@@ -10,15 +9,18 @@ from msgspec.structs import replace
 
 from backends import open_backend
 from backends.capabilities import Capabilities
+from backends.protocol import Backend
 from backends.text import tidy
 from gateway import convert
 from gateway.convert import ppd
 from gateway.convert.formats import RAW
 from gateway.convert.languages import LANGUAGES
+from gateway.printers.loading import check_conversion
 from gateway.printers.status import PrinterStatus, status_of
 from gateway.settings.media import SHORT_NAMES
 from gateway.settings.model import Auth, Settings
 from gateway.spool import PrinterRecord, Signal, Spool
+from gateway.spool.catalogue import Entry
 
 _DRIVER_TABLES = {
     "finishings": "finishings",
@@ -38,9 +40,15 @@ _MAX_TEXT = 127
 class Printer:
     """One configured printer: its settings, and what the spool last recorded about it."""
 
-    def __init__(self, name: str, settings: Settings, spool: Spool) -> None:
+    def __init__(
+        self, name: str, settings: Settings, spool: Spool, entry: Entry | None = None
+    ) -> None:
+        """With no `entry` of the catalogue, it is the printer of this name in `settings`."""
         self.name = name
-        self.settings = settings.printers[name]
+        self.settings = entry.settings if entry else settings.printers[name]
+        self.from_file = entry is None or bool(entry.from_file)
+        """Only the settings file can change it."""
+        self.version = entry.version if entry else 0
         self.auth: Auth = self.settings.auth or settings.auth
         self.networks = [ip_network(text, strict=False) for text in self.settings.allow_networks]
         self.direct = self.settings.delivery == "direct"
@@ -54,15 +62,44 @@ class Printer:
         return uuid.uuid5(self._spool.uuid, self.name.lower())
 
     @cached_property
+    def _resolved(self) -> tuple[Backend | None, str]:
+        """Its backend if the URI can be used, and why its settings cannot be, if that is so.
+
+        They were checked when they were stored, but a file that they name may have gone since.
+        """
+        backend = None
+        try:
+            backend = open_backend(self.settings.uri)
+            check_conversion(self.settings)
+        except ValueError as error:
+            return backend, f"Its settings cannot be used: {error}"
+        return backend, ""
+
+    @property
+    def backend(self) -> Backend | None:
+        """To ask what kind of printer it is. Jobs are sent through delivery's own."""
+        return self._resolved[0]
+
+    @property
+    def error(self) -> str:
+        """Why no job can be sent to it, whatever the device does; mostly nothing."""
+        return self._resolved[1]
+
+    @property
+    def failed(self) -> bool:
+        """Whether `error` was asked for, and there was one. This resolves nothing."""
+        return "_resolved" in vars(self) and bool(self.error)
+
+    @property
     def address(self) -> str:
         """Its URI without secrets."""
-        return open_backend(self.settings.uri).address
+        return self.backend.address if self.backend else "unknown:"
 
     @cached_property
     def driver_choices(self) -> dict[str, dict[str, tuple[str, object]]]:
         """For each option and choice of its PPD, in small letters, IPP's attribute and value."""
         found: dict[str, dict[str, tuple[str, object]]] = {}
-        if not self.settings.ppd:
+        if not self.settings.ppd or self.error:
             return found
         driver = ppd.load(self.settings.ppd)
         for name, table in _DRIVER_TABLES.items():
@@ -99,7 +136,7 @@ class Printer:
         A raw one takes any, not only those it lists, and every printer takes CUPS's raw format.
         """
         formats = self.capabilities.formats
-        raw = not self.settings.converts and formats == Capabilities().formats
+        raw = (self.error != "" or not self.settings.converts) and formats == Capabilities().formats
         return raw or document_format in (*formats, RAW)
 
     def ask(self, every: float = 0.5) -> None:
@@ -114,11 +151,13 @@ class Printer:
     def _mirrored(self, record: PrinterRecord) -> Capabilities | None:
         # If the backend reports no capabilities, the record is left over from a different URI that
         # the printer had before a restart.
-        return record.capabilities if open_backend(self.settings.uri).reports_capabilities else None
+        return (
+            None if self.backend and not self.backend.reports_capabilities else record.capabilities
+        )
 
     def _derive(self, record: PrinterRecord) -> Capabilities:
         own = self.settings
-        if own.converts:
+        if own.converts and not self.error:
             base = convert.capabilities(own)
         else:
             base = self._mirrored(record) or Capabilities()
@@ -129,23 +168,8 @@ class Printer:
             base,
             # A raw document chooses its own paper, but clients require at least one size.
             media=base.media or own.media[:1] or (SHORT_NAMES["a4"],),
-            job_sheets=base.job_sheets or open_backend(own.uri).job_sheets,
+            job_sheets=base.job_sheets or (self.backend.job_sheets if self.backend else ()),
             make_and_model=tidy(model, _MAX_TEXT),
             location=tidy(own.location or base.location, _MAX_TEXT),
             description=tidy(own.description or base.description or self.name, _MAX_TEXT),
         )
-
-
-class Directory:
-    """All printers, found by name in any letter case."""
-
-    def __init__(self, settings: Settings, spool: Spool) -> None:
-        self._by_name = {name.lower(): Printer(name, settings, spool) for name in settings.printers}
-        self.default = self.get(settings.default_printer or next(iter(settings.printers), ""))
-        self.configured_at = time.time()
-
-    def get(self, name: str) -> Printer | None:
-        return self._by_name.get(name.lower())
-
-    def __iter__(self) -> Iterator[Printer]:
-        return iter(self._by_name.values())

@@ -55,13 +55,15 @@ def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
         condition.cure,
         # Jobs are spooled whatever state the printer is in. Only a paused `direct` printer refuses.
         accepting=not (direct and record.paused),
-        up=condition.reachable if contacted else None,
+        up=condition.reachable and condition.usable if contacted else None,
     )
 
 
 def _trouble(condition: Condition) -> tuple[list[str], list[str]]:
     """Return the state reasons that stop the printer, and the sentences for its message."""
     reasons, sentences = [], []
+    if not condition.usable:
+        reasons.append("other-error")
     if not condition.reachable:
         reasons += ["offline-report", "connecting-to-device"]
         sentences.append("The printer cannot be reached.")

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from msgspec import inspect as types
+from msgspec import structs
 
 from gateway.settings.checks import Place, check_settings
 from gateway.settings.errors import SettingsError, blame, shown, suggestion
@@ -67,6 +68,27 @@ def read_settings(
     settings = draft.finish()
     check(settings, draft.place)
     return settings
+
+
+def with_keys(
+    name: str, base: PrinterSettings | None, keys: Mapping[str, object]
+) -> PrinterSettings:
+    """A printer's settings with keys as a person typed them. An empty one takes its default.
+
+    Raises SettingsError. A relative path starts from the working directory.
+    """
+    values = structs.asdict(base) if base else {}
+    for key, value in keys.items():
+        if key not in _PRINTER_KEYS:
+            raise SettingsError(_unknown_printer_key(name, key, value))
+        if value == "":
+            values.pop(key, None)
+        else:
+            with blame(key):
+                values[key] = _value(key, value, _PRINTER_KEYS[key], Path())
+    if "uri" not in values:
+        raise SettingsError("uri is missing")
+    return PrinterSettings(**values)
 
 
 class _Draft:

@@ -30,6 +30,7 @@ from gateway.jobs.outcomes import standing
 from gateway.settings.model import Settings
 from gateway.spool import folder
 from gateway.spool.accounts import Accounts
+from gateway.spool.catalogue import Catalogue
 from gateway.spool.database import Database
 from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
@@ -90,6 +91,7 @@ class Spool:
         self.find = Queries(self._database)
         self.history = History(self._database)
         self.printers = Printers(self._database)
+        self.catalogue = Catalogue(self._database, self.signals)
         self.devices = Devices(self._database)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)

@@ -27,6 +27,8 @@ class Condition(Struct, frozen=True, kw_only=True, omit_defaults=True):
     message: str = ""
     cure: str = ""
     reasons: tuple[str, ...] = ()
+    usable: bool = True
+    """False while its settings cannot be used, so that it is not even tried."""
 
 
 class PrinterRecord(Struct, frozen=True):
@@ -104,6 +106,10 @@ class Printers:
 
     def set_capabilities(self, name: str, capabilities: Capabilities | None) -> None:
         self._set(name, {"capabilities": _dump(capabilities)})
+
+    def forget(self, name: str) -> None:
+        """For a printer that was removed. A pause stays, in case it is put back."""
+        self._set(name, dict.fromkeys(("condition", "report", "capabilities")))
 
     def mirror(self, name: str, listed: Mapping[ForeignJob, Standing]) -> None:
         """Replace the printer's foreign jobs with those `listed`. One that stays keeps its id."""

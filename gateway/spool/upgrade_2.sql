@@ -47,3 +47,17 @@ CREATE TRIGGER printer_resumed AFTER UPDATE OF paused ON printers WHEN old.pause
     DELETE FROM progress WHERE printer = new.name;
     INSERT INTO progress VALUES (new.name, (julianday() - 2440587.5) * 86400);
 END;
+
+-- The printers. gateway/spool/catalogue.py explains the columns.
+CREATE TABLE catalogue (
+    name TEXT PRIMARY KEY COLLATE NOCASE,
+    position INTEGER NOT NULL,
+    from_file INTEGER NOT NULL,
+    settings TEXT NOT NULL,
+    learnt TEXT NOT NULL DEFAULT '{}',
+    stamp TEXT NOT NULL DEFAULT '',
+    version INTEGER NOT NULL
+) WITHOUT ROWID;
+
+ALTER TABLE gateway ADD COLUMN catalogue_version INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE gateway ADD COLUMN default_printer TEXT;

@@ -9,6 +9,7 @@ from gateway.delivery import start_delivery
 from gateway.logs import configure_logging
 from gateway.logs.relay import start_relay
 from gateway.printers import load_settings
+from gateway.printers.catalogue import take_up
 from gateway.service.context import Gateway
 from gateway.settings import Settings
 from gateway.web.auth import Authenticator
@@ -38,8 +39,9 @@ def create_app(
     configure_logging(settings)
     if deliver:
         claim_for_host(settings)
-    gateway = Gateway(settings)
+    gateway = Gateway(settings, live=True)
     gateway.spool.prepare_to_serve()
+    take_up(settings, gateway.spool)
     _warn_of_missing_tools(settings)
     origins = Origins(settings)
     authenticator = Authenticator(settings, gateway.spool)

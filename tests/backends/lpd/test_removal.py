@@ -122,7 +122,7 @@ def test_a_removal_that_may_yet_happen_stays_in_doubt_until_the_job_prints(print
     assert fates(backend, sent) == [Fate.PRINTING]
 
 
-@pytest.mark.parametrize("kind", ["bsd", "lprng"])
+@pytest.mark.parametrize("kind", ["bsd", "lprng", "cups-lpd"])
 def test_a_job_with_a_banner_is_removed_from_a_real_daemon(kind):
     with lpd_daemon(kind) as daemon:
         daemon.hold()

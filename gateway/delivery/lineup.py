@@ -1,0 +1,125 @@
+"""Keeping delivery's queues and devices in step with the catalogue of printers."""
+
+import logging
+import threading
+import time
+from collections import defaultdict
+
+from gateway.delivery.device import Device
+from gateway.delivery.housekeeping import Housekeeping
+from gateway.delivery.preparer import Preparer
+from gateway.delivery.queue import Queue
+from gateway.delivery.settler import Settler
+from gateway.delivery.snmp_polling import Supplies
+from gateway.delivery.tracker import Tracker
+from gateway.delivery.window import Window
+from gateway.printers import Directory, Printer
+from gateway.settings.model import Settings
+from gateway.spool import Condition, Spool
+
+log = logging.getLogger(__name__)
+
+_STAGGER = 0.2
+"""Seconds between the first contacts with two idle printers."""
+
+
+class Lineup:
+    """Gives each printer a Queue on its Device. Only the scheduler's thread uses it.
+
+    A printer that changes gets a new Queue, but only once the old one has finished its transfer.
+    No other printer is touched.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        spool: Spool,
+        stopping: threading.Event,
+        printers: Directory,
+        housekeeping: Housekeeping,
+    ) -> None:
+        self.devices: dict[str, Device] = {}
+        self.queues: dict[str, tuple[Device, Queue]] = {}
+        """By the printer's name in lower case. One whose settings cannot be used has none."""
+        self.preparer = Preparer(settings, spool)
+        self.supplies = Supplies(spool)
+        self._settings = settings
+        self._spool = spool
+        self._stopping = stopping
+        self._printers = printers
+        self._housekeeping = housekeeping
+        self._settler = Settler(settings, spool, stopping)
+        self._served: dict[str, Printer] = {}
+        self._matched: dict[str, Printer] | None = None
+        self._twins: dict[str, list[str]] = defaultdict(list)
+        self._loads: dict[str, dict[str, int]] = defaultdict(dict)
+
+    def follow(self) -> None:
+        """Take up the catalogue's changes. It costs next to nothing when there are none."""
+        wanted = self._printers.current()
+        if wanted is self._matched:
+            return
+        outdated = [key for key, printer in self._served.items() if wanted.get(key) is not printer]
+        busy = [key for key in outdated if not self._take_out(key, removed=key not in wanted)]
+        new = [printer for key, printer in wanted.items() if key not in self._served]
+        with_jobs = {name.lower() for name in self._spool.find.busy_printers()} if new else set()
+        now = time.monotonic()
+        for number, printer in enumerate(new):
+            self._put_in(printer, now + number * _STAGGER, printer.name.lower() in with_jobs)
+        self._matched = None if busy else wanted
+
+    def has(self, name: str) -> bool:
+        return name.lower() in self._served
+
+    def _put_in(self, printer: Printer, first_contact: float, has_jobs: bool) -> None:
+        name, spool, error = printer.name, self._spool, printer.error
+        if has_jobs:
+            self._housekeeping.welcome_back(name)
+        try:
+            queue = None if error else Queue(name, self._settings, spool, printer.settings)
+        except ValueError as cause:  # A file has gone in this very moment.
+            queue, error = None, str(cause)
+        if queue is None:
+            self._show_unusable(name, error)
+        self.supplies.add(name, printer.backend.snmp if printer.backend else None, first_contact)
+        self._served[name.lower()] = printer
+        if queue is None:
+            return
+        if (device := self.devices.get(queue.backend.device)) is None:
+            device = self.devices[queue.backend.device] = Device(
+                self._settings, spool, self.preparer, self._settler, self._stopping
+            )
+        queue.twins = self._twins[queue.destination]
+        queue.twins.append(name)
+        tracker = Tracker(
+            spool, queue, first_contact, Window(spool, queue, self._loads[queue.server])
+        )
+        device.add(queue, tracker)
+        self.queues[name.lower()] = (device, queue)
+        if has_jobs:
+            tracker.asked()
+            device.look_for_jobs(queue)
+
+    def _take_out(self, key: str, removed: bool) -> bool:
+        name = self._served[key].name
+        if key in self.queues:
+            device, queue = self.queues[key]
+            if not device.remove(queue):
+                return False
+            del self.queues[key]
+            queue.twins.remove(name)
+            if not queue.twins:
+                self._loads[queue.server].pop(queue.destination, None)
+            self.preparer.discard(queue)
+        self.supplies.remove(name)
+        del self._served[key]
+        if removed:
+            self._housekeeping.strand(name)
+            self._spool.printers.forget(name)
+        return True
+
+    def _show_unusable(self, name: str, error: str) -> None:
+        condition = Condition(usable=False, message=error)
+        if condition != self._spool.printers.get(name).condition:
+            self._spool.printers.set_condition(name, condition)
+            log.warning("%s", error, extra={"fields": {"printer": name}})

@@ -1,0 +1,106 @@
+"""All printers, as every process sees them: resolved once, and again when one changes."""
+
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+from gateway.convert import ppd
+from gateway.printers.printer import Printer
+from gateway.settings.model import PrinterSettings, Settings
+from gateway.spool import Spool, StorageError
+from gateway.spool.catalogue import Changes
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = 5.0
+"""How often a printer whose settings cannot be used is resolved again."""
+
+
+class Directory:
+    """All printers, found by name in any letter case.
+
+    With `live`, they are those of the spool's catalogue, and follow it. A printer that has not
+    changed stays the same object. Otherwise, and in a folder that no gateway has started on, the
+    file's printers are those of `settings`.
+    """
+
+    def __init__(self, settings: Settings, spool: Spool, *, live: bool = False) -> None:
+        self.configured_at = time.time()
+        self._settings = settings
+        self._spool = spool
+        self._live = live
+        self._lock = threading.Lock()
+        self._version = -1
+        self._retry_at = time.monotonic() + _RETRY_SECONDS
+        self._by_name: dict[str, Printer] = {}
+        self._default = ""
+        self._read(spool.catalogue.version)
+
+    def get(self, name: str) -> Printer | None:
+        return self.current().get(name.lower())
+
+    def __iter__(self) -> Iterator[Printer]:
+        return iter(self.current().values())
+
+    @property
+    def default(self) -> Printer | None:
+        printers = self.current()
+        return printers.get(self._default.lower()) or next(iter(printers.values()), None)
+
+    def current(self) -> dict[str, Printer]:
+        """The printers by lower-case name. It is the same dict for as long as none changes."""
+        # While the database fails, the printers are those last read.
+        with suppress(StorageError):
+            if (version := self._spool.catalogue.version) != self._version:
+                self._read(version)
+            elif time.monotonic() >= self._retry_at:
+                self._retry_at = time.monotonic() + _RETRY_SECONDS
+                if any(printer.failed for printer in self._by_name.values()):
+                    self._read(version, retry=True)
+        return self._by_name
+
+    def _read(self, version: int, retry: bool = False) -> None:
+        settings, spool = self._settings, self._spool
+        with self._lock:
+            if version <= self._version and not retry:
+                return
+            entries, old = spool.catalogue.entries(), self._by_name
+            default = spool.catalogue.default_printer if self._live else None
+            stored = default is not None
+            printers = {}
+            for name in () if stored else settings.printers:
+                kept = old.get(name.lower())
+                printers[name.lower()] = kept or Printer(name, settings, spool)
+            for entry in entries:
+                if stored or not (entry.from_file or entry.name.lower() in printers):
+                    kept = old.get(entry.name.lower())
+                    if not kept or kept.version != entry.version or (retry and kept.failed):
+                        kept = Printer(entry.name, settings, spool, entry)
+                        if kept.settings.ppd and old:
+                            ppd.load.cache_clear()
+                    printers[entry.name.lower()] = kept
+            default = default if stored else settings.default_printer
+            if version != self._version:
+                self.configured_at = time.time()
+            self._by_name, self._default, self._version = printers, default or "", version
+
+
+def take_up(settings: Settings, spool: Spool) -> Changes:
+    """Store the printers of `settings`, which have been checked, as the settings file's."""
+    stamps = {name: stamp(printer) for name, printer in settings.printers.items()}
+    changes = spool.catalogue.take_up(settings.printers, settings.default_printer or "", stamps)
+    for name in changes.adopted:
+        message = "The settings file now has this printer, and replaces the one that was added."
+        log.warning(message, extra={"fields": {"printer": name}})
+    return changes
+
+
+def stamp(printer: PrinterSettings) -> str:
+    """Differs once a file that the printer's settings name has changed."""
+    with suppress(OSError):
+        if printer.ppd:
+            found = printer.ppd.stat()
+            return f"{found.st_mtime_ns} {found.st_size}"
+    return ""

@@ -1,0 +1,111 @@
+"""Adding, changing and removing printers while the gateway runs.
+
+These printers are kept in the spool. The settings file's own are never changed from here.
+"""
+
+import logging
+from collections.abc import Mapping
+
+from msgspec.structs import replace
+
+from gateway.ipp import Status
+from gateway.jobs.model import HERE, Phase
+from gateway.printers.catalogue import stamp
+from gateway.printers.loading import check
+from gateway.service.access import Actor
+from gateway.service.context import Gateway
+from gateway.service.errors import IppError, bad_request
+from gateway.settings import PrinterSettings, SettingsError
+from gateway.settings.errors import shown
+from gateway.settings.load import with_keys
+from gateway.settings.validators import printer_name
+from gateway.spool import Selection
+from gateway.spool.catalogue import Entry
+
+log = logging.getLogger(__name__)
+
+
+def add(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -> None:
+    actor.check_operator(None)
+    wanted = _checked(gateway, name, None, keys)
+
+    def decide(entry: Entry | None) -> tuple[PrinterSettings, str]:
+        if entry or name.lower() in gateway.printers.current():
+            raise IppError(Status.NOT_POSSIBLE, f"There is already a printer named {name}.")
+        return wanted, stamp(wanted)
+
+    gateway.spool.catalogue.edit(name, decide)
+    _log(actor, name, "added")
+
+
+def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -> None:
+    """A transfer that is under way ends with the settings that it began with."""
+    _check_changeable(gateway, actor, name)
+
+    def decide(entry: Entry | None) -> tuple[PrinterSettings, str]:
+        wanted = _checked(gateway, name, _added(entry, name).given, keys)
+        return wanted, stamp(wanted)
+
+    gateway.spool.catalogue.edit(name, decide)
+    _log(actor, name, "changed")
+
+
+def remove(gateway: Gateway, actor: Actor, name: str) -> str:
+    """Returns a sentence on what becomes of the printer's jobs."""
+    _check_changeable(gateway, actor, name)
+
+    def decide(entry: Entry | None) -> None:
+        _added(entry, name)
+
+    gateway.spool.catalogue.edit(name, decide)
+    _log(actor, name, "removed")
+    return fate_of_jobs(gateway, name)
+
+
+def fate_of_jobs(gateway: Gateway, name: str) -> str:
+    """What removing a printer does to its unfinished jobs."""
+    jobs = [job for job in gateway.spool.find.active(Selection(name)) if job.phase != Phase.FOREIGN]
+    here = sum(job.phase in HERE for job in jobs)
+    fates = {
+        "kept until they are moved or cancelled, or the printer is added again": here,
+        "already at the printer, and no longer followed": len(jobs) - here,
+    }
+    told = [f"Jobs that are {fate}: {count}." for fate, count in fates.items() if count]
+    return " ".join(told) or "It has no unfinished job."
+
+
+def _check_changeable(gateway: Gateway, actor: Actor, name: str) -> None:
+    printer = gateway.printers.get(name)
+    actor.check_operator(printer)
+    if printer and printer.from_file:
+        raise _read_only(name)
+
+
+def _added(entry: Entry | None, name: str) -> Entry:
+    if entry is None:
+        raise IppError(Status.NOT_FOUND, f"No printer is named {shown(name)}.")
+    if entry.from_file:
+        raise _read_only(name)
+    return entry
+
+
+def _read_only(name: str) -> IppError:
+    message = f"{name} is in the settings file. Change it there, and run `ipp-gateway reload`."
+    return IppError(Status.NOT_POSSIBLE, message)
+
+
+def _checked(
+    gateway: Gateway, name: str, base: PrinterSettings | None, keys: Mapping[str, object]
+) -> PrinterSettings:
+    try:
+        printer = with_keys(printer_name(name), base, keys)
+        alone = replace(gateway.settings, printers={name: printer})
+        check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
+    except (SettingsError, ValueError) as error:
+        raise bad_request(f"{str(error).rstrip('.')}.") from None
+    return printer
+
+
+def _log(actor: Actor, name: str, event: str) -> None:
+    fields = {"event": f"printer-{event}", "printer": name, "user": actor.name}
+    log.info("The printer was %s.", event, extra={"fields": fields})
