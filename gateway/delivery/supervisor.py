@@ -95,7 +95,8 @@ class Keeper:
             self._stopping.set()
         if self._process:
             self._tell(b"\n")
-            with suppress(ValueError):  # `run` has closed it, if the process has ended already.
+            # `run` closes it as soon as the process has ended.
+            with suppress(ValueError, OSError):
                 if self._held_lock:
                     fcntl.flock(self._held_lock, fcntl.LOCK_UN)
             try:
