@@ -38,12 +38,12 @@ def resembles(handle: Handle, row: Row) -> bool:
     return bool(row.owner and owner_fit(handle, row, report) and _name_fit(handle, row, report))
 
 
-def fit(handle: Handle, row: Row, report: Report) -> Fit:
-    """Compare every field of a row but its number."""
+def fit(handle: Handle, row: Row, report: Report, *, same_number: bool = False) -> Fit:
+    """Compare every field of a row but its number, which the caller has looked at."""
     if not (owner := owner_fit(handle, row, report)):
         return Fit.NO
     name, size = _name_fit(handle, row, report), size_fit(handle, row, report)
-    if row.name and name is size is Fit.MAYBE:
+    if row.name and name is size is Fit.MAYBE and not same_number:
         return Fit.NO  # It has nothing in common with the job but the owner.
     return min(owner, name, size, host_fit(handle, row, report))
 

@@ -103,7 +103,7 @@ def _by_number(handle: Handle, rows: list[Row], report: Report) -> Match:
     for row in rows:
         if row.number_is_guess and not row.label.startswith(str(handle.number)):
             continue
-        fit = evidence.fit(handle, row, report)
+        fit = evidence.fit(handle, row, report, same_number=True)
         if not fit and not handle.seen and not row.marker:
             # Some daemons list a job under a name of their own.
             owner = evidence.owner_fit(handle, row, report)

@@ -102,7 +102,8 @@ def _would_hit_another(handle: Handle, ours: Row, report: Report) -> bool:
         if row is not ours and same and allowed:
             return True
     # Only the BSD family lets two jobs have one number, and one may be in what was not read.
-    return report.dialect is Dialect.BSD and any(digits in s or not s for s in report.unread)
+    hidden = any(not line or re.search(r"\d", line) for line in report.unread)
+    return hidden and report.dialect is Dialect.BSD
 
 
 def _is_waiting(match: Match) -> bool:

@@ -4,7 +4,7 @@ The real backend follows and cancels one job on a modelled queue, whose listings
 their way. Every other row differs from ours in a field that the listing shows. A listing has no
 check sum, so damage that rewrites a number or a field into another valid one cannot be noticed:
 the junk that is spliced in has a character that no valid field has.
-Set FUZZ_FACTOR for a longer run.
+Set FUZZ_FACTOR for a longer run, with --timeout=0.
 """
 
 import os
@@ -22,7 +22,7 @@ from backends.lpd.queue_commands import FarQueue
 from backends.outcomes import BackendError, Fate
 from tests.backends.lpd.listings import REPLIES, windows
 
-EXAMPLES = 120 * int(os.environ.get("FUZZ_FACTOR", "1"))
+EXAMPLES = 200 * int(os.environ.get("FUZZ_FACTOR", "1"))
 MARKER, ORIGIN, SIZE = "g1f0c9a42", "192.0.2.1", 5000
 SAMPLES = [path.read_bytes() for path in sorted(REPLIES.glob("*/*.txt"))]
 TITLES = ["report", "Договор", "Отчёт", "日本語", "7 bytes", "eve: 1st [job 041x]", "no entries"]
@@ -139,13 +139,14 @@ def queues(draw):
         origin=ORIGIN,
     )
     others = []
-    for _ in range(draw(st.integers(0, 3))):
-        fields = draw(st.sets(st.sampled_from(DIALECTS[dialect][1]), min_size=1))
+    for _ in range(draw(st.sampled_from([1, 1, 1, 2, 3]))):
+        fields = draw(st.sets(st.sampled_from(DIALECTS[dialect][1]), min_size=1, max_size=2))
         differences = {
             name: draw(st.sampled_from([v for v in VALUES[name] if v != getattr(ours, name)]))
             for name in sorted(fields)
         }
-        others.append(replace(ours, number=draw(numbers), marker="", **differences))
+        number = draw(st.just(ours.number) | numbers)
+        others.append(replace(ours, number=number, marker="", **differences))
     return dialect, ours, handle, others
 
 
@@ -179,8 +180,12 @@ def connect(daemon):
 @given(
     queues(),
     st.integers(0, 3),
-    st.integers(0, 5),
-    st.lists(damages, min_size=1, max_size=3),
+    st.sampled_from([0, 1, 3]),
+    st.lists(
+        st.booleans().flatmap(lambda whole: st.just(("none",)) if whole else damages),
+        min_size=1,
+        max_size=3,
+    ),
     encodings,
     st.sampled_from([b"", b"\0", b"\1", b"dequeued\n"]) | st.binary(),
 )
@@ -202,7 +207,13 @@ def test_no_listing_leads_to_the_removal_of_anothers_job(queue, at, stay, steps,
     for removal in daemon.removals:
         agent, number = removal.split()
         hit = [j for j in daemon.jobs if j.number == int(number) and agent in ("root", j.owner)]
-        assert hit == [ours] or (ours in hit and hides_a_row(daemon))
+        assert ours in hit
+        # A second job of our number must stop the removal, unless the damage hid it. Only the BSD
+        # family really lists such twins, so only there does a mere gap stop it too.
+        kind = daemon.damage[0]
+        may_have_twins = dialect not in ("cups", "lprng", "windows")
+        if kind == "none" or (may_have_twins and kind != "splice" and not hides_a_row(daemon)):
+            assert hit == [ours]
 
 
 def hides_a_row(daemon):

@@ -152,6 +152,13 @@ def test_a_number_that_runs_into_the_hosts_name_is_not_guessed(printer, backend)
     assert removed(printer, backend, sent) == []
 
 
+def test_a_masked_title_with_another_size_under_our_number_is_still_followed(printer, backend):
+    sent = send(backend, title="日本語", serial=7)
+    printer.listing = berkeley(("ann", "???", 7, 10))
+    assert fates(backend, sent) == [Fate.WAITING]
+    assert removed(printer, backend, sent) == []
+
+
 def test_a_marker_that_a_column_cuts_off_does_not_end_the_job(printer, backend):
     titles = ("a", "Minutes of Monday", "Minutes of the meeting of Monday")
     sent = [send(backend, title=title) for title in titles]
