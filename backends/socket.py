@@ -16,7 +16,6 @@ from backends.protocol import (
     Sighting,
     Submission,
     Transfer,
-    UriError,
 )
 from backends.tcp.busy import Grace
 from backends.tcp.connecting import dial
@@ -38,14 +37,18 @@ class SocketBackend:
 
     def __init__(self, uri: str) -> None:
         parts = DeviceUri(uri, 9100, ("grace", "waiteof"))
-        if parts.path.strip("/"):
-            raise UriError("a socket:// URI has no queue; for a queue, use lpd://host/queue")
         self._endpoint = parts.endpoint(answer_timeout=90)
         self._waiteof = parts.flag("waiteof", default=True)
         self._grace = Grace(parts.options.seconds("grace", 0.1))
         self.snmp = parts.snmp()
         self.device = str(self._endpoint)
         self.address = f"socket://{self._endpoint}"
+        self.advice = tuple(parts.options.advice)
+        if parts.path.strip("/"):
+            self.advice += (
+                f"The URI's path is ignored, as in CUPS: jobs go to port {parts.port}. "
+                "For a queue, use lpd://host/queue.",
+            )
 
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         documents = job.documents * job.copies

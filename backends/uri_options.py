@@ -26,10 +26,17 @@ class UriOptions(dict[str, str]):
             name = name.lower()
             if name not in known:
                 # With an "@" further on, this may be part of a password that holds a "?".
-                raise _unknown("" if "@" in query else name, known)
+                self._unknown("" if "@" in query else name, known)
+                continue
             if name in self:
-                raise UriError(f"the option {name} is given twice")
+                self._repeated(name)
             self[name] = unquote(value)
+
+    def _unknown(self, name: str, known: Collection[str]) -> None:
+        raise unknown_option(name, known)
+
+    def _repeated(self, name: str) -> None:
+        raise UriError(f"the option {name} is given twice")
 
     def flag(self, name: str, *, default: bool) -> bool:
         if name not in self:
@@ -60,7 +67,7 @@ class UriOptions(dict[str, str]):
         return int(text)
 
 
-def _unknown(name: str, known: Collection[str]) -> UriError:
+def unknown_option(name: str, known: Collection[str]) -> UriError:
     near = get_close_matches(name, known, 1)
     hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(sorted(known))}"
     return UriError(f"{f'the option {name!r}' if name else 'an option'} is unknown; {hint}")

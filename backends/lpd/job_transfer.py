@@ -6,6 +6,7 @@ from contextlib import suppress
 from backends.lpd.control import Layout, file_name
 from backends.lpd.handle import Handle
 from backends.lpd.listing import sentence
+from backends.lpd.refusals import THE_JOB
 from backends.lpd.uri import Target
 from backends.outcomes import BackendError, Reach
 from backends.protocol import DeviceFacts, Transfer
@@ -53,7 +54,12 @@ class Exchange:
 
     def begin(self) -> None:
         self._line.write(b"\2%s\n" % self._target.queue)
-        self._acknowledgement("the job")
+        try:
+            self._acknowledgement(THE_JOB)
+        except ConnectionError:
+            if self._target.queue:
+                raise
+            raise RefusedError(THE_JOB, "") from None  # LPRng's answer to a missing name.
         self._between_files = True
 
     def abort(self) -> None:

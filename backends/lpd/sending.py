@@ -13,7 +13,7 @@ from backends.lpd.job_transfer import CONTROL_FILE, DATA_HEADER, Exchange, Refus
 from backends.lpd.listing import Dialect, Report
 from backends.lpd.matching import locate, resembles
 from backends.lpd.queue_commands import BRIEFLY, FarQueue
-from backends.lpd.refusals import diagnose, refusal
+from backends.lpd.refusals import diagnose, refusal, suggest_option
 from backends.lpd.tracking import sighting
 from backends.lpd.uri import Target
 from backends.outcomes import BackendError, Failure, Fate, Reach
@@ -40,6 +40,7 @@ class Sender:
         self._target = target
         self._queue = queue
         self._identified = False
+        self._uri_works = False
         self._refused_job, self._refusals = 0, 0
         self._takes_smaller = False
         self._largest_taken = 1024
@@ -188,7 +189,7 @@ class Sender:
                 self.known, self._identified = replace(self.known, spools=spools), True
 
     def _learn_from_success(self, exchange: Exchange, settled: bool, stop: Event) -> None:
-        self.took_job, self._refusals = True, 0
+        self.took_job, self._uri_works, self._refusals = True, True, 0
         self.known = replace(self.known, confirms=True)
         if self._queue.dialect is Dialect.BSD and settled and not exchange.sent_closing_byte:
             self.known, self._identified = replace(self.known, spools=False), False
@@ -200,6 +201,8 @@ class Sender:
     ) -> None:
         if error.failure is Failure.UNCONFIRMED:
             self.unanswered = handle.marker
+        if not (self._uri_works or self.known.spools):
+            suggest_option(self._target, exchange.step, error)
         if exchange.reach is not Reach.NOTHING:
             self._identify(stop)
         elif exchange.step in (DATA_HEADER, CONTROL_FILE):

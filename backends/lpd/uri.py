@@ -1,4 +1,4 @@
-"""lpd://[user@]host[:port]/queue[?option=value&...]"""
+"""lpd://[user@]host[:port][/queue][?option=value&...]"""
 
 import re
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from enum import StrEnum
 from urllib.parse import quote, unquote_to_bytes
 
 from backends.protocol import SnmpAgent, UriError
+from backends.tcp.cups_options import FORMATS
 from backends.tcp.uri import DeviceUri, Endpoint
 from backends.uri_options import NO, YES
 
@@ -23,7 +24,8 @@ _OPTIONS = (
     "spool",
 )
 _MAX_JOBS = 20
-_SOURCE_PORTS = {"none": None, "rfc1179": range(721, 732), "any": range(512, 1024)}
+RFC_1179_PORTS = range(721, 732)
+_SOURCE_PORTS = {"none": None, "rfc1179": RFC_1179_PORTS, "any": range(512, 1024)}
 
 
 class Copies(StrEnum):
@@ -43,6 +45,7 @@ class Target:
 
     endpoint: Endpoint
     queue: bytes
+    """May be empty: many print servers have one queue, and ignore its name."""
     user: str
     """If not empty, the owner of every job."""
     origin: str
@@ -56,6 +59,8 @@ class Target:
     max_jobs: int = _MAX_JOBS
     spool: bool | None = None
     """Whether it prints nothing of an unfinished job; None is to find that out."""
+    advice: tuple[str, ...] = ()
+    """What the URI holds that may be a mistake, a sentence each."""
 
     @property
     def address(self) -> str:
@@ -64,7 +69,9 @@ class Target:
 
 def parse(uri: str) -> Target:
     parts = DeviceUri(uri, 515, _OPTIONS)
-    parts.choice("mode", "standard", "stream")
+    orders = ["data,control", "control,data"]
+    if parts.choice("mode", "standard", "stream") == "stream":
+        orders.reverse()  # A printer that prints as it receives needs the control file first.
     origin = parts.options.get("host", "")
     if "host" in parts.options and not re.fullmatch(r"[A-Za-z0-9._:-]{1,31}", origin):
         raise UriError("the option host is a host's name or address, of at most 31 characters")
@@ -74,20 +81,19 @@ def parse(uri: str) -> Target:
         user=parts.user,
         origin=origin,
         banner=parts.flag("banner", default=False),
-        format=parts.choice("format", *"lcdfgnoprtv"),
-        control_first=parts.choice("order", "data,control", "control,data") == "control,data",
+        format=parts.choice("format", *FORMATS),
+        control_first=parts.choice("order", *orders) == "control,data",
         copies=_copies(parts),
         sanitize_title=parts.flag("sanitize_title", default=False),
         snmp=parts.snmp(),
         max_jobs=parts.options.number("max_jobs", _MAX_JOBS, 999),
         spool=parts.flag("spool", default=False) if "spool" in parts.options else None,
+        advice=tuple(parts.options.advice),
     )
 
 
 def _queue(path: str) -> bytes:
     queue = unquote_to_bytes(path.strip("/").encode(errors="replace"))
-    if not queue.strip():
-        raise UriError("an lpd:// URI ends with a queue's name, as in lpd://host/raw")
     if re.search(rb"[\x00-\x1f\x7f]", queue) or len(queue) > 200:
         raise UriError("an LPD queue's name has at most 200 bytes, and no control character")
     return queue

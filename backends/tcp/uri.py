@@ -6,10 +6,14 @@ from dataclasses import dataclass
 from urllib.parse import unquote, urlsplit
 
 from backends.protocol import DeviceFacts, SnmpAgent, UriError
-from backends.uri_options import UriOptions
+from backends.tcp.cups_options import ForgivingOptions
 
 _SNMP = ("snmp", "snmp_port", "snmp_community", "snmp_device")
 _SHARED = ("contimeout", "timeout", "stall_timeout", *_SNMP)
+_IPV6 = re.compile(
+    r"(?P<start>\w+://([^/?]*@)?)\[(v[0-9a-f]*\.)?(?P<address>[0-9a-f:.]+)(\+(?P<zone>[\w.-]+))?\]",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,7 +43,7 @@ class DeviceUri:
 
     def __init__(self, uri: str, default_port: int, own_options: Collection[str]) -> None:
         try:
-            parts = urlsplit(uri.strip())
+            parts = urlsplit(_standard_form(uri.strip()))
             port = parts.port
         except ValueError:
             raise UriError(
@@ -47,14 +51,12 @@ class DeviceUri:
             ) from None
         if port == 0:
             raise UriError("a port is a number from 1 to 65535")
-        if "#" in uri:
-            raise UriError("write a # in a URI as %23")
         self._scheme = parts.scheme
         self.host = _host(parts.hostname or "")
         self.port = port or default_port
         self.user = unquote(parts.username or "")
         self.path = parts.path
-        self.options = UriOptions(parts.query, (*own_options, *_SHARED))
+        self.options = ForgivingOptions(parts.query, (*own_options, *_SHARED))
 
     def endpoint(self, answer_timeout: float, source_ports: range | None = None) -> Endpoint:
         return Endpoint(
@@ -85,12 +87,23 @@ class DeviceUri:
         return self.options.choice(name, *choices)
 
 
+def _standard_form(uri: str) -> str:
+    """Rewrite what CUPS reads otherwise than RFC 3986: a plain "#", and [v1.fe80::1+eth0]."""
+    if found := _IPV6.match(uri):
+        zone = f"%25{found['zone']}" if found["zone"] else ""
+        uri = f"{found['start']}[{found['address']}{zone}]{uri[found.end() :]}"
+    return uri.replace("#", "%23")
+
+
 def _host(name: str) -> str:
     if not name:
         raise UriError("the URI names no host")
     if ":" in name:
         # RFC 6874 writes an IPv6 zone as %25eth0.
         return name.replace("%25", "%", 1)
+    name = unquote(name)
+    if re.search(r"\._(printer|pdl-datastream)\._tcp\b", name):
+        raise UriError("the URI names a DNS-SD service; give the printer's host name or address")
     if not re.fullmatch(r"[\w.-]+", name):
         raise UriError("the URI's host is neither a name nor an address")
     return name

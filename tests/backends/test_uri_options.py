@@ -39,19 +39,25 @@ def test_names_are_in_any_case_and_a_plus_separates_like_an_ampersand(timeouts, 
     assert timeouts(query) == (7, 3)
 
 
+@pytest.mark.parametrize("query", ["timeout=1+contimeuot=2", "timeout=1+contimeuot"])
+def test_a_misspelled_name_gets_the_same_words(timeouts, query):
+    with pytest.raises(UriError, match="did you mean contimeout"):
+        timeouts(query)
+
+
 @pytest.mark.parametrize(
     ("query", "words"),
     [
         ("timeout=1+TIMEOUT=2", "timeout is given twice"),
-        ("timeout=1+contimeuot=2", "did you mean contimeout"),
-        ("timeout=1+contimeuot", "did you mean contimeout"),
         ("timeout=0", "seconds above 0"),
         ("timeout=inf", "seconds above 0"),
     ],
 )
-def test_a_mistake_gets_the_same_words(timeouts, query, words):
+def test_what_cups_backends_forgive_is_advice_there_and_an_error_elsewhere(query, words):
     with pytest.raises(UriError, match=words):
-        timeouts(query)
+        cups.parse(f"cups://host/q?{query}")
+    assert words in lpd.parse(f"lpd://host/q?{query}").advice[0]
+    assert words in SocketBackend(f"socket://host?{query}").advice[0]
 
 
 def test_a_keyword_is_in_any_case():
@@ -75,8 +81,11 @@ def test_a_plus_stays_in_a_files_path(tmp_path, name, more, timeout):
 @pytest.mark.parametrize(
     "query", ["password=hunter2", "timeout=hunter2", "hunter2@host/q", "hunter2&x@host/q"]
 )
-def test_no_message_quotes_what_may_be_a_password(timeouts, query):
+def test_no_message_quotes_what_may_be_a_password(query):
     """The last two are what is left of user:12?hunter2@host, a password with a "?" in it."""
-    with pytest.raises(UriError) as refusal:
-        timeouts(query)
-    assert "hunter2" not in str(refusal.value)
+    for read in (cups.parse, lpd.parse, SocketBackend):
+        try:
+            (message,) = read(f"scheme://host?{query}").advice
+        except UriError as error:
+            message = str(error)
+        assert "hunter2" not in message

@@ -145,7 +145,7 @@ def test_a_default_size_is_read_in_the_ppds_own_words(run, tmp_path):
 
 
 def test_a_uri_that_would_not_load_is_left_out(run):
-    settings, notes = run(section("good") + section("bad", uri="lpd://no-queue"))
+    settings, notes = run(section("good") + section("bad", uri="lpd://two words"))
     assert list(settings.printers) == ["good"]
     assert notes.startswith("bad: left out: ")
 

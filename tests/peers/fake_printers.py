@@ -49,6 +49,8 @@ class Job:
     queue: str = ""
     number: int = 0
     source_port: int = 0
+    order: str = ""
+    """Which kind of file came first, in the words of the URI's option."""
 
     @property
     def data(self):
@@ -255,6 +257,7 @@ class FakeLpd(_Printer):
                 return
             kind = {2: "control", 3: "data"}[header[0]]
             size, name = header[1:].decode().split()
+            job.order = job.order or ("data,control" if kind == "data" else "control,data")
             reach(f"{kind}-header")
             if int(size) > self.largest_file:
                 client.sendall(b"\2Too large\n")
