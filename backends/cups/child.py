@@ -2,6 +2,7 @@
 
 Each line on standard input is a JSON request, [name, arguments]. Each line on standard output is
 ["sent", bytes so far], ["result", value] or ["error", IPP status or 0, message].
+Only "disconnect" gets no answer.
 """
 
 import binascii
@@ -162,6 +163,9 @@ def main() -> None:
     reply("result", None)
     for line in sys.stdin.buffer:
         name, arguments = json.loads(line)
+        if name == "disconnect":
+            client.disconnect()
+            continue
         try:
             reply("result", getattr(client, name)(*arguments))
         except cups.IPPError as error:

@@ -121,6 +121,13 @@ class Child:
             raise CallError(*values)
         return values[0]
 
+    def disconnect(self) -> None:
+        """Have it close its connections. That has no answer, which saves each session a wait."""
+        try:
+            self._channel.sendall(b'["disconnect", []]\n')
+        except OSError:
+            self.busy = True
+
     def _exchange(self, unsent: memoryview, timeout: float, stop: Event | None) -> Any:
         deadline = time.monotonic() + timeout
         with selectors.PollSelector() as selector:

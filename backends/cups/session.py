@@ -3,7 +3,7 @@
 import time
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from threading import Event, Semaphore
 from typing import Any
@@ -159,8 +159,7 @@ def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[
             yield Session(target, child, stop, answered=turn.close)
         finally:
             if not child.busy:
-                with suppress(CallError):
-                    child.ask(["disconnect", []], 1, None)
+                child.disconnect()
             POOL.give_back(child)
     except CallError as error:
         raise explain(target, CallError(0, way.trouble) if way and way.trouble else error) from None
