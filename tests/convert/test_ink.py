@@ -5,6 +5,7 @@ from functools import cache
 
 import pypdfium2
 import pytest
+from pikepdf import Dictionary, Name
 from PIL import Image, ImageChops, ImageFilter
 
 from tests.convert import hard_pages, paper
@@ -117,3 +118,16 @@ def test_a_coloured_photograph_reaches_pclxl(convert):
         assert side.getpixel((left + x, top + y)) == pytest.approx(
             photograph.getpixel((x, y)), abs=8
         )
+
+
+@pytest.mark.parametrize("degrees", [90, 180, 270])
+def test_an_annotation_stays_in_its_place_on_a_rotated_page(convert, degrees):
+    def label(annotated):
+        pdf, page = hard_pages.new(b"" if annotated else b"50 90 60 20 re f", Rotate=degrees)
+        page.CropBox = [10.5, 20, 250, 270.5]
+        look = pdf.make_stream(b"0 0 9 9 re f", Subtype=Name.Form, BBox=[0, 0, 9, 9])
+        stamp = Dictionary(Subtype=Name.Stamp, F=4, Rect=[50, 90, 110, 110], AP=Dictionary(N=look))
+        page.Annots = [stamp] * annotated
+        return paper.ink(paper.zpl(convert(hard_pages.saved(pdf), "zpl").data)[0])
+
+    assert label(True) == pytest.approx(label(False), abs=1)

@@ -65,3 +65,13 @@ def test_options_that_a_passed_on_document_cannot_obey_are_noted(convert):
     )
     assert "orientation-requested, outputorder" in result.notes[0]
     assert "collated" in result.notes[1]
+
+
+@pytest.mark.parametrize(("flags", "is_warning"), [(32, False), (4, True)])
+def test_a_missing_symbol_font_is_a_warning_and_a_latin_one_a_note(convert, flags, is_warning):
+    pdf, page = hard_pages.new()
+    page.Resources.Font.F = hard_pages.parsed(
+        f"<</Type/Font/Subtype/TrueType/BaseFont/Free3of9/FontDescriptor<</Flags {flags}>>>>"
+    )
+    result = convert(hard_pages.saved(pdf), "zpl")
+    assert "Free3of9" in (result.warnings if is_warning else result.notes)[0]

@@ -14,16 +14,16 @@ from pathlib import Path
 from typing import BinaryIO
 
 import pikepdf
-from pikepdf import Dictionary, Name, Object, Page, Pdf
+from pikepdf import Dictionary, Matrix, Name, Object, Page, Pdf, Rectangle
 
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.sandbox import INPUT, locate
 from gateway.convert.worker import Order, fonts, report
-from gateway.convert.worker.pages import as_form, chosen, visible_box
+from gateway.convert.worker.pages import Size, as_form, chosen, rotation, turn, turned, visible_box
 from gateway.convert.worker.resources import entry, items, resources
 
 _HIDDEN, _PRINT, _NO_VIEW = 2, 4, 32
-_CHANGED_FOR_POPPLER = ("/MediaBox", "/CropBox", "/Rotate", "/UserUnit", "/Contents")
+_CHANGED_FOR_POPPLER = ("/MediaBox", "/CropBox", "/UserUnit", "/Contents")
 _COMPLAINTS = {
     r"Missing language pack": "Some text is missing. Install the Debian package poppler-data.",
     r"layoutText, cannot convert|couldn't find a font for character": (
@@ -114,11 +114,13 @@ def _redraw(pdf: Pdf, wanted: Mapping[int, bool]) -> None:
     boxes = {number: visible_box(pages[number]) for number in wanted}
     kept = [{key: page.obj.get(key) for key in _CHANGED_FOR_POPPLER} for page in pages.values()]
     for number, page in pages.items():
-        _set(page, dict.fromkeys(_CHANGED_FOR_POPPLER[: -1 if wanted.get(number) else None]))
-        # pdftocairo rounds a page's size up to whole points, and would then move its content.
-        box = boxes.get(number, pikepdf.Rectangle(0, 0, 9, 9))
-        corner = box.llx + math.ceil(box.width), box.lly + math.ceil(box.height)
-        page.obj.MediaBox = [box.llx, box.lly, *corner]
+        box = boxes.get(number, Rectangle(0, 0, 9, 9))
+        width, height = _whole_points(box)
+        _set(page, {"/CropBox": None, "/UserUnit": None})
+        page.obj.MediaBox = [box.llx, box.lly, box.llx + width, box.lly + height]
+        page.obj.Rotate = -turn(page)
+        if not wanted.get(number):
+            _set(page, {"/Contents": None})
     with Path("to-draw.pdf").open("w+b") as file:
         pdf.save(file, fix_metadata_version=False)
         drawn = _drawn(file)
@@ -129,11 +131,23 @@ def _redraw(pdf: Pdf, wanted: Mapping[int, bool]) -> None:
         if number in wanted:
             box, new = boxes[number], drawn.pages[number - 1]
             forms = Dictionary(Drawn=pdf.copy_foreign(as_form(new)))
-            content = b"1 0 0 1 %f %f cm /Drawn Do" % (box.llx, box.lly)
+            content = b"%f %f %f %f %f %f cm /Drawn Do" % _back_onto(page, box).shorthand
             if not wanted[number]:
                 forms.Own, content = as_form(page), b"/Own Do " + content
             page.obj.Resources = Dictionary(XObject=forms)
             _set(page, {"/Contents": pdf.make_stream(content), "/Annots": None})
+
+
+def _back_onto(page: Page, box: Rectangle) -> Matrix:
+    """Return the matrix from Poppler's drawing, which is upright, to the page's own coordinates."""
+    turning = rotation(-turn(page))
+    drawing = turning.transform(Rectangle(0, 0, *turned(_whole_points(box), turn(page))))
+    return turning @ Matrix().translated(box.llx - drawing.llx, box.lly - drawing.lly)
+
+
+def _whole_points(box: Rectangle) -> Size:
+    """pdftocairo would round a page's size up like this, and move its content to suit."""
+    return math.ceil(box.width), math.ceil(box.height)
 
 
 def _set(page: Page, values: Mapping[str, Object | None]) -> None:

@@ -12,6 +12,7 @@ from gateway.convert.worker.resources import entry, items, resources
 
 _STANDARD = re.compile(r"Helvetica|Arial|Times|Courier|Symbol|ZapfDingbats")
 """The fonts that every PDF reader has, or has exact stand-ins for."""
+_SYMBOLIC = 4
 _SCRIPTS = {
     "Japan1": ("Japanese", b"ja"),
     "GB1": ("Chinese", b"zh-cn"),
@@ -42,24 +43,34 @@ def check_embedding(page: Page) -> bool:
         if any(file is not None for file in files):
             continue
         name = font.BaseFont.unparse().decode("ascii", "replace")[1:61]
+        flags: object = entry(font, "/FontDescriptor", "/Flags")
         if font.get(Name.Subtype) in (Name.CIDFontType0, Name.CIDFontType2):
             lacks_cid_font = True
             _report_cid_font(name, str(entry(font, "/CIDSystemInfo", "/Ordering")))
         elif re.search("#[89a-f]", name):
             # Chinese programs name a system font in their code page, and write text in that too.
             lacks_cid_font = True
-            _report_cid_font(name, "")
-        elif not _STANDARD.match(name):
+            _warn_of(name)
+        elif _STANDARD.match(name):
+            continue
+        elif isinstance(flags, int) and flags & _SYMBOLIC:
+            # No similar font can stand in for a bar code's, or for Wingdings.
+            _warn_of(name)
+        else:
             report.note(f"The font {name} is not in the PDF, so a similar one may stand in for it.")
     return lacks_cid_font
 
 
+def _warn_of(name: str) -> None:
+    report.warn(
+        f"The font {name} is not in the PDF, so its text may be wrong or missing. "
+        "Save the PDF with its fonts embedded."
+    )
+
+
 def _report_cid_font(name: str, ordering: str) -> None:
     if ordering not in _SCRIPTS:
-        report.warn(
-            f"The font {name} is not in the PDF, so its text may be wrong or missing. "
-            "Save the PDF with its fonts embedded."
-        )
+        _warn_of(name)
         return
     script, language = _SCRIPTS[ordering]
     if _is_installed(language):

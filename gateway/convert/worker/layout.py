@@ -7,7 +7,7 @@ from pikepdf import Dictionary, Matrix, Name, Object, Page, Pdf
 
 from gateway.convert.formats import JPEG, PNG, TEXT
 from gateway.convert.worker import Order, pages, report, sequence
-from gateway.convert.worker.pages import Size, turned
+from gateway.convert.worker.pages import Size, rotation, turned
 
 # Anticlockwise, as RFC 8011 section 5.2.10 defines each orientation-requested.
 _TURNS = {3: 0, 4: 90, 5: 270, 6: 180, 7: 0}
@@ -69,15 +69,10 @@ def _orientation(number: int, order: Order) -> int:
 def _piece(page: Page, orientation: int) -> _Piece:
     box, unit = pages.visible_box(page), pages.unit(page)
     middle = Matrix().translated(-(box.llx + box.urx) / 2, -(box.lly + box.ury) / 2)
-    upright = middle @ Matrix().scaled(unit, unit) @ _rotation(pages.turn(page))
+    upright = middle @ Matrix().scaled(unit, unit) @ rotation(pages.turn(page))
     return _Piece(
         pages.as_form(page), upright, pages.size(page), orientation, page.obj.get(Name.Group)
     )
-
-
-def _rotation(degrees: int) -> Matrix:
-    """Turn by right angles exactly, so that edges stay parallel to the printer's rows."""
-    return Matrix(*map(round, Matrix().rotated(degrees).shorthand))
 
 
 def _fit(page: Size, room: Size) -> float:
@@ -150,7 +145,7 @@ def _sheet(pdf: Pdf, pieces: Sequence[_Piece], order: Order) -> Dictionary:
     cell = (width / columns, height / rows)
     left, bottom, right, top = order.edges if _keeps_to_margins(order) else (0, 0, 0, 0)
     middle = (order.sheet[0] + left - right) / 2, (order.sheet[1] + bottom - top) / 2
-    onto_sheet = _rotation(turn) @ Matrix().translated(*middle)
+    onto_sheet = rotation(turn) @ Matrix().translated(*middle)
     placed = []
     for index, piece in enumerate(pieces):
         own_turn = _TURNS[piece.orientation] - _TURNS[orientation]
@@ -160,7 +155,7 @@ def _sheet(pdf: Pdf, pieces: Sequence[_Piece], order: Order) -> Dictionary:
             _check_scale(scale, order)
         row, column = divmod(index, columns)
         x, y = (column + 0.5) * cell[0] - width / 2, height / 2 - (row + 0.5) * cell[1]
-        into_cell = _rotation(own_turn) @ Matrix(scale, 0, 0, scale, x, y)
+        into_cell = rotation(own_turn) @ Matrix(scale, 0, 0, scale, x, y)
         placed.append((piece, into_cell @ onto_sheet))
     return _side(pdf, placed, order.sheet)
 
@@ -174,7 +169,7 @@ def _length_of_roll(pdf: Pdf, piece: _Piece, order: Order) -> Dictionary:
         scale = 1
     _check_scale(scale, order)
     length = height * scale
-    onto_roll = _rotation(turn) @ Matrix(scale, 0, 0, scale, head / 2, length / 2)
+    onto_roll = rotation(turn) @ Matrix(scale, 0, 0, scale, head / 2, length / 2)
     return _side(pdf, [(piece, onto_roll)], (head, length))
 
 

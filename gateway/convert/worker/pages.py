@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from pikepdf import Name, Object, Page, Pdf, Rectangle
+from pikepdf import Matrix, Name, Object, Page, Pdf, Rectangle
 
 from gateway.convert.errors import BROKEN, UNPRINTABLE, ConversionError
 from gateway.convert.worker import Order
@@ -90,3 +90,8 @@ def as_form(page: Page) -> Object:
 
 def turned(size: Size, degrees: int) -> Size:
     return (size[1], size[0]) if degrees % 180 else size
+
+
+def rotation(degrees: int) -> Matrix:
+    """Turn by right angles exactly, so that edges stay parallel to the printer's rows."""
+    return Matrix(*map(round, Matrix().rotated(degrees).shorthand))
