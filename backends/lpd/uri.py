@@ -69,9 +69,7 @@ class Target:
 
 def parse(uri: str) -> Target:
     parts = DeviceUri(uri, 515, _OPTIONS)
-    orders = ["data,control", "control,data"]
-    if parts.choice("mode", "standard", "stream") == "stream":
-        orders.reverse()  # A printer that prints as it receives needs the control file first.
+    parts.choice("mode", "standard", "stream")
     origin = parts.options.get("host", "")
     if "host" in parts.options and not re.fullmatch(r"[A-Za-z0-9._:-]{1,31}", origin):
         raise UriError("the option host is a host's name or address, of at most 31 characters")
@@ -82,7 +80,7 @@ def parse(uri: str) -> Target:
         origin=origin,
         banner=parts.flag("banner", default=False),
         format=parts.choice("format", *FORMATS),
-        control_first=parts.choice("order", *orders) == "control,data",
+        control_first=parts.choice("order", "data,control", "control,data") == "control,data",
         copies=_copies(parts),
         sanitize_title=parts.flag("sanitize_title", default=False),
         snmp=parts.snmp(),

@@ -1,24 +1,27 @@
 """CUPS's printers.conf, with the classes.conf and the ppd/ folder beside it."""
 
 import re
-from collections import defaultdict
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import quote
 
+from backends import open_backend
 from gateway.convert import ppd
+from gateway.importing import device_uri
+from gateway.importing.cups_conf import Section, read_sections
 from gateway.importing.queues import Queue
 from gateway.settings.files import read_text
 from gateway.settings.media import media_name
 
+_LOCAL_CUPS = "cups:///"
 # Bits of printer-type.
 _COLOR, _DUPLEX = 0x8, 0x10
 
 _CARRIED = {"deviceuri", "info", "location", "makemodel", "type", "option", "jobsheets"}
 _BOOKKEEPING = {
     *("printerid", "uuid", "statemessage", "statetime", "configtime", "reason", "attribute"),
-    *("filter", "prefilter", "product"),
+    *("filter", "prefilter", "product", "ppdtimestamp", "colormanaged"),
 }
 _NO_QUOTAS = "quotas are not carried over"
 # Directives that we cannot carry over. Each has the values for which that makes no difference, and
@@ -45,92 +48,101 @@ _LOST = {
 }
 
 
-@dataclass(slots=True)
-class _Section:
-    """One <Printer> or <Class> block, with the values of its directives."""
-
-    name: str
-    is_class: bool
-    is_default: bool
-    directives: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-
-    def last(self, directive: str) -> str:
-        return self.directives.get(directive, [""])[-1]
+# What a queue that stays in CUPS loses. CUPS goes on applying the other directives.
+_UNVERIFIED = "CUPS checks its access list ({}) against user names that only auth would verify"
+_LOST_THROUGH_CUPS = {
+    "shared": _LOST["shared"],
+    "allowuser": ({"all"}, _UNVERIFIED),
+    "denyuser": ({"none"}, _UNVERIFIED),
+    "oppolicy": (
+        {"default"},
+        "if its policy ({}) asks for a password, add an account to the URI, and set auth",
+    ),
+    "authinforequired": _LOST["authinforequired"],
+}
 
 
 def read_printers_conf(text: str, folder: Path) -> tuple[list[Queue], list[str]]:
     """Return the queues of a printers.conf in `folder`, and notes about the file as a whole."""
-    sections = _sections(text)
-    notes = []
+    sections, notes = read_sections(text)
     if (classes := folder / "classes.conf").exists():
         try:
-            known = {section.name for section in sections}
-            sections += [s for s in _sections(read_text(classes)) if s.name not in known]
+            more, mistakes = read_sections(read_text(classes))
         except ValueError as error:
             notes.append(f"classes are not carried over, and classes.conf {error}")
+        else:
+            known = {section.name for section in sections}
+            sections += [section for section in more if section.name not in known]
+            notes += [f"classes.conf, {mistake}" for mistake in mistakes]
     queues = [_queue(section, folder) for section in sections]
     if any("ppd" in queue.keys for queue in queues):
         notes.append(
             f"the PPDs are used where they are, in {folder / 'ppd'}: the gateway's user must be "
             "able to read them, and CUPS deletes a PPD with its queue"
         )
+    if any(queue.keys.get("uri", "").startswith(_LOCAL_CUPS) for queue in queues):
+        notes.append(
+            "cups:///NAME is a queue of this machine's CUPS, and needs the extra [cups]; if the "
+            "gateway runs elsewhere, share the queue and write cups://HOST/NAME"
+        )
     return queues, notes
 
 
-def _sections(text: str) -> list[_Section]:
-    sections = []
-    section = None
-    for number, raw_line in enumerate(text.split("\n"), 1):
-        # cupsd escapes only the first # of a value, and then reads the line to its end.
-        before, mark, after = raw_line.partition("#")
-        line = (before[:-1] + mark + after if mark and before.endswith("\\") else before).strip()
-        if not line:
-            continue
-        opening = re.fullmatch(r"(?i)<(Default)?(Printer|Class)\s+(\S.*)>", line)
-        if opening and section is None:
-            section = _Section(opening[3].strip(), opening[2].lower() == "class", bool(opening[1]))
-            sections.append(section)
-        elif section and re.fullmatch(r"(?i)</(Default)?(Printer|Class)>", line):
-            section = None
-        elif section and not line.startswith("<"):
-            directive, *value = line.split(None, 1)
-            section.directives[directive.lower()].append("".join(value))
-        elif section:
-            raise ValueError(f"line {number}: the printer above it lacks its </Printer>")
-        elif not line.lower().startswith("nextprinterid"):
-            raise ValueError(f"line {number} is outside every <Printer NAME>, and is no # comment")
-    if section:
-        raise ValueError("the last printer lacks its </Printer>; the file may be cut short")
-    return sections
-
-
-def _queue(section: _Section, folder: Path) -> Queue:
+def _queue(section: Section, folder: Path) -> Queue:
     queue = Queue(section.name, is_default=section.is_default)
-    uri = section.last("deviceuri")
-    through_cups = f'to print through CUPS, set uri = "cups:///{quote(section.name)}"'
-    scheme = re.match(r"[\w+.-]+(?=:)", uri)
-    if section.is_class:
-        queue.leave_out(f"the gateway has no classes; {through_cups}")
-    elif not scheme:
-        queue.leave_out("it has no DeviceURI")
-    elif scheme[0].lower() not in ("lpd", "socket"):
-        queue.leave_out(f"the gateway does not drive {scheme[0]}: devices; {through_cups}")
+    if section.is_cut_short:
+        queue.leave_out("it lacks its </Printer>; the file may be cut short")
+        return queue
+    try:
+        _carry_device(section, queue)
+    except ValueError as error:
+        _leave_in_cups(section, queue, str(error))
     else:
-        queue.keys["uri"] = uri
         _carry_description(section, queue, folder)
-        _carry_banner(section, queue)
         _carry_options(section, queue)
-        _note_losses(section, queue)
+        _note_losses(section, queue, _LOST)
+        _note_unknown(section, queue)
     return queue
 
 
-def _carry_description(section: _Section, queue: Queue, folder: Path) -> None:
+def _carry_device(section: Section, queue: Queue) -> None:
+    """Set the queue's URI, or raise ValueError to say why the gateway cannot drive the device."""
+    uri = section.last("deviceuri")
+    if section.is_class:
+        raise ValueError("the gateway has no classes")
+    if not (found := re.match(r"[\w+.-]+(?=:)", uri)):
+        raise ValueError("it has no DeviceURI, and may print nothing")
+    if (scheme := found[0].lower()) not in ("lpd", "socket"):
+        raise ValueError(f"the gateway does not drive {scheme}: devices")
+    start, end, *_ = [*section.last("jobsheets").split(), "none", "none"]
+    uri, notes = device_uri.rewrite(uri, banner=start != "none")
+    open_backend(uri)
+    if start != "none":
+        outcome = "is replaced by the printer's own" if scheme == "lpd" else "is not carried over"
+        notes.append(f"its banner page ({start}) {outcome}")
+    if end != "none":
+        notes.append(f"its closing banner page ({end}) is not carried over")
+    queue.keys["uri"] = uri
+    queue.notes += notes
+
+
+def _leave_in_cups(section: Section, queue: Queue, why: str) -> None:
+    """Print through the CUPS queue, which keeps its driver, defaults, banners and quotas."""
+    queue.keys = {"uri": _LOCAL_CUPS + quote(section.name), **_labels(section)}
+    queue.notes.append(f"CUPS must stay for it, with this queue: {why}")
+    _note_losses(section, queue, _LOST_THROUGH_CUPS)
+
+
+def _labels(section: Section) -> dict[str, str]:
+    return {"description": section.last("info"), "location": section.last("location")}
+
+
+def _carry_description(section: Section, queue: Queue, folder: Path) -> None:
     model = section.last("makemodel")
     has_driver = model not in ("", "Local Raw Printer")
     bits = int(section.last("type")) if re.fullmatch("[0-9]{1,10}", section.last("type")) else 0
     queue.keys |= {
-        "description": section.last("info"),
-        "location": section.last("location"),
+        **_labels(section),
         "make_and_model": model if has_driver else "",
         "duplex": bool(bits & _DUPLEX),
         "color": bool(bits & _COLOR),
@@ -149,19 +161,7 @@ def _carry_description(section: _Section, queue: Queue, folder: Path) -> None:
             )
 
 
-def _carry_banner(section: _Section, queue: Queue) -> None:
-    start, end, *_ = [*section.last("jobsheets").split(), "none", "none"]
-    uri = queue.keys["uri"]
-    if start != "none" and uri.lower().startswith("lpd:") and "banner=" not in uri:
-        queue.keys["uri"] += ("&" if "?" in uri else "?") + "banner=on"
-        queue.notes.append(f"CUPS's banner page ({start}) is replaced by the printer's own")
-    elif start != "none":
-        queue.notes.append(f"its banner page ({start}) is not carried over")
-    if end != "none":
-        queue.notes.append(f"its closing banner page ({end}) is not carried over")
-
-
-def _carry_options(section: _Section, queue: Queue) -> None:
+def _carry_options(section: Section, queue: Queue) -> None:
     lost = []
     for option in section.directives.get("option", []):
         name, _, value = (part.strip() for part in option.replace("\t", " ").partition(" "))
@@ -188,14 +188,17 @@ def _media(value: str, queue: Queue) -> str | None:
     return media_name(value.removeprefix("Custom."))
 
 
-def _note_losses(section: _Section, queue: Queue) -> None:
+def _note_losses(section: Section, queue: Queue, lost: Mapping[str, tuple[set[str], str]]) -> None:
     notes = []
     for directive, values in section.directives.items():
-        if directive in _LOST:
-            harmless, note = _LOST[directive]
+        if directive in lost:
+            harmless, note = lost[directive]
             if any(value.lower() not in harmless for value in values):
                 notes.append(note.format(", ".join(values)))
-        elif directive not in _CARRIED | _BOOKKEEPING:
-            name = re.split("[^a-z]", directive)[0][:40]
-            notes.append(f"the directive {name!r} is not carried over")
     queue.notes += dict.fromkeys(notes)
+
+
+def _note_unknown(section: Section, queue: Queue) -> None:
+    unknown = section.directives.keys() - _LOST.keys() - _CARRIED - _BOOKKEEPING
+    for name in sorted({re.split("[^a-z]", directive)[0][:40] for directive in unknown}):
+        queue.notes.append(f"the directive {name!r} is not carried over")

@@ -1,7 +1,7 @@
 """A printcap, as BSD lpd and LPRng write it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from urllib.parse import quote
 
 from gateway.importing.queues import Queue
@@ -11,6 +11,8 @@ Fields = dict[str, str | None]
 
 _MAX_TC_DEPTH = 32
 _FIELD = re.compile(r"([A-Za-z_][\w.-]*)\s*(?:(@)|[=#]\s*(.*))?", re.DOTALL)
+_NAMES = re.compile(r"[^\s|=#\[<{;][^|=\[<{;]*(\||$)")
+_DESTINATION = {"lp", "rm", "rp", "tc"}
 _CARRIED = {"lp", "rm", "rp", "cm", "tc"}
 # Fields dropped without a note. They concern only the old spooler's files and workings, except sh
 # ("no banner"), which is the gateway's default anyway.
@@ -33,6 +35,13 @@ class _Entry:
     names: list[str]
     fields: Fields
     repeated: set[str]
+    mistyped: list[str] = field(default_factory=list)
+    """The first word of each field that cannot be read. The rest may be a password."""
+
+    @property
+    def short_name(self) -> str:
+        """The first name without spaces, if there is one. A name with spaces is a description."""
+        return next((name for name in self.names if " " not in name), self.names[0])
 
     @property
     def is_queue(self) -> bool:
@@ -49,15 +58,27 @@ def read_printcap(text: str) -> tuple[list[Queue], list[str]]:
     """Return the queues of a printcap, and notes about the file as a whole."""
     records, is_lprng, notes = _records(text)
     entries: dict[str, _Entry] = {}
+    entry, strays = None, []
     for number, record in records:
-        _add_record(entries, number, record, is_lprng)
-    if entries and not any(entry.fields for entry in entries.values()):
-        raise ValueError("is neither a printers.conf nor a printcap")
+        head, *fields = (part.strip() for part in re.split(r"(?<!\\):", record))
+        if _NAMES.match(head):
+            entry = _add_record(entries, head, fields, is_lprng)
+            continue
+        strays.append(
+            f"line {number} starts neither a printers.conf's <Printer NAME> nor a printcap's "
+            "NAME:key=value:... entry"
+        )
+        if entry and _FIELD.fullmatch(head):
+            # These are fields of the entry above, whose last line lacks its backslash.
+            entry.mistyped += map(_first_word, filter(None, [head, *fields]))
+    if records and not any(_has_settings(entry) for entry in entries.values()):
+        raise ValueError(strays[0] if strays else "is neither a printers.conf nor a printcap")
+    notes += [f"{stray}, and is skipped" for stray in strays]
     by_name = {name: entry for entry in entries.values() for name in entry.names} | entries
     resolved: dict[str, Fields] = {}
     queues = []
     for entry in filter(lambda entry: entry.is_queue, entries.values()):
-        queue = Queue(entry.names[0], is_default="lp" in entry.names)
+        queue = Queue(entry.short_name, is_default="lp" in entry.names)
         try:
             _carry(queue, entry, _resolve(entry, by_name, resolved, 0))
         except ValueError as error:
@@ -91,18 +112,26 @@ def _records(text: str) -> tuple[list[tuple[int, str]], bool, list[str]]:
     return [(number, "".join(parts)) for number, parts in records], is_lprng, notes
 
 
-def _add_record(entries: dict[str, _Entry], number: int, record: str, is_lprng: bool) -> None:
-    head, *fields = (part.strip() for part in re.split(r"(?<!\\):", record))
-    names = [name.strip() for name in head.split("|")]
-    matches = [_FIELD.fullmatch(field) for field in fields if field]
-    if not re.fullmatch(r"[^\s=\[<{;]+", names[0]) or not all(matches):
-        raise ValueError(
-            f"line {number} starts neither a printers.conf's <Printer NAME> nor a printcap's "
-            "NAME:key=value:... entry"
-        )
+def _has_settings(entry: _Entry) -> bool:
+    """Whether it shows that the file is a printcap. Prose can have a colon too."""
+    return any(entry.fields.values()) if " " in entry.names[0] else bool(entry.fields)
+
+
+def _first_word(text: str) -> str:
+    return re.split(r"(?<=\w)[\W_]", text)[0][:20]
+
+
+def _add_record(entries: dict[str, _Entry], head: str, fields: list[str], is_lprng: bool) -> _Entry:
+    names = [" ".join(name.split()) for name in head.split("|")]
     entry = entries.setdefault(names[0], _Entry([], {}, set()))
-    entry.names += [name for name in names if name and name not in entry.names]
-    for match in filter(None, matches):
+    entry.names += [name for name in dict.fromkeys(names) if name and name not in entry.names]
+    for text in filter(None, fields):
+        match = _FIELD.fullmatch(text)
+        # Without its "=", as in rp-raw, a destination would pass for a flag.
+        is_flag = match and not match[2] and match[3] is None
+        if not match or (is_flag and _first_word(text).lower() in _DESTINATION):
+            entry.mistyped.append(_first_word(text))
+            continue
         key, value = match[1], None if match[2] else _unescape(match[3] or "")
         if key == "tc":
             entry.fields[key] = f"{entry.fields.get(key) or ''},{value or ''}"
@@ -112,6 +141,7 @@ def _add_record(entries: dict[str, _Entry], number: int, record: str, is_lprng: 
         # Of a field that is given twice, BSD takes the first and LPRng the last.
         if is_lprng or key not in entry.fields:
             entry.fields[key] = value
+    return entry
 
 
 def _unescape(value: str) -> str:
@@ -125,6 +155,11 @@ def _resolve(
     if entry.names[0] not in resolved:
         if depth > _MAX_TC_DEPTH:
             raise ValueError(f"its tc= entries form a loop, or nest over {_MAX_TC_DEPTH} deep")
+        if wrong := _DESTINATION & {word.lower() for word in entry.mistyped}:
+            raise ValueError(
+                f"the field {min(wrong)} of {entry.short_name} is mistyped, so its destination is "
+                "in doubt; write :key=value:, and end each line but the last with a backslash"
+            )
         fields: Fields = {}
         for name in (entry.fields.get("tc") or "").replace(",", " ").split():
             if name not in by_name:
@@ -139,10 +174,13 @@ def _carry(queue: Queue, entry: _Entry, resolved: Fields) -> None:
     if "*" in queue.name:
         raise ValueError("a wildcard stands for no one printer")
     fields = {k: v.replace("%P", queue.name) for k, v in resolved.items() if v is not None}
-    aliases = entry.names[1:]
-    # By custom, a last name that holds spaces is a description.
-    long_name = aliases.pop() if aliases and " " in aliases[-1] else ""
+    long_name = next((name for name in reversed(entry.names) if " " in name), "")
+    aliases = [name for name in entry.names if name not in (queue.name, long_name)]
     queue.keys = {"uri": _uri(fields, queue.notes), "description": fields.get("cm") or long_name}
+    if queue.name != entry.names[0]:
+        queue.notes.append(f"its first name ({entry.names[0]}) has spaces, so this one is used")
+    if entry.mistyped:
+        queue.notes.append(f"these fields are mistyped, and skipped: {', '.join(entry.mistyped)}")
     if aliases:
         queue.notes.append(f"a printer has one name, so these are dropped: {', '.join(aliases)}")
     for key in sorted(entry.repeated & _CARRIED):

@@ -35,18 +35,12 @@ def test_an_lpd_printer_gets_the_job_that_cups_sends(rest, advice):
     with FakeLpd() as printer:
         uri = f"lpd://bob@127.0.0.%31:{printer.port}/{rest.removeprefix('/')}&order=control,data"
         print_with_cups(uri, b"page\n")
-        expected = as_received(printer)
         send(open_backend(uri), b"page\n")
-        assert len(printer.jobs) == 2
-        assert as_received(printer) == expected
+        from_cups, from_us = map(as_received, printer.jobs)
+        assert from_us == from_cups
     said = " ".join(parse(uri).advice)
     assert advice in said
     assert bool(advice) == bool(said)
-
-
-def test_a_stream_has_its_control_file_first_unless_the_uri_says_otherwise():
-    assert parse("lpd://host/q?mode=stream").control_first
-    assert not parse("lpd://host/q?mode=stream&order=data,control").control_first
 
 
 def test_a_bare_host_has_an_empty_queue_on_port_515():

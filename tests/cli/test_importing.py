@@ -19,7 +19,7 @@ def test_a_real_printers_conf_imports_into_settings_that_print(open_dir):
         cups.stop()
         done = call("import", cups.root / "printers.conf", "-o", open_dir / "imported.toml")
         assert (done.returncode, done.stdout) == (0, "")
-        assert "modern: left out" in done.stderr
+        assert "modern: CUPS must stay for it" in done.stderr
         assert "renamed to Buro" in done.stderr
 
         with server.config.open("ab") as config:

@@ -1,13 +1,19 @@
 import tomllib
+from contextlib import closing
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from backends import open_backend
 from gateway.importing import import_printers
 from gateway.printers import load_settings
 from gateway.settings import PrinterSettings, SettingsError
+from tests.backends.sending import send
+from tests.peers import wait_for
+from tests.peers.cups_backends import as_received, print_with_cups
 from tests.peers.cupsd import cupsd
+from tests.peers.fake_printers import FakeLpd
 
 PPD = """*PPD-Adobe: "4.3"
 *FormatVersion: "4.3"
@@ -29,6 +35,7 @@ PPD = """*PPD-Adobe: "4.3"
 PPD += '*DefaultImageableArea: A4\n*ImageableArea A4: "18 18 577 824"\n'
 PPD += '*DefaultPaperDimension: A4\n*PaperDimension A4: "595 842"\n'
 
+AS_CUPS = "order=control,data&sanitize_title=true&copies=joined"
 BSD = r"""# Printers
 hall|lp|ps|Hall laser, 2nd floor:\
 	:lp=:rm=hall.example:rp=Front Desk:\
@@ -87,12 +94,12 @@ def test_a_printers_conf_from_a_real_cupsd(tmp_path):
         server.stop()
         settings, notes = imported(server.root / "printers.conf", tmp_path)
 
-    assert settings.printers.keys() == {"raw", "laser", "Buro"}
+    assert settings.printers.keys() == {"raw", "laser", "Buro", "modern", "floor"}
     assert settings.default_printer == "laser"
     assert settings.printers["raw"].uri.startswith("socket://127.0.0.1:")
     assert not settings.printers["raw"].converts
     assert settings.printers["laser"] == PrinterSettings(
-        uri="lpd://127.0.0.1:9/Front%20Desk?snmp=false",
+        uri=f"lpd://127.0.0.1:9/Front%20Desk?snmp=false&{AS_CUPS}",
         description='Room #2 "big" #3',
         location="Étage\\1",
         make_and_model="Acme Laser",
@@ -101,14 +108,14 @@ def test_a_printers_conf_from_a_real_cupsd(tmp_path):
     )
     office = settings.printers["Buro"]
     assert (office.media, office.duplex) == (("iso_a5_148x210mm",), True)
-    assert office.uri.endswith("?snmp=false&banner=on")
+    assert "banner=true" in office.uri
+    assert settings.printers["modern"].uri == "cups:///modern"
     for note in (
         "Büro: renamed to Buro",
         "Büro: quotas",
         "Büro: ANYONE MAY PRINT: its access list (ann)",
         "number-up=2",
-        "modern: left out: the gateway does not drive ipp: devices",
-        "floor: left out: the gateway has no classes",
+        "modern: CUPS must stay for it, with this queue: the gateway does not drive ipp: devices",
     ):
         assert note in notes
     assert "raw:" not in notes
@@ -144,10 +151,128 @@ def test_a_default_size_is_read_in_the_ppds_own_words(run, tmp_path):
     assert settings.printers["a"].media == ("jis_b5_182x257mm",)
 
 
-def test_a_uri_that_would_not_load_is_left_out(run):
-    settings, notes = run(section("good") + section("bad", uri="lpd://two words"))
-    assert list(settings.printers) == ["good"]
-    assert notes.startswith("bad: left out: ")
+@pytest.mark.parametrize(
+    "uri",
+    [
+        "usb://Acme/Laser?serial=1",
+        "ipps://ann:hunter2@h/ipp/print",
+        "smb://ann:hunter2@group/h/q",
+        "dnssd://Acme%20Laser._pdl-datastream._tcp.local/?uuid=1",
+        "lpd://Acme%20Laser._printer._tcp.local/",
+        "hp:/net/Laser?ip=192.0.2.1",
+        "beh:/1/3/5/socket://h",
+        "cups-pdf:/",
+        "socket:h",
+        "pdf",
+        "",
+    ],
+)
+def test_a_device_that_we_cannot_drive_stays_in_cups(run, tmp_path, uri):
+    lines = ["Info Hall", "MakeModel Acme", "Type 28", "Option media a5", "PageLimit 9"]
+    settings, notes = run(section("Büro", *lines, "Shared No", "AllowUser ann", uri=uri))
+    assert settings.printers == {
+        "Buro": PrinterSettings(uri="cups:///B%C3%BCro", description="Hall")
+    }
+    for note in ("Büro: CUPS must stay for it", "it was not shared", "access list (ann)"):
+        assert note in notes
+    assert "quotas" not in notes
+    assert "hunter2" not in notes + (tmp_path / "gateway.toml").read_text()
+
+
+def test_a_queue_that_stays_in_cups_prints(tmp_path):
+    with cupsd() as server:
+        server.stop()
+        # cupsd looks for a backend only when it starts, so this one is named just for the import.
+        text = (server.root / "printers.conf").read_text().replace("socket://", "usb://")
+        (tmp_path / "printers.conf").write_text(text)
+        uri = imported(tmp_path / "printers.conf", tmp_path)[0].printers["raw"].uri
+        server.start()
+        with closing(open_backend(uri.replace("///", f"//127.0.0.1:{server.port}/"))) as backend:
+            send(backend, b"page\n")
+        wait_for(lambda: server.printed() == b"page\n")
+
+
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "/?snmp=no",
+        "/q?snmp=no&manual_copies=true",
+        "/q?snmp=no&manual_copies=false",
+        "/q?snmp=no&manual_copies=1&banner=1&sanitize_title=1",
+        "/q?snmp=no&order=data,control+Banner+format=ps",
+        "/q?snmp=no&mode=stream&order=data,control&format=F",
+        "/q?snmp=no&baner=on&copies=lines&host=a%0Ab&contimeout=1&order=sideways",
+        "/Front%20Desk%3Fsnmp=no%26banner%3Don",
+        "//a/b/?snmp=no",
+    ],
+)
+def test_an_imported_lpd_printer_gets_what_it_got_from_cups(run, rest):
+    with FakeLpd() as printer:
+        uri = f"lpd://127.0.0.1:{printer.port}{rest}"
+        print_with_cups(uri, b"page\n", copies=3, title="a-b")
+        # In its stream mode, CUPS neither ends the data file nor waits for an answer.
+        wait_for(lambda: printer.begun and printer.begun[0].files)
+        expected = as_received(printer.begun[0])
+        backend = open_backend(run(section("a", uri=uri))[0].printers["a"].uri)
+        send(backend, b"page\n", copies=3, title="a-b")
+        assert as_received(printer.begun[1]) == expected
+
+
+@pytest.mark.parametrize(
+    ("uri", "expected", "note"),
+    [
+        ("socket://ann@h/p1?waiteof=1&timeout=5", "socket://h?waiteof=false", "dropped: timeout"),
+        ("socket://h:9101/?contimeout=30", "socket://h:9101", "contimeout is dropped"),
+        ("LPD://ann:hunter2@h", f"lpd://ann@h/?{AS_CUPS}", "password in its URI is dropped"),
+        ("lpd://h/a\\#1?reserve", f"lpd://h/a%231?reserve=rfc1179&{AS_CUPS}", "CAP_NET_BIND"),
+    ],
+)
+def test_a_uri_is_written_as_cups_understood_it(run, uri, expected, note):
+    settings, notes = run(section("a", uri=uri))
+    assert settings.printers["a"].uri == expected
+    assert note in notes
+
+
+@pytest.mark.parametrize(
+    ("mistake", "note"),
+    [
+        ("stray words\n", "line 4 is outside every <Printer NAME>"),
+        ("</Printer>\n", "line 4 neither opens nor closes"),
+        ("<Printer x\nDeviceURI socket://other\n", "line 4 neither opens nor closes"),
+        ("<Printer x>\nDeviceURI socket://other\n", "line 6: the printer above it lacks"),
+    ],
+)
+def test_a_mistake_in_a_printers_conf_costs_no_other_printer(run, mistake, note):
+    settings, notes = run(section("a") + mistake + section("b") + "<Printer c>\nDeviceURI lpd://")
+    assert settings.printers["a"].uri == settings.printers["b"].uri == "socket://h"
+    assert "c" not in settings.printers
+    assert note in notes
+    assert "c: left out: it lacks its </Printer>" in notes
+
+
+@pytest.mark.parametrize(
+    ("entry", "name", "note"),
+    [
+        ("Hall laser|hall:rm=h:rp=q:", "hall", "hall: its first name (Hall laser) has spaces"),
+        ("Hall laser:rm=h:rp=q:", "Hall_laser", "Hall laser: renamed to Hall_laser"),
+        ("hall:rm=h:rp=q:mx 0:", "hall", "hall: these fields are mistyped, and skipped: mx"),
+        ("hall:rm=h:=x:rp=q:/var/spool:", "hall", "mistyped, and skipped: =x, /var"),
+        ("hall:rm=h:rp=q:\nsd=/var/spool:", "hall", "line 3 starts neither"),
+        ("hall:rm=h:rp=q:\n[hall]", "hall", "line 3 starts neither"),
+        ("hall:rm=h:rp q:", None, "hall: left out: the field rp of hall is mistyped"),
+        ("hall:rm=h:rp-q:", None, "hall: left out: the field rp of hall is mistyped"),
+        ("hall:rm=h:\n\trp=q:", None, "hall: left out: the field rp of hall is mistyped"),
+        ("hall:tc=.t:\n.t:rm=h:rp q:", None, "hall: left out: the field rp of .t is mistyped"),
+        ("hall:rm=h rp=q:", None, "hall: left out: its destination is not HOST"),
+    ],
+)
+def test_a_mistake_in_a_printcap_is_reported_and_costs_no_other_entry(run, entry, name, note):
+    settings, notes = run(f"first:rm=a:rp=lp:\n{entry}\nlast:rm=z:\n")
+    uris = {name: printer.uri for name, printer in settings.printers.items()}
+    assert uris == {"first": "lpd://a/lp", "last": "lpd://z/lp"} | (
+        {name: "lpd://h/q"} if name else {}
+    )
+    assert note in notes
 
 
 def test_a_valid_name_is_kept_when_another_is_renamed_to_it(run):
@@ -207,9 +332,8 @@ def test_a_file_saved_on_windows_imports_like_a_clean_one(run, text):
         ("NextPrinterId 1\n", "holds no printer"),
         ("words\n", "neither a printers.conf nor a printcap"),
         ('[printers.a]\nuri = "lpd://h/q"', "line 1 starts neither"),
-        (section("a", uri="usb://Acme/Laser"), 'set uri = "cups:///a"'),
+        ("Dear reader: hello\n", "neither a printers.conf nor a printcap"),
         ("<Printer a>\nDeviceURI lpd://h/q", "cut short"),
-        ("<Printer a>\n" + section("b"), "line 2: the printer above it lacks"),
     ],
 )
 def test_a_file_that_gives_no_settings_is_refused_with_the_cause(run, text, cause):

@@ -20,9 +20,8 @@ def print_with_cups(uri, data, *, copies=1, title="report"):
     assert done.returncode == 0, done.stderr
 
 
-def as_received(printer):
-    """What a FakeLpd can tell of its last job, apart from names that each sender makes up."""
-    job = printer.jobs[-1]
+def as_received(job):
+    """What a FakeLpd can tell of a job, apart from names that each sender makes up."""
     return {
         "queue": job.queue,
         "files": list(job.files.values()),

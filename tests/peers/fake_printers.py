@@ -226,6 +226,8 @@ class FakeLpd(_Printer):
         self.listing = listing
         self.removal = b""
         self.requests = []
+        self.begun = []
+        """Every job, also one that never arrived whole."""
         self.aborts = 0
         """Abort subcommands received."""
 
@@ -238,6 +240,7 @@ class FakeLpd(_Printer):
         self.requests.append(request)
         if request[0] == 2:
             job = Job(queue=request[1:-1].decode(), source_port=client.getpeername()[1])
+            self.begun.append(job)
             with self._transfer(client) as reach:
                 self._receive(client, stream, job, reach)
             return
