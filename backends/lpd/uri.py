@@ -23,7 +23,8 @@ _OPTIONS = (
     "sanitize_title",
     "spool",
 )
-_MAX_JOBS = 20
+_MAX_JOBS = 60
+"""BSD lpd takes half a second to start again once its queue is empty, so it needs a stock."""
 RFC_1179_PORTS = range(721, 732)
 _SOURCE_PORTS = {"none": None, "rfc1179": RFC_1179_PORTS, "any": range(512, 1024)}
 
