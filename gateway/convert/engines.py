@@ -44,7 +44,15 @@ def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
     return sizes
 
 
-def lay_out(work: Workspace, source: Path, order: Order, plan: Plan) -> tuple[Path, Outcome]:
+def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
+    """Return a PDF of sheets, and the number of sides in one copy."""
+    path, outcome = run_worker(work, source, order, None)
+    return path, outcome.sides
+
+
+def run_worker(
+    work: Workspace, source: Path, order: Order, plan: Plan | None
+) -> tuple[Path, Outcome]:
     """Run our worker. Its output is a PDF of sheets, or a bitmap language without its PJL."""
     command = sandbox.python("gateway.convert.worker", {ORDER_FILE: pickle.dumps((order, plan))})
     path, log = work.run(command._replace(forked=True), source)

@@ -198,7 +198,7 @@ class Route:
         if kind == self._native == PDF and not plan.printer.ppd:
             as_it_is = not (order.rearranges or plan.must_drop_color or copies > 1)
             order = replace(order, may_pass=as_it_is)
-        output, outcome = engines.lay_out(work, *self._readable(order), plan)
+        output, outcome = engines.run_worker(work, *self._readable(order), plan)
         outlines = outcome.needs_outlines and self._native == POSTSCRIPT
         if outlines and not installed.find("gs"):
             outlines = False

@@ -58,7 +58,7 @@ def main() -> int:
     return status
 
 
-def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan) -> Outcome:
+def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None) -> Outcome:
     pdf, repaired = _read(source, order)
     changed = order.format == PDF and flatten.flatten(pdf, order)
     if order.may_pass and not (changed or repaired) and _fits(pdf, order):
@@ -70,7 +70,7 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan) -> Ou
         gray.drop_color(pdf)
     if order.format != TEXT:
         crop.crop(pdf, order)
-    if order.bitmap:
+    if plan and order.bitmap:
         return _write_bitmaps(pdf, target, order, plan)
     outlines = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
     sides = layout.impose(pdf, order)
