@@ -67,6 +67,12 @@ class UriOptions(dict[str, str]):
         return int(text)
 
 
+def files_named(uri: str) -> list[str]:
+    """The files that a URI's options name, such as its password_file."""
+    pairs = (pair.partition("=") for pair in _OPTION.findall(uri.strip().partition("?")[2]))
+    return [unquote(value) for name, _, value in pairs if name.lower().endswith("_file")]
+
+
 def unknown_option(name: str, known: Collection[str]) -> UriError:
     near = get_close_matches(name, known, 1)
     hint = f"did you mean {near[0]}?" if near else f"there are {', '.join(sorted(known))}"

@@ -5,9 +5,13 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 
-from gateway.convert import ppd
+from msgspec.structs import replace
+
+from backends.uri_options import files_named
 from gateway.printers.printer import Printer
+from gateway.settings.files import file_stamp
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
 from gateway.spool.catalogue import Changes
@@ -36,6 +40,7 @@ class Directory:
         self._retry_at = time.monotonic() + _RETRY_SECONDS
         self._by_name: dict[str, Printer] = {}
         self._default = ""
+        self._as_settings: tuple[object, Settings] = (None, settings)
         self._read(spool.catalogue.version)
 
     def get(self, name: str) -> Printer | None:
@@ -48,6 +53,15 @@ class Directory:
     def default(self) -> Printer | None:
         printers = self.current()
         return printers.get(self._default.lower()) or next(iter(printers.values()), None)
+
+    @property
+    def settings(self) -> Settings:
+        """The gateway's settings with these printers. The same object until one changes."""
+        printers = self.current()
+        if self._as_settings[0] is not printers:
+            tables = {printer.name: printer.settings for printer in printers.values()}
+            self._as_settings = (printers, replace(self._settings, printers=tables))
+        return self._as_settings[1]
 
     def current(self) -> dict[str, Printer]:
         """The printers by lower-case name. It is the same dict for as long as none changes."""
@@ -78,8 +92,6 @@ class Directory:
                     kept = old.get(entry.name.lower())
                     if not kept or kept.version != entry.version or (retry and kept.failed):
                         kept = Printer(entry.name, settings, spool, entry)
-                        if kept.settings.ppd and old:
-                            ppd.load.cache_clear()
                     printers[entry.name.lower()] = kept
             default = default if stored else settings.default_printer
             if version != self._version:
@@ -88,8 +100,12 @@ class Directory:
 
 
 def take_up(settings: Settings, spool: Spool) -> Changes:
-    """Store the printers of `settings`, which have been checked, as the settings file's."""
-    stamps = {name: stamp(printer) for name, printer in settings.printers.items()}
+    """Store the printers of `settings`, which have been checked, as the settings file's.
+
+    Any printer whose files have changed counts as changed, also one that an operator added.
+    """
+    added = {entry.name: entry.given for entry in spool.catalogue.entries() if not entry.from_file}
+    stamps = {name: stamp(printer) for name, printer in (added | settings.printers).items()}
     changes = spool.catalogue.take_up(settings.printers, settings.default_printer or "", stamps)
     for name in changes.adopted:
         message = "The settings file now has this printer, and replaces the one that was added."
@@ -99,8 +115,5 @@ def take_up(settings: Settings, spool: Spool) -> Changes:
 
 def stamp(printer: PrinterSettings) -> str:
     """Differs once a file that the printer's settings name has changed."""
-    with suppress(OSError):
-        if printer.ppd:
-            found = printer.ppd.stat()
-            return f"{found.st_mtime_ns} {found.st_size}"
-    return ""
+    files = [printer.ppd, *map(Path, files_named(printer.uri))]
+    return ", ".join(file_stamp(path) for path in files if path)

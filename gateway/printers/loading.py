@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from gateway.convert import check_printer
+from gateway.convert import check_printer, ppd
 from gateway.settings import PrinterSettings, Settings, read_settings
 from gateway.settings.checks import Place, check_settings
-from gateway.settings.errors import blame
+from gateway.settings.errors import Mistakes
 
 
 def load_settings(
@@ -16,24 +16,41 @@ def load_settings(
     environ: Mapping[str, str] | None = None,
     *,
     need_printers: bool = True,
+    may_be_empty: bool = False,
 ) -> Settings:
     """Read and check the settings, or raise SettingsError. No printer is contacted.
 
     `printers` are NAME=URI words, and `overrides` top-level keys, from the command line.
     `need_printers=False` is for a command that only needs the state folder: there may then be no
-    printer, and one whose URI only the server is given is left out.
+    printer, and one whose URI only the server is given is left out. With `may_be_empty`,
+    there may be no printer either, but each one must be complete.
     """
     return read_settings(
-        config, printers, overrides, environ, need_printers=need_printers, check=check
+        config,
+        printers,
+        overrides,
+        environ,
+        need_printers=need_printers,
+        may_be_empty=may_be_empty,
+        check=check,
     )
 
 
 def check(settings: Settings, place: Place) -> None:
     """Raise SettingsError for anything in the settings that cannot work."""
-    check_settings(settings, place)
+    mistakes = Mistakes()
+    with mistakes.noted():
+        check_settings(settings, place)
+    known = "\n".join(mistakes.found)
     for name, printer in settings.printers.items():
-        with blame(place(f"printers.{name}")):
-            check_conversion(printer)
+        # A PPD that is missing, or a URI that "auto" cannot ask, has been reported already.
+        needs = "uri" if printer.language == "auto" else "ppd"
+        if f"{place(f'printers.{name}.{needs}')}: " not in known:
+            with mistakes.noted(place(f"printers.{name}")):
+                if printer.ppd:
+                    ppd.refresh(printer.ppd)
+                check_conversion(printer)
+    mistakes.raise_if_any()
 
 
 def check_conversion(printer: PrinterSettings) -> None:

@@ -70,6 +70,8 @@ class Printer:
         backend = None
         try:
             backend = open_backend(self.settings.uri)
+            if self.settings.ppd:
+                ppd.refresh(self.settings.ppd)
             check_conversion(self.settings)
         except ValueError as error:
             return backend, f"Its settings cannot be used: {error}"

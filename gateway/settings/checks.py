@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from backends import open_backend
-from gateway.settings.errors import SettingsError, blame
+from gateway.settings.errors import Mistakes
 from gateway.settings.model import Auth, PrinterSettings, Settings
 
 Place = Callable[[str], str]
@@ -13,32 +13,36 @@ Place = Callable[[str], str]
 
 def check_settings(settings: Settings, place: Place) -> None:
     """Raise SettingsError if the settings contradict each other, or name a missing file."""
+    mistakes = Mistakes()
     for key, other in (("tls_certificate", "tls_key"), ("tls_key", "tls_certificate")):
         if path := getattr(settings, key):
-            with blame(place(key)):
+            with mistakes.noted(place(key)):
                 if not getattr(settings, other):
                     raise ValueError(f"needs {other} too")
                 _check_exists(path)
-    with blame(place("auth")):
+    with mistakes.noted(place("auth")):
         _check_auth(settings.auth, settings)
     for name, printer in settings.printers.items():
-        _check_printer(f"printers.{name}", printer, settings, place)
+        _check_printer(f"printers.{name}", printer, settings, place, mistakes)
+    mistakes.raise_if_any()
 
 
-def _check_printer(table: str, printer: PrinterSettings, settings: Settings, place: Place) -> None:
-    with blame(place(f"{table}.uri")):
+def _check_printer(
+    table: str, printer: PrinterSettings, settings: Settings, place: Place, mistakes: Mistakes
+) -> None:
+    with mistakes.noted(place(f"{table}.uri")):
         open_backend(printer.uri)
     if printer.auth:
-        with blame(place(f"{table}.auth")):
+        with mistakes.noted(place(f"{table}.auth")):
             _check_auth(printer.auth, settings)
     for key in ("allow_users", "allow_groups"):
         if getattr(printer, key) and (printer.auth or settings.auth) == "none":
-            raise SettingsError(
+            mistakes.add(
                 f"{place(f'{table}.{key}')}: needs authentication, since anyone can claim a name; "
                 'set auth to "digest", "basic" or "proxy"'
             )
     if printer.ppd:
-        with blame(place(f"{table}.ppd")):
+        with mistakes.noted(place(f"{table}.ppd")):
             _check_exists(printer.ppd)
 
 

@@ -5,9 +5,41 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+MAX_MISTAKES = 100
+
 
 class SettingsError(Exception):
-    """The settings cannot be used. The message names the source, the key and the cause."""
+    """The settings cannot be used. Each argument is a mistake: its source, key and cause."""
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.args))
+
+
+class Mistakes:
+    """Collects the mistakes in some settings, so that all are reported at once."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, *mistakes: str) -> None:
+        """Raises SettingsError once there are so many that the file is hardly a settings file."""
+        self.found += mistakes
+        if len(self.found) > MAX_MISTAKES:
+            raise SettingsError(*self.found[:MAX_MISTAKES], "There are more mistakes than these.")
+
+    @contextmanager
+    def noted(self, place: str = "") -> Iterator[None]:
+        """Note the block's SettingsError, or its ValueError as a mistake at `place`, and go on."""
+        try:
+            yield
+        except SettingsError as error:
+            self.add(*error.args)
+        except ValueError as error:
+            self.add(f"{place}: {error}")
+
+    def raise_if_any(self) -> None:
+        if self.found:
+            raise SettingsError(*self.found)
 
 
 @contextmanager

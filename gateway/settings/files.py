@@ -44,6 +44,15 @@ def read_text(path: Path) -> str:
     return unicodedata.normalize("NFC", "\n".join(lines))
 
 
+def file_stamp(path: Path) -> str:
+    """Differs once the file has been changed or replaced. Empty if it cannot be found."""
+    try:
+        found = path.stat()
+    except (OSError, ValueError):
+        return ""
+    return f"{found.st_mtime_ns} {found.st_ctime_ns} {found.st_size}"
+
+
 def _decode(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:2].count(0) == 1:

@@ -2,7 +2,9 @@
 
 import os
 import re
+import tomllib
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +12,8 @@ from msgspec import inspect as types
 from msgspec import structs
 
 from gateway.settings.checks import Place, check_settings
-from gateway.settings.errors import SettingsError, blame, shown, suggestion
-from gateway.settings.files import read_toml
+from gateway.settings.errors import Mistakes, SettingsError, blame, shown, suggestion
+from gateway.settings.files import read_text, read_toml
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.settings.validators import FORMS, WITHOUT_SPACES, listen_address, printer_name
 from gateway.settings.values import convert
@@ -40,18 +42,17 @@ def read_settings(
     environ: Mapping[str, str] | None = None,
     *,
     need_printers: bool = True,
+    may_be_empty: bool = False,
     check: Callable[[Settings, Place], None] = check_settings,
 ) -> Settings:
-    """Read and check the settings, or raise SettingsError. No printer is contacted.
+    """Read and check the settings, or raise SettingsError with all their mistakes.
 
     `gateway.printers.load_settings` explains the arguments. It is the function to call, since it
     also checks each printer's conversion settings, which this package knows nothing about.
     """
     environ = os.environ if environ is None else environ
     draft = _Draft()
-    if config is None and environ.get(_CONFIG):
-        config = Path(environ[_CONFIG])
-    if config is not None:
+    if config := config_file(config, environ):
         draft.add_file(config)
     draft.add_environment(environ)
     draft.add_words(printers, _COMMAND_LINE)
@@ -59,15 +60,40 @@ def read_settings(
         draft.set_top(key, value, _COMMAND_LINE, Path())
     if not need_printers:
         draft.drop_incomplete_printers()
-    elif not draft.printers:
+    elif not (draft.printers or may_be_empty or draft.mistakes.found):
         raise SettingsError(
             f"{f'{config}: ' if config else ''}no printer is set; add a "
             f'[printers.NAME] table with uri = "lpd://host/queue" to the settings file '
             f"(--config or {_CONFIG}), or give NAME=URI on the command line or in {_PRINTERS}"
         )
     settings = draft.finish()
-    check(settings, draft.place)
+    try:
+        check(settings, draft.place)
+    except SettingsError as error:
+        draft.mistakes.add(*(text for text in error.args if not draft.explains(text)))
+    draft.mistakes.raise_if_any()
     return settings
+
+
+def config_file(config: Path | None, environ: Mapping[str, str]) -> Path | None:
+    """The settings file: the one given, or else the one that the environment names."""
+    return config or (Path(environ[_CONFIG]) if environ.get(_CONFIG) else None)
+
+
+def find_state_dir(
+    config: Path | None, overrides: Mapping[str, str], environ: Mapping[str, str]
+) -> Path:
+    """Read `state_dir` alone, whatever else is wrong, even in a file that is not valid TOML."""
+    draft = _Draft()
+    if config := config_file(config, environ):
+        with suppress(ValueError, RecursionError):
+            if line := re.search(r"""^[ \t]*["']?state_dir\b.*""", read_text(config), re.MULTILINE):
+                value = tomllib.loads(line[0]).get("state_dir")
+                draft.set_top("state_dir", value, "", config.parent)
+    for value in (environ.get(f"{PREFIX}STATE_DIR", ""), overrides.get("state_dir", "")):
+        if value.strip():
+            draft.set_top("state_dir", value, "", Path())
+    return Settings(**draft.top).state_dir
 
 
 def with_keys(
@@ -92,46 +118,59 @@ def with_keys(
 
 
 class _Draft:
-    """The values so far, and the source of each."""
+    """The values so far, the source of each, and the mistakes. A wrong value is left out."""
 
     def __init__(self) -> None:
         self.top: dict[str, Any] = {}
         self.printers: dict[str, dict[str, Any]] = {}
         self.names: dict[str, str] = {}
         self.sources: dict[str, str] = {}
+        self.mistakes = Mistakes()
+        self._left_out: list[tuple[str, str]] = []
+        """The table ("" at the top) and the key of each wrong value."""
 
     def place(self, key: str) -> str:
         return f"{self.sources[key]}: {key}" if key in self.sources else key
 
+    def explains(self, mistake: str) -> bool:
+        """Whether this complaint is only about the lack of a value that was left out."""
+        cause = re.sub(r"^.*?printers\.\S+: ", "", mistake)
+        return any(
+            re.search(rf"(?<![\w./-]){key}(?![\w./-])", cause)
+            and (not table or re.search(rf"{re.escape(table)}[.:]", mistake))
+            for table, key in self._left_out
+        )
+
     def add_file(self, path: Path) -> None:
         source = str(path)
+        # Without the file, whatever else was said of the settings would be a guess.
         with blame(source):
             document = read_toml(path)
         tables = document.pop("printers", {})
         for key, value in document.items():
             self.set_top(key, value, source, path.parent)
         if not isinstance(tables, dict):
-            raise SettingsError(f"{source}: printers: write each printer as [printers.NAME]")
+            self.mistakes.add(f"{source}: printers: write each printer as [printers.NAME]")
+            return
         seen: set[str] = set()
         for name, table in tables.items():
             if not isinstance(table, dict):
-                raise SettingsError(
+                self.mistakes.add(
                     f"{source}: {shown(name)} under [printers] is not a printer's table; write "
                     '[printers.NAME] with uri = "..." below it, and top-level keys above it'
                 )
-            self._open_printer(name, source, seen)
-            for key, value in table.items():
-                self._set_printer(name, key, value, source, path.parent)
+            elif self._open_printer(name, source, seen):
+                for key, value in table.items():
+                    self._set_printer(name, key, value, source, path.parent)
 
     def add_environment(self, environ: Mapping[str, str]) -> None:
         known = {PREFIX + key.upper(): key for key in _TOP_KEYS} | {_CONFIG: ""}
         for variable in sorted(name for name in environ if name.upper().startswith(PREFIX)):
             value = environ[variable]
             if variable not in known:
-                if _SERVICE_LINK.search(f"{variable}={value}"):
-                    continue
-                raise SettingsError(f"{variable}: unknown variable{_variable_hint(variable)}")
-            if variable == _PRINTERS:
+                if not _SERVICE_LINK.search(f"{variable}={value}"):
+                    self.mistakes.add(f"{variable}: unknown variable{_variable_hint(variable)}")
+            elif variable == _PRINTERS:
                 self.add_words(re.split(r"[,;]?\s+|[,;](?=[\w.-]+=\w+://)", value), variable)
             # Compose and systemd pass a variable that has no value as an empty one.
             elif variable != _CONFIG and value.strip():
@@ -143,32 +182,39 @@ class _Draft:
             # The message does not quote the word, which may hold a part of a URI's password.
             match = re.fullmatch(r"([^=:@]+)=(\w+://.*)", word, re.DOTALL)
             if not match:
-                raise SettingsError(
+                self.mistakes.add(
                     f"{source}: printer {number} is not NAME=URI, as in office=lpd://host/queue"
                 )
-            name = self._open_printer(match[1], source, seen)
-            self._set_printer(name, "uri", match[2], source, Path())
+            elif name := self._open_printer(match[1], source, seen):
+                self._set_printer(name, "uri", match[2], source, Path())
 
     def set_top(self, key: str, value: object, source: str, folder: Path) -> None:
         if key not in _TOP_KEYS or key == "printers":
-            raise SettingsError(f"{source}: {_unknown_top_key(key, value)}")
+            self.mistakes.add(f"{source}: {_unknown_top_key(key, value)}")
+            return
         self.sources[key] = source
-        with blame(self.place(key)):
+        try:
             self.top[key] = _value(key, value, _TOP_KEYS[key], folder)
+        except ValueError as error:
+            self._left_out.append(("", key))
+            self.mistakes.add(f"{self.place(key)}: {error}")
 
-    def _open_printer(self, name: str, source: str, seen: set[str]) -> str:
+    def _open_printer(self, name: str, source: str, seen: set[str]) -> str | None:
         """Add a printer if it is new, and return its name as its first source spelt it.
 
         A later source may name the same printer, in any letter case, to change its URI. `seen`
-        holds the names in the current source, where a repeat is an error.
+        holds the names in the current source, where a repeat is a mistake, which gives None.
         """
-        with blame(source):
+        try:
             folded = printer_name(name).lower()
             if folded in seen:
                 raise ValueError(
                     f"the printers {self.names[folded]} and {name} have the same name "
                     "(letter case does not count)"
                 )
+        except ValueError as error:
+            self.mistakes.add(f"{source}: {error}")
+            return None
         seen.add(folded)
         name = self.names.setdefault(folded, name)
         self.printers.setdefault(name, {})
@@ -176,13 +222,19 @@ class _Draft:
         return name
 
     def _set_printer(self, name: str, key: str, value: object, source: str, folder: Path) -> None:
+        table = f"printers.{name}"
         if key not in _PRINTER_KEYS:
-            raise SettingsError(
-                f"{source}: printers.{name}: {_unknown_printer_key(name, key, value)}"
-            )
-        self.sources[path := f"printers.{name}.{key}"] = source
-        with blame(self.place(path)):
+            advice = _unknown_printer_key(name, key, value)
+            if "did you mean uri?" in advice or isinstance(value, dict):
+                self._left_out.append((table, "uri"))
+            self.mistakes.add(f"{source}: {table}: {advice}")
+            return
+        self.sources[path := f"{table}.{key}"] = source
+        try:
             self.printers[name][key] = _value(key, value, _PRINTER_KEYS[key], folder)
+        except ValueError as error:
+            self._left_out.append((table, key))
+            self.mistakes.add(f"{self.place(path)}: {error}")
 
     def drop_incomplete_printers(self) -> None:
         self.printers = {name: keys for name, keys in self.printers.items() if "uri" in keys}
@@ -190,17 +242,20 @@ class _Draft:
             self.top.pop("default_printer", None)
 
     def finish(self) -> Settings:
+        printers = {}
         for name, values in self.printers.items():
-            if "uri" not in values:
-                raise SettingsError(f"{self.place(f'printers.{name}')}: uri is missing")
-        if (default := self.top.get("default_printer")) is not None:
-            if default.lower() not in self.names:
-                raise SettingsError(
+            if "uri" in values:
+                printers[name] = PrinterSettings(**values)
+            elif not self.explains(mistake := f"{self.place(f'printers.{name}')}: uri is missing"):
+                self.mistakes.add(mistake)
+        if (default := self.top.pop("default_printer", None)) is not None:
+            if default.lower() in self.names:
+                self.top["default_printer"] = self.names[default.lower()]
+            else:
+                self.mistakes.add(
                     f"{self.place('default_printer')}: no printer is named {shown(default)}"
                     f"{suggestion(default, self.printers)}"
                 )
-            self.top["default_printer"] = self.names[default.lower()]
-        printers = {name: PrinterSettings(**values) for name, values in self.printers.items()}
         return Settings(printers=printers, **self.top)
 
 

@@ -91,7 +91,10 @@ class Catalogue:
     def take_up(
         self, printers: Mapping[str, PrinterSettings], default: str, stamps: Mapping[str, str]
     ) -> Changes:
-        """Make these the settings file's printers, all at once. An unchanged one stays as it is."""
+        """Make these the settings file's printers, all at once. An unchanged one stays as it is.
+
+        `stamps` has these printers, and may have added ones too.
+        """
         changes = Changes([], [], [], [])
         with self._change() as (connection, version):
             stored = connection.execute(f"SELECT {_COLUMNS} FROM catalogue")
@@ -106,6 +109,13 @@ class Catalogue:
                 else:
                     changes.added.append(name)
                 _write(connection, new, position)
+            for entry in before.values():
+                if not entry.from_file and stamps.get(entry.name, entry.stamp) != entry.stamp:
+                    changes.changed.append(entry.name)
+                    connection.execute(
+                        "UPDATE catalogue SET stamp = ?, version = ? WHERE name = ?",
+                        [stamps[entry.name], version, entry.name],
+                    )
             changes.removed.extend(entry.name for entry in before.values() if entry.from_file)
             gone = [(name,) for name in changes.removed]
             connection.executemany("DELETE FROM catalogue WHERE name = ?", gone)

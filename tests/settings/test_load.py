@@ -206,6 +206,37 @@ def test_a_missing_file_and_missing_printers_are_named(load, tmp_path):
     assert "x.toml: cannot be read: No such file" in refusal(load_settings, tmp_path / "x.toml")
 
 
+def test_all_mistakes_are_reported_at_once_and_none_twice(load):
+    data = """
+        workers = 0
+        lisen = "631"
+        auth = "digset"
+        default_printer = "e"
+        [printers.a]
+        url = "lpd://a/q"
+        [printers.b]
+        uri = "ftp://b"
+        duplex = "perhaps"
+        language = "klingon"
+        [printers.c]
+        uri = "lpd://c/q"
+        ppd = "gone.ppd"
+        allow_users = ["ann"]
+        [printers.d]
+        location = "Hall"
+    """
+    lines = refusal(load, data=data.encode(), THREADS="x", words=["junk"]).split("\n")
+    about = ["workers", "'lisen'", ": auth", "a: unknown key 'url'", "b.duplex", "THREADS"]
+    about += ["NAME=URI", "d: uri is missing", "default_printer", "b.uri", "c.ppd", "klingon"]
+    assert len(lines) == len(about), lines
+    assert all(words in line for words, line in zip(about, lines, strict=True)), lines
+
+
+def test_a_file_of_nothing_but_mistakes_is_given_up(load):
+    lines = refusal(load, "".join(f"k{n} = 1\n" for n in range(5000))).split("\n")
+    assert (len(lines), lines[-1]) == (101, "There are more mistakes than these.")
+
+
 def test_the_state_folder_is_found_without_the_servers_printers(tmp_path):
     assert load_settings(environ={}, need_printers=False) == Settings()
     path = tmp_path / "gateway.toml"

@@ -6,7 +6,7 @@ driver on a job's finished sheets. docs/drivers.md has the rules.
 """
 
 from gateway.convert.ppd.driver import device_options, drive
-from gateway.convert.ppd.model import Ppd, load
+from gateway.convert.ppd.model import Ppd, load, refresh
 from gateway.convert.ppd.offer import capabilities, check_settings, languages, tools
 
 __all__ = [
@@ -17,5 +17,6 @@ __all__ = [
     "drive",
     "languages",
     "load",
+    "refresh",
     "tools",
 ]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache
 from pathlib import Path
 
 from backends.capabilities import Margins, SizeRange
@@ -10,6 +9,7 @@ from gateway.convert.formats import TEXT
 from gateway.convert.ppd import filters, options, sizes, syntax
 from gateway.convert.ppd.size_names import distance
 from gateway.convert.ppd.sizes import Paper
+from gateway.settings.files import file_stamp
 from gateway.settings.media import media_size
 
 _SAME_SIZE = 60
@@ -68,9 +68,25 @@ class Ppd:
         return None
 
 
-@cache
+_loaded: dict[Path, tuple[str, Ppd]] = {}
+"""Each PPD that this process has read, with its file's stamp at that time."""
+
+
 def load(path: Path) -> Ppd:
-    """Read a PPD file, which may be gzipped. Raises ValueError if it cannot be used."""
+    """Read a PPD file once. It may be gzipped. Raises ValueError if it cannot be used."""
+    if path not in _loaded:
+        refresh(path)
+    return _loaded[path][1]
+
+
+def refresh(path: Path) -> None:
+    """Read the file again if it has changed. After a ValueError, `load` gives what it gave."""
+    stamp = file_stamp(path)
+    if path not in _loaded or _loaded[path][0] != stamp:
+        _loaded[path] = (stamp, _read(path))
+
+
+def _read(path: Path) -> Ppd:
     content = syntax.read(path)
     entries = syntax.Entries(content)
     if not (papers := sizes.papers(entries)):
