@@ -187,6 +187,10 @@ class Backend(Protocol):
         """The URI without secrets, for operators and logs."""
 
     @property
+    def advice(self) -> tuple[str, ...]:
+        """What its URI holds that is ignored or may be a mistake, a sentence each."""
+
+    @property
     def snmp(self) -> SnmpAgent | None:
         """Where to ask about paper and toner, if anywhere."""
 

@@ -10,7 +10,7 @@ from backends.protocol import UriError
 
 YES = ("", "on", "yes", "true", "1")
 NO = ("off", "no", "false", "0")
-_OPTION = re.compile(r"password_file=[^&]*|[^&+](?:[^&+]|\+(?=[0-9]))*", re.IGNORECASE)
+_OPTION = re.compile(r"(?:password|ca)_file=[^&]*|[^&+](?:[^&+]|\+(?=[0-9]))*", re.IGNORECASE)
 
 
 class UriOptions(dict[str, str]):

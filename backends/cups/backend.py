@@ -30,6 +30,7 @@ _MAX_USER = 64
 class CupsBackend:
     """Sends jobs to one CUPS queue, and follows and cancels them there."""
 
+    advice: tuple[str, ...] = ()
     snmp = None
     known = DeviceFacts(spools=True, confirms=True)
     reports_capabilities = True

@@ -34,6 +34,7 @@ class LpdBackend:
         self.max_jobs = target.max_jobs
         self.device = str(target.endpoint)
         self.address = target.address
+        self.advice = target.advice
         self.snmp = target.snmp
         self.job_sheets = ("standard", "none") if target.banner else ("none", "standard")
         self._target = target

@@ -60,7 +60,8 @@ def check(
     for name, tried in (
         ((name, []) for name in backends) if offline else _try_printers(settings, backends)
     ):
-        results[name] = [*tried, *about_printer(settings.printers[name])]
+        advice = [Finding("warning", sentence) for sentence in backends[name].advice]
+        results[name] = [*tried, *advice, *about_printer(settings.printers[name])]
         if not as_json:
             untried = [Finding("ok", "Its settings are valid; it was not contacted.")]
             _show(f"{name}  {backends[name].address}", results[name] or untried)

@@ -143,6 +143,13 @@ def test_settings_of_no_effect_are_warnings_that_strict_counts(tmp_path):
     assert call("check", "--offline", "-c", config).returncode == 0
 
 
+def test_what_a_uri_is_forgiven_is_a_warning():
+    uris = ("a=socket://127.0.0.1:9/p1", "b=lpd://127.0.0.1:9/q?waitjob=false")
+    warnings = findings(call("check", "--offline", "--json", *uris), "warning")
+    assert "path is ignored" in warnings["a"][0]
+    assert warnings["b"] == ["The URI's option 'waitjob' is unknown, and is ignored."]
+
+
 def test_what_would_stop_the_start_is_found(tmp_path):
     (tmp_path / "state").write_text("a file")
     top = {"tls": "on", "tls_certificate": "state", "tls_key": "state"}
