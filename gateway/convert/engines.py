@@ -100,12 +100,16 @@ def distil(work: Workspace, source: Path, plan: Plan, *, outlines: bool = False)
 
 
 def _pdfwrite(work: Workspace, source: Path, *options: str) -> Output:
-    safe = ["-dSAFER", "-dBATCH", "-dNOPAUSE", "-sstdout=%stderr", "-sOutputFile=%stdout"]
     # Left to itself, it would turn pages, and compress bar codes as JPEG.
     faithful = ["-dAutoRotatePages=/None", "-dPreserveAnnots=false"]
     for kind in ("Color", "Gray"):
         faithful += [f"-dAutoFilter{kind}Images=false", f"-d{kind}ImageFilter=/FlateEncode"]
-    arguments = [locate("gs"), *safe, "-sDEVICE=pdfwrite", *faithful, *options]
+    return ghostscript(work, source, "pdfwrite", *faithful, *options)
+
+
+def ghostscript(work: Workspace, source: Path, device: str, *options: str) -> Output:
+    safe = ["-dSAFER", "-dBATCH", "-dNOPAUSE", "-sstdout=%stderr", "-sOutputFile=%stdout"]
+    arguments = [locate("gs"), *safe, f"-sDEVICE={device}", *options]
     output = work.run(Command([*arguments, "-f", INPUT, "-c", _COUNT]), source)
     if output.log.endswith("\npages: 0\n"):
         raise ConversionError(BROKEN, "The document has no pages that can be read.")

@@ -42,14 +42,18 @@ def _begin(width: int, height: int, plan: "Plan") -> bytes:
 def _write(labels: Iterable["Image"], plan: "Plan") -> Iterator[bytes]:
     for label in labels:
         yield _begin(*label.size, plan)
-        bits, stride = rows.ink_bits(label), rows.stride(label)
-        for top in range(0, label.height, step := _MAX_FIELD // stride):
-            band = bits[top * stride : (top + step) * stride]
-            if band.strip(b"\0"):
-                yield b"^FO0,%d^GFA,%d,%d,%d," % (top, len(band), len(band), stride)
-                yield "".join(_rows(band, stride)).encode() + b"^FS\n"
-        # A label with no field at all would not be fed.
-        yield b"^FO0,0^FD ^FS^XZ\n"
+        yield from fields(rows.ink_bits(label), rows.stride(label))
+
+
+def fields(bits: bytes, stride: int) -> Iterator[bytes]:
+    """A bitmap as graphic fields, and the label's end. `stride` is the bytes in a row."""
+    for top in range(0, len(bits) // stride, step := _MAX_FIELD // stride):
+        band = bits[top * stride : (top + step) * stride]
+        if band.strip(b"\0"):
+            yield b"^FO0,%d^GFA,%d,%d,%d," % (top, len(band), len(band), stride)
+            yield "".join(_rows(band, stride)).encode() + b"^FS\n"
+    # A label with no field at all would not be fed.
+    yield b"^FO0,0^FD ^FS^XZ\n"
 
 
 def _rows(band: bytes, stride: int) -> Iterator[str]:
