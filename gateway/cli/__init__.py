@@ -35,6 +35,7 @@ _SECTIONS = {
         "cancel": ("control:cancel", "Cancel jobs, here or in the printer's own queue."),
         "hold": ("control:hold", "Keep waiting jobs from printing."),
         "release": ("control:release", "Let held jobs print."),
+        "move": ("control:move", "Move waiting jobs to another printer."),
         "reprint": ("control:reprint", "Print finished jobs again."),
     },
 }

@@ -1,4 +1,4 @@
-"""`cancel`, `hold`, `release`, `reprint`, `pause` and `resume`."""
+"""`cancel`, `hold`, `release`, `move`, `reprint`, `pause` and `resume`."""
 
 import sys
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from gateway.cli.terminal import say, warn
 from gateway.ipp import Status
 from gateway.jobs import holds
 from gateway.jobs.model import Job, Phase
-from gateway.service import control, listing
+from gateway.service import control, listing, moving
 from gateway.service.errors import IppError
 from gateway.settings import Settings
 
@@ -88,6 +88,22 @@ def release(settings: Settings, job_ids: tuple[int, ...]) -> None:
 
 @click.command()
 @_job_ids
+@click.argument("name", metavar="PRINTER")
+@with_settings
+def move(settings: Settings, job_ids: tuple[int, ...], name: str) -> None:
+    """Move waiting jobs to another printer. A held job stays held."""
+    with open_desk(settings) as desk:
+        printer = desk.printer(name)
+
+        def act(job: Job) -> str:
+            remarks = moving.move(desk.gateway, desk.actor, job, printer)
+            return " ".join([f"Now on {printer.name}.", *remarks])
+
+        _each(desk, job_ids, act)
+
+
+@click.command()
+@_job_ids
 @with_settings
 def reprint(settings: Settings, job_ids: tuple[int, ...]) -> None:
     """Print finished jobs again, if their documents were kept."""
@@ -125,13 +141,16 @@ def _set_paused(settings: Settings, names: Sequence[str], paused: bool) -> None:
         _note_if_stopped(desk)
 
 
-def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], None]) -> None:
-    """Apply `act` to each job and report the result. If any fails, go on, then exit with 1."""
+def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], str | None]) -> None:
+    """Apply `act` to each job, and report what it returns and the job's message.
+
+    If any fails, go on, then exit with 1.
+    """
     failed = False
     for job_id in dict.fromkeys(job_ids):
         try:
-            act(desk.job(job_id))
-            say(f"Job {job_id}: {desk.job(job_id).message}")
+            told = act(desk.job(job_id))
+            say(f"Job {job_id}: {f'{told} ' if told else ''}{desk.job(job_id).message}")
         except IppError as error:
             named = f"job {job_id}" in error.message.lower()
             warn(f"Error: {'' if named else f'Job {job_id}: '}{error.message}")

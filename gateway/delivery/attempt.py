@@ -16,12 +16,11 @@ from gateway.delivery.queue import Queue
 from gateway.delivery.settler import UNDER_WAY, Settler
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
-from gateway.spool import Spool, StorageError, within
+from gateway.spool import Guard, Spool, StorageError
 from gateway.spool.documents import SMALL
 
 log = logging.getLogger(__name__)
 
-_SENDING = within({Phase.SENDING})
 _BRIEF = 64 * 1024
 """A transfer up to this size is over before anyone could see its progress."""
 _PROGRESS_SECONDS = 0.25
@@ -55,6 +54,11 @@ class Attempt:
     def run(self, preparer: Preparer, settler: Settler) -> Failure | None:
         """Returns the failure, if the job now waits to be tried again."""
         queue, job = self.queue, self._job
+        settler = settler.of(queue)
+        if queue.prepared != (job.id, job.queued_at):
+            # It may have been moved away and back, and have other options now.
+            preparer.discard(queue)
+            queue.prepared = (job.id, job.queued_at)
         try:
             self._check_waiter()
             # A converter would print a truncated file as if it were whole.
@@ -88,9 +92,9 @@ class Attempt:
         return None
 
     def check_wanted(self) -> None:
-        """Stop if the job was cancelled, held or given up meanwhile."""
+        """Stop if the job was cancelled, held, moved or given up meanwhile."""
         job = self._spool.find.job(self._job.id)
-        if job is None or job.phase not in UNDER_WAY:
+        if job is None or not self._ours(*UNDER_WAY)(job):
             self.stop.set()
             self.abandoned.set()
 
@@ -117,7 +121,8 @@ class Attempt:
         # Also for a job that was just cancelled: what it left there must still be removed.
         self.needs_recovery = True
         try:
-            self._spool.jobs.amend(self._job.id, lambda _: True, handle=handle)
+            queue = self.queue
+            self._spool.leftovers.remember(self._job.id, queue.name, queue.destination, handle)
         except StorageError as error:
             raise BackendError(Failure.INTERRUPTED, str(error)) from error
 
@@ -140,7 +145,12 @@ class Attempt:
         while not self.stop.is_set():
             try:
                 job = self._spool.jobs.move(
-                    self._job.id, _SENDING, where, durable=durable, noted=False, **columns
+                    self._job.id,
+                    self._ours(Phase.SENDING),
+                    where,
+                    durable=durable,
+                    noted=False,
+                    **columns,
                 )
             except StorageError as error:
                 if self._job.reach is Reach.NOTHING or self._job.spooled:
@@ -154,6 +164,10 @@ class Attempt:
             self._job = job
             return
         raise BackendError(Failure.INTERRUPTED, "")
+
+    def _ours(self, *phases: Phase) -> Guard:
+        """A job that was moved may be in these phases again, in another printer's attempt."""
+        return lambda job: job.phase in phases and job.is_with(self.queue.name)
 
     def _begin(self) -> None:
         with self._beginning:
@@ -184,7 +198,7 @@ class Attempt:
         with suppress(StorageError):
             job = self._spool.jobs.move(
                 self._job.id,
-                within({where.phase}),
+                self._ours(where.phase),
                 where,
                 durable=False,
                 noted=noted,

@@ -215,7 +215,7 @@ class Device:
 
     def _recover(self, queue: Queue) -> bool:
         try:
-            if self._settler.recover(queue):
+            if self._settler.of(queue).recover(queue):
                 queue.has_work = True
                 self.queues[queue].sent()
         except BackendError as error:
@@ -228,7 +228,7 @@ class Device:
     def _send(self, job: Job, queue: Queue) -> None:
         backend = queue.backend
         backend.known = known = self._known or self._spool.devices.get(backend.device)
-        claimed = self._spool.jobs.claim(job.id, queue.destination)
+        claimed = self._spool.jobs.claim(job.id, queue.destination, seen=job)
         if claimed is None:
             return
         self.attempt = attempt = Attempt(self._spool, queue, *claimed)

@@ -111,5 +111,5 @@ class Housekeeping:
 
 
 def _unchanged(job: Job) -> Guard:
-    seen = (job.phase, job.outcome, job.due_at)
-    return lambda now: (now.phase, now.outcome, now.due_at) == seen
+    seen = (job.sender, job.phase, job.outcome, job.due_at)
+    return lambda now: (now.sender, now.phase, now.outcome, now.due_at) == seen

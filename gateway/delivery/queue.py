@@ -49,8 +49,10 @@ class Queue:
         """Holds this queue back after a refusal, while others on its device go on."""
         self.has_work = False
         """The spool may hold a waiting job. Only the device's thread sets this, in `Device`."""
-        self.unsettled = bool(spool.find.unsettled(name))
+        self.unsettled = bool(spool.find.unsettled(name) or spool.leftovers.of(name))
         """An attempt may have left something on the printer. Only `Device` sets this too."""
+        self.prepared = (0, 0.0)
+        """The id and `queued_at` of the job that was tried last, whose conversion may be kept."""
         self._spool = spool
         self._trouble_lasts = 2 * settings.max_retry_delay + 5
         self._listed = Condition()

@@ -1,6 +1,7 @@
 """What becomes of a job when an attempt ends, or was broken off by a crash."""
 
 import logging
+from copy import copy
 from threading import Event
 from typing import Unpack
 
@@ -13,7 +14,7 @@ from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import Try, after
 from gateway.settings.model import Settings
-from gateway.spool import Spool, StorageError, within
+from gateway.spool import Spool, StorageError
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.delivery.settling")
@@ -28,6 +29,16 @@ class Settler:
         self._max_tries = settings.max_transfer_tries
         self._spool = spool
         self._stopping = stopping
+        self._queue: Queue | None = None
+
+    def of(self, queue: Queue) -> "Settler":
+        """A settler for one queue. It leaves alone a job that has gone to another meanwhile."""
+        settler = copy(self)
+        settler._queue = queue
+        return settler
+
+    def is_under_way(self, job: Job) -> bool:
+        return job.phase in UNDER_WAY and (self._queue is None or job.is_with(self._queue.name))
 
     def taken(self, job_id: int, sighting: Sighting) -> None:
         """The printer has the job.
@@ -46,7 +57,7 @@ class Settler:
         """Returns whether the job waits to be tried again."""
         queue.send_failed(error)
         job = self._spool.find.job(job_id)
-        if job is None or job.phase not in UNDER_WAY:
+        if job is None or not self.is_under_way(job):
             return False
         tried = Try.failed(error)
         if not tried.may_print_whole:
@@ -62,7 +73,7 @@ class Settler:
         """Our own storage failed. Returns whether the job can simply wait for it."""
         job = self._spool.find.job(job_id)
         words = error.strerror if isinstance(error, OSError) else str(error)
-        if job is None or job.phase != Phase.SENDING:
+        if job is None or job.phase != Phase.SENDING or not self.is_under_way(job):
             return False
         self._not_taken(job, Try.broken_off(job, Local.NO_ROOM, words or ""))
         return True
@@ -90,7 +101,13 @@ class Settler:
             elif job.handle:
                 if job.destination == queue.destination:
                     queue.backend.recover(job.handle, committed=False)
-                self._spool.jobs.amend(job.id, lambda _: True, durable=False, handle="")
+                self._spool.jobs.amend(
+                    job.id, lambda now: now.is_with(queue.name), durable=False, handle=""
+                )
+        for destination, handle in self._spool.leftovers.of(queue.name):
+            if destination == queue.destination:
+                queue.backend.recover(handle, committed=False)
+            self._spool.leftovers.forget(queue.name, handle)
         return bool(jobs)
 
     def end(self, job_id: int, where: Standing, **columns: Unpack[Columns]) -> None:
@@ -102,7 +119,7 @@ class Settler:
         )
         while True:
             try:
-                self._spool.jobs.move(job_id, within(UNDER_WAY), where, durable=durable, **columns)
+                self._spool.jobs.move(job_id, self.is_under_way, where, durable=durable, **columns)
                 return
             except StorageError as error:
                 log.error("The outcome of job %d cannot be stored yet: %s", job_id, error)

@@ -85,6 +85,7 @@ class Operation(Code):
     CUPS_GET_DEFAULT = 0x4001
     CUPS_GET_PRINTERS = 0x4002
     CUPS_GET_CLASSES = 0x4005
+    CUPS_MOVE_JOB = 0x400D
 
 
 class Status(Code):

@@ -170,6 +170,27 @@ class Job(Struct, frozen=True, gc=False):
     """An earlier try may have left a part of it on paper."""
     warning: str = ""
     """Why its pages may not be right, if there is a reason."""
+    first_printer: str = ""
+    """The printer that it was sent to, if it has been moved since."""
+    member: str = ""
+    """The member of its pool that has it or had it. Empty while any member may take it."""
+    pinned: bool = False
+    """A part of it may be on paper at its present printer, so no other member may take it."""
+
+    @property
+    def sender(self) -> str:
+        """The printer whose device it goes to. While no member has it, that is its pool."""
+        return self.member or self.printer
+
+    def is_with(self, sender: str) -> bool:
+        return self.sender.lower() == sender.lower()
+
+    def is_found_under(self, printer: str) -> bool:
+        """Whether this printer's path leads to it. The URI that its client was given stays good."""
+        return printer.lower() in (
+            self.printer.lower(),
+            (self.first_printer or self.printer).lower(),
+        )
 
     @property
     def ticket(self) -> Ticket:
@@ -188,6 +209,11 @@ class Job(Struct, frozen=True, gc=False):
 class Columns(TypedDict, total=False):
     """The fields of a Job that a change may set, beside those of its Standing."""
 
+    printer: str
+    first_printer: str
+    member: str
+    pinned: bool
+    ticket_json: str
     title: str
     hold_until: str
     pages: int | None

@@ -193,7 +193,7 @@ TABLE: dict[str, Row] = {
         JobState.PENDING_HELD,
         "resources-are-not-ready",
         Status.NOT_FOUND,
-        "Its printer is no longer in the settings. Put the printer back, or cancel the job.",
+        "Its printer is no longer in the settings. Put it back, or move or cancel the job.",
     ),
     Local.BROKEN: _aborted(
         Status.INTERNAL_ERROR, "The gateway could not process the job; see its log.", keep=True

@@ -39,7 +39,7 @@ RULES = {
     (Reach.CONFIRMED, SPOOLS): Rule(Fate.UNTRACKED),
 }
 _NOT_STARTED = Columns(progress=0, started_at=None, pages=None, reach=Reach.NOTHING)
-AFRESH = Columns(**_NOT_STARTED, cuts=0, partly_printed=False, warning="")
+AFRESH = Columns(**_NOT_STARTED, cuts=0, partly_printed=False, pinned=False, warning="")
 """The columns of a job that a person has asked to print again."""
 
 
@@ -84,6 +84,7 @@ def after(job: Job, tried: Try, max_tries: int) -> tuple[Standing, Columns]:
     cuts = job.cuts + rule.counts
     exhausted = rule.counts and cuts >= max_tries
     columns = Columns(**_NOT_STARTED, cuts=cuts, partly_printed=job.partly_printed or rule.on_paper)
+    columns["pinned"] = job.pinned or rule.on_paper
     outcome = tried.outcome
     if job.waiter:
         pass  # A direct job has this one try, and its request is told the try's own outcome.

@@ -4,7 +4,8 @@ from gateway.ipp import Status, Tag, attribute
 from gateway.jobs.model import Job, Phase
 from gateway.operations.call import Call
 from gateway.operations.options import read_hold
-from gateway.service import control, listing
+from gateway.operations.target import printer_named_by
+from gateway.service import control, listing, moving
 from gateway.service.errors import IppError, bad_request
 
 
@@ -40,6 +41,22 @@ def release_job(call: Call) -> None:
 def restart_job(call: Call) -> None:
     until = read_hold(call.request, call.printer_or_all, "")
     control.restart(call.gateway, call.actor, call.job, until)
+
+
+def move_job(call: Call) -> None:
+    """CUPS-Move-Job, which `lpmove` sends: for one job, or for a printer's waiting jobs."""
+    gateway, actor = call.gateway, call.actor
+    if not (uri := call.request.string("job-printer-uri", 1023)):
+        raise bad_request("The request has no job-printer-uri.")
+    name = printer_named_by(uri)
+    printer = gateway.printers.default if name == "" else gateway.printers.get(name or "")
+    if printer is None:
+        raise IppError(Status.NOT_FOUND, f"There is no printer named {name or uri!r}.")
+    if call.target.job is not None:
+        call.message = " ".join(moving.move(gateway, actor, call.job, printer))
+    else:
+        jobs = listing.jobs(gateway, actor, call.printer, mine=not actor.operator)
+        moving.move_all(gateway, actor, jobs, printer)
 
 
 def set_job_attributes(call: Call) -> None:

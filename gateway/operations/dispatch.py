@@ -45,6 +45,7 @@ _HANDLERS: dict[int, Handler] = {
     Operation.GET_JOB_ATTRIBUTES: listing_handlers.get_job_attributes,
     Operation.GET_JOBS: listing_handlers.get_jobs,
     Operation.CUPS_GET_CLASSES: listing_handlers.get_classes,
+    Operation.CUPS_MOVE_JOB: control_handlers.move_job,
 }
 _BY_REFERENCE: dict[int, Handler] = {
     Operation.PRINT_URI: intake_handlers.print_uri,
@@ -164,11 +165,11 @@ class Dispatcher:
             return (printers.get(job.printer) if job else None), job
         printer = printers.get(target.printer) if target.printer else printers.default
         name = printer.name if printer else target.printer
-        if job and job.printer.lower() != name.lower():
-            job = None
-        if printer is None and job is None:
+        if job and job.is_found_under(name):
+            return printers.get(job.printer), job
+        if printer is None:
             raise IppError(Status.NOT_FOUND, f"There is no printer named {name!r}.")
-        return printer, job
+        return printer, None
 
 
 def _check_version(header: Header) -> None:

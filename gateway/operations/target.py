@@ -44,6 +44,12 @@ def _parse_uri(uri: str) -> tuple[str, Target | None]:
     return parts.scheme, parse_path(unquote(parts.path))
 
 
+def printer_named_by(uri: str) -> str | None:
+    """The name in a printer's URI, "" for the default printer, or None for any other URI."""
+    target = _parse_uri(uri)[1]
+    return target.printer if target and target.job is None else None
+
+
 def find_target(request: Request, path: str, uri_needed: bool) -> Target | None:
     """Return what the request is about, or None if neither its URI nor its HTTP path is ours.
 

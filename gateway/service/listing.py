@@ -1,18 +1,34 @@
 """The printers and jobs that a caller may see."""
 
-from gateway.jobs.model import Job
+from collections.abc import Iterable
+
+from backends.text import tidy
+from gateway.jobs.model import Job, Phase
 from gateway.printers import Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.spool import Selection
+from gateway.spool.queries import Search
 
 OVERVIEW_SECONDS = 15
 """A look at all printers at once refreshes each of them at most this often."""
+_MAX_SEARCH, _MAX_WORDS = 400, 8
 
 
 def printers(gateway: Gateway, actor: Actor) -> list[Printer]:
     actor.check_use(None)
     return [printer for printer in gateway.printers if actor.reaches(printer)]
+
+
+def search_for(gateway: Gateway, actor: Actor, text: str, nameless: Iterable[str] = ()) -> Search:
+    """A search for the words of `text`, in only those titles and users that the caller may see.
+
+    `nameless` has the printers whose jobs' titles and users are not searched at all.
+    """
+    words = tuple(tidy(text, _MAX_SEARCH).split()[:_MAX_WORDS])
+    if actor.operator or gateway.settings.show_job_names:
+        return Search(words, None, nameless=tuple(nameless))
+    return Search(words, actor.name, actor.identity is None, tuple(nameless))
 
 
 def jobs(
@@ -25,6 +41,8 @@ def jobs(
     limit: int | None = None,
     offset: int = 0,
     first_id: int = 0,
+    failed: bool = False,
+    search: Search | None = None,
 ) -> list[Job]:
     """Unfinished jobs in the order of printing, then finished ones, the latest first.
 
@@ -40,6 +58,8 @@ def jobs(
         user=actor.name if mine else None,
         only_claimed=mine and actor.identity is None,
         first_id=first_id,
+        phase=Phase.ABORTED if failed else None,
+        search=search,
     )
     find = gateway.spool.find
     if which == "completed":

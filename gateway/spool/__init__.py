@@ -39,6 +39,7 @@ from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
 from gateway.spool.inspection import Depth
 from gateway.spool.jobs import Guard, Jobs, within
+from gateway.spool.leftovers import Leftovers
 from gateway.spool.ownership import claim_folder, make_folder, turn_at
 from gateway.spool.printers import Condition, PrinterRecord, Printers
 from gateway.spool.progress import Progress, Stall
@@ -89,6 +90,7 @@ class Spool:
         self._directory = directory
         self.jobs = Jobs(self._database, self.documents, settings)
         self.find = Queries(self._database)
+        self.leftovers = Leftovers(self._database)
         self.history = History(self._database)
         self.printers = Printers(self._database)
         self.catalogue = Catalogue(self._database, self.signals)

@@ -92,6 +92,7 @@ def log_event(job: Job, outcome: str, message: str) -> None:
         "event": outcome,
         "job": job.id,
         "printer": job.printer,
+        **({"member": job.member} if job.member else {}),
         "phase": job.phase,
         "user": job.user,
         "size": job.size,

@@ -12,11 +12,14 @@ from gateway.jobs import outcomes
 from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, Local, NewJob, Phase, Standing
 from gateway.jobs.tries import with_doubts
 from gateway.settings.model import Settings
-from gateway.spool import history, rows
+from gateway.spool import history, leftovers, rows
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.errors import TooManyJobsError
 from gateway.spool.group_commit import Batches
+
+_WAITING = (Phase.QUEUED, Phase.HELD)
+"""In these phases a pool's job belongs to no member, unless it is pinned to one."""
 
 Guard = Callable[[Job], bool]
 """Decides, inside the transaction, whether a change still applies."""
@@ -89,12 +92,15 @@ class Jobs:
         upload: Upload | None = None,
         durable: bool = True,
         noted: bool = True,
+        notes: Sequence[str] = (),
         **columns: Unpack[Columns],
     ) -> Job | None:
         """Give a job a new standing; None if it is gone or the guard says no.
 
         A `noted` change goes into the job's timeline and, unless it is a repeat, into the log.
+        `notes` are further lines, which stand before it.
         """
+        lines = [outcomes.standing(Local.NOTE, words).message for words in notes]
 
         def apply(connection: Connection) -> tuple[Job, list[str], bool] | None:
             before = rows.select(connection, job_id)
@@ -102,6 +108,8 @@ class Jobs:
                 return None
             job = self._move(connection, before, standing, upload, columns)
             now = time.time()
+            for line in lines:
+                history.add_event(connection, job_id, Local.NOTE, line, now)
             news = noted and history.add_event(connection, job_id, job.outcome, job.message, now)
             return job, [] if job.stored else self._documents.detach(connection, job_id), news
 
@@ -111,6 +119,8 @@ class Jobs:
         if upload:
             upload.taken = True
         self._documents.unlink(files)
+        for line in lines:
+            history.log_event(job, Local.NOTE, line)
         if news:
             history.log_event(job, job.outcome, job.message)
         return job
@@ -139,18 +149,23 @@ class Jobs:
             history.log_event(job, event.outcome, event.message)
         return job
 
-    def claim(self, job_id: int, destination: str) -> tuple[Job, int] | None:
+    def claim(
+        self, job_id: int, destination: str, *, seen: Job | None = None, member: str = ""
+    ) -> tuple[Job, int] | None:
         """Move a queued job to SENDING, and return it with the attempt's serial number.
 
-        Returns None if it is no longer queued. Its IPP state is unchanged, so its owner still sees
-        it waiting.
+        Returns None if it is no longer queued, or has changed printers since it was `seen`. Its IPP
+        state is unchanged, so its owner still sees it waiting. `member` takes it for its pool.
         """
 
         def apply(connection: Connection) -> tuple[Job, int] | None:
             job = rows.select(connection, job_id)
             if job is None or job.phase != Phase.QUEUED:
                 return None
+            if seen and (job.printer, job.member) != (seen.printer, seen.member):
+                return None
             values = {"phase": Phase.SENDING, "destination": destination, "progress": 0}
+            values["member"] = member or job.member
             connection.execute("UPDATE gateway SET attempts = attempts + 1")
             (serial,) = connection.execute("SELECT attempts FROM gateway").fetchone()
             return rows.update(connection, job, values), serial
@@ -179,7 +194,12 @@ class Jobs:
             values.update(self._finishing(before, standing, now))
         elif before.finished:
             values["finished_at"] = None
+        if standing.phase in _WAITING and not columns.get("pinned", before.pinned):
+            values["member"] = ""
         job = rows.update(connection, before, values)
+        if job.handle and not job.is_with(before.sender):
+            leftovers.keep(connection, before.sender, job.destination, job.handle)
+            job = rows.update(connection, job, {"handle": ""})
         if job.finished:
             history.count_finished(connection, job)
         if before.phase == Phase.COMMITTED and job.phase in (Phase.HANDED, Phase.COMPLETED):

@@ -12,6 +12,8 @@ from gateway.spool.rows import as_job
 
 _REMEMBERED = 2000
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
+_WITH_MEMBERS = "INDEXED BY jobs_member WHERE finished_at IS NULL AND member != ''"
+_SENDER = "iif(member = '', printer, member) COLLATE NOCASE"
 _PRINTING_ORDER = """
     CASE WHEN phase IN ('handed', 'foreign') THEN state != 5
          WHEN phase IN ('committed', 'sending') THEN 2
@@ -20,6 +22,47 @@ _PRINTING_ORDER = """
          ELSE -priority END,
     id
 """
+
+
+class Search(NamedTuple):
+    """Words that a job must all have: as its id, or in its printer, message, title or user.
+
+    A title and a user count only where the searcher may see them. Otherwise a hit would give them
+    away.
+    """
+
+    words: tuple[str, ...]
+    owner: str | None
+    """Only this user's titles and names count. With None, everyone's do."""
+    only_claimed: bool = False
+    """Nor do those of the jobs that were sent under a proven name."""
+    nameless: tuple[str, ...] = ()
+    """Nor those on these printers."""
+
+    def as_sql(self) -> tuple[str, list[object]]:
+        seen = (
+            "user = coalesce(?, user) AND NOT (? AND authenticated)"
+            " AND printer NOT IN (SELECT value FROM json_each(?))"
+        )
+        names = f"iif({seen}, title || ' ' || user, '')"
+        test = (
+            f" AND (id = ? OR printer || ' ' || member || ' ' || message || ' ' || {names} GLOB ?)"
+        )
+        who = [self.owner, self.only_claimed, json.encode(self.nameless).decode()]
+        values: list[object] = []
+        for word in self.words:
+            values += [word, *who, _in_any_case(word)]
+        return test * len(self.words), values
+
+
+def _in_any_case(word: str) -> str:
+    """A GLOB pattern for text that has this word. LIKE knows only ASCII's letter cases."""
+
+    def forms(letter: str) -> str:
+        cases = {case for case in (letter, letter.lower(), letter.upper()) if len(case) == 1}
+        return f"[{''.join(sorted(cases))}]" if len(cases) > 1 or letter in "*?[" else letter
+
+    return f"*{''.join(map(forms, word))}*"
 
 
 class Selection(NamedTuple):
@@ -31,6 +74,8 @@ class Selection(NamedTuple):
     only_claimed: bool = False
     """Leave out the jobs that were sent under a proven name."""
     first_id: int = 0
+    phase: Phase | None = None
+    search: Search | None = None
 
     def as_sql(self) -> tuple[str, list[object]]:
         tests = {
@@ -41,9 +86,11 @@ class Selection(NamedTuple):
             "user = ?": self.user,
             "authenticated = ?": False if self.only_claimed else None,
             "+id >= ?": self.first_id or None,
+            "phase = ?": self.phase,
         }
         given = {test: value for test, value in tests.items() if value is not None}
-        return "".join(f" AND {test}" for test in given), list(given.values())
+        searched, words = self.search.as_sql() if self.search else ("", [])
+        return "".join(f" AND {test}" for test in given) + searched, [*given.values(), *words]
 
 
 class Queries:
@@ -99,17 +146,24 @@ class Queries:
         )
 
     def in_phase(self, printer: str, phase: Phase, limit: int = -1) -> list[Job]:
-        """A printer's jobs in one unfinished phase, the next to print first."""
+        """A printer's jobs in one unfinished phase, the next to print first.
+
+        A pool's job counts as its member's while it has one.
+        """
         return self._jobs(
-            f"{_ACTIVE} AND printer = ? AND phase = ? ORDER BY priority DESC, id LIMIT ?",
+            f"{_ACTIVE} AND printer = ?1 AND phase = ?2 AND member = ''"
+            f" UNION ALL SELECT * FROM jobs {_WITH_MEMBERS} AND member = ?1 AND phase = ?2"
+            " ORDER BY priority DESC, id LIMIT ?3",
             [printer, phase, limit],
         )
 
     def unsettled(self, printer: str) -> list[Job]:
         """Jobs being sent, and jobs whose last attempt may have left something at the printer."""
         return self._jobs(
-            f"{_ACTIVE} AND printer = ?1 AND phase IN ('sending', 'committed')"
-            " UNION SELECT * FROM jobs INDEXED BY jobs_leftover WHERE printer = ?1"
+            f"{_ACTIVE} AND printer = ?1 AND phase IN ('sending', 'committed') AND member = ''"
+            f" UNION SELECT * FROM jobs {_WITH_MEMBERS} AND member = ?1"
+            " AND phase IN ('sending', 'committed')"
+            f" UNION SELECT * FROM jobs INDEXED BY jobs_leftover WHERE {_SENDER} = ?1"
             " AND handle != '' AND phase NOT IN ('committed', 'handed', 'foreign') ORDER BY id",
             [printer],
         )
@@ -138,6 +192,7 @@ class Queries:
         rows = self._database.read(
             "SELECT DISTINCT printer FROM counts"
             " WHERE jobs > 0 AND phase NOT IN ('completed', 'canceled', 'aborted')"
+            f" UNION SELECT member FROM jobs {_WITH_MEMBERS}"
         )
         return [printer for (printer,) in rows]
 
@@ -146,12 +201,15 @@ class Queries:
         rows = self._database.read(
             "SELECT DISTINCT printer FROM counts"
             " WHERE jobs > 0 AND phase IN ('queued', 'sending', 'committed', 'handed')"
+            f" UNION SELECT member FROM jobs {_WITH_MEMBERS} AND phase != 'held'"
         )
         return [printer for (printer,) in rows]
 
     def cancelling_printers(self) -> list[str]:
         """The printers with a job that is to be removed from the remote queue."""
-        query = f"SELECT DISTINCT printer FROM jobs {_ACTIVE} AND phase = 'handed' AND cancel != ''"
+        query = (
+            f"SELECT DISTINCT {_SENDER} FROM jobs {_ACTIVE} AND phase = 'handed' AND cancel != ''"
+        )
         return [printer for (printer,) in self._database.read(query)]
 
     def _listing(self, clauses: str, values: Sequence[object]) -> list[Job]:

@@ -59,6 +59,7 @@ def update(connection: Connection, job: Job, values: Mapping[str, object]) -> Jo
     if not changes:
         return job
     changes["version"] = job.version + 1
-    sql = f"UPDATE jobs SET {' = ?, '.join(changes)} = ? WHERE id = ?"
+    names = ("ticket" if name == "ticket_json" else name for name in changes)
+    sql = f"UPDATE jobs SET {' = ?, '.join(names)} = ? WHERE id = ?"
     connection.execute(sql, [*changes.values(), job.id])
     return replace(job, **changes)

@@ -61,3 +61,26 @@ CREATE TABLE catalogue (
 
 ALTER TABLE gateway ADD COLUMN catalogue_version INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE gateway ADD COLUMN default_printer TEXT;
+
+-- Jobs that change printers: by a move, or from one member of a pool to another.
+ALTER TABLE jobs ADD COLUMN first_printer TEXT NOT NULL DEFAULT '';
+ALTER TABLE jobs ADD COLUMN member TEXT NOT NULL DEFAULT '' COLLATE NOCASE;
+ALTER TABLE jobs ADD COLUMN pinned INTEGER NOT NULL DEFAULT 0;
+CREATE INDEX jobs_member ON jobs (member, phase, priority DESC, id)
+    WHERE finished_at IS NULL AND member != '';
+
+DROP TRIGGER job_moved;
+CREATE TRIGGER job_moved AFTER UPDATE OF printer, phase, state ON jobs BEGIN
+    UPDATE counts SET jobs = jobs - 1
+        WHERE printer = old.printer AND phase = old.phase AND state = old.state;
+    INSERT INTO counts VALUES (new.printer, new.phase, new.state, 1)
+        ON CONFLICT DO UPDATE SET jobs = jobs + 1;
+END;
+
+-- What a broken try may have left in a remote queue, of a job that has since gone elsewhere.
+CREATE TABLE leftovers (
+    printer TEXT NOT NULL COLLATE NOCASE,
+    destination TEXT NOT NULL,
+    handle TEXT NOT NULL,
+    PRIMARY KEY (printer, destination, handle)
+) WITHOUT ROWID;

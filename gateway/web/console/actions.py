@@ -9,7 +9,8 @@ from backends.text import tidy
 from gateway.convert.formats import AUTO
 from gateway.printers import Printer
 from gateway.printers.testpage import make_test_page
-from gateway.service import control, intake
+from gateway.service import control, intake, moving
+from gateway.service.errors import bad_request
 from gateway.service.intake import Incoming, Order
 from gateway.service.lp_options import make_order
 from gateway.web.console.form_parsing import UploadForm, read_form
@@ -71,6 +72,18 @@ def change_job(job_id: int, action: str) -> Response:
     else:
         control.restart(gateway, actor, job)
     return see(form.get("next", f"/jobs/{job.id}"), action)
+
+
+@routes.post("/jobs/<int(max=2147483647):job_id>/move")
+def move_job(job_id: int) -> Response:
+    form = read_form()
+    gateway, job = visitor().gateway, visitor().job(job_id)
+    if not (name := form.get("printer", "").strip()):
+        raise bad_request("Choose a printer to move the job to.")
+    printer = visitor().printer(name)
+    actor = visitor().actor(gateway.printers.get(job.printer))
+    moving.move(gateway, actor, job, printer, visitor().actor(printer))
+    return see(f"/jobs/{job.id}", "move")
 
 
 def _print(printer: Printer, order: Order, document: Incoming) -> Response:

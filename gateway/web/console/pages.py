@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
@@ -14,6 +14,7 @@ from gateway.operations.target import parse_path
 from gateway.printers import Printer
 from gateway.service import listing
 from gateway.settings.model import DAY
+from gateway.spool.queries import Search
 from gateway.web.console.labels import TONES
 from gateway.web.console.view_models import JobRow, PrinterRow, job_rows, printer_row
 from gateway.web.console.visitor import visitor
@@ -29,6 +30,8 @@ _VIEWS = {
     "busy": ("busy",),
     "paused": ("paused",),
 }
+_JOB_VIEWS = {"all": "all", "not-completed": "not-completed", "mine": "all", "failed": "completed"}
+"""For each filter of the list of jobs, its which-jobs."""
 
 
 class Page(NamedTuple, Generic[T]):
@@ -74,9 +77,19 @@ def jobs() -> str:
         names = [printer.name for printer in visitor().printers()]
         page = _page("page", _JOBS_A_PAGE, lambda limit, at: _unconfirmed(names, limit, at))
         return render_template("jobs.html", page=_as_rows(page), view=view)
-    view = view if view in ("mine", "not-completed") else "all"
-    which = "all" if view == "mine" else view
-    return render_template("jobs.html", page=_jobs(None, which, "page", view == "mine"), view=view)
+    view = view if view in _JOB_VIEWS else "all"
+    filters = {"mine": view == "mine", "failed": view == "failed", "search": _search()}
+    found = _jobs(None, _JOB_VIEWS[view], "page", **filters)
+    return render_template("jobs.html", page=found, view=view)
+
+
+def _search() -> Search | None:
+    if not (text := request.args.get("q", "").strip()):
+        return None
+    gateway, actor = visitor().gateway, visitor().admit(None)
+    # A printer with another `auth` may know the visitor as someone else, who sees less.
+    others = (p.name for p in gateway.printers if visitor().actor(p).identity != actor.identity)
+    return listing.search_for(gateway, actor, text, others)
 
 
 @routes.get("/<path:path>")
@@ -109,20 +122,29 @@ def _job_page(job: Job) -> str:
     printer = gateway.printers.get(job.printer)
     if printer and not job.finished:
         printer.ask()
+    row = job_rows([job])[0]
     return render_template(
         "job.html",
-        row=job_rows([job])[0],
+        row=row,
+        targets=_targets(job) if row.movable else [],
         at=printer and printer_row(printer),
         operator=visitor().actor(printer).operator,
         events=gateway.spool.history.timeline(job.id),
     )
 
 
-def _jobs(printer: Printer | None, which: str, key: str, mine: bool = False) -> Page[JobRow]:
+def _targets(job: Job) -> list[str]:
+    """The printers to offer for a move. Whether one suits the job is found out by trying."""
+    others = (p for p in visitor().gateway.printers if p.name.lower() != job.printer.lower())
+    usable = (p.name for p in others if not p.direct and visitor().actor(p).may_use(p))
+    return sorted(usable, key=str.casefold)
+
+
+def _jobs(printer: Printer | None, which: str, key: str, **filters: Any) -> Page[JobRow]:
     gateway, actor = visitor().gateway, visitor().admit(printer)
 
     def fetch(limit: int, offset: int) -> list[Job]:
-        return listing.jobs(gateway, actor, printer, which, mine=mine, limit=limit, offset=offset)
+        return listing.jobs(gateway, actor, printer, which, limit=limit, offset=offset, **filters)
 
     return _as_rows(_page(key, _JOBS_A_PAGE, fetch))
 

@@ -12,6 +12,7 @@ NOTICES = {
     "give-up": "The job has ended. Its page says whether it may still print.",
     "hold": "The job was held.",
     "release": "The job was released.",
+    "move": "The job was moved. Its timeline names any option that was left out.",
     "reprint": "The job was queued again.",
     "pause": "The printer was paused.",
     "resume": "The printer was resumed.",

@@ -6,6 +6,7 @@ from backends.snmp.report import Supply
 from gateway.jobs.model import HERE, Job, Phase
 from gateway.printers import Printer, PrinterStatus
 from gateway.service.control import can_be_held, is_restartable
+from gateway.service.moving import can_be_moved
 from gateway.web.console import labels
 from gateway.web.console.labels import Badge
 from gateway.web.console.visitor import visitor
@@ -32,6 +33,7 @@ class JobRow(NamedTuple):
     user: str
     """Empty where the visitor may not know it."""
     actions: list[str]
+    movable: bool = False
 
 
 def printer_row(printer: Printer) -> PrinterRow:
@@ -57,10 +59,10 @@ def job_rows(jobs: list[Job]) -> list[JobRow]:
         title, user = (job.title, job.user) if actor.sees_names(job) else ("", "")
         if actor.owns(job) and actor.identity is None:
             user = "you"
-        actions = (
-            _actions(job, printer, actor.operator) if actor.operator or actor.owns(job) else []
-        )
-        rows.append(JobRow(job, labels.job_badge(job), title, user, actions))
+        in_charge = actor.operator or actor.owns(job)
+        actions = _actions(job, printer, actor.operator) if in_charge else []
+        movable = in_charge and can_be_moved(job)
+        rows.append(JobRow(job, labels.job_badge(job), title, user, actions, movable))
     return rows
 
 

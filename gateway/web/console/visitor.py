@@ -154,7 +154,7 @@ class Visitor:
     def job(self, job_id: int, printer_name: str | None = None) -> Job:
         missing = "There is no such job. It may have been forgotten, or be closed to you."
         job = self.gateway.spool.find.job(job_id)
-        if job and printer_name is not None and job.printer.lower() != printer_name.lower():
+        if job and printer_name is not None and not job.is_found_under(printer_name):
             job = None
         self.admit(self.gateway.printers.get(job.printer) if job else None, missing)
         if job is None:
