@@ -1,4 +1,5 @@
 # docker build --tag ipp-gateway .
+# docker build --tag ipp-gateway:drivers --target drivers .
 # docs/deployment.md says how to run it.
 
 # Debian 12, or another base with apt, Debian's package names and Python 3.11 or later.
@@ -18,9 +19,9 @@ RUN /usr/bin/python3 -m venv /opt/ipp-gateway \
     && /opt/ipp-gateway/bin/pip install --no-cache-dir --constraint requirements.lock '.[cups]' \
     && /opt/ipp-gateway/bin/pip uninstall --yes pip setuptools
 
-FROM ${BASE_IMAGE}
+FROM ${BASE_IMAGE} AS gateway
 ARG DEBIAN_FRONTEND=noninteractive
-# More Debian packages, such as "fonts-noto-core fonts-noto-cjk printer-driver-brlaser".
+# More Debian packages, such as "fonts-noto-core printer-driver-escpr".
 ARG EXTRA_PACKAGES=
 # cups is here for cupsfilter, which runs a PPD's driver; cupsd is never started. Its installation
 # makes a private key, which must not be shared by everyone who has the image.
@@ -53,3 +54,19 @@ HEALTHCHECK --interval=30s --timeout=15s --start-period=30s \
 # tini reaps what a killed converter or worker leaves behind, and passes SIGTERM on.
 ENTRYPOINT ["tini", "--", "ipp-gateway"]
 CMD ["serve"]
+
+# The same, with the common free printer drivers and with fonts for Chinese, Japanese and Korean.
+FROM gateway AS drivers
+ARG DEBIAN_FRONTEND=noninteractive
+USER root
+RUN apt-get update \
+    && apt-get install --yes --no-install-recommends \
+        printer-driver-brlaser printer-driver-dymo printer-driver-foo2zjs \
+        printer-driver-gutenprint printer-driver-hpcups printer-driver-splix fonts-noto-cjk \
+    && apt-get clean \
+    && rm -rf /var/lib/apt/lists/* \
+    && find / -xdev -type f -perm /6000 -exec chmod ug-s {} +
+USER 10631:10631
+
+# The last stage is the one that is built without --target.
+FROM gateway

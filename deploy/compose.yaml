@@ -3,6 +3,7 @@
 
 services:
   gateway:
+    # For the image with printer drivers: build: {context: .., target: drivers}
     build: ..
     image: ipp-gateway
     restart: unless-stopped

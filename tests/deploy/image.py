@@ -62,32 +62,36 @@ def _machine_settings(folder):
     return [f"--volume={folder / name}:{place}:ro" for name, place in places.items()]
 
 
-class Image:
-    """All of it lives in `directory`. `root` is its file system, and `config` its metadata."""
+class Builder:
+    """Builds the Dockerfile's targets with buildah. All that it makes lives in `directory`."""
 
     def __init__(self, directory):
         self.directory = directory
         self._buildah = [need("buildah", "buildah"), "--storage-driver=vfs"]
         self._buildah += [f"--root={directory}/storage", f"--runroot={directory}/run"]
+        self._settings = _machine_settings(directory / "settings")
+        self._make_base()
 
     def buildah(self, *arguments):
         return output(*self._buildah, *arguments)
 
-    def build(self):
-        self._make_base()
+    def build(self, target=None):
+        tag = f"localhost/ipp-gateway:{target or 'latest'}"
         self.buildah(
             "bud",
             "--isolation=chroot",
             "--format=docker",  # The OCI format has no health check.
+            "--layers",  # The second target reuses the steps of the first.
             "--pull-never",
             "--build-arg=BASE_IMAGE=localhost/base",
-            "--tag=localhost/ipp-gateway",
-            *_machine_settings(self.directory / "settings"),
+            f"--tag={tag}",
+            *([f"--target={target}"] if target else []),
+            *self._settings,
             ROOT,
         )
-        container = self.buildah("from", "--pull-never", "localhost/ipp-gateway")
-        self.root = Path(self.buildah("mount", container))
-        self.config = json.loads(self.buildah("inspect", container))["Docker"]["config"]
+        container = self.buildah("from", "--pull-never", tag)
+        config = json.loads(self.buildah("inspect", container))["Docker"]["config"]
+        return Image(Path(self.buildah("mount", container)), config)
 
     def _make_base(self):
         apt = Path("/etc/apt")
@@ -102,6 +106,14 @@ class Image:
         container = self.buildah("from", "scratch")
         self.buildah("add", container, archive, "/")
         self.buildah("commit", "--rm", container, "localhost/base")
+
+
+class Image:
+    """A built image: `root` is its file system, and `config` its metadata."""
+
+    def __init__(self, root, config):
+        self.root = root
+        self.config = config
 
     def new_volume(self, path):
         """As Docker makes one: with the owner and the mode of the image's own folder."""

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests import samples
-from tests.deploy.image import Image, children, output
+from tests.deploy.image import Builder, children, output
 from tests.peers import free_port, need_root, wait_for
 from tests.peers.client import Client
 from tests.peers.cupsd import cupsd
@@ -17,18 +17,28 @@ from tests.peers.gateway import ROOT
 from tests.peers.lpd import lpd_daemon
 
 pytestmark = pytest.mark.timeout(1800)
+DRIVERD = "/usr/lib/cups/daemon/cups-driverd"
+SOCKET = "unix:/tmp/gateway.sock"
 
 
 @pytest.fixture(scope="module")
-def image():
+def builder():
     need_root("building and running an image takes mounts and namespaces")
     directory = Path(tempfile.mkdtemp(prefix="ippgw-image-"))
     try:
-        image = Image(directory)
-        image.build()
-        yield image
+        yield Builder(directory)
     finally:
         shutil.rmtree(directory)
+
+
+@pytest.fixture(scope="module")
+def image(builder):
+    return builder.build()
+
+
+@pytest.fixture(scope="module")
+def drivers_image(builder):
+    return builder.build("drivers")
 
 
 @pytest.fixture
@@ -81,6 +91,7 @@ def test_every_format_is_converted_and_a_ppds_driver_runs(image, volume):
             volume,
             f'[printers.ps]\nuri = "{daemon.uri()}"\nlanguage = "postscript"\n'
             f'[printers.pcl]\nuri = "{sink.uri()}"\nlanguage = "pclxl"\n'
+            f'[printers.zpl]\nuri = "{sink.uri()}"\nlanguage = "zpl"\n'
             f'[printers.ppd]\nuri = "{sink.uri()}"\nppd = "{ppd.name}"\n',
         )
         with image.run(volume, "serve", "-c", config, f"--listen=127.0.0.1:{port}") as container:
@@ -88,7 +99,8 @@ def test_every_format_is_converted_and_a_ppds_driver_runs(image, volume):
             Client(port, "/ipp/print/ps").print(samples.pdf())
             wait_for(lambda: b"%%Pages: 3" in daemon.printed(), "LPD to print PostScript")
             jobs = [("pcl", kind, b") HP-PCL XL") for kind in samples.BY_FORMAT]
-            for printer, kind, mark in [*jobs, ("ppd", "application/pdf", b"%!PS-Adobe")]:
+            jobs += [("zpl", "application/pdf", b"^GF"), ("ppd", "application/pdf", b"%!PS-Adobe")]
+            for printer, kind, mark in jobs:
                 client = Client(port, f"/ipp/print/{printer}")
                 job_id = client.print(samples.BY_FORMAT[kind](1), document_format=kind)
                 client.wait(job_id, "completed")
@@ -97,10 +109,9 @@ def test_every_format_is_converted_and_a_ppds_driver_runs(image, volume):
 
 
 def test_a_killed_workers_orphans_are_reaped_and_accounts_can_be_added(image, volume):
-    listen = "unix:/tmp/gateway.sock"
     with (
         SocketSink() as sink,
-        image.run(volume, "serve", f"labels={sink.uri()}", IPP_GATEWAY_LISTEN=listen) as container,
+        image.run(volume, "serve", f"labels={sink.uri()}", IPP_GATEWAY_LISTEN=SOCKET) as container,
     ):
         started(container)
         (master,) = children(container.pid)
@@ -114,7 +125,67 @@ def test_a_killed_workers_orphans_are_reaped_and_accounts_can_be_added(image, vo
         assert container.stop() == 0
 
 
-def test_the_image_holds_no_key_no_compiler_and_nothing_of_the_build_machine(image, capsys):
+@pytest.mark.parametrize(
+    ("model", "mark"),
+    [
+        ("drv:///brlaser.drv/br7030.ppd", b"\x1b*b1030m"),
+        ("drv:///splix-samsung.drv/ml2010.ppd", b"@PJL ENTER LANGUAGE = QPDL"),
+        ("foo2zjs:0/ppd/foo2zjs/HP-LaserJet_1022.ppd", b"JZJZ"),
+        ("drv:///hpcups.drv/hp-deskjet_5550.ppd", b"@PJL ENTER LANGUAGE=PCL3GUI"),
+        ("gutenprint.5.3://escp2-c88/expert", b"\x1b(G"),
+        ("dymo:0/cups/model/lw450.ppd", b"\x1bL"),
+    ],
+    ids=["brlaser", "splix", "foo2zjs", "hpcups", "gutenprint", "dymo"],
+)
+def test_the_drivers_image_prints_through_each_driver(drivers_image, tmp_path, model, mark):
+    port, volume = free_port(), drivers_image.new_volume(tmp_path / "volume")
+    # The command that docs/deployment.md gives.
+    extract = f"{DRIVERD} cat {model} > /var/lib/ipp-gateway/a.ppd"
+    with SocketSink() as sink:
+        with drivers_image.run(volume, "serve", f"a={sink.uri()}", f"--listen={SOCKET}") as first:
+            started(first)
+            done = first.execute("sh", "-c", extract)
+            assert done.returncode == 0, done.stderr
+            assert first.stop() == 0
+        config = configured(volume, f'[printers.a]\nuri = "{sink.uri()}"\nppd = "a.ppd"\n')
+        arguments = ("serve", "-c", config, f"--listen=127.0.0.1:{port}")
+        with drivers_image.run(volume, *arguments) as container:
+            started(container)
+            client = Client(port, "/ipp/print/a")
+            client.wait(client.print(b".\n", document_format="text/plain"), "completed")
+            client.wait(client.print(samples.pdf(1)), "completed")
+            assert "WARNING" not in container.log().upper()
+        dot, page = (job.data for job in sink.jobs)
+    assert mark in page
+    assert len(page) > len(dot), "the page's ink did not reach the driver"
+
+
+@pytest.mark.parametrize(
+    ("target", "state"), [("image", "aborted"), ("drivers_image", "completed")]
+)
+def test_only_the_drivers_image_has_cjk_fonts(request, tmp_path, target, state):
+    image = request.getfixturevalue(target)
+    port, volume = free_port(), image.new_volume(tmp_path / "volume")
+    with SocketSink() as sink:
+        config = configured(volume, f'[printers.a]\nuri = "{sink.uri()}"\nlanguage = "pcl5"\n')
+        with image.run(volume, "serve", "-c", config, f"--listen=127.0.0.1:{port}") as container:
+            started(container)
+            client = Client(port, "/ipp/print/a")
+            text = "請求書 发票 청구서\n".encode()
+            client.wait(client.print(text, document_format="text/plain"), state)
+        assert len(sink.jobs) == (state == "completed")
+
+
+def test_the_default_image_has_no_third_party_driver(image):
+    assert not (image.root / "usr/lib/cups/filter/hpcups").exists()
+
+
+@pytest.mark.parametrize("target", ["image", "drivers_image"])
+def test_an_image_holds_no_key_no_compiler_and_nothing_of_the_build_machine(
+    request, capsys, target
+):
+    image = request.getfixturevalue(target)
+    assert image.config["User"] == "10631:10631"
     root = image.root
     unwanted = ["etc/ssl/private/*", "usr/bin/gcc", "src", "etc/pip.conf", "run/build-settings/*"]
     unwanted += ["etc/apt/apt.conf.d/99build-settings"]
@@ -122,10 +193,9 @@ def test_the_image_holds_no_key_no_compiler_and_nothing_of_the_build_machine(ima
     # A mount point may stay behind as an empty file.
     assert [path for path in files if path.stat().st_size] == []
     assert output("find", root, "-type", "f", "-perm", "/6000") == ""
+    size = output("du", "-s", "--apparent-size", "-BMB", root).split()[0]
     with capsys.disabled():
-        print(
-            f"\nThe image takes {output('du', '-s', '--apparent-size', '-BMB', root).split()[0]}."
-        )
+        print(f"\nThe {target.replace('_', ' ')} takes {size}.")
 
 
 def test_the_images_python_packages_are_the_locked_ones(image):
