@@ -31,7 +31,7 @@ OLD_PATHS = {
     "gateway.cli.folder": "gateway.cli.state_folder",
     "gateway.cli.options": "gateway.cli.common_options",
     "gateway.cli.order": "gateway.service.lp_options",
-    "gateway.cli.remembered": "gateway.cli.served_settings",
+    "gateway.cli.remembered": "gateway.spool.served",
     "gateway.context": "gateway.service.context",
     "gateway.convert.devices": "gateway.convert.paper",
     "gateway.convert.offer": "gateway.convert.printer_capabilities",

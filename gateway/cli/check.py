@@ -8,16 +8,28 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
 from backends import open_backend
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Backend
 from backends.snmp import DeviceReport, read_device, suggest_language
-from gateway.cli.common_options import config_option, find_settings, plain_errors, state_dir_option
+from gateway.cli.common_options import (
+    HOW_TO_ADD,
+    config_option,
+    differences,
+    find_settings,
+    given,
+    names_settings,
+    plain_errors,
+    state_dir_option,
+)
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
-from gateway.cli.state_checks import about_state
+from gateway.cli.state_checks import about_state, added_printers
 from gateway.cli.terminal import json_option, say, say_json
-from gateway.settings import PrinterSettings, Settings
+from gateway.printers import loading
+from gateway.settings import PrinterSettings, Settings, SettingsError
+from gateway.settings.sources import Sources
 
 _FAILED = 3
 _MAX_THREADS = 64
@@ -48,10 +60,18 @@ def check(
     ipp-gateway check office=lpd://printer.example/raw
     """
     with plain_errors():
-        settings = find_settings(config, state_dir, printers, need_printers=True)
-    general = list(about_gateway(settings))
+        settings, general = _read(Sources(config, printers, given(state_dir=state_dir)))
+    # NAME=URI words alone ask about those printers, and not about a gateway.
+    added = {} if printers and not (config or state_dir) else added_printers(settings)
+    unusable = {name: faults for name in added if (faults := _faults(settings, name, added[name]))}
+    usable = {name: printer for name, printer in added.items() if name not in unusable}
+    settings = replace(settings, printers=settings.printers | usable)
+    general += about_gateway(settings)
+    if not (settings.printers or added):
+        general.append(Finding("note", f"There is no printer yet. {HOW_TO_ADD}"))
     state = about_state(settings)
     backends = {name: open_backend(printer.uri) for name, printer in settings.printers.items()}
+    addresses = {name: backend.address for name, backend in backends.items()}
     if not as_json:
         _show("Settings", general or [Finding("ok", "They are valid.")])
         if state:
@@ -64,7 +84,11 @@ def check(
         results[name] = [*tried, *advice, *about_printer(settings.printers[name])]
         if not as_json:
             untried = [Finding("ok", "Its settings are valid; it was not contacted.")]
-            _show(f"{name}  {backends[name].address}", results[name] or untried)
+            _show(f"{name}  {addresses[name]}", results[name] or untried)
+    for name, faults in unusable.items():
+        results[name] = faults
+        if not as_json:
+            _show(name, faults)
 
     def passes(findings: list[Finding]) -> bool:
         return not any(f.level == "failed" or (strict and f.level == "warning") for f in findings)
@@ -77,7 +101,7 @@ def check(
         rows = [
             {
                 "name": name,
-                "device": backends[name].address,
+                "device": addresses.get(name, "unknown:"),
                 "ok": name not in failed,
                 "findings": [finding._asdict() for finding in findings],
             }
@@ -96,6 +120,30 @@ def check(
     else:
         say(f"Failed: {', '.join([*unwell, *failed])}.")
     sys.exit(0 if ok else _FAILED)
+
+
+def _read(sources: Sources) -> tuple[Settings, list[Finding]]:
+    """The settings that were named, or else the gateway's. Raises SettingsError.
+
+    Unlike other commands, `check` judges the file even while a gateway runs with an older one.
+    """
+    if not names_settings(sources):
+        settings = find_settings(None, sources.overrides.get("state_dir"), need_printers=True)
+        loading.check(settings, lambda key: f"the gateway's settings: {key}")
+        return settings, []
+    settings = loading.load_settings(*sources, may_be_empty=True)
+    notes = differences(sources.file, settings.state_dir) if sources.file else []
+    return settings, [Finding("note", sentence) for sentence in notes]
+
+
+def _faults(settings: Settings, name: str, printer: PrinterSettings) -> list[Finding]:
+    """What is wrong with an added printer's settings, now that other keys or files have changed."""
+    try:
+        loading.check(replace(settings, printers={name: printer}), lambda key: key)
+    except SettingsError as error:
+        cure = f"Put that right, or use `ipp-gateway printer set {name} KEY=VALUE`."
+        return [Finding("failed", f"{mistake}.", cure) for mistake in error.args]
+    return []
 
 
 def _try_printers(

@@ -2,15 +2,13 @@
 
 import uuid
 from collections.abc import Callable
-from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
 import click
 
-from backends import open_backend
 from gateway.cli.common_options import with_settings
-from gateway.cli.state_folder import as_owner_of
+from gateway.cli.local_session import NO_PRINTER, open_desk
 from gateway.discovery import exports
 from gateway.discovery.services import (
     Catalog,
@@ -22,7 +20,6 @@ from gateway.discovery.services import (
 )
 from gateway.discovery.txt import AIRPRINT
 from gateway.identity.address import default_origin, split_host
-from gateway.service.context import Gateway
 from gateway.settings.model import Settings
 
 # A DNS name has 255 bytes. The longest instance name and service type leave this many.
@@ -76,7 +73,7 @@ def avahi(settings: Settings, printers: tuple[str, ...], directory: Path | None)
     except OSError as error:
         raise click.ClickException(f"{error.filename or directory}: {error.strerror}") from None
     for path in () if printers else sorted(others):
-        click.echo(f"{path} is for no printer in these settings; remove it if it is old.", err=True)
+        click.echo(f"{path} is for no printer of this gateway; remove it if it is old.", err=True)
 
 
 @_command
@@ -137,37 +134,34 @@ def _services(
     settings: Settings, names: tuple[str, ...], host: str
 ) -> tuple[list[Service], uuid.UUID]:
     """Return the services of the named printers (all, if none is named) and the gateway's UUID."""
-    known = {name.lower() for name in settings.printers}
-    if unknown := [name for name in names if name.lower() not in known]:
-        listed = ", ".join(settings.printers) or "none"
-        raise click.ClickException(f"no printer is named {unknown[0]}; the settings have {listed}")
-    if not known:
-        raise click.ClickException("the settings have no printers; name their file with --config")
-    try:
-        settings.state_dir.stat()
-    except OSError as error:
-        # Do not create the folder: its UUIDs would differ from the gateway's, and perhaps its owner
-        # too.
-        raise click.ClickException(
-            f"state_dir {settings.state_dir}: {error.strerror}; it holds the printers' UUIDs, "
-            "so start the gateway once, or give its --state-dir"
-        ) from None
-    wanted = {name.lower() for name in names} or known
-    with as_owner_of(settings.state_dir):
-        gateway = Gateway(settings)
-        with closing(gateway.spool):
-            # Catalogue every printer, wanted or not: a DNS-SD name depends on the earlier ones.
-            catalog = Catalog(settings, gateway.printers, host)
-            services = [item for item in catalog.services() if item.printer.lower() in wanted]
-            notes = catalog.left_out + [
-                f"{printer.name} is described as raw: nothing has been read from its CUPS queue."
-                for printer in gateway.printers
-                if printer.name.lower() in wanted
-                and open_backend(printer.settings.uri).reports_capabilities
+    # A spool that was made here would have other UUIDs than the gateway's.
+    with open_desk(settings) as desk:
+        printers, gateway = list(desk.gateway.printers), desk.spool.uuid
+        known = {printer.name.lower(): printer.name for printer in printers}
+        if unknown := [name for name in names if name.lower() not in known]:
+            listed = ", ".join(known.values()) or "none"
+            raise click.ClickException(f"no printer is named {unknown[0]}; there are: {listed}")
+        if not known:
+            raise click.ClickException(NO_PRINTER)
+        wanted = {name.lower() for name in names} or known
+        # Catalogue every printer, wanted or not: a DNS-SD name depends on the earlier ones.
+        catalog = Catalog(desk.gateway.printers.settings, printers, host)
+        services = [item for item in catalog.services() if item.printer.lower() in wanted]
+        notes = list(catalog.left_out)
+        for printer in (printer for printer in printers if printer.name.lower() in wanted):
+            if printer.error:
+                notes.append(f"{printer.name} may be described wrongly. {printer.error}")
+            elif (
+                printer.backend
+                and printer.backend.reports_capabilities
                 and not (printer.settings.converts or printer.record.capabilities)
-            ]
+            ):
+                notes.append(
+                    f"{printer.name} is described as raw: "
+                    "nothing has been read from its CUPS queue."
+                )
     for note in notes:
         click.echo(note, err=True)
     if not services:
         raise click.ClickException("there is nothing to export")
-    return services, gateway.spool.uuid
+    return services, gateway

@@ -8,21 +8,24 @@ from contextlib import closing, contextmanager
 
 import click
 
+from gateway.cli.common_options import HOW_TO_ADD
 from gateway.cli.state_folder import as_owner_of, with_cures
 from gateway.identity.address import default_origin
 from gateway.identity.caller import Caller, Identity
 from gateway.ipp import Status
 from gateway.jobs.model import Job
 from gateway.logs.relay import left_for_gateway
-from gateway.printers import Directory, Printer
+from gateway.printers import Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.settings import Settings
 from gateway.settings.errors import shown, suggestion
 from gateway.spool.folder import existing_database
+from gateway.spool.ownership import is_served
 
 NOT_RUNNING = "No gateway is running"
+NO_PRINTER = f"No printer is set. Give the gateway's --config, if it has one. {HOW_TO_ADD}"
 JOB_ID = click.IntRange(1, 2**63 - 1)
 
 _START_SECONDS = 10
@@ -41,15 +44,15 @@ class Desk:
     def __init__(self, gateway: Gateway) -> None:
         self.gateway = gateway
         self.spool = gateway.spool
-        settings = gateway.settings
+        settings = gateway.printers.settings
         identity = Identity(_local_user(), frozenset({settings.operator_group}), "none")
-        self.actor = Actor(settings, Caller(default_origin(settings), identity))
+        self.actor = Actor(gateway.settings, Caller(default_origin(settings), identity))
 
     def printer(self, name: str | None) -> Printer:
         """Return the named printer, or the default one for None. Raises IppError if not found."""
         printers = self.gateway.printers
         if printers.default is None:
-            raise IppError(Status.NOT_FOUND, "No printer is set; give --config.")
+            raise IppError(Status.NOT_FOUND, NO_PRINTER)
         if found := (printers.default if name is None else printers.get(name)):
             return found
         hint = suggestion(name or "", [printer.name for printer in printers])
@@ -95,10 +98,8 @@ def open_desk(settings: Settings) -> Iterator[Desk]:
     as the document to print, before entering it.
     """
     with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
-        gateway = Gateway(settings)
-        if gateway.spool.signals.supervised():
-            # The file may have been edited since the running gateway took it up.
-            gateway.printers = Directory(settings, gateway.spool, live=True)
+        # The file may have been edited since the running gateway took it up.
+        gateway = Gateway(settings, live=is_served(settings.state_dir))
         with closing(gateway.spool), with_cures():
             yield Desk(gateway)
 

@@ -42,15 +42,16 @@ def about_gateway(settings: Settings) -> Iterator[Finding]:
         yield Finding(
             "warning", "tls_certificate has no effect while tls is off.", 'Set tls = "on".'
         )
-    elif settings.tls_certificate:
+    elif settings.tls != "off":
         # Imported late, because few sites need it and gunicorn comes with it.
-        from gateway.server import ServerError
-        from gateway.server.tls import tls_context
+        from gateway.server import ServerError, tls
 
         try:
-            tls_context(settings)
+            if settings.tls_certificate:
+                tls.load_context(settings)
         except ServerError as error:
             yield Finding("failed", f"{error}.", "Correct tls_certificate and tls_key.")
+        yield from (Finding("warning", *doubt) for doubt in tls.doubts(settings))
     methods = {settings.auth, *(printer.auth for printer in settings.printers.values())}
     for key in ("proxy_user_header", "proxy_groups_header"):
         if "proxy" not in methods and getattr(settings, key) != getattr(Settings(), key):

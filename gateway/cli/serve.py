@@ -1,20 +1,36 @@
 """`serve`: the gateway on gunicorn, in the foreground."""
 
+import logging
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from gateway.cli.common_options import config_option, given, plain_errors, state_dir_option
-from gateway.cli.served_settings import remember
+from gateway.cli.common_options import (
+    HOW_TO_ADD,
+    config_option,
+    given,
+    plain_errors,
+    state_dir_option,
+)
+from gateway.cli.terminal import aligned, say
+from gateway.identity.address import default_origin
 from gateway.logs.relay import start_relay
-from gateway.printers import load_settings
+from gateway.service import reloading
+from gateway.service.context import Gateway
 from gateway.settings import Settings
+from gateway.settings.sources import Sources
 from gateway.spool import claim_folder
+from gateway.spool.served import Provenance, remember
 
 if TYPE_CHECKING:
     from wsgiref.types import WSGIApplication
+
+log = logging.getLogger(__name__)
+
+_PRINTERS_SHOWN = 20
 
 
 @click.command()
@@ -25,7 +41,7 @@ if TYPE_CHECKING:
 def serve(
     printers: tuple[str, ...], config: Path | None, listen: str | None, state_dir: str | None
 ) -> None:
-    """Run the gateway in the foreground, until SIGTERM.
+    """Run the gateway in the foreground, until SIGTERM. SIGHUP does what `reload` does.
 
     \b
     ipp-gateway serve office=lpd://printer.example/raw
@@ -34,14 +50,53 @@ def serve(
     from gateway.web import create_app
 
     with plain_errors():
-        settings = load_settings(config, printers, given(listen=listen, state_dir=state_dir))
+        sources = Sources(config, printers, given(listen=listen, state_dir=state_dir))
+        settings, provenance = reloading.read(sources)
         # `run` claims it too, but by then the database has been opened.
         claim_folder(settings.state_dir, settings.listen)
-        run(create_app(settings, deliver=False), settings)
+        app = create_app(settings, deliver=False)
+        gateway = Gateway(settings, live=True)
+        run(
+            app,
+            settings,
+            lambda: _welcome(gateway.printers.settings),
+            reloader=reloading.Reloader(gateway, sources),
+            provenance=provenance,
+        )
+
+
+def _welcome(settings: Settings) -> None:
+    """Say where the gateway, its console and its printers are."""
+    way = default_origin(settings).endpoints[0]
+    names = list(settings.printers)
+    uris = {name: way.ipp(f"/ipp/print/{name}") for name in names[:_PRINTERS_SHOWN]}
+    rows = [["Listening on", settings.listen]]
+    # Behind a Unix socket, only public_url tells where the proxy is.
+    unknown = settings.listen.startswith("unix:") and not settings.public_url
+    if unknown:
+        uris = {name: f"/ipp/print/{name} at the proxy" for name in uris}
+    rows.append(["Console", "/ at the proxy" if unknown else way.http("/")])
+    rows += [[f"Printer {name}", uri] for name, uri in uris.items()]
+    lines = aligned(rows)
+    if more := len(names) - len(uris):
+        lines.append(f"And {more:,} more, which `ipp-gateway status` lists.")
+    if not names:
+        lines.append(f"There is no printer yet. {HOW_TO_ADD}")
+    for line in lines:
+        if sys.stdout and sys.stdout.isatty():
+            say(line)
+        else:
+            # systemd and Docker put standard output in the log, whose lines must keep their form.
+            log.info("%s", " ".join(line.split()))
 
 
 def run(
-    app: "WSGIApplication", settings: Settings, on_ready: Callable[[], None] | None = None
+    app: "WSGIApplication",
+    settings: Settings,
+    on_ready: Callable[[], None] | None = None,
+    *,
+    reloader: reloading.Reloader | None = None,
+    provenance: Provenance | None = None,
 ) -> None:
     """Serve the app on gunicorn until it stops, starting delivery and the log relay in workers."""
     from gateway import server
@@ -49,6 +104,7 @@ def run(
 
     with plain_errors():
         claim_folder(settings.state_dir, settings.listen)
+        reloader = reloader or reloading.Reloader(Gateway(settings, live=True), None)
 
     def on_worker_start() -> None:
         start_delivery(settings)
@@ -56,11 +112,13 @@ def run(
 
     def on_listening() -> None:
         # Save the settings only once we have the port, so that a failed start leaves the last ones.
-        remember(settings)
+        remember(settings, provenance)
         if on_ready:
             on_ready()
 
     try:
-        server.serve(app, settings, on_worker_start=on_worker_start, on_ready=on_listening)
+        server.serve(
+            app, settings, on_worker_start=on_worker_start, on_ready=on_listening, reloader=reloader
+        )
     except server.ServerError as error:
         raise click.ClickException(str(error)) from error

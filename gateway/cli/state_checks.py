@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 
 from gateway.cli.offline_checks import Finding
 from gateway.cli.state_folder import as_owner_of
-from gateway.settings import Settings
+from gateway.printers import Directory
+from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
 from gateway.spool.folder import owned_file
 from gateway.spool.repair import examine
@@ -38,6 +39,18 @@ def about_state(settings: Settings) -> list[Finding]:
         message, _, cure = error.detail.partition(". ")
         findings.append(Finding("failed", f"{message.rstrip('.')}.", cure))
     return findings
+
+
+def added_printers(settings: Settings) -> dict[str, PrinterSettings]:
+    """The printers that operators have added. `about_state` reports a folder that is unusable."""
+    directory = settings.state_dir
+    if os.access(directory, os.R_OK | os.X_OK) and directory.is_dir():
+        with suppress(StorageError), as_owner_of(owned_file(directory)):
+            if examine(directory) == SCHEMA_VERSION:
+                with closing(Spool(settings)) as spool:
+                    printers = Directory(settings, spool)
+                    return {each.name: each.settings for each in printers if not each.from_file}
+    return {}
 
 
 def _stuck_queues(spool: Spool) -> Iterator[Finding]:

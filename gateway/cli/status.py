@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gateway.cli.common_options import with_settings
-from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
+from gateway.cli.local_session import NO_PRINTER, NOT_RUNNING, Desk, open_desk
 from gateway.cli.terminal import aligned, json_option, say, say_json, warn
 from gateway.printers import Printer
 from gateway.service import listing
@@ -39,9 +39,9 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
     elif rows:
         _show(rows)
     else:
-        warn("No printer is set; give --config.")
+        warn(NO_PRINTER)
     if removed:
-        warn(f"Jobs also wait for {', '.join(removed)}, which these settings do not have.")
+        warn(f"Jobs also wait for {', '.join(removed)}, which the gateway no longer has.")
     if not running:
         warn(
             f"{NOT_RUNNING} on {settings.state_dir}: nothing prints, and this is what it last knew."

@@ -19,7 +19,7 @@ from gateway.discovery.services import (
     public_host,
     unreachable,
 )
-from gateway.printers import Directory
+from gateway.printers import Directory, Printer
 from gateway.settings.model import Settings
 from gateway.spool import Spool, StorageError
 
@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _TICK = 1.0
 """Seconds between updates, and so between an announcement and its repeat (RFC 6762 section 8.3)."""
+_GLANCE = 0.1
+"""Seconds between looks at whether the printers have changed, which ends a tick early."""
 _LOOKUP_SECONDS = 60
 _REOPEN_SECONDS = 10
 
@@ -47,9 +49,10 @@ class _Announcer:
         self._public = public = public_host(settings)
         self._url_has_name = bool(settings.public_url and public and not as_address(public))
         self._host = public if public and self._url_has_name else announced_host(spool.uuid)
-        directory = Directory(settings, spool)
-        self._printers = {printer.name: printer for printer in directory}
-        self._catalog = Catalog(settings, directory, self._host)
+        self._directory = Directory(settings, spool, live=True)
+        self._printers: dict[str, Printer] = {}
+        """The directory's printers, by lower-case name, as the catalog has them."""
+        self._catalog = Catalog(settings, (), self._host)
         self._responders: dict[Site, Responder] = {}
         self._failed_at: dict[Site, float] = {}
         self._found: list[Address] = []
@@ -57,8 +60,6 @@ class _Announcer:
         self._logged: dict[str, str] = {}
 
     async def run(self, stopping: threading.Event) -> None:
-        for sentence in self._catalog.left_out:
-            log.warning("DNS-SD: %s", sentence)
         work = asyncio.create_task(self._work())
         try:
             while not (stopping.is_set() or work.done()):
@@ -72,13 +73,24 @@ class _Announcer:
     async def _work(self) -> None:
         while True:
             await self._follow_links()
+            self._follow_printers()
             try:
                 services = self._catalog.services()
             except StorageError as error:
                 self._log_once("storage", logging.WARNING, f"DNS-SD cannot follow changes: {error}")
             else:
                 await self._publish(services)
-            await asyncio.sleep(_TICK)
+            next_tick = time.monotonic() + _TICK
+            while time.monotonic() < next_tick and self._directory.current() is self._printers:
+                await asyncio.sleep(_GLANCE)
+
+    def _follow_printers(self) -> None:
+        if (printers := self._directory.current()) is not self._printers:
+            self._printers, known = printers, set(self._catalog.left_out)
+            self._catalog.follow(self._directory.settings, printers.values())
+            for sentence in self._catalog.left_out:
+                if sentence not in known:
+                    log.warning("DNS-SD: %s", sentence)
 
     async def _publish(self, services: list[Service]) -> None:
         shares = {
@@ -88,7 +100,7 @@ class _Announcer:
         claims = await asyncio.gather(*(each.claim(share) for each, share in shares.items()))
         lost = set[str]().union(*claims)
         for name in sorted(lost):
-            renamed = self._catalog.rename(self._printers[name])
+            renamed = self._catalog.rename(self._printers[name.lower()])
             fields = {"printer": name, "name": renamed}
             log.warning("Its DNS-SD name is in use, so it takes another.", extra={"fields": fields})
         for responder, share in shares.items():
@@ -101,7 +113,7 @@ class _Announcer:
 
     def _open_to(self, service: Service, link: Link) -> bool:
         """Whether the printer's `allow_networks`, if set, overlaps a network of this link."""
-        allowed = self._printers[service.printer].networks
+        allowed = self._printers[service.printer.lower()].networks
         return not allowed or any(
             network.version == address.version and network.overlaps(address.network)
             for network in allowed

@@ -100,19 +100,33 @@ class Catalog:
     def __init__(self, settings: Settings, printers: Iterable[Printer], host: str) -> None:
         self.left_out: list[str] = []
         """A sentence for each printer that no endpoint can serve, saying why."""
+        self._host = host
         self._ways: dict[Printer, list[Endpoint]] = {}
         self._names: dict[str, str] = {}
         self._taken: set[str] = set()
         self._made: dict[str, tuple[Capabilities, list[Service]]] = {}
-        everyone = [replace(way, host=host) for way in default_origin(settings).endpoints]
+        self.follow(settings, printers)
+
+    def follow(self, settings: Settings, printers: Iterable[Printer]) -> None:
+        """Make these the printers. One that stays keeps its name, unless its description is new."""
+        everyone = [replace(way, host=self._host) for way in default_origin(settings).endpoints]
+        before, self._ways, self.left_out = self._ways, {}, []
         for printer in printers:
             if ways := [way for way in everyone if way.secure or printer.auth != "basic"]:
                 self._ways[printer] = ways
-                self._name(printer, ["", printer.name])
             else:
                 self.left_out.append(
                     f"{printer.name} is left out: Basic needs tls, or an ipps:// public_url."
                 )
+        wishes = {printer.name: _wish(printer) for printer in self._ways}
+        for printer, ways in before.items():
+            if self._ways.get(printer) != ways:
+                self._made.pop(printer.name, None)
+            if wishes.get(printer.name) != _wish(printer):
+                self._taken.discard(self._names.pop(printer.name).lower())
+        for printer in self._ways:
+            if printer.name not in self._names:
+                self._name(printer, ["", printer.name])
 
     def services(self) -> list[Service]:
         return [service for printer in self._ways for service in self._of(printer)]
@@ -127,9 +141,7 @@ class Catalog:
 
     def _name(self, printer: Printer, marks: list[str]) -> str:
         """Take the first free name, trying each of `marks` as a suffix and then the UUID's end."""
-        # Use the description in our settings, never one read from a CUPS queue. That one can
-        # change, and clients lose a printer whose name changes.
-        wish = clean(printer.settings.description, 255) or printer.name
+        wish = _wish(printer)
         tag = printer.uuid.hex[-6:].upper()
         number = 0
         while True:
@@ -154,6 +166,12 @@ class Catalog:
             ]
             made = self._made[printer.name] = (capabilities, services)
         return made[1]
+
+
+def _wish(printer: Printer) -> str:
+    # Use the description in our settings, never one read from a CUPS queue. That one can change,
+    # and clients lose a printer whose name changes.
+    return clean(printer.settings.description, 255) or printer.name
 
 
 def _label(text: str, mark: str) -> str:

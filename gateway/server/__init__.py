@@ -4,17 +4,20 @@
 gunicorn's master, which forks the worker processes. A worker (`worker`) gives each connection a
 thread, and speaks plain HTTP and TLS on the same port. `connections` keeps stalled clients from
 blocking others, `body` reads request bodies, and `load_balancing` spreads connections over the
-workers.
+workers. A reload replaces no worker: the master stores the printers, which the workers follow, and
+tells them when there is a new certificate.
 """
 
 import logging
 import os
 import resource
+import signal
 from collections.abc import Callable
 from typing import Any
 from wsgiref.types import WSGIApplication
 
 from gunicorn.app.base import BaseApplication
+from gunicorn.arbiter import Arbiter
 from gunicorn.glogging import Logger
 
 from gateway.logs import formatter
@@ -22,8 +25,9 @@ from gateway.server.connections import DRAIN_TIME, MAX_CONNECTIONS
 from gateway.server.errors import ServerError
 from gateway.server.listener import listen
 from gateway.server.load_balancing import Balance
-from gateway.server.tls import tls_context
+from gateway.server.tls import doubts, fingerprint, tls_context
 from gateway.server.worker import Worker, check_gunicorn
+from gateway.service.reloading import POLL_SECONDS, Reloader, Report
 from gateway.settings.model import Settings
 
 __all__ = ["ServerError", "serve"]
@@ -39,13 +43,17 @@ def serve(
     *,
     on_worker_start: Callable[[], None],
     on_ready: Callable[[], None] | None = None,
+    reloader: Reloader | None = None,
 ) -> None:
-    """Serve until SIGTERM or SIGINT. Only the master returns: workers raise SystemExit."""
+    """Serve until SIGTERM or SIGINT. Only the master returns: workers raise SystemExit.
+
+    Without a `reloader`, SIGHUP takes up only the certificate.
+    """
     check_gunicorn()
     master = os.getpid()
     _allow_descriptors(8 * MAX_CONNECTIONS)
     try:
-        _Server(app, settings, on_worker_start, on_ready).run()
+        _Master(_Server(app, settings, on_worker_start, on_ready), reloader).run()
     except SystemExit as stop:
         if os.getpid() != master:
             raise
@@ -70,6 +78,9 @@ class _Server(BaseApplication):  # type: ignore[misc]
         settings.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.settings = settings
         self.tls = tls_context(settings)
+        self.fingerprint = fingerprint(settings)
+        for sentence in doubts(settings):
+            log.warning("%s %s", *sentence)
         self.balance = Balance(settings.workers)
         self._app = app
 
@@ -107,9 +118,41 @@ class _Server(BaseApplication):  # type: ignore[misc]
     def load(self) -> WSGIApplication:
         return self._app
 
-    def reload(self) -> None:
-        """SIGHUP replaces the workers, and the new ones take up a renewed certificate."""
+
+class _Master(Arbiter):  # type: ignore[misc]
+    """gunicorn's master, with a reload that leaves the workers and their connections alone."""
+
+    def __init__(self, server: _Server, reloader: Reloader | None) -> None:
+        super().__init__(server)
+        self._server = server
+        self._reloader = reloader
+
+    def handle_hup(self) -> None:
+        if self._reloader:
+            self._reloader.attend(unasked=True, also=self._take_up_certificate)
+        else:
+            self._take_up_certificate(report := Report())
+            report.log()
+
+    def wait_for_signals(self, timeout: float = 1.0) -> Any:
+        """Each round of the main loop comes here. A thread would not be safe across a fork."""
+        if self._reloader:
+            self._reloader.attend(also=self._take_up_certificate)
+        return super().wait_for_signals(min(timeout, POLL_SECONDS))
+
+    def _take_up_certificate(self, report: Report) -> None:
+        """Workers that are forked later inherit it, and the others read it on SIGHUP."""
+        server = self._server
+        if server.tls is None:
+            return
         try:
-            self.tls = tls_context(self.settings)
+            server.tls, new = tls_context(server.settings), fingerprint(server.settings)
         except ServerError as error:
-            log.error("the old certificate stays in use: %s", error)
+            report.errors.append(f"{error}; the old certificate stays in use.")
+            return
+        # Even with the same certificate, its chain may be new.
+        self.kill_workers(signal.SIGHUP)
+        if new != server.fingerprint:
+            server.fingerprint = new
+            report.changes.append("A new certificate is in use.")
+        report.warnings += map(" ".join, doubts(server.settings))

@@ -5,6 +5,7 @@ import os
 import socket
 import ssl
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
@@ -30,9 +31,23 @@ _RENEWAL = timedelta(days=30)
 
 
 def tls_context(settings: Settings) -> ssl.SSLContext | None:
+    """Load the certificate, after making or renewing it if it is our own. Raises ServerError."""
     if settings.tls == "off":
         return None
-    certificate = settings.tls_certificate or settings.state_dir / SELF_SIGNED_CERTIFICATE
+    certificate = _path(settings)
+    try:
+        if not settings.tls_certificate and _needs_renewal(certificate):
+            _write_self_signed(certificate, settings)
+    except OSError as error:
+        raise ServerError(f"{error.filename or certificate}: {error.strerror}") from None
+    context = load_context(settings)
+    fields = {"certificate": str(certificate), "sha256": fingerprint(settings)}
+    log.info("TLS is on", extra={"fields": fields})
+    return context
+
+
+def load_context(settings: Settings) -> ssl.SSLContext:
+    certificate = _path(settings)
     key = settings.tls_key or certificate
 
     def encrypted() -> NoReturn:
@@ -43,9 +58,7 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
     # libcups 2.4 takes a TLS 1.3 session ticket for the start of a reply, and reconnects forever.
     context.num_tickets = 0
     try:
-        if not settings.tls_certificate and _needs_renewal(certificate):
-            _write_self_signed(certificate, settings)
-        leaf = _read(certificate)
+        _read(certificate)
         key.open("rb").close()  # OpenSSL's error would not say which file it could not open.
         context.load_cert_chain(certificate, key, password=encrypted)
     except ssl.SSLError as error:
@@ -56,18 +69,62 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
         ) from None
     except OSError as error:
         raise ServerError(f"{error.filename or certificate}: {error.strerror}") from None
-    if leaf.not_valid_after_utc < datetime.now(UTC):
-        log.warning("%s expired on %s", certificate, leaf.not_valid_after_utc.date())
-    fingerprint = leaf.fingerprint(hashes.SHA256()).hex(":").upper()
-    log.info(
-        "TLS is on", extra={"fields": {"certificate": str(certificate), "sha256": fingerprint}}
-    )
     return context
+
+
+def fingerprint(settings: Settings) -> str:
+    if settings.tls == "off":
+        return ""
+    return _read(_path(settings)).fingerprint(hashes.SHA256()).hex(":").upper()
+
+
+def doubts(settings: Settings) -> Iterator[tuple[str, str]]:
+    """Why clients may refuse the certificate, if there is one yet, each with the cure."""
+    path, own = _path(settings), not settings.tls_certificate
+    try:
+        leaf = _read(path)
+    except ServerError:
+        return
+    if settings.tls == "off":
+        return
+    if not own and leaf.not_valid_after_utc < datetime.now(UTC):
+        yield (
+            f"{path} expired on {leaf.not_valid_after_utc.date()}.",
+            "Renew it, and run `ipp-gateway reload`.",
+        )
+    # Only public_url says by which name clients reach a gateway that has a given certificate.
+    host = default_origin(settings).endpoints[0].host.strip("[]")
+    named = settings.public_url or (own and not settings.listen.startswith(("0.0.0.0:", "[::]:")))
+    if named and not _covers(leaf, host):
+        key = "public_url" if settings.public_url else "listen"
+        renew = "Delete it and run `ipp-gateway reload`; clients must then accept the new one."
+        yield (
+            f"The certificate {path} does not name {host}, the host of {key}.",
+            renew if own else "Get one that does, or clients that verify it will refuse.",
+        )
+
+
+def _covers(certificate: x509.Certificate, host: str) -> bool:
+    """See RFC 9525 section 6.3: only alternative names count, and "*" stands for one label."""
+    try:
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+    except (x509.ExtensionNotFound, ValueError):
+        return False
+    if isinstance(wanted := _general_name(host), x509.IPAddress):
+        return wanted in names
+    known = {name.lower() for name in names.get_values_for_type(x509.DNSName)}
+    return host in known or f"*.{host.partition('.')[2]}" in known
+
+
+def _path(settings: Settings) -> Path:
+    return settings.tls_certificate or settings.state_dir / SELF_SIGNED_CERTIFICATE
 
 
 def _read(path: Path) -> x509.Certificate:
     try:
         return x509.load_pem_x509_certificate(path.read_bytes())
+    except OSError as error:
+        raise ServerError(f"{path}: {error.strerror}") from None
     except ValueError:
         raise ServerError(
             f"{path} holds no PEM certificate (plain text from a BEGIN CERTIFICATE line on); "

@@ -20,6 +20,7 @@ from typing import Any
 
 import gunicorn
 from gunicorn import util
+from gunicorn.arbiter import Arbiter
 from gunicorn.http import errors, wsgi
 from gunicorn.http.message import Request
 from gunicorn.workers import base
@@ -29,6 +30,7 @@ from gateway.server.body import Body, Incoming
 from gateway.server.connections import DRAIN_TIME, Connection, Connections
 from gateway.server.errors import ServerError
 from gateway.server.listener import unix_peer
+from gateway.server.tls import load_context
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +49,8 @@ _MAX_UNREAD = 2**16
 _HOOKS = {
     Request: ("_peer_trusted_for_forwarded", "_expected_100_continue", "set_body_reader"),
     wsgi.Response: ("default_headers", "force_close", "should_close", "write", "close"),
-    base.Worker: ("handle_quit", "notify", "run"),
+    base.Worker: ("handle_quit", "notify", "run", "SIGNALS"),
+    Arbiter: ("handle_hup", "kill_workers", "wait_for_signals"),
 }
 _date = lru_cache(maxsize=1)(util.http_date)
 
@@ -143,6 +146,9 @@ class Worker(base.Worker):  # type: ignore[misc]
     """A gunicorn worker process that accepts connections, and serves each in its own thread."""
 
     alive: bool
+    # gunicorn would let SIGHUP kill a worker. Until `run`, it goes to the master's handler instead.
+    SIGNALS = tuple(number for number in base.Worker.SIGNALS if number != signal.SIGHUP)
+    _hung_up = False
 
     def before_fork(self, arbiter: Any) -> None:
         self.seat = self.app.balance.free_seat({other.seat for other in arbiter.WORKERS.values()})
@@ -152,10 +158,23 @@ class Worker(base.Worker):  # type: ignore[misc]
         """Stop gracefully on Ctrl-C, as on SIGTERM. gunicorn's way would interrupt exit hooks."""
         self.alive = False
 
+    def _handle_hup(self, sig: int, frame: object) -> None:
+        self._hung_up = True
+
+    def _take_up_certificate(self) -> None:
+        """Open connections keep the old one. The master reports a certificate that is unusable."""
+        self._hung_up = False
+        with suppress(ServerError):
+            if self.app.tls:
+                self.app.tls = load_context(self.app.settings)
+
     def run(self) -> None:
+        signal.signal(signal.SIGHUP, self._handle_hup)
         # A signal that came just after the fork went to the master's handler.
         while not self._early_signals.empty():
-            if self._early_signals.get() in (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
+            number = self._early_signals.get()
+            self._hung_up |= number == signal.SIGHUP
+            if number in (signal.SIGTERM, signal.SIGINT, signal.SIGQUIT):
                 self.alive = False
         # The parser reads a dozen settings for each request, and gunicorn's own lookup is slow.
         values = {name: setting.get() for name, setting in self.cfg.settings.items()}
@@ -171,6 +190,7 @@ class Worker(base.Worker):  # type: ignore[misc]
             time.sleep(0.01)
         # Python drops its handlers as it exits, and the master's SIGQUIT would then dump core.
         signal.signal(signal.SIGQUIT, signal.SIG_IGN)
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
 
     def _accept_until_stopped(self, connections: Connections) -> None:
         next_round = 0.0
@@ -178,6 +198,8 @@ class Worker(base.Worker):  # type: ignore[misc]
             for source in self.wait_fds:
                 selector.register(source, selectors.EVENT_READ)
             while self.alive and self.ppid == os.getppid():
+                if self._hung_up:
+                    self._take_up_certificate()
                 if (now := time.monotonic()) >= next_round:
                     next_round = now + 1
                     self.notify()

@@ -18,6 +18,8 @@ DELIVERY_LOCK = "delivery.lock"
 SUPERVISOR_LOCK = "keeper.lock"
 """It is held by the worker that keeps delivery running."""
 SERVED_SETTINGS = "served.json"
+SERVED_FROM = "served-from.json"
+RELOADS = "reloads"
 SELF_SIGNED_CERTIFICATE = "self-signed.pem"
 
 COUNTERS_FORMAT = struct.Struct("3Q")

@@ -38,7 +38,7 @@ class Owner(msgspec.Struct, frozen=True):
     """The gateway that has, or last had, a state folder."""
 
     programs: tuple[str, ...] = ()
-    """Its `_program`, and those of the masters that gunicorn has started to replace it."""
+    """Its `program_name`, and those of the masters that gunicorn has started to replace it."""
     pid: int = 0
     """Its main process."""
     started: str = ""
@@ -63,7 +63,9 @@ def claim_folder(directory: Path, address: str = "", *, master: int = 0, replace
     has started ours to take over from it.
     """
     pid = master or os.getpid()
-    we = Owner((_program(pid),), pid, _start_of(pid), _pid_space(), socket.gethostname(), address)
+    we = Owner(
+        (program_name(pid),), pid, _start_of(pid), _pid_space(), socket.gethostname(), address
+    )
     began = time.monotonic()
     with for_administrator(directory):
         make_folder(directory)
@@ -91,6 +93,15 @@ def owner_of(directory: Path) -> Owner:
         return msgspec.json.decode((directory / folder.GATEWAY_LOCK).read_bytes(), type=Owner)
     except (FileNotFoundError, msgspec.DecodeError, UnicodeError):
         return Owner()
+
+
+def is_served(directory: Path) -> bool:
+    """Whether a gateway runs on the folder, or is starting to. False if we may not look."""
+    try:
+        with turn_at(directory):
+            return _rival(directory, owner_of(directory)) is not None
+    except OSError:
+        return False
 
 
 @contextmanager
@@ -180,14 +191,14 @@ def _described(owner: Owner) -> str:
     return f"process {owner.pid} on {owner.host}{place}{address}"
 
 
-def _program(master: int) -> str:
+def program_name(master: int = 0) -> str:
     """A name that this process shares with its forks and with no other, in any container.
 
     Linux gives a program 16 random bytes as it starts (getauxval(3)), and a fork keeps them. They
     are hashed, because the C library makes secrets of them.
     """
     if sys.platform != "linux":
-        return f"{socket.gethostname()} {master}"
+        return f"{socket.gethostname()} {master or os.getpid()}"
     getauxval = ctypes.CDLL(None).getauxval
     getauxval.argtypes, getauxval.restype = [ctypes.c_ulong], ctypes.c_void_p
     return hashlib.sha256(ctypes.string_at(getauxval(_AT_RANDOM), 16)).hexdigest()[:32]

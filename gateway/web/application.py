@@ -1,6 +1,7 @@
 """The application factory."""
 
 import logging
+from contextlib import suppress
 
 from flask import Flask
 
@@ -8,14 +9,16 @@ from gateway.convert import missing_tools
 from gateway.delivery import start_delivery
 from gateway.logs import configure_logging
 from gateway.logs.relay import start_relay
-from gateway.printers import load_settings
 from gateway.printers.catalogue import take_up
 from gateway.service.context import Gateway
+from gateway.service.reloading import Reloader
 from gateway.settings import Settings
+from gateway.settings.sources import Sources
+from gateway.spool.served import Provenance, remember
 from gateway.web.auth import Authenticator
 from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
-from gateway.web.host import claim_for_host
+from gateway.web.host import claim_for_host, find_host, settings_for_host, start_reloading
 from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
 
@@ -27,7 +30,8 @@ def create_app(
 ) -> Flask:
     """Build the gateway's WSGI application and, with `deliver`, start delivering jobs.
 
-    With no settings, they are read from the environment and the file that it names.
+    With no settings, they are read from the environment and the file that it names, and again
+    at each `ipp-gateway reload`.
 
     A server that forks after this call first calls `gateway.spool.claim_folder`, and passes
     `deliver=False`. In each worker it calls `gateway.delivery.start_delivery` and
@@ -35,15 +39,21 @@ def create_app(
 
     Raises StorageError if the state folder is damaged or, with `deliver`, is another gateway's.
     """
-    settings = settings or load_settings()
+    sources: Sources | None = None
+    provenance: Provenance | None = Provenance()
+    if settings is None:
+        settings, provenance = settings_for_host(sources := Sources())
     configure_logging(settings)
     if deliver:
         claim_for_host(settings)
     gateway = Gateway(settings, live=True)
     gateway.spool.prepare_to_serve()
-    take_up(settings, gateway.spool)
-    _warn_of_missing_tools(settings)
-    origins = Origins(settings)
+    if provenance:
+        take_up(settings, gateway.spool)
+        _warn_of_missing_tools(gateway.printers.settings)
+        if deliver:
+            remember(settings, provenance)
+    origins = Origins(settings, gateway.printers)
     authenticator = Authenticator(settings, gateway.spool)
     app = Flask(__name__)
     add_console(app, gateway, origins, authenticator, demo)
@@ -52,13 +62,16 @@ def create_app(
     if deliver:
         start_delivery(settings)
         start_relay(settings)
+        start_reloading(Reloader(gateway, sources, find_host().master))
     return app
 
 
 def _warn_of_missing_tools(settings: Settings) -> None:
     affected: dict[str, list[str]] = {}
     for name, printer in settings.printers.items():
-        for sentence in missing_tools(printer):
-            affected.setdefault(sentence, []).append(name)
+        # An added printer's PPD may have gone, which its own state shows.
+        with suppress(ValueError):
+            for sentence in missing_tools(printer):
+                affected.setdefault(sentence, []).append(name)
     for sentence, names in affected.items():
         log.warning("%s", sentence, extra={"fields": {"printer": ",".join(names)}})

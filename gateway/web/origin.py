@@ -19,6 +19,7 @@ from gateway.identity.address import (
     ways_in,
 )
 from gateway.identity.caller import Endpoint, Origin
+from gateway.printers import Directory
 from gateway.settings.model import Settings
 
 _FORWARDING = (
@@ -52,17 +53,25 @@ class Origins:
     Forwarding headers count only if the peer is in `trusted_proxies`. Results are cached.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self._default = default_origin(settings)
+    def __init__(self, settings: Settings, printers: Directory | None = None) -> None:
+        """With `printers`, it follows them: whether all need TLS decides which URIs are given."""
+        self._printers = printers
         self._public = public_endpoint(settings)
         self._tls = settings.tls != "off"
-        self._needs_tls = needs_tls(settings)
         self._proxies = [ip_network(text) for text in settings.trusted_proxies]
         self._is_proxy = lru_cache(_CACHED)(self._is_listed)
+        self._follow(settings)
+
+    def _follow(self, settings: Settings) -> None:
+        self._default = default_origin(settings)
+        self._needs_tls = needs_tls(settings)
         self._cached = lru_cache(_CACHED)(self._work_out)
+        self._followed = settings
 
     def of(self, environ: WSGIEnvironment) -> Origin:
         """Return the request's origin. Raises BadRequest for a malformed host."""
+        if self._printers and (settings := self._printers.settings) is not self._followed:
+            self._follow(settings)
         get = environ.get
         if (sock := get("gunicorn.socket")) is None:
             secure, dual = get("wsgi.url_scheme") == "https", self._tls

@@ -7,6 +7,8 @@ import pytest
 from click.testing import CliRunner
 
 from gateway.cli.export import export
+from gateway.settings import Settings
+from gateway.spool import Spool
 from tests.discovery.network import Avahi, Host
 from tests.peers import need, need_root, wait_for
 from tests.peers.gateway import toml
@@ -18,7 +20,7 @@ ZONE = "$TTL 60\n@ SOA ns.test. root.test. 1 1 1 1 1\n@ NS ns.test.\n"
 
 @pytest.fixture
 def run(open_dir):
-    (open_dir / "state").mkdir()
+    Spool(Settings(state_dir=open_dir / "state")).close()
 
     def invoke(*arguments, **top):
         top = {"state_dir": open_dir / "state", "listen": "0.0.0.0:631", "tls": "on"} | top
@@ -91,20 +93,23 @@ def test_the_profile_lists_the_printers_that_apple_devices_can_use(run):
         ("avahi", {}, "give --directory"),
         ("avahi ofice", {}, "no printer is named ofice"),
         ("avahi office", {"listen": "127.0.0.1:631"}, "no other machine can reach"),
-        ("avahi office", {"state_dir": "absent"}, "start the gateway once"),
+        ("avahi office", {"state_dir": "absent"}, "No gateway has run with the state folder"),
+        ("avahi office", {"state_dir": "."}, "No gateway has run with the state folder"),
         ("dns --domain a;b", {}, "expected a name such as example.com"),
         ("mobileconfig labels", {"public_url": "ipp://print.test"}, "no printer that Apple"),
     ],
 )
-def test_a_mistake_is_named_and_nothing_is_written(run, words, top, cause):
+def test_a_mistake_is_named_and_nothing_is_written(run, open_dir, words, top, cause):
     result = run(*words.split(), **top)
     assert (result.exit_code, result.stdout) == (1, "")
     assert cause in result.stderr
+    assert {path.name for path in open_dir.iterdir()} == {"gateway.toml", "state"}
 
 
 def test_root_leaves_no_files_of_its_own_in_the_state_folder(run, open_dir):
     need_root("to act as another user")
     state = open_dir / "state"
-    os.chown(state, 65534, 65534)
+    for path in (state, *state.iterdir()):
+        os.chown(path, 65534, 65534)
     assert run("avahi", "--directory", open_dir / "services").exit_code == 0
     assert {path.stat().st_uid for path in state.rglob("*")} == {65534}

@@ -16,7 +16,7 @@ def parent_of(pid):
 
 
 @pytest.mark.parametrize(
-    ("event", "gunicorn"), [("SIGHUP", None), ("SIGHUP", "-w 2"), ("a worker dies", None)]
+    ("event", "gunicorn"), [("SIGHUP", "-w 2"), ("a worker dies", None)]
 )
 def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(event, gunicorn):
     with (

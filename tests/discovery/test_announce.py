@@ -6,6 +6,8 @@ import sys
 import pytest
 
 from tests import samples
+from tests.cli.by_service import printer
+from tests.cli.support import ok
 from tests.discovery.network import Avahi
 from tests.peers import need, wait_for
 from tests.peers.fake_printers import SocketSink
@@ -97,3 +99,33 @@ def test_jobs_print_when_zeroconf_is_broken(server, serve, cleanup, open_dir, mo
 
 def test_zeroconf_is_not_imported_when_it_is_off():
     assert subprocess.check_output([sys.executable, "-c", OFF]) == b"False\n"
+
+
+def test_announcements_and_exports_follow_the_printers_as_they_come_and_go(
+    server, laptop, serve, open_dir
+):
+    server.wire("lan", "192.0.2.1/24", laptop, "192.0.2.2/24")
+    uri = "socket://127.0.0.1:9?snmp=false"
+    running = serve({"stays": uri, "goes": uri, "moves": uri}, workers=1)
+    current = Avahi(laptop, open_dir / "avahi").watch("_ipp._tcp")
+    wait_for(lambda: current().keys() == {"stays", "goes", "moves"})
+
+    top = {"dns_sd": True, "listen": f"0.0.0.0:{running.port}", "workers": 1}
+    # The newcomer stands first and wants the same name, but clients know that as another printer.
+    printers = {"comes": {"uri": uri, "description": "stays"}, "stays": uri}
+    running.configure(printers | {"moves": {"uri": uri, "description": "Hall"}}, top)
+    ok(running, "reload")
+    printer(running, "add", "added", uri)
+    # Without a goodbye, Avahi would list a printer for over an hour.
+    wait_for(lambda: current().keys() == {"stays", "stays (comes)", "Hall", "added"})
+    assert current()["stays"].txt["rp"] == "ipp/print/stays"
+
+    running.configure({"unread": uri}, top)
+    files = ok(running, "export", "avahi", "-d", open_dir / "files").split()
+    assert [file.rpartition("-")[2] for file in files] == [
+        f"{name}.service" for name in ("comes", "stays", "moves", "added")
+    ]
+    printer(running, "remove", "added")
+    running.configure({}, top)
+    ok(running, "reload")
+    wait_for(lambda: not current(), "the last printers to go")

@@ -69,10 +69,7 @@ def test_a_given_certificate_is_served_and_sighup_takes_up_its_renewal(start, pe
     server = start(tls="on", tls_certificate=str(given), tls_key=str(given))
 
     def serves(path):
-        try:
-            return ssl.get_server_certificate(("127.0.0.1", server.port)) in path.read_text()
-        except OSError:  # The old worker closes the connections that have sent no request.
-            return False
+        return ssl.get_server_certificate(("127.0.0.1", server.port)) in path.read_text()
 
     assert serves(pem)
     given.write_text("half a file")

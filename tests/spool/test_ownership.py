@@ -95,10 +95,10 @@ def test_a_gateway_keeps_its_folder_while_its_workers_are_replaced(impatient, op
             return children(master) - {server.delivery_pid()}
 
         wait_for(lambda: len(workers()) == 2, "both workers")
-        for replace in (
-            lambda: os.kill(master, signal.SIGHUP),
-            lambda: [os.kill(pid, signal.SIGKILL) for pid in workers()],
-        ):
+        ways = [lambda: [os.kill(pid, signal.SIGKILL) for pid in workers()]]
+        if options:  # Under `serve`, SIGHUP replaces no worker.
+            ways.insert(0, lambda: os.kill(master, signal.SIGHUP))
+        for replace in ways:
             client.wait(client.print(), "completed")
             old = workers()
             replace()
