@@ -201,7 +201,7 @@ def test_serve_starts_with_no_printer_and_says_where_everything_is():
         assert json.loads(on(server, "check", "--json").stdout)["printers"][0]["ok"] is False
         server.configure({"office": NOWHERE}, ONE)
         server.restart()
-        server.delivery_pid()
+        wait_for(lambda: "Printer added" in server.log(), "the start")
         server.stop()
         lines = [
             f"Listening on {base}",

@@ -15,9 +15,7 @@ def parent_of(pid):
     return int(Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[1])
 
 
-@pytest.mark.parametrize(
-    ("event", "gunicorn"), [("SIGHUP", "-w 2"), ("a worker dies", None)]
-)
+@pytest.mark.parametrize(("event", "gunicorn"), [("SIGHUP", "-w 2"), ("a worker dies", None)])
 def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(event, gunicorn):
     with (
         SocketSink() as slow,
