@@ -243,3 +243,53 @@ def test_a_receipts_picture_cannot_open_the_cash_drawer(convert):
     image = Image.frombytes("1", (576, 9), pulse.ljust(72, b"\0") * 9, "raw", "1;I")
     data = convert(samples.encoded(image, "PNG"), "escpos").data
     assert (pulse in data, data.count(pulse[1:])) == (False, 9)
+
+
+RULES = [20 + 9.07 * number for number in range(16)]
+
+
+@pytest.mark.parametrize("language", ["zpl", "pcl5"])
+@pytest.mark.parametrize(
+    ("before", "rule", "after"),
+    [
+        (b"", b"20 %f 150 .1 re ", b"f"),
+        (b"", b"20 %f 150 .1 re ", b"f*"),
+        (b".85 G .2 w ", b"q 1 0 0 1 0 %f cm 20 0 m 170 0 l S Q ", b""),
+        (b".8 g ", b"20 %f 150 .3 re f ", b""),
+        (b".1 w 1 J [0 2] 0 d ", b"q 1 0 0 1 0 %f cm 20 0 m 170 0 l S Q ", b""),
+        (b".1 w [.1 .5] 0 d ", b"q 1 0 0 1 0 %f cm 20 0 m 170 0 l S Q ", b""),
+    ],
+    ids=["one path", "even-odd", "grey stroke", "grey fill", "round dots", "dashes"],
+)
+def test_every_rule_of_a_table_shows_however_it_is_drawn(convert, language, before, rule, after):
+    page = hard_pages.plain(before + b"".join(rule % y for y in RULES) + after, SMALL)
+    [side] = paper.sides(convert(page, language).data, language)
+    left, _, right, _ = paper.ink(side)
+    middle = side.crop((left + 20, 0, right - 20, side.height))
+    inked = [bool(paper.ink(middle.crop((0, y, middle.width, y + 1)))) for y in range(side.height)]
+    assert [is_ink for is_ink, _ in groupby(inked)].count(True) == len(RULES)
+
+
+def test_bars_with_an_outline_of_no_width_keep_their_width(convert):
+    bars = b"".join(b"%f 50 .7094 50 re B " % (20 + 1.4187 * number) for number in range(20))
+    [label] = paper.zpl(convert(hard_pages.plain(b"0 w " + bars, SMALL), "zpl").data)
+    assert set(runs(label, paper.ink(label)[1] + 9)) == {2}
+
+
+def test_an_even_grey_has_no_stripes_on_a_label(convert):
+    [label] = paper.zpl(convert(hard_pages.plain(b".9 g 0 0 288 432 re f"), "zpl").data)
+    bands = (label.crop((0, y, label.width, y + 2)) for y in range(200, label.height - 8, 2))
+    assert min(band.histogram()[0] for band in bands) > 50
+
+
+@pytest.mark.parametrize("start", [20, 20.1, 20.2])
+def test_a_thin_frame_between_two_rectangles_has_its_sides(convert, start):
+    frame = b"1 0 0 1 %f 0 cm 0 20 150 99 re .1 20.1 149.8 98.8 re f*" % start
+    [label] = paper.zpl(convert(hard_pages.plain(frame), "zpl").data)
+    assert runs(label, 1000)[::2] == [1, 1]
+
+
+def test_a_hairline_in_process_black_is_solid_between_greys(convert):
+    page = b".5 g 9 9 9 99 re 200 9 9 99 re f 0 0 0 1 k 99 9 .3 99 re f"
+    [label] = paper.zpl(convert(hard_pages.plain(page), "zpl").data)
+    assert label.crop((200, 1000, 400, 1100)).histogram()[0] == 100

@@ -2,7 +2,8 @@
 
 Only areas of grey, such as photographs, are halftoned. Grey at a sharp edge is the blur of black
 and white art that was scaled or smoothed, and becomes black or white. That keeps a bar code's bars
-straight and of their true width.
+straight and of their true width. A thin grey line is dotted, as it could fall between a halftone's
+dots.
 """
 
 import math
@@ -19,6 +20,7 @@ _EDGE_CONTRAST = 112
 _BAND = 256
 _IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
 _IS_EDGE = [255 * (contrast >= _EDGE_CONTRAST) for contrast in range(256)]
+_IS_PAPER = [255 * (level >= _WHITE) for level in range(256)]
 _IS_POSITIVE = [0] + [255] * 255
 # Dots spread on paper, so a halftone prints darker than its share of black.
 _LIGHTENED = [
@@ -37,11 +39,15 @@ def for_printer(image: Image.Image, resolution: int, *, scatter: bool) -> Image.
             return image
         image = image.convert("L")
     result = image.convert("1", dither=Image.Dither.NONE)
+    scattered = None
     for top in range(0, image.height, _BAND):
         band = image.crop((0, top, image.width, min(top + _BAND, image.height)))
         if grey := band.point(_IS_GREY).getbbox():
             box = grey[0], top + grey[1], grey[2], top + grey[3]
-            result.paste(_halftoned(image, box, resolution, scatter), box)
+            if scatter and not scattered:
+                # In one piece: error diffusion that starts anew in each band leaves stripes.
+                scattered = image.point(_LIGHTENED).convert("1")
+            result.paste(_halftoned(image, box, resolution, scattered), box)
     return result
 
 
@@ -54,21 +60,28 @@ def _has_color(image: Image.Image) -> bool:
 
 
 def _halftoned(
-    image: Image.Image, box: tuple[int, int, int, int], resolution: int, scatter: bool
+    image: Image.Image,
+    box: tuple[int, int, int, int],
+    resolution: int,
+    scattered: Image.Image | None,
 ) -> Image.Image:
     left, top, right, bottom = box
     area = image.crop(box)
-    tones = area.point(_LIGHTENED)
-    if scatter:
-        dots = tones.convert("1")
+    in_band = left, top % _BAND, right, top % _BAND + area.height
+    if scattered:
+        dots = scattered.crop(box)
     else:
-        screen = _screen(image.width, resolution).crop((left, top % _BAND, right, _BAND))
-        dots = _above(tones, screen.crop((0, 0, *area.size)))
+        dots = _above(area.point(_LIGHTENED), _screen(image.width, resolution).crop(in_band))
     # One more pixel on each side. Beyond the sheet it repeats the edge, and so adds no contrast.
     around = _extended(image, (left - 1, top - 1, right + 1, bottom + 1))
     darkest, lightest = _nearby(around, ImageChops.darker), _nearby(around, ImageChops.lighter)
+    grey = area.point(_IS_GREY, "1")
+    # Ink that fills no square of 3 by 3 is a thin line.
+    cores = _extended(lightest, (-1, -1, area.width + 1, area.height + 1))
+    thin = ImageChops.logical_and(_nearby(cores, ImageChops.darker).point(_IS_PAPER, "1"), grey)
+    dots.paste(_above(area, _line_screen(image.width).crop(in_band)), mask=thin)
     edges = ImageChops.subtract(lightest, darkest).point(_IS_EDGE, "1")
-    edges = ImageChops.logical_and(edges, area.point(_IS_GREY, "1"))
+    edges = ImageChops.logical_and(edges, grey)
     dots.paste(_above(area, ImageChops.add(darkest, lightest, scale=2)), mask=edges)
     return dots
 
@@ -114,5 +127,16 @@ def _screen(width: int, resolution: int) -> Image.Image:
     cell = bytearray(side * side)
     for rank, index in enumerate(sorted(range(len(cell)), key=height_at)):
         cell[index] = rank * 255 // len(cell)
+    return _tiled(bytes(cell), side, width)
+
+
+@cache
+def _line_screen(width: int) -> Image.Image:
+    """Return a band of thresholds in which every row and column has all of them."""
+    levels = [16 + 32 * rank for rank in (0, 4, 2, 6, 1, 5, 3, 7)]
+    return _tiled(bytes(levels[(x + 3 * y) % 8] for y in range(8) for x in range(8)), 8, width)
+
+
+def _tiled(cell: bytes, side: int, width: int) -> Image.Image:
     rows = ((cell[y * side :][:side] * (width // side + 1))[:width] for y in range(side))
     return Image.frombytes("L", (width, _BAND), b"".join(rows) * (_BAND // side))
