@@ -50,19 +50,19 @@ def read_reports(session: Session, wanted: Iterable[int | str]) -> dict[int | st
     for printer in dict.fromkeys(filter(None, printers.values())):
         if reports:
             session.renew()
-        reports[printer] = _read_printer(session, host, printer)
+        reports[printer] = read_printer(session, host, printer)
     return {
-        name: reports[printer] if printer else DeviceReport(advice=_advice(session, host, name))
+        name: reports[printer] if printer else DeviceReport(advice=advice(session, host, name))
         for name, printer in printers.items()
     }
 
 
-def _advice(session: Session, host: Host, wanted: int | str) -> str:
+def advice(session: Session, host: Host, wanted: int | str) -> str:
     choices = []
     for device in host.devices[:8]:
         model = ""
         with suppress(SilenceError, OSError):
-            model = _text(session.get(_DESCRIPTION, device), 40)
+            model = decoded(session.get(_DESCRIPTION, device), 40)
         choices.append(f"{device} ({model})" if model else str(device))
     problem = (
         f"Its host has no SNMP printer with the index {wanted}"
@@ -73,7 +73,7 @@ def _advice(session: Session, host: Host, wanted: int | str) -> str:
     return f"{problem}, so paper and toner are not read.{cure}"
 
 
-def _read_printer(session: Session, host: Host, printer: Printer) -> DeviceReport:
+def read_printer(session: Session, host: Host, printer: Printer) -> DeviceReport:
     device = (printer.device,)
     # A computer that serves LPD has devices too, but they are disks and processors.
     status = session.get(_STATUS, printer.device) if host.devices else None
@@ -85,12 +85,12 @@ def _read_printer(session: Session, host: Host, printer: Printer) -> DeviceRepor
     # Some devices stop answering when asked for a table that they lack. Keep what was read so far.
     with suppress(SilenceError, OSError):
         covers = [v for v in session.walk(_COVER_STATUS + device).values() if isinstance(v, int)]
-        charset = _charset(session, device)
+        charset = charset_of(session, device)
         supplies = _supplies(session, device, charset)
         lines = session.walk(_DISPLAY + device, 8).values()
-        display = " ".join(filter(None, (_text(line, 80, charset) for line in lines)))
+        display = " ".join(filter(None, (decoded(line, 80, charset) for line in lines)))
         if host.devices:
-            model = _text(session.get(_DESCRIPTION, printer.device), 127)
+            model = decoded(session.get(_DESCRIPTION, printer.device), 127)
         device_id = _device_id(session, printer)
 
     error_state = host.error_states.get(device)
@@ -102,13 +102,13 @@ def _read_printer(session: Session, host: Host, printer: Printer) -> DeviceRepor
     return DeviceReport(
         reasons=reasons,
         message=message,
-        make_and_model=model or _text(make_and_model(device_id).encode(), 127),
+        make_and_model=model or decoded(make_and_model(device_id).encode(), 127),
         device_id=device_id,
         supplies=supplies,
     )
 
 
-def _charset(session: Session, device: Oid) -> str:
+def charset_of(session: Session, device: Oid) -> str:
     current = session.get(_CURRENT_LOCALIZATION, device[0])
     if not isinstance(current, int):
         return "cp1252"
@@ -126,8 +126,8 @@ def _supplies(session: Session, device: Oid, charset: str) -> tuple[Supply, ...]
     colorants = session.walk(_COLORANT + device) if rows else {}
     return tuple(
         make_supply(
-            _text(names.get(index), 127, charset),
-            _text(colorants.get((numbers.get("colorant", 0),)), 127),
+            decoded(names.get(index), 127, charset),
+            decoded(colorants.get((numbers.get("colorant", 0),)), 127),
             numbers,
         )
         for index, numbers in sorted(rows.items())[:MAX_ROWS]
@@ -144,12 +144,12 @@ def _device_id(session: Session, printer: Printer) -> str:
         # Some keep the two length bytes that precede the id on a parallel port.
         if isinstance(value, bytes) and value[:1] < b"\x04":
             value = value[2:]
-        if ":" in (text := _text(value, 1023)):
+        if ":" in (text := decoded(value, 1023)):
             return text
     return ""
 
 
-def _text(value: Value, limit: int, charset: str = "cp1252") -> str:
+def decoded(value: Value, limit: int, charset: str = "cp1252") -> str:
     """Decode a value as one printable line of at most `limit` bytes, to fit an IPP attribute."""
     if not isinstance(value, bytes):
         return ""

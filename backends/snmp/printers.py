@@ -53,6 +53,13 @@ class Host:
         rows = [row for row, index in self._monitored.items() if index == device]
         return Printer(device, alone, rows[0] if rows else None)
 
+    def queues(self, printer: Printer) -> list[str]:
+        """The names of the LPD queues that lead to a printer."""
+        ours = (way for way, device in self._ways if device == printer.device)
+        names = (way.removeprefix("Queue=") for way in ours if way.startswith("Queue="))
+        # The Port Monitor MIB has URIs in the same column, for the other protocols.
+        return list(dict.fromkeys(name for name in names if name and "://" not in name))
+
     def _reached_by(self, way: str) -> set[int]:
         exact = {device for name, device in self._ways if name == way}
         # Most print servers ignore the case of a queue's name.

@@ -69,3 +69,33 @@ class DeviceReport(Struct, frozen=True):
     supplies: tuple[Supply, ...] = ()
     advice: str = ""
     """For the administrator: why nothing was read although the host answered, and the cure."""
+    source: str = ""
+    """In a stored report, the agent and the printer of it that were read."""
+
+
+class Input(Struct, frozen=True):
+    """A tray, a roll or a slot for paper."""
+
+    name: str
+    manual: bool = False
+    size: tuple[int, int] | None = None
+    """Its paper across the feed and along it, in hundredths of a millimetre."""
+
+
+class Equipment(Struct, frozen=True):
+    """What a device is, as read over SNMP. None and empty values mean that it did not say."""
+
+    report: DeviceReport = DeviceReport()
+    location: str = ""
+    interpreters: tuple[str, ...] = ()
+    """The values of the `language` setting that its table of interpreters names, the best first."""
+    duplex: bool | None = None
+    color: bool | None = None
+    resolution: int | None = None
+    """Dots per inch."""
+    inputs: tuple[Input, ...] = ()
+    """The default first."""
+    queues: tuple[str, ...] = ()
+    """The names of its LPD queues."""
+    whole: bool = True
+    """False if it fell silent before it had been asked everything."""

@@ -26,6 +26,7 @@ _SECTIONS = {
         "user": ("users:user", "Add, change, remove and list accounts."),
     },
     "Printers": {
+        "printer": ("printer_setup:printer", "Add, change, remove, list and find printers."),
         "status": ("status:status", "Show how each printer is, and why."),
         "pause": ("control:pause", "Stop sending jobs to printers."),
         "resume": ("control:resume", "Send jobs to paused printers again."),

@@ -168,6 +168,9 @@ def _try_printers(
             findings = [answers[backend.device].result()[name]]
             if backend.snmp and (report := reports[backend.snmp].result()):
                 findings += _from_snmp(settings.printers[name], report)
+            elif settings.printers[name].language == "auto":
+                silent = 'No SNMP answer. With language = "auto", jobs wait for the first one.'
+                findings.append(Finding("warning", silent, "Turn SNMP on, or set the language."))
             elif backend.snmp and findings[0].level == "ok":
                 findings.append(
                     Finding("note", "No SNMP answer, so paper and toner are not shown.")
@@ -200,7 +203,9 @@ def _from_snmp(printer: PrinterSettings, report: DeviceReport) -> Iterator[Findi
     if report.advice:
         yield Finding("warning", report.advice)
     language = suggest_language(report.device_id)
-    if language and not printer.ppd and printer.language != language:
+    if language and printer.language == "auto":
+        yield Finding("note", f"Its device id says that it takes {language}.")
+    elif language and not printer.ppd and printer.language != language:
         gain = (
             f"If {printer.language} does not print well"
             if printer.converts

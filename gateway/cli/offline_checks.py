@@ -79,6 +79,8 @@ def about_printer(printer: PrinterSettings) -> Iterator[Finding]:
         yield from _about_driver(printer, ppd.load(printer.ppd))
     if re.search(r"[?&+]mode=", printer.uri, re.IGNORECASE):
         yield Finding("warning", "The URI's option mode has no effect.", "Remove it.")
+    if printer.language == "auto":
+        return  # Which keys have an effect depends on the device's answer.
     changed = [key for key in _CONVERSION_KEYS if getattr(printer, key) != getattr(_DEFAULTS, key)]
     if printer.converts:
         idle = [key for key in changed if not _takes_effect(key, printer)]

@@ -198,7 +198,8 @@ def check_printer(printer: PrinterSettings) -> None:
 
 
 def _check_language(name: str) -> None:
-    if name not in (names := ["raw", *LANGUAGES]):
+    if name != "raw" and name not in LANGUAGES:
+        names = ["raw", *LANGUAGES, "auto"]
         hint = suggestion(_OTHER_NAMES.get(name, name), names)
         raise ValueError(f"language: {shown(name)} is not one of {', '.join(names)}{hint}")
 

@@ -82,6 +82,8 @@ class Lineup:
         if queue is None:
             self._show_unusable(name, error)
         self.supplies.add(name, printer.backend.snmp if printer.backend else None, first_contact)
+        if printer.given.language == "auto":
+            self.supplies.identify(printer)
         self._served[name.lower()] = printer
         if queue is None:
             return

@@ -1,11 +1,13 @@
 """From a stored job to what its printer is sent."""
 
 import shutil
+from collections.abc import Sequence
 from threading import Event
 
 from backends.protocol import Submission
 from gateway.convert import Converted, Converter
 from gateway.delivery.queue import Queue
+from gateway.delivery.unreadable import doubt
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.outcomes import standing
 from gateway.settings.model import Settings
@@ -49,15 +51,15 @@ class Preparer:
         except BaseException:
             shutil.rmtree(directory, ignore_errors=True)
             raise
-        self._record(job, converted)
+        self._record(job, converted.notes, converted.warnings)
         self._kept[queue.name] = (job.id, converted)
 
-    def _record(self, job: Job, converted: Converted) -> None:
+    def _record(self, job: Job, notes: Sequence[str], warnings: Sequence[str]) -> None:
         """Put what was ignored, substituted or doubtful in the job's timeline."""
         amend, sending = self._spool.jobs.amend, within({Phase.SENDING})
-        for words in converted.notes + converted.warnings:
+        for words in (*notes, *warnings):
             amend(job.id, sending, event=standing(Local.NOTE, words), durable=False)
-        if new := [words for words in converted.warnings if words not in (job.warning or "")]:
+        if new := [words for words in warnings if words not in (job.warning or "")]:
             amend(job.id, sending, warning=" ".join(filter(None, [job.warning, *new])))
 
     def submission(self, queue: Queue, job: Job, serial: int) -> tuple[Submission, int | None]:
@@ -76,7 +78,16 @@ class Preparer:
             converted=converted is not None,
             priority=job.priority,
         )
+        if not converted:
+            self._check_readable(queue, job, submission)
         return submission, converted.pages if converted else None
+
+    def _check_readable(self, queue: Queue, job: Job, submission: Submission) -> None:
+        report = self._spool.printers.facts(queue.name).report
+        if report and (found := doubt(submission.documents, report.device_id)):
+            queue.warn(*found)
+            if (words := " ".join(found)) not in (job.warning or ""):
+                self._record(job, (), [words])
 
     def discard(self, queue: Queue) -> None:
         if self._kept.pop(queue.name, None):

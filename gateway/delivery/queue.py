@@ -58,6 +58,7 @@ class Queue:
         self._listed = Condition()
         self._trouble: Condition | None = None
         self._trouble_at = 0.0
+        self._warning = Condition()
         self._shown: Condition | None = None
         self._shown_at = 0.0
         self._logged = ""
@@ -79,6 +80,11 @@ class Queue:
             self._listed = Condition()
         if self._listed.queue is QueueState.UNKNOWN:
             self._listed = replace(self._listed, queue=QueueState.READY)
+        self._show()
+
+    def warn(self, message: str, cure: str) -> None:
+        """Show a doubt about the printer's settings, until they change or the gateway restarts."""
+        self._warning = Condition(message=message, cure=cure)
         self._show()
 
     def list_failed(self, error: BackendError) -> None:
@@ -109,6 +115,11 @@ class Queue:
 
     def _show(self) -> None:
         condition = self._trouble if self._trouble and self._listed.reachable else self._listed
+        if (warning := self._warning).message and not condition.message:
+            reasons = (*condition.reasons, "other-warning")
+            condition = replace(
+                condition, message=warning.message, cure=warning.cure, reasons=reasons
+            )
         if condition != self._shown:
             try:
                 self._spool.printers.set_condition(self.name, condition)

@@ -5,9 +5,13 @@ import threading
 import time
 from dataclasses import replace
 
+from msgspec import structs
+
 from backends.protocol import SnmpAgent
 from backends.snmp import DeviceReport, read_printers
 from gateway.delivery.error_log import log_trouble
+from gateway.printers import Printer
+from gateway.setup.learning import Learner
 from gateway.spool import Spool
 
 log = logging.getLogger(__name__)
@@ -17,6 +21,8 @@ _WATCHED = 5.0
 _IDLE = 300.0
 _SILENT = (10.0, 60.0, 3600.0)
 """The pauses after one, two and more readings in a row that got no answer."""
+_UNIDENTIFIED = 10.0
+"""The longest pause while jobs have to wait for the device to tell its language."""
 _MAX_THREADS = 16
 
 
@@ -42,23 +48,35 @@ class Supplies:
         self._spool = spool
         self._gauges: dict[SnmpAgent, Gauge] = {}
         self._by_printer: dict[str, Gauge] = {}
+        self._learners: dict[str, Learner] = {}
         self._reading: set[Gauge] = set()
 
     def add(self, printer: str, agent: SnmpAgent | None, first_reading: float) -> None:
-        known = self._spool.printers.get(printer).report is not None
+        stored = self._spool.printers.get(printer).report
+        # What its former device said is not true of the one that its URI names now.
+        if stored and not (agent and stored.source in ("", _source(agent, agent.printer))):
+            self._spool.printers.set_report(printer, stored := None)
         if agent:
             host = replace(agent, printer="")
             gauge = self._gauges.setdefault(host, Gauge(host, first_reading))
             gauge.devices[printer] = agent.printer
             gauge.printers.append(printer)
-            gauge.known |= known
+            gauge.known |= stored is not None
             self._by_printer[printer] = gauge
-        elif known:
-            self._spool.printers.set_report(printer, None)
+
+    def identify(self, printer: Printer) -> None:
+        """Also learn the settings of a printer whose language is "auto". Call it after `add`."""
+        if gauge := self._by_printer.get(printer.name):
+            self._learners[printer.name] = Learner(self._spool, printer)
+            if printer.unidentified:
+                gauge.due = min(gauge.due, time.monotonic())
 
     def remove(self, printer: str) -> None:
+        if learner := self._learners.pop(printer, None):
+            learner.retired = True
         if gauge := self._by_printer.pop(printer, None):
             gauge.printers = [name for name in gauge.printers if name != printer]
+            del gauge.devices[printer]
             if not gauge.printers:
                 del self._gauges[gauge.agent]
 
@@ -78,28 +96,41 @@ class Supplies:
 
     def _read(self, gauge: Gauge) -> None:
         reports = None
-        devices = dict(gauge.devices)
+        # Taken now, so that this reading is not given to a printer that has changed meanwhile.
+        devices, learners = dict(gauge.devices), dict(self._learners)
         try:
             reports = read_printers(gauge.agent, set(devices.values()))
             for printer, device in devices.items():
-                self._store(printer, reports[device] if reports else None)
+                report = reports[device] if reports else None
+                if report and (learner := learners.get(printer)):
+                    learner.heard(self._spool.printers.get(printer).report, report)
+                if self._by_printer.get(printer) is gauge:
+                    self._store(printer, report, _source(gauge.agent, device))
         except Exception as error:  # noqa: BLE001
             log_trouble(f"The SNMP reading of {gauge.agent.host}", error)
         gauge.known |= reports is not None
         gauge.silences = 0 if reports else gauge.silences + 1
         silent = _SILENT[min(gauge.silences, len(_SILENT)) - 1]
         gauge.read_at = time.monotonic()
-        gauge.due = gauge.read_at + (_IDLE if gauge.known else silent)
+        pause = _IDLE if gauge.known else silent
+        if any(each.waiting for each in map(self._learners.get, gauge.printers) if each):
+            pause = min(pause, _UNIDENTIFIED)
+        gauge.due = gauge.read_at + pause
         self._reading.discard(gauge)
 
-    def _store(self, printer: str, report: DeviceReport | None) -> None:
+    def _store(self, printer: str, report: DeviceReport | None, source: str) -> None:
         before = self._spool.printers.get(printer).report
         # When a device falls silent, keep its name and forget its levels and troubles.
         after = report or (
             before
             and DeviceReport(make_and_model=before.make_and_model, device_id=before.device_id)
         )
+        after = after and structs.replace(after, source=source)
         if after != before:
             self._spool.printers.set_report(printer, after)
             if after and after.advice:
                 log.warning("Printer %s: %s", printer, after.advice)
+
+
+def _source(agent: SnmpAgent, printer: int | str) -> str:
+    return f"{agent.host} {agent.port} {printer}"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from backends import open_backend
 from gateway.convert import check_printer, ppd
 from gateway.settings import PrinterSettings, Settings, read_settings
 from gateway.settings.checks import Place, check_settings
@@ -47,7 +48,7 @@ def check(settings: Settings, place: Place) -> None:
         needs = "uri" if printer.language == "auto" else "ppd"
         if f"{place(f'printers.{name}.{needs}')}: " not in known:
             with mistakes.noted(place(f"printers.{name}")):
-                if printer.ppd:
+                if printer.ppd and needs == "ppd":
                     ppd.refresh(printer.ppd)
                 check_conversion(printer)
     mistakes.raise_if_any()
@@ -55,5 +56,18 @@ def check(settings: Settings, place: Place) -> None:
 
 def check_conversion(printer: PrinterSettings) -> None:
     """Raise ValueError if documents cannot be converted for this printer as it is set."""
-    if printer.converts:
+    if printer.language == "auto":
+        _check_auto(printer)
+    elif printer.converts:
         check_printer(printer)
+
+
+def _check_auto(printer: PrinterSettings) -> None:
+    """The keys that depend on the language are checked once the device has told it."""
+    if printer.ppd:
+        raise ValueError('language: "auto" chooses a language or a driver, so it takes no ppd')
+    if open_backend(printer.uri).snmp is None:
+        raise ValueError(
+            'language: "auto" asks the device over SNMP, so it needs an lpd:// or socket:// URI '
+            "without snmp=false"
+        )

@@ -35,6 +35,10 @@ _DRIVER_TABLES = {
 }
 """For each IPP attribute, the field of Ppd that holds its choices."""
 _MAX_TEXT = 127
+_UNIDENTIFIED = (
+    'Jobs wait until the device tells its language over SNMP, since its language is "auto". '
+    "Switch it on, or set its language."
+)
 
 
 class Printer:
@@ -46,6 +50,10 @@ class Printer:
         """With no `entry` of the catalogue, it is the printer of this name in `settings`."""
         self.name = name
         self.settings = entry.settings if entry else settings.printers[name]
+        self.given = entry.given if entry and entry.learnt_json != "{}" else self.settings
+        """Its settings as a person wrote them, without what `language = "auto"` has learnt."""
+        self.unidentified = self.settings.language == "auto"
+        """Its device has yet to tell its language."""
         self.from_file = entry is None or bool(entry.from_file)
         """Only the settings file can change it."""
         self.version = entry.version if entry else 0
@@ -75,7 +83,7 @@ class Printer:
             check_conversion(self.settings)
         except ValueError as error:
             return backend, f"Its settings cannot be used: {error}"
-        return backend, ""
+        return backend, _UNIDENTIFIED if self.unidentified else ""
 
     @property
     def backend(self) -> Backend | None:
@@ -89,13 +97,22 @@ class Printer:
 
     @property
     def failed(self) -> bool:
-        """Whether `error` was asked for, and there was one. This resolves nothing."""
-        return "_resolved" in vars(self) and bool(self.error)
+        """Whether `error` was asked for, and its settings were at fault. This resolves nothing."""
+        return "_resolved" in vars(self) and self.error not in ("", _UNIDENTIFIED)
 
     @property
     def address(self) -> str:
         """Its URI without secrets."""
         return self.backend.address if self.backend else "unknown:"
+
+    @property
+    def converter(self) -> str:
+        """Its language or its driver, in words for an administrator."""
+        own = self.settings
+        words = ppd.load(own.ppd).model if own.ppd and not self.error else own.language
+        if self.given.language == "auto":
+            return f"auto: {'not known yet' if self.unidentified else words}"
+        return words
 
     @cached_property
     def driver_choices(self) -> dict[str, dict[str, tuple[str, object]]]:

@@ -40,7 +40,7 @@ def add(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -
 
 def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -> None:
     """A transfer that is under way ends with the settings that it began with."""
-    _check_changeable(gateway, actor, name)
+    check_changeable(gateway, actor, name)
 
     def decide(entry: Entry | None) -> tuple[PrinterSettings, str]:
         wanted = _checked(gateway, name, _added(entry, name).given, keys)
@@ -52,7 +52,7 @@ def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]
 
 def remove(gateway: Gateway, actor: Actor, name: str) -> str:
     """Returns a sentence on what becomes of the printer's jobs."""
-    _check_changeable(gateway, actor, name)
+    check_changeable(gateway, actor, name)
 
     def decide(entry: Entry | None) -> None:
         _added(entry, name)
@@ -74,7 +74,8 @@ def fate_of_jobs(gateway: Gateway, name: str) -> str:
     return " ".join(told) or "It has no unfinished job."
 
 
-def _check_changeable(gateway: Gateway, actor: Actor, name: str) -> None:
+def check_changeable(gateway: Gateway, actor: Actor, name: str) -> None:
+    """Raise IppError unless the actor may change or remove this printer."""
     printer = gateway.printers.get(name)
     actor.check_operator(printer)
     if printer and printer.from_file:

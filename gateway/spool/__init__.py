@@ -34,6 +34,7 @@ from gateway.spool.catalogue import Catalogue
 from gateway.spool.database import Database
 from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
+from gateway.spool.drivers import Drivers
 from gateway.spool.errors import SpoolFullError, StorageError, TooManyJobsError
 from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
@@ -95,6 +96,7 @@ class Spool:
         self.printers = Printers(self._database)
         self.catalogue = Catalogue(self._database, self.signals)
         self.devices = Devices(self._database)
+        self.drivers = Drivers(directory / folder.DRIVERS)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
         self.progress = Progress(self._database, self.find, settings.stuck_after)

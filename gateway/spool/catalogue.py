@@ -140,12 +140,16 @@ class Catalogue:
             else:
                 connection.execute("DELETE FROM catalogue WHERE name = ?", [name])
 
-    def learn(self, name: str, keys: Mapping[str, object]) -> None:
-        """Store the settings that a device has revealed. They last until its URI changes."""
+    def learn(self, name: str, keys: Mapping[str, object], asked: int | None = None) -> None:
+        """Store the settings that a device has revealed. They last until its URI changes.
+
+        `asked` is the printer's version when it was asked. If that has changed, nothing is stored.
+        """
         with self._change() as (connection, version):
             connection.execute(
-                "UPDATE catalogue SET learnt = ?1, version = ?2 WHERE name = ?3 AND learnt != ?1",
-                [_text(keys), version, name],
+                "UPDATE catalogue SET learnt = ?1, version = ?2 WHERE name = ?3 AND learnt != ?1"
+                " AND version = coalesce(?4, version)",
+                [_text(keys), version, name, asked],
             )
 
     @contextmanager

@@ -95,6 +95,7 @@ def on_a_terminal(server, *arguments):
         assert words.encode() in screen, screen
         return screen.decode()
 
+    read_until.terminal = ours
     with subprocess.Popen(command, cwd=ROOT, env=server.env, **streams) as process:
         os.close(theirs)
         try:

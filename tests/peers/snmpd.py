@@ -35,6 +35,30 @@ OUT_OF_PAPER = {
 }
 
 
+def tray(index, name, size, *, kind=3, unit=4):
+    """A row of prtInputTable. `size` is across the feed and along it; `unit` 4 is micrometres."""
+    columns = {2: kind, 3: unit, 4: size[1], 5: size[0], 13: name}
+    return {f"1.3.6.1.2.1.43.8.2.1.{n}.1.{index}": value for n, value in columns.items()}
+
+
+def named(device_id):
+    """A printer that is ready, and tells nothing but its device id."""
+    return {STATUS: 2, ERROR_STATE: b"\0\0", DEVICE_ID: device_id}
+
+
+OFFICE_LASER = {
+    **named("MFG:Acme;MDL:Colour Laser 7;CMD:PJL,PCL,PCLXL,POSTSCRIPT;"),
+    "1.3.6.1.2.1.1.6.0": "Second floor",
+    "1.3.6.1.2.1.43.5.1.1.6.1": 2,  # The default tray.
+    **tray(1, "Tray 1", (-2, -2), kind=4),
+    **tray(2, "Tray 2", (85000, 110000), unit=3),
+    **tray(3, "Tray 3", (297000, 420000)),
+    "1.3.6.1.2.1.43.10.2.1.6.1.1": 4,  # Process colorants.
+    "1.3.6.1.2.1.43.13.4.1.9.1.1": 5,  # A simplex path,
+    "1.3.6.1.2.1.43.13.4.1.9.1.2": 3,  # and a duplex one.
+}
+
+
 def _override(oid, value):
     if isinstance(value, int):
         return f"override .{oid} integer {value}"
@@ -43,13 +67,13 @@ def _override(oid, value):
 
 
 @contextmanager
-def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public"):
+def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", port=None):
     """Serve `values` (by OID: an int, text or bytes) and nothing else on 127.0.0.1, at `.port`.
 
     The default is a printer with no paper, 10% toner and a PostScript device id.
     """
     program = need("snmpd", "snmpd")
-    port = free_port()
+    port = port or free_port()
     lines = [
         f"com2sec reader 127.0.0.1 {community}",
         *(f"group readers {version} reader" for version in versions),

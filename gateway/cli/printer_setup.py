@@ -1,0 +1,206 @@
+"""`ipp-gateway printer`: adds, changes, removes and lists printers while the gateway runs."""
+
+import sys
+from collections.abc import Sequence
+from contextlib import closing
+
+import click
+import tomli_w
+
+from backends.probe import is_uri
+from backends.uri_secrets import HIDDEN, without_secrets
+from gateway import convert
+from gateway.cli.common_options import with_settings
+from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
+from gateway.cli.printer_search import find, list_drivers
+from gateway.cli.state_folder import as_owner_of
+from gateway.cli.terminal import json_option, say, say_json, say_table, warn, write
+from gateway.printers import Printer
+from gateway.printers.testpage import make_test_page
+from gateway.service import intake, printer_changes
+from gateway.settings import Settings
+from gateway.settings.errors import shown
+from gateway.setup import changes, summary
+from gateway.spool import Spool
+
+
+@click.group(commands=[find, list_drivers])
+def printer() -> None:
+    """Add, change, remove, list and find printers. A running gateway follows at once."""
+
+
+@printer.command()
+@click.argument("name")
+@click.argument("address")
+@click.argument("words", metavar="[KEY=VALUE]...", nargs=-1)
+@click.option("--dry-run", "-n", is_flag=True, help="Show what the host answers, and add nothing.")
+@click.option(
+    "--test-page/--no-test-page",
+    default=None,
+    help="Whether to print a test page.  [default: ask on a terminal, else no]",
+)
+@with_settings
+def add(
+    settings: Settings,
+    name: str,
+    address: str,
+    words: tuple[str, ...],
+    dry_run: bool,
+    test_page: bool | None,
+) -> None:
+    """Add a printer.
+
+    ADDRESS is a host, which is asked what it is, or a full URI, which is taken as it is. For a
+    pool, give members=A,B in its place. Each KEY is a printer's setting, or `driver`, and wins over
+    what the host answers.
+    """
+    if "=" in address.partition("?")[0] and not is_uri(address.partition("=")[0]):
+        keys = _keys([address, *words])
+    elif is_uri(address):
+        keys = {"uri": address} | _keys(words)
+    else:
+        keys = _ask(address, _keys(words))
+    say_table([[key, "=", _public(key, value)] for key, value in keys.items()])
+    if dry_run:
+        return
+    # As for accounts, a printer can be added before the gateway's first start.
+    with as_owner_of(settings.state_dir), closing(Spool(settings)):
+        pass
+    with open_desk(settings) as desk:
+        changes.add(desk.gateway, desk.actor, name, keys)
+        _report(desk, "Added", added := desk.printer(name))
+        if test_page is None and sys.stdin.isatty() and sys.stderr.isatty():
+            test_page = click.confirm("Print a test page?", err=True)
+        elif test_page is None:
+            say(f"To try it: ipp-gateway printer test {added.name}")
+        if test_page:
+            _print_test_page(desk, added)
+
+
+@printer.command("set")
+@click.argument("name")
+@click.argument("words", metavar="KEY=VALUE...", nargs=-1, required=True)
+@with_settings
+def set_(settings: Settings, name: str, words: tuple[str, ...]) -> None:
+    """Change a printer that was added. KEY= with no value restores the default."""
+    keys = _keys(words)
+    with open_desk(settings) as desk:
+        changes.change(desk.gateway, desk.actor, desk.printer(name).name, keys)
+        _report(desk, "Changed", desk.printer(name))
+
+
+@printer.command()
+@click.argument("name")
+@with_settings
+def remove(settings: Settings, name: str) -> None:
+    """Remove a printer that was added. Its waiting jobs are kept."""
+    with open_desk(settings) as desk:
+        name = desk.printer(name).name
+        say(f"Removed {name}. {printer_changes.remove(desk.gateway, desk.actor, name)}")
+
+
+@printer.command()
+@click.argument("name")
+@with_settings
+def test(settings: Settings, name: str) -> None:
+    """Print a test page."""
+    with open_desk(settings) as desk:
+        _print_test_page(desk, desk.printer(name))
+
+
+@printer.command("list")
+@json_option
+@click.option("--toml", "as_toml", is_flag=True, help="Write tables for a settings file.")
+@click.option("--show-secrets", is_flag=True, help="Keep passwords and SNMP communities in URIs.")
+@with_settings
+def list_printers(settings: Settings, as_json: bool, as_toml: bool, show_secrets: bool) -> None:
+    """List the printers, and where each is set."""
+    if as_json and as_toml:
+        raise click.UsageError("Give --json or --toml, not both.")
+
+    def table(each: Printer, *, learnt: bool = False) -> dict[str, object]:
+        keys = changes.as_table(each.settings if learnt else each.given)
+        if "uri" in keys and not show_secrets:
+            keys["uri"] = without_secrets(each.given.uri)
+        return keys
+
+    with open_desk(settings) as desk:
+        printers = list(desk.gateway.printers)
+        if as_toml:
+            tables = {each.name: table(each) for each in printers}
+            write(tomli_w.dumps({"printers": tables}))
+            if any(HIDDEN in str(keys.get("uri")) for keys in tables.values()):
+                warn(f"{HIDDEN} stands for a secret; --show-secrets writes those too.")
+        elif as_json:
+            say_json(
+                [
+                    {
+                        "name": each.name,
+                        "source": _source(each),
+                        "settings": table(each),
+                        "effective": table(each, learnt=True),
+                        "error": each.error,
+                    }
+                    for each in printers
+                ]
+            )
+        elif printers:
+            rows = [[p.name, _source(p), p.converter, p.address] for p in printers]
+            say_table([["PRINTER", "SOURCE", "LANGUAGE", "DEVICE"], *rows])
+        else:
+            warn("There is no printer; `ipp-gateway printer add` adds one.")
+
+
+def _keys(words: Sequence[str]) -> dict[str, str]:
+    keys: dict[str, str] = {}
+    for word in words:
+        key, equals, value = word.partition("=")
+        if not (key and equals):
+            raise click.UsageError(f"Expected KEY=VALUE, not {shown(without_secrets(word))}.")
+        if key in keys:
+            raise click.UsageError(f"{key} is given twice; separate a list's items by commas.")
+        keys[key] = value
+    return keys
+
+
+def _ask(address: str, given: dict[str, str]) -> dict[str, str]:
+    findings, proposal = changes.ask(address, given)
+    say_table(summary.facts(findings))
+    if "uri" not in proposal.keys:
+        raise click.ClickException(
+            "No printing port answers, so nothing was added. Switch the printer on, or give a "
+            "full URI such as socket://HOST:9100, with language=auto to have it asked later."
+        )
+    for note in proposal.notes:
+        say(note)
+    for other in proposal.drivers[1:6]:
+        say(f"Also for this model: driver={other.name} ({other.title})")
+    say()
+    return proposal.keys
+
+
+def _report(desk: Desk, done: str, changed: Printer) -> None:
+    say(f"{done} {changed.name}.")
+    if changed.error:
+        warn(changed.error)
+    elif changed.settings.converts:
+        for sentence in convert.missing_tools(changed.settings):
+            warn(sentence)
+    if not desk.running():
+        warn(f"{NOT_RUNNING} on {desk.gateway.settings.state_dir}; this holds from its next start.")
+
+
+def _print_test_page(desk: Desk, target: Printer) -> None:
+    desk.check_direct(target)
+    kind, data = make_test_page(target)
+    document = intake.Incoming("Test page", kind, [data], len(data))
+    job = intake.print_job(desk.gateway, desk.actor, target, intake.Order(), document)
+    say(f"The test page is job {job.id}; `ipp-gateway jobs {job.id}` shows how it goes.")
+
+
+def _public(key: str, value: str) -> str:
+    return without_secrets(value) if key == "uri" else value
+
+
+def _source(each: Printer) -> str:
+    return "file" if each.from_file else "added"

@@ -1,0 +1,107 @@
+"""`ipp-gateway printer`."""
+
+import os
+import tomllib
+
+import pytest
+
+from gateway.printers import load_settings
+from tests.cli.support import as_json, call, delivering, ok, on, on_a_terminal
+from tests.peers import free_port, wait_for
+from tests.peers.fake_printers import SocketSink
+from tests.peers.local import NOWHERE
+from tests.peers.snmpd import OFFICE_LASER, snmpd
+
+
+@pytest.fixture(scope="module")
+def server():
+    with delivering(office=NOWHERE) as running:
+        yield running
+
+
+@pytest.fixture
+def device():
+    with snmpd(OFFICE_LASER) as agent, SocketSink() as sink:
+        yield f"127.0.0.1:{sink.port}?snmp_port={agent.port}", sink
+
+
+def names(server):
+    return [row["name"] for row in as_json(server, "printer", "list")]
+
+
+def test_a_host_is_asked_added_changed_and_removed_and_prints_only_when_told(server, device):
+    address, sink = device
+    assert "Acme Colour Laser 7" in ok(server, "printer", "add", "hall", address, "--dry-run")
+    assert "hall" not in names(server)
+    said = ok(server, "printer", "add", "hall", address, "location=Hall")
+    assert "language  =  postscript" in said
+    assert "ipp-gateway printer test hall" in said
+    client = server.client("hall")
+    assert client.printer()["printer-location"] == "Hall"
+    assert (client.jobs("all"), sink.jobs) == ([], [])
+
+    ok(server, "printer", "set", "HALL", "language=pclxl", "location=")
+    assert client.printer()["printer-location"] == ""
+    ok(server, "printer", "test", "hall")
+    wait_for(lambda: b"HP-PCL XL" in sink.printed())
+    client.wait(client.jobs("all")[0]["job-id"], "completed")
+
+    client.print(job_hold_until="indefinite")
+    assert "kept until they are moved or cancelled" in ok(server, "printer", "remove", "hall")
+    assert "hall" not in names(server)
+
+
+def test_on_a_terminal_a_test_page_is_offered(server, device):
+    address, sink = device
+    with on_a_terminal(server, "printer", "add", "tty", address) as (process, read_until):
+        read_until("Print a test page? [y/N]")
+        assert sink.jobs == []
+        os.write(read_until.terminal, b"y\n")
+        read_until("The test page is job")
+        assert process.wait() == 0
+    wait_for(lambda: b"%!PS" in sink.printed())
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["add", "office", NOWHERE], "already a printer named office"),
+        (["add", "a b", NOWHERE], "may hold only"),
+        (["add", "new", "usb://Acme/Laser"], "URI starts with"),
+        (["add", "new", NOWHERE, "langauge=zpl"], "did you mean"),
+        (["add", "new", NOWHERE, "duplex"], "Expected KEY=VALUE"),
+        (["add", "new", NOWHERE, "media=a4", "media=a5"], "given twice"),
+        (["add", "new", NOWHERE, "language=auto"], "over SNMP"),
+        (["add", "new", "127.0.0.1:CLOSED?snmp=false"], "No printing port answers"),
+        (["set", "office", "duplex=true"], "is in the settings file"),
+        (["remove", "office"], "is in the settings file"),
+        (["remove", "ofice"], "did you mean"),
+        (["list", "--json", "--toml"], "not both"),
+    ],
+)
+def test_a_mistake_names_its_cause_and_changes_nothing(server, words, cause):
+    before = as_json(server, "printer", "list")
+    done = on(server, "printer", *(word.replace("CLOSED", str(free_port())) for word in words))
+    assert done.returncode != 0
+    assert cause.lower() in done.stderr.lower()
+    assert as_json(server, "printer", "list") == before
+
+
+def test_printers_are_added_before_the_first_start_and_listed_as_settings(tmp_path):
+    state = ("--state-dir", tmp_path / "state")
+    uri = f"{NOWHERE}&snmp_community=sesame"
+    keys = ["language=zpl", "media=62x100mm,4x6", "offset_x=1.5mm", 'description=Büro "2"']
+    added = call("printer", "add", "a.b", uri, *keys, *state)
+    assert "No gateway is running" in added.stderr
+    for done in (added, *(call("printer", "list", *way, *state) for way in ([], ["--json"]))):
+        assert done.returncode == 0
+        assert "sesame" not in done.stdout
+    hidden = call("printer", "list", "--toml", *state)
+    assert tomllib.loads(hidden.stdout)["printers"]["a.b"]["uri"].endswith("community=***")
+    assert "--show-secrets" in hidden.stderr
+
+    config = tmp_path / "gateway.toml"
+    config.write_text(call("printer", "list", "--toml", "--show-secrets", *state).stdout)
+    printer = load_settings(config, environ={}).printers["a.b"]
+    assert (printer.uri, printer.offset_x, printer.description) == (uri, 1.5, 'Büro "2"')
+    assert printer.media == ("custom_62x100mm_62x100mm", "na_index-4x6_4x6in")

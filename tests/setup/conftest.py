@@ -1,0 +1,3 @@
+from tests.discovery.conftest import cleanup, laptop, server
+
+__all__ = ["cleanup", "laptop", "server"]
