@@ -3,7 +3,8 @@
 `add_console` adds it to the Flask app. Each request gets a `Visitor`, which knows who is asking and
 what they may see, from the `session` cookie or the request's credentials. `pages` renders what
 `view_models` and `labels` prepare. `actions` takes the posted forms and calls `gateway.service`, so
-the rules are the same as for IPP. `error_pages` turns failures into pages.
+the rules are the same as for IPP. `printer_setup` has the pages that add, change and remove
+printers. `error_pages` turns failures into pages.
 """
 
 from flask import Flask, Response, g, request
@@ -11,7 +12,7 @@ from flask import Flask, Response, g, request
 from gateway.service import display
 from gateway.service.context import Gateway
 from gateway.web.auth import Authenticator, upgrade_required
-from gateway.web.console import actions, labels, login, pages, urls
+from gateway.web.console import actions, labels, login, pages, printer_setup, urls
 from gateway.web.console.demo import demo_routes
 from gateway.web.console.error_pages import handle_failures
 from gateway.web.console.form_parsing import Bodies
@@ -41,7 +42,7 @@ def add_console(
     app.url_map.merge_slashes = False
     app.jinja_env.trim_blocks = app.jinja_env.lstrip_blocks = True
     app.jinja_env.globals.update(visitor=visitor, urls=urls, labels=labels, display=display)
-    for module in (pages, actions, login):
+    for module in (pages, actions, printer_setup, login):
         app.register_blueprint(module.routes)
     if demo:
         app.register_blueprint(demo_routes(demo))

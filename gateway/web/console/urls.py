@@ -16,6 +16,10 @@ NOTICES = {
     "reprint": "The job was queued again.",
     "pause": "The printer was paused.",
     "resume": "The printer was resumed.",
+    "printer-added": "The printer was added. Print a test page to see that it works.",
+    "printer-changed": "The settings were saved.",
+    "printer-closed": "The settings were saved. They close this printer to you.",
+    "printer-removed": "The printer was removed. Any job that was waiting for it is under Jobs.",
 }
 """The messages shown after an action.
 

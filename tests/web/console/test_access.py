@@ -6,8 +6,10 @@ import pytest
 
 from gateway.jobs.model import Local
 from gateway.jobs.outcomes import standing
+from gateway.settings import PrinterSettings
 from gateway.web import create_app
 from gateway.web.console import Demo
+from tests.peers.local import NOWHERE
 from tests.web.console.support import FAR, PASSWORD, Browser, account
 
 FORGED = {
@@ -56,6 +58,20 @@ TABLE = {
     "POST /console/jobs/1/cancel": (403, 403, 303, 403, 303),
     "POST /console/jobs/2/give-up": (403, 403, 403, 403, 303),
     "POST /console/jobs/4/cancel": (404, 404, 404, 404, 404),
+    "GET /console/add-printer": (LOGIN, LOGIN, 403, 403, 200),
+    "GET /console/add-printer?manual=1": (LOGIN, LOGIN, 403, 403, 200),
+    "POST /console/add-printer/find": (403, 403, 403, 403, 200),
+    "POST /console/add-printer/ask": (403, 403, 403, 403, 400),
+    "POST /console/add-printer": (403, 403, 403, 403, 303),
+    "GET /console/printers/added/settings": (LOGIN, LOGIN, 403, 403, 200),
+    "POST /console/printers/added/settings": (403, 403, 403, 403, 303),
+    "GET /console/printers/added/remove": (LOGIN, LOGIN, 403, 403, 200),
+    "POST /console/printers/added/remove": (403, 403, 403, 403, 303),
+    "GET /console/printers/office/settings": (LOGIN, LOGIN, 403, 403, 409),
+    "POST /console/printers/office/settings": (403, 403, 403, 403, 409),
+    "POST /console/printers/office/remove": (403, 403, 403, 403, 409),
+    "GET /console/printers/vault/settings": (404, 404, 404, 404, 404),
+    "POST /console/printers/vault/remove": (404, 404, 404, 404, 404),
     "POST /logout": (303, 303, 303, 303, 303),
     "POST /login": (403, 403, 403, 403, 403),
 }
@@ -67,6 +83,12 @@ CALLERS = {
 }
 
 
+@pytest.fixture(autouse=True)
+def nothing_installed_or_announced(monkeypatch):
+    monkeypatch.setattr("gateway.setup.drivers.installed", list)
+    monkeypatch.setattr("gateway.setup.browsing.browse", list)
+
+
 @pytest.fixture
 def busy(local, tmp_path):
     def make(auth):
@@ -74,6 +96,7 @@ def busy(local, tmp_path):
         site = local(printers, auth=auth, keep_documents_for=60)
         (tmp_path / "0001-page.txt").write_text("page")
         app = create_app(site.settings, deliver=False, demo=Demo("right", tmp_path))
+        site.spool.catalogue.edit("added", lambda _: (PrinterSettings(uri=NOWHERE), ""))
         owner = Browser(site, "10.0.0.5", "https").sign_in("reception")
         owner.print(name="Payroll")
         owner.print(name="Payroll", hold="indefinite")
@@ -85,13 +108,16 @@ def busy(local, tmp_path):
 
 
 def state(site):
-    return [site.spool.find.job(n) for n in range(1, 9)], site.spool.printers.get("office").paused
+    jobs = [site.spool.find.job(n) for n in range(1, 9)]
+    return jobs, site.spool.printers.get("office").paused, site.spool.catalogue.entries()
 
 
 def send(browser, route, **given):
     method, path = route.split()
     if path.endswith("/print") and method == "POST":
         return browser.upload(printer=path.split("/")[3], **given)
+    if path.endswith(("/add-printer", "/settings")):
+        given |= {"name": "new", "uri": NOWHERE, "location": "Hall"}
     return browser.get(path) if method == "GET" else browser.post(path, **given)
 
 
