@@ -25,9 +25,11 @@ from gateway.cli.common_options import (
     state_dir_option,
 )
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
+from gateway.cli.pool_checks import about_pool
 from gateway.cli.state_checks import about_state, added_printers
 from gateway.cli.terminal import json_option, say, say_json
 from gateway.printers import loading
+from gateway.printers.pool import pool_address
 from gateway.settings import PrinterSettings, Settings, SettingsError
 from gateway.settings.sources import Sources
 
@@ -63,14 +65,16 @@ def check(
         settings, general = _read(Sources(config, printers, given(state_dir=state_dir)))
     # NAME=URI words alone ask about those printers, and not about a gateway.
     added = {} if printers and not (config or state_dir) else added_printers(settings)
-    unusable = {name: faults for name in added if (faults := _faults(settings, name, added[name]))}
+    alone = [name for name in added if not added[name].members]
+    unusable = {name: faults for name in alone if (faults := _faults(settings, name, added[name]))}
     usable = {name: printer for name, printer in added.items() if name not in unusable}
     settings = replace(settings, printers=settings.printers | usable)
     general += about_gateway(settings)
     if not (settings.printers or added):
         general.append(Finding("note", f"There is no printer yet. {HOW_TO_ADD}"))
     state = about_state(settings)
-    backends = {name: open_backend(printer.uri) for name, printer in settings.printers.items()}
+    devices = {name: printer for name, printer in settings.printers.items() if not printer.members}
+    backends = {name: open_backend(printer.uri) for name, printer in devices.items()}
     addresses = {name: backend.address for name, backend in backends.items()}
     if not as_json:
         _show("Settings", general or [Finding("ok", "They are valid.")])
@@ -85,10 +89,13 @@ def check(
         if not as_json:
             untried = [Finding("ok", "Its settings are valid; it was not contacted.")]
             _show(f"{name}  {addresses[name]}", results[name] or untried)
-    for name, faults in unusable.items():
-        results[name] = faults
+    pools = {name: printer for name, printer in settings.printers.items() if printer.members}
+    addresses |= {name: pool_address(pool) for name, pool in pools.items()}
+    uncontacted = {name: list(about_pool(pool, settings)) for name, pool in pools.items()}
+    for name, findings in (uncontacted | unusable).items():
+        results[name] = findings
         if not as_json:
-            _show(name, faults)
+            _show(f"{name}  {addresses.get(name, '')}".strip(), findings)
 
     def passes(findings: list[Finding]) -> bool:
         return not any(f.level == "failed" or (strict and f.level == "warning") for f in findings)

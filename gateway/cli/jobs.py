@@ -56,6 +56,7 @@ def describe(job: Job) -> dict[str, object]:
     return {
         "id": job.id,
         "printer": job.printer,
+        "member": job.member or None,
         "state": JobState(job.state).keyword,
         "reasons": job.reasons.split(),
         "outcome": job.outcome,
@@ -133,6 +134,7 @@ def _show_job(job: Job, timeline: Sequence[JobEvent], as_json: bool) -> None:
         "Job": str(job.id),
         "Title": job.title,
         "Printer": job.printer,
+        "Member": job.member,
         "User": f"{job.user} at {job.origin}" if job.origin else job.user,
         "State": f"{_state(job)}: {job.message}",
         "Size": size(job.size),

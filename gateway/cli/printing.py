@@ -20,8 +20,8 @@ from gateway.cli.progress import Progress
 from gateway.cli.terminal import json_option, safe, say, say_json, warn
 from gateway.convert.formats import AUTO, BLOCK, RAW
 from gateway.jobs.model import Job, Local, Phase
+from gateway.printers.cups_options import SWITCHES
 from gateway.service import intake
-from gateway.service.cups_options import SWITCHES
 from gateway.service.display import size
 from gateway.service.lp_options import make_order
 from gateway.settings import Settings

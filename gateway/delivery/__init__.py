@@ -15,6 +15,8 @@ main thread       `Scheduler`: reads the spool's signals, keeps the time, and wa
 "supervisor"      Tells the scheduler when the worker that started this process has left.
 "snmp"            One for each SNMP reading under way (`Supplies`).
 
+A pool has no thread: its members' threads ask its `Dealer` for their next job.
+
 Jobs belong to no thread. Every change to one is a transaction that first checks where the job
 stands, so of two threads or processes that race, one finds that it came too late.
 """

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from backends.outcomes import BackendError, Failure, Reach
 from gateway.convert import ConversionError
 from gateway.delivery.error_log import is_storage_failure, log_trouble
+from gateway.delivery.fitting import with_fitting_defaults
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.settler import UNDER_WAY, Settler
@@ -39,6 +40,8 @@ class Attempt:
         self.began_at: float | None = None
         """When its first byte was about to leave, by `time.monotonic`."""
         self._beginning = Lock()
+        self.stalled = False
+        """The printer keeps it waiting, as when it is out of paper."""
         self.taken = False
         self.doubtful = False
         """It failed after bytes had left, so the next job should not follow at once."""
@@ -105,11 +108,13 @@ class Attempt:
 
     def progress(self, sent: int, total: int) -> None:
         self._begin()
+        self.stalled = False
         if total > _BRIEF and (now := time.monotonic()) - self._shown_at > _PROGRESS_SECONDS:
             self._shown_at = now
             self._show(standing(Local.SENDING), sent / total)
 
     def note(self, message: str) -> None:
+        self.stalled = True
         outcome = Local.SENT if self._job.phase == Phase.COMMITTED else Local.SENDING
         self._show(standing(outcome, message), self._job.progress, noted=True)
 
@@ -142,6 +147,8 @@ class Attempt:
         """Store the next stage of the transfer, or raise INTERRUPTED so that it is not reached."""
         self._begin()
         columns["started_at"] = time.time()
+        if noted := bool(self._job.member) and self._job.reach is Reach.NOTHING:
+            where = standing(where.outcome, f"The member {self._job.member} has it.")
         while not self.stop.is_set():
             try:
                 job = self._spool.jobs.move(
@@ -149,7 +156,7 @@ class Attempt:
                     self._ours(Phase.SENDING),
                     where,
                     durable=durable,
-                    noted=False,
+                    noted=noted,
                     **columns,
                 )
             except StorageError as error:
@@ -176,7 +183,11 @@ class Attempt:
     def _convert(self, preparer: Preparer) -> None:
         self._show(standing(Local.CONVERTING))
         try:
-            preparer.convert(self.queue, self._job, self.stop)
+            job = self._job
+            if job.ticket.from_defaults:
+                documents = self._spool.documents.of(job.id)
+                job = with_fitting_defaults(job, documents, self.queue.printer)
+            preparer.convert(self.queue, job, self.stop)
         except Exception:
             self._heed_cancel()
             raise

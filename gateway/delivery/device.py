@@ -22,6 +22,8 @@ _OVERDUE = 2.0
 """While jobs follow each other without a gap, the printer's queue is still read this often."""
 _OVERDUE_PATIENCE = 0.25
 """The seconds that such a reading may keep the next job waiting."""
+_PAST_PAUSED = 100
+"""How far a queue is searched for a job that a paused pool does not hold back."""
 
 
 class Device:
@@ -88,15 +90,20 @@ class Device:
             self.queues = dict(self.queues)
         return self.queues
 
-    def work_arrived(self, queue: Queue) -> None:
-        """A new job waits for this queue, so retry sooner and cut a listing short."""
-        queue.backoff.hurry()
-        self._backoff.hurry()
+    def work_arrived(self, queue: Queue, new: bool = True) -> None:
+        """A job waits for this queue, so cut a listing short. For a `new` one, retry sooner."""
+        if new:
+            queue.backoff.hurry()
+            self._backoff.hurry()
         self.look_for_jobs(queue)
-        if self.queues[queue].window.full:
+        if (tracker := self.queues.get(queue)) is None or tracker.window.full:
             return  # Only a listing can show that there is room.
         if queue.printer.delivery == "direct" or self._ready_at(queue) <= time.monotonic():
             self._give_way.set()
+
+    def is_resting(self, queue: Queue) -> bool:
+        """Whether a failure still holds this queue back."""
+        return time.monotonic() < self._rested_at(queue)
 
     def look_for_jobs(self, queue: Queue) -> None:
         """Have the device's thread search the spool for this queue's jobs."""
@@ -144,7 +151,8 @@ class Device:
                 return
             with self._lock:
                 while self._announced:
-                    self._announced.pop().has_work = True
+                    queue = self._announced.pop()
+                    queue.has_work, queue.only_spooled = True, False
             try:
                 if self._step():
                     continue
@@ -195,8 +203,11 @@ class Device:
         if self._closed:
             return float("inf")
         # Someone is waiting for a direct job, and wants it tried now or refused now.
-        if queue.printer.delivery == "direct" and queue.has_work and not queue.unsettled:
+        if queue.serves_direct and queue.has_work and not (queue.unsettled or queue.only_spooled):
             return 0
+        return self._rested_at(queue)
+
+    def _rested_at(self, queue: Queue) -> float:
         return max(self._backoff.until, self._doubt.until, queue.backoff.until)
 
     def _next_job(self, queue: Queue) -> Job | None:
@@ -204,14 +215,30 @@ class Device:
             return None
         if not queue.has_work:
             return None
-        jobs = self._spool.find.in_phase(queue.name, Phase.QUEUED, 1)
-        job = jobs[0] if jobs and not self._spool.printers.facts(queue.name).paused else None
+        offered = (self._own_job(queue), *(pool.job_for(queue) for pool in queue.pools))
+        jobs = [job for job in offered if job]
+        if jobs and queue.serves_direct and self.is_resting(queue):
+            jobs = [job for job in jobs if job.waiter]
+            queue.only_spooled = not jobs
+            if not jobs:
+                return None
+        job = min(jobs, key=lambda job: (-job.priority, job.id), default=None)
         if self.queues[queue].admits(job):
             return job
         queue.has_work = False
         if job is None:
             self._preparer.discard(queue)
         return None
+
+    def _own_job(self, queue: Queue) -> Job | None:
+        """The next of the printer's own jobs, and of those that a pool has pinned to it."""
+        find, printers = self._spool.find, self._spool.printers
+        jobs = find.in_phase(queue.name, Phase.QUEUED, 1)
+        if not jobs or printers.facts(queue.name).paused:
+            return None
+        if printers.pauses(jobs[0]):
+            jobs = find.in_phase(queue.name, Phase.QUEUED, _PAST_PAUSED)
+        return next((job for job in jobs if not printers.pauses(job)), None)
 
     def _recover(self, queue: Queue) -> bool:
         try:
@@ -228,13 +255,17 @@ class Device:
     def _send(self, job: Job, queue: Queue) -> None:
         backend = queue.backend
         backend.known = known = self._known or self._spool.devices.get(backend.device)
-        claimed = self._spool.jobs.claim(job.id, queue.destination, seen=job)
+        member = "" if job.printer.lower() == queue.name.lower() else queue.name
+        claimed = self._spool.jobs.claim(job.id, queue.destination, seen=job, member=member)
         if claimed is None:
             return
         self.attempt = attempt = Attempt(self._spool, queue, *claimed)
         if self._stopping.is_set() or self._closed:
             attempt.stop.set()
         try:
+            if pool := queue.pool_of(job):
+                pool.taken_by(queue)
+                pool.deal()
             failure = attempt.run(self._preparer, self._settler)
         finally:
             self.attempt = None
@@ -253,6 +284,8 @@ class Device:
         self._known = backend.known
         if backend.known != known:
             self._spool.devices.save(backend.device, backend.known)
+        for pool in queue.pools:
+            pool.deal()
 
     def _look(self, tracker: Tracker, stop: threading.Event) -> bool:
         silent = [queue for queue in self.queues if not queue.answering]

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import defaultdict
 
+from gateway.delivery.dealer import Dealer, Member
 from gateway.delivery.device import Device
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.preparer import Preparer
@@ -13,6 +14,7 @@ from gateway.delivery.settler import Settler
 from gateway.delivery.snmp_polling import Supplies
 from gateway.delivery.tracker import Tracker
 from gateway.delivery.window import Window
+from gateway.jobs.model import Phase
 from gateway.printers import Directory, Printer
 from gateway.settings.model import Settings
 from gateway.spool import Condition, Spool
@@ -21,6 +23,7 @@ log = logging.getLogger(__name__)
 
 _STAGGER = 0.2
 """Seconds between the first contacts with two idle printers."""
+_WITH_A_DEVICE = (Phase.SENDING, Phase.COMMITTED, Phase.HANDED, Phase.FOREIGN)
 
 
 class Lineup:
@@ -41,6 +44,7 @@ class Lineup:
         self.devices: dict[str, Device] = {}
         self.queues: dict[str, tuple[Device, Queue]] = {}
         """By the printer's name in lower case. One whose settings cannot be used has none."""
+        self.pools: dict[str, Dealer] = {}
         self.preparer = Preparer(settings, spool)
         self.supplies = Supplies(spool)
         self._settings = settings
@@ -66,6 +70,8 @@ class Lineup:
         now = time.monotonic()
         for number, printer in enumerate(new):
             self._put_in(printer, now + number * _STAGGER, printer.name.lower() in with_jobs)
+        if outdated or new:
+            self._link_pools()
         self._matched = None if busy else wanted
 
     def has(self, name: str) -> bool:
@@ -73,6 +79,9 @@ class Lineup:
 
     def _put_in(self, printer: Printer, first_contact: float, has_jobs: bool) -> None:
         name, spool, error = printer.name, self._spool, printer.error
+        if printer.settings.members:
+            self._put_in_pool(printer, has_jobs)
+            return
         if has_jobs:
             self._housekeeping.welcome_back(name)
         try:
@@ -102,6 +111,26 @@ class Lineup:
             tracker.asked()
             device.look_for_jobs(queue)
 
+    def _put_in_pool(self, pool: Printer, has_jobs: bool) -> None:
+        name, find = pool.name, self._spool.find
+        if has_jobs:
+            if any(find.in_phase(name, phase, 1) for phase in _WITH_A_DEVICE):
+                # It had a URI until now, and no thread is left to follow these jobs.
+                self._housekeeping.strand(name)
+            self._housekeeping.welcome_back(name)
+        self.pools[name.lower()] = Dealer(pool, self._spool, self._settings.max_retry_delay)
+        self._served[name.lower()] = pool
+
+    def _link_pools(self) -> None:
+        pools_of: dict[str, list[Dealer]] = defaultdict(list)
+        for pool in self.pools.values():
+            keys = [key for key in map(str.lower, pool.settings.members) if key in self.queues]
+            pool.members = [Member(*self.queues[key]) for key in keys]
+            for key in keys:
+                pools_of[key].append(pool)
+        for key, (_, queue) in self.queues.items():
+            queue.pools = pools_of.get(key, [])
+
     def _take_out(self, key: str, removed: bool) -> bool:
         name = self._served[key].name
         if key in self.queues:
@@ -113,7 +142,8 @@ class Lineup:
             if not queue.twins:
                 self._loads[queue.server].pop(queue.destination, None)
             self.preparer.discard(queue)
-        self.supplies.remove(name)
+        if self.pools.pop(key, None) is None:
+            self.supplies.remove(name)
         del self._served[key]
         if removed:
             self._housekeeping.strand(name)

@@ -20,13 +20,14 @@ class Pauser:
     def __init__(self, spool: Spool, queue: Queue) -> None:
         self._spool = spool
         self._queue = queue
-        self._paused: bool | None = None
+        self._paused: list[bool] | None = None
 
     def switched(self) -> bool:
-        """Whether the printer was paused or resumed since the last call, and has jobs there."""
+        """Whether it or its pool was paused or resumed since the last call, with jobs there."""
         if not self._queue.scheduling:
             return False
-        before, self._paused = self._paused, self._spool.printers.facts(self._queue.name).paused
+        names = [self._queue.name, *(pool.name for pool in self._queue.pools)]
+        before, self._paused = self._paused, [self._spool.printers.facts(n).paused for n in names]
         return before != self._paused and bool(self._queue.handed())
 
     def list(self, jobs: Sequence[Job], stop: Event) -> Listing:
@@ -41,7 +42,7 @@ class Pauser:
             for job in sorted(jobs, key=lambda job: -job.priority)
             if (seen := listing.ours.get(job.id))
             and seen.fate is Fate.WAITING
-            and seen.paused != self._spool.printers.facts(job.printer).paused
+            and seen.paused != self._spool.printers.pauses(job)
         ]
         if not wrong:
             return listing

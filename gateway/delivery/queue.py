@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
 
@@ -15,6 +16,9 @@ from gateway.delivery.error_log import log_trouble
 from gateway.jobs.model import Job, Phase
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Condition, Spool, StorageError
+
+if TYPE_CHECKING:
+    from gateway.delivery.dealer import Dealer
 
 log = logging.getLogger(__name__)
 
@@ -51,6 +55,10 @@ class Queue:
         """The spool may hold a waiting job. Only the device's thread sets this, in `Device`."""
         self.unsettled = bool(spool.find.unsettled(name) or spool.leftovers.of(name))
         """An attempt may have left something on the printer. Only `Device` sets this too."""
+        self.pools: list[Dealer] = []
+        """The pools that it is a member of."""
+        self.only_spooled = False
+        """None of the jobs that wait for it was direct, when that was last looked at."""
         self.prepared = (0, 0.0)
         """The id and `queued_at` of the job that was tried last, whose conversion may be kept."""
         self._spool = spool
@@ -62,6 +70,16 @@ class Queue:
         self._shown: Condition | None = None
         self._shown_at = 0.0
         self._logged = ""
+
+    @property
+    def serves_direct(self) -> bool:
+        """Whether a request may be waiting for one of its jobs."""
+        return any(
+            p.delivery == "direct" for p in (self.printer, *(p.settings for p in self.pools))
+        )
+
+    def pool_of(self, job: Job) -> "Dealer | None":
+        return next((pool for pool in self.pools if pool.name.lower() == job.printer.lower()), None)
 
     def handed(self) -> list[Job]:
         """Our jobs in the remote queue, in the order in which they were sent."""

@@ -51,7 +51,7 @@ class Remover:
 
     def _remove_one(self, queue: Queue) -> bool:
         handed = queue.handed()
-        ours = (job for job in handed if job.printer.lower() == queue.name.lower())
+        ours = (job for job in handed if job.is_with(queue.name))
         job = next((job for job in ours if job.cancel), None)
         if job is None:
             return False

@@ -5,6 +5,7 @@ import select
 import threading
 import time
 
+from gateway.delivery.dealer import Dealer
 from gateway.delivery.error_log import log_trouble
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.lineup import Lineup
@@ -77,6 +78,8 @@ class Scheduler:
         self._finish()
 
     def _on_signal(self, signal: str, printer: str) -> None:
+        if pool := self._lineup.pools.get(printer.lower()):
+            self._on_pool_signal(signal, pool)
         if printer.lower() not in self._queues:
             return
         device, queue = self._queues[printer.lower()]
@@ -91,6 +94,15 @@ class Scheduler:
             device.wake()
         self._supplies.watch(queue.name)
 
+    def _on_pool_signal(self, signal: str, pool: Dealer) -> None:
+        if signal == Signal.WORK:
+            pool.work_arrived()
+        for _, queue in pool.members:
+            if signal == Signal.WORK:
+                self._supplies.watch(queue.name)
+            else:
+                self._on_signal(signal, queue.name)
+
     def _tick(self) -> None:
         self._spool.signals.heartbeat()
         self._lineup.follow()
@@ -101,6 +113,8 @@ class Scheduler:
         for device in self._devices.values():
             if device.thread is None and device.idle_until <= now + _TICK:
                 device.wake()
+        for pool in self._lineup.pools.values():
+            pool.tick()
         self._supplies.tick()
 
     def _rescan(self) -> None:
@@ -113,6 +127,10 @@ class Scheduler:
                 # The attempt may be for another queue of the same device.
                 if not queue.has_work:
                     device.look_for_jobs(queue)
+            elif pool := self._lineup.pools.get(name.lower()):
+                pool.deal()
+                for _, queue in pool.members:
+                    self._supplies.watch(queue.name)
             elif not self._lineup.has(name):
                 self._housekeeping.strand(name)
         for name in self._spool.find.cancelling_printers():

@@ -143,9 +143,16 @@ class Settler:
         self.taken(job.id, sighting)
         return False
 
+    def _passes_on(self, job: Job, columns: Columns) -> bool:
+        """Whether another member of its pool gets a try at a direct job."""
+        pool = self._queue.pool_of(job) if self._queue else None
+        return pool is not None and not columns["pinned"] and pool.passes_on(job)
+
     def _not_taken(self, job: Job, tried: Try) -> bool:
+        if job.member:
+            tried = tried._replace(words=f"Member {job.member}: {tried.words}".removesuffix(": "))
         where, columns = after(job, tried, self._max_tries)
-        if job.waiter and where.phase == Phase.QUEUED:
+        if job.waiter and where.phase == Phase.QUEUED and not self._passes_on(job, columns):
             # A direct job gets one try. It keeps the outcome, whose status the waiting request
             # answers with. If that request has ended, the client may already have been told OK,
             # so keep the documents.

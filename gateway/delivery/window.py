@@ -71,7 +71,7 @@ class Window:
         self._load[queue.destination] = len(handed)
         if sum(self._load.values()) - len(handed) >= CROWD:
             bound = 1
-        if queue.printer.delivery == "direct":
+        if job.waiter:
             # Its client is waiting, and a direct printer has no queue here for the job to wait in.
             bound += SPARE
         moving = [other for other in handed if not self._is_parked(other)]
@@ -88,5 +88,5 @@ class Window:
     def _is_parked(self, job: Job) -> bool:
         """Whether the remote queue passes this job by, and prints others."""
         if job.outcome == Fate.WAITING and self._queue.scheduling:
-            return self._spool.printers.facts(job.printer).paused
+            return self._spool.printers.pauses(job)
         return job.outcome in (Fate.HELD, Fate.STOPPED)

@@ -1,7 +1,9 @@
 """How a job is to be printed: the Job Template attributes that the gateway honours."""
 
+from collections.abc import Container, Mapping
+
 from msgspec import Struct
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 Range = tuple[int, int]
 
@@ -61,6 +63,26 @@ class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
     print_source: bool = False
     """Whether a document in a printer language, such as ZPL, is printed as the text that it is."""
     text: TextOptions = TextOptions()
+    from_defaults: tuple[str, ...] = ()
+    """The fields, its own or those of `text`, that the printer's defaults filled in."""
+
+    def fields(self) -> dict[str, object]:
+        """Its options by field, with those of `text` beside the others."""
+        values = asdict(self) | asdict(self.text)
+        del values["text"], values["from_defaults"]
+        return values
+
+    def having(self, fields: Mapping[str, object]) -> "Ticket":
+        text = {name: fields[name] for name in fields if name in TextOptions.__struct_fields__}
+        own = {name: value for name, value in fields.items() if name not in text}
+        return replace(self, **own, text=replace(self.text, **text)) if fields else self
+
+    def without_defaults(self, fields: Container[str]) -> "Ticket":
+        """Unset those of these fields that the printer's defaults filled in."""
+        unset = Ticket().fields()
+        gone = {name: unset[name] for name in self.from_defaults if name in fields}
+        kept = tuple(name for name in self.from_defaults if name not in gone)
+        return replace(self.having(gone), from_defaults=kept)
 
     def as_options(self) -> dict[str, str]:
         """The options as `lp -o` spells them, except copies and banners, which are passed apart."""

@@ -21,9 +21,9 @@ from gateway.operations.call import Call
 from gateway.operations.reply import JOB
 from gateway.printers import PrinterStatus
 from gateway.printers.choices import CHOICES, MEMBERS_OF_MEDIA_COL
+from gateway.printers.cups_options import TEXT_OPTIONS
 from gateway.printers.description import MAX_INTEGER, up_time
 from gateway.service.control import is_restartable
-from gateway.service.cups_options import TEXT_OPTIONS
 
 
 class JobAttributes:
@@ -127,6 +127,7 @@ _STRINGS: dict[str, tuple[Tag, Callable[[Job, JobAttributes], str | None]]] = {
     "job-uri": (Tag.URI, lambda job, view: f"{view.base_uri}/ipp/print/{job.printer}/{job.id}"),
     "job-printer-uri": (Tag.URI, lambda job, view: f"{view.base_uri}/ipp/print/{job.printer}"),
     "job-more-info": (Tag.URI, lambda job, v: v.actor.origin.endpoints[0].http(f"/jobs/{job.id}")),
+    "output-device-assigned": (Tag.NAME, lambda job, view: job.member or None),
     "job-uuid": (Tag.URI, _uuid),
     "job-name": (Tag.NAME, lambda job, view: job.title if view.actor.sees_names(job) else None),
     "job-originating-user-name": (

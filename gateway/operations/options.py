@@ -4,10 +4,11 @@ from gateway.ipp import Status
 from gateway.jobs import holds
 from gateway.operations.request import Request
 from gateway.printers import Printer
+from gateway.printers.option_notes import unknown
+from gateway.printers.option_reader import is_option, plain_value
 from gateway.service.errors import IppError
 from gateway.service.intake import Order
-from gateway.service.option_notes import unknown
-from gateway.service.options import check_options, is_option, plain_value
+from gateway.service.options import check_options
 
 
 def read_order(request: Request, printer: Printer, title: str) -> Order:

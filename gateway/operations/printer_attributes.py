@@ -13,6 +13,7 @@ from gateway.operations.call import Call
 from gateway.operations.listing_handlers import positive
 from gateway.operations.reply import PRINTER, encoded
 from gateway.printers import Printer, description, job_template
+from gateway.printers.defaults import Defaults
 from gateway.service import intake, listing
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
@@ -85,7 +86,7 @@ class PrinterAttributes:
         now: int,
     ) -> bytes:
         capabilities, since = printer.capabilities, self._gateway.printers.configured_at
-        job_template, abilities, by_name = _of_capabilities(capabilities, printer.direct)
+        job_template, abilities, by_name = _of_capabilities(printer)
         described = {
             **encoded(description.addresses(printer, endpoints)),
             **encoded(description.identity(printer, capabilities, since)),
@@ -124,21 +125,21 @@ class PrinterAttributes:
         return sum(bit for bit, on in bits.items() if on)
 
 
-def _of_capabilities(capabilities: Capabilities, direct: bool) -> tuple[Encoded, Encoded, Encoded]:
+def _of_capabilities(printer: Printer) -> tuple[Encoded, Encoded, Encoded]:
     """Return the encoded attributes that follow from a printer's capabilities.
 
     Model, location and description are blanked, so that similar printers share one cache entry.
     """
-    nameless = replace(capabilities, make_and_model="", location="", description="")
-    return _encode_capabilities(nameless, direct)
+    nameless = replace(printer.capabilities, make_and_model="", location="", description="")
+    return _encode_capabilities(nameless, printer.direct, printer.defaults._replace(notes=()))
 
 
 @lru_cache(maxsize=64)
 def _encode_capabilities(
-    capabilities: Capabilities, direct: bool
+    capabilities: Capabilities, direct: bool, defaults: Defaults
 ) -> tuple[Encoded, Encoded, Encoded]:
     return (
-        encoded(job_template.job_template(capabilities, direct)),
+        encoded(job_template.job_template(capabilities, direct, defaults)),
         encoded(job_template.abilities(capabilities)),
         encoded([job_template.media_database(capabilities)]),
     )

@@ -3,7 +3,9 @@
 A `Directory` holds a `Printer` for each printer in the settings. A `Printer` joins its settings
 with what delivery last recorded about it in the spool, so nothing here contacts a printer. `status`
 works out the IPP state from that record. `description` and `job_template` turn it all into IPP
-attributes, and `choices` is the table of job options. `loading` reads the settings and checks each
+attributes, and `choices` is the table of job options. `option_reader` checks options against a
+printer, for jobs and for its `defaults`. A `Pool` is a printer made of others.
+ `loading` reads the settings and checks each
 printer's, and `testpage` makes a test page.
 """
 

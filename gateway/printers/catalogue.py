@@ -10,11 +10,12 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from backends.uri_options import files_named
+from gateway.printers.pool import Pool
 from gateway.printers.printer import Printer
 from gateway.settings.files import file_stamp
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
-from gateway.spool.catalogue import Changes
+from gateway.spool.catalogue import Changes, Entry
 
 log = logging.getLogger(__name__)
 
@@ -75,6 +76,12 @@ class Directory:
                     self._read(version, retry=True)
         return self._by_name
 
+    def _make(self, name: str, entry: Entry | None) -> Printer:
+        printer = Printer(name, self._settings, self._spool, entry)
+        if printer.settings.members:
+            return Pool(name, self._settings, self._spool, entry, self.get)
+        return printer
+
     def _read(self, version: int, retry: bool = False) -> None:
         settings, spool = self._settings, self._spool
         with self._lock:
@@ -86,12 +93,12 @@ class Directory:
             printers = {}
             for name in () if stored else settings.printers:
                 kept = old.get(name.lower())
-                printers[name.lower()] = kept or Printer(name, settings, spool)
+                printers[name.lower()] = kept or self._make(name, None)
             for entry in entries:
                 if stored or not (entry.from_file or entry.name.lower() in printers):
                     kept = old.get(entry.name.lower())
                     if not kept or kept.version != entry.version or (retry and kept.failed):
-                        kept = Printer(entry.name, settings, spool, entry)
+                        kept = self._make(entry.name, entry)
                     printers[entry.name.lower()] = kept
             default = default if stored else settings.default_printer
             if version != self._version:

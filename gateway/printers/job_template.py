@@ -6,30 +6,41 @@ from backends.capabilities import Capabilities, Margins, SizeRange
 from gateway import convert
 from gateway.ipp import Attribute, IntRange, Tag, attribute
 from gateway.jobs import holds
-from gateway.printers.choices import CHOICES, DEFAULT_PRIORITY, MARGINS, MEMBERS_OF_MEDIA_COL
+from gateway.printers.choices import CHOICES, MARGINS, MEMBERS_OF_MEDIA_COL
+from gateway.printers.defaults import Defaults
 from gateway.settings.media import media_size
 
+_NO_DEFAULTS = Defaults()
+_UNCOLLATED = "separate-documents-uncollated-copies"
 
-def job_template(capabilities: Capabilities, direct: bool) -> Iterator[Attribute]:
+
+def job_template(
+    capabilities: Capabilities, direct: bool, defaults: Defaults = _NO_DEFAULTS
+) -> Iterator[Attribute]:
     """The group "job-template" (RFC 8011 section 5.2)."""
     for name, choice in CHOICES.items():
         if name in MEMBERS_OF_MEDIA_COL:
             continue
         values = choice.supported(capabilities)
+        if name == "multiple-document-handling" and defaults.get("collate") is False:
+            values = (_UNCOLLATED, *values)
         limits = _custom_limits(capabilities) if name == "media" else ()
         yield choice.attribute(f"{name}-supported", *values, *limits)
-        if name == "orientation-requested":
+        if name == "orientation-requested" and not defaults.get("orientation"):
             # Unless asked otherwise, each page is printed the way that it fits.
             yield attribute(f"{name}-default", Tag.NO_VALUE)
+        elif name == "finishings" and defaults.get(name):
+            yield choice.attribute(f"{name}-default", *defaults.get(name))
         else:
             yield choice.attribute(f"{name}-default", values[0])
-    yield attribute("copies-default", Tag.INTEGER, 1)
+    yield attribute("copies-default", Tag.INTEGER, defaults.copies)
     yield attribute("copies-supported", Tag.RANGE_OF_INTEGER, IntRange(1, capabilities.max_copies))
-    yield attribute("job-hold-until-default", Tag.KEYWORD, "no-hold")
+    hold = defaults.hold_until or "no-hold"
+    yield attribute("job-hold-until-default", Tag.NAME if ":" in hold else Tag.KEYWORD, hold)
     yield attribute(
         "job-hold-until-supported", Tag.KEYWORD, *holds.KEYWORDS[: 1 if direct else None]
     )
-    yield attribute("job-priority-default", Tag.INTEGER, DEFAULT_PRIORITY)
+    yield attribute("job-priority-default", Tag.INTEGER, defaults.priority)
     yield attribute("job-priority-supported", Tag.INTEGER, 100)
     yield attribute("page-ranges-supported", Tag.BOOLEAN, capabilities.page_ranges)
     members = ("media-size", *MEMBERS_OF_MEDIA_COL, *MARGINS)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from backends import open_backend
 from gateway.convert import check_printer, ppd
+from gateway.printers.option_checks import check_defaults, check_paper
 from gateway.settings import PrinterSettings, Settings, read_settings
 from gateway.settings.checks import Place, check_settings
 from gateway.settings.errors import Mistakes
@@ -51,6 +52,14 @@ def check(settings: Settings, place: Place) -> None:
                 if printer.ppd and needs == "ppd":
                     ppd.refresh(printer.ppd)
                 check_conversion(printer)
+    by_name = {name.lower(): printer for name, printer in settings.printers.items()}
+    for name, printer in settings.printers.items():
+        members = [by_name.get(member.lower()) for member in printer.members]
+        with mistakes.noted(place(f"printers.{name}.members")):
+            check_paper(members)
+        if printer.defaults:
+            with mistakes.noted(place(f"printers.{name}.defaults")):
+                check_defaults(name, printer, members)
     mistakes.raise_if_any()
 
 

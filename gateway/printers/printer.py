@@ -15,25 +15,15 @@ from gateway import convert
 from gateway.convert import ppd
 from gateway.convert.formats import RAW
 from gateway.convert.languages import LANGUAGES
+from gateway.printers.defaults import Defaults, read_defaults
 from gateway.printers.loading import check_conversion
+from gateway.printers.offer import DriverChoices, PlainOffer, driver_choices
 from gateway.printers.status import PrinterStatus, status_of
 from gateway.settings.media import SHORT_NAMES
 from gateway.settings.model import Auth, Settings
 from gateway.spool import PrinterRecord, Signal, Spool
 from gateway.spool.catalogue import Entry
 
-_DRIVER_TABLES = {
-    "finishings": "finishings",
-    "media": "media",
-    "media-source": "trays",
-    "media-type": "media_types",
-    "output-bin": "output_bins",
-    "print-color-mode": "color_modes",
-    "print-quality": "qualities",
-    "printer-resolution": "resolutions",
-    "sides": "sides",
-}
-"""For each IPP attribute, the field of Ppd that holds its choices."""
 _MAX_TEXT = 127
 _UNIDENTIFIED = (
     'Jobs wait until the device tells its language over SNMP, since its language is "auto". '
@@ -63,7 +53,7 @@ class Printer:
         self.path = f"/ipp/print/{name}"
         self._spool = spool
         self._asked_at = float("-inf")
-        self._derived: tuple[object, Capabilities] | None = None
+        self._derived: tuple[object, Capabilities, Capabilities, Defaults] | None = None
 
     @cached_property
     def uuid(self) -> uuid.UUID:
@@ -115,18 +105,8 @@ class Printer:
         return words
 
     @cached_property
-    def driver_choices(self) -> dict[str, dict[str, tuple[str, object]]]:
-        """For each option and choice of its PPD, in small letters, IPP's attribute and value."""
-        found: dict[str, dict[str, tuple[str, object]]] = {}
-        if not self.settings.ppd or self.error:
-            return found
-        driver = ppd.load(self.settings.ppd)
-        for name, table in _DRIVER_TABLES.items():
-            for value, setting in getattr(driver, table).items():
-                option, _, choice = setting.lower().partition("=")
-                if choice:
-                    found.setdefault(option, {}).setdefault(choice, (name, value))
-        return found
+    def driver_choices(self) -> DriverChoices:
+        return {} if self.error else driver_choices(self.settings)
 
     @property
     def record(self) -> PrinterRecord:
@@ -143,11 +123,41 @@ class Printer:
         That comes from the settings if the gateway converts its documents, and otherwise from its
         CUPS server. Failing both, it has the defaults of a raw queue.
         """
+        return self._worked_out()[1]
+
+    @property
+    def bare_capabilities(self) -> Capabilities:
+        """Like `capabilities`, but in the device's order, which its `defaults` do not change."""
+        return self._worked_out()[2]
+
+    @property
+    def defaults(self) -> Defaults:
+        return self._worked_out()[3]
+
+    @property
+    def members(self) -> "list[Printer]":
+        """If it is a pool, those of its members that exist."""
+        return []
+
+    @property
+    def converts(self) -> bool:
+        return self.settings.converts
+
+    def _worked_out(self) -> tuple[object, Capabilities, Capabilities, Defaults]:
         record = self._spool.printers.facts(self.name)
-        source = (record.capabilities, record.report and record.report.make_and_model)
+        source = self._source(record)
         if self._derived is None or self._derived[0] != source:
-            self._derived = (source, self._derive(record))
-        return self._derived[1]
+            bare = self._derive(record)
+            defaults = self._defaults(PlainOffer(self.name, self.direct, bare, self.driver_choices))
+            self._derived = (source, defaults.put_first(bare), bare, defaults)
+        return self._derived
+
+    def _source(self, record: PrinterRecord) -> object:
+        """All that can change its capabilities while its settings stay the same."""
+        return record.capabilities, record.report and record.report.make_and_model
+
+    def _defaults(self, offer: PlainOffer) -> Defaults:
+        return read_defaults(offer, self.settings.defaults)
 
     def accepts(self, document_format: str) -> bool:
         """Whether the printer takes this format.

@@ -70,7 +70,7 @@ def _abandon(gateway: Gateway, job: Job, words: str) -> bool:
     at_the_printer = within({Phase.COMMITTED, Phase.HANDED})
     ended = standing(Local.ABANDONED, words)
     moved = gateway.spool.jobs.move(job.id, at_the_printer, ended, handle="")
-    gateway.spool.signals.send(Signal.CHANGED, job.printer)
+    gateway.spool.signals.send(Signal.CHANGED, (moved or job).sender)
     return moved is not None
 
 
@@ -83,7 +83,7 @@ def _cancel_here(gateway: Gateway, actor: Actor, job: Job, words: str) -> bool:
     if job.phase not in HERE:
         return False
     done = gateway.spool.jobs.move(job.id, within(HERE), standing(_canceled_by(actor, job), words))
-    gateway.spool.signals.send(Signal.CHANGED, job.printer)
+    gateway.spool.signals.send(Signal.CHANGED, (done or job).sender)
     return done is not None
 
 
@@ -104,7 +104,7 @@ def _cancel_there(gateway: Gateway, actor: Actor, job: Job, words: str, deadline
             raise _not_possible(job, "has ended, and is no longer known")
     asked = spool.jobs.amend(job.id, within({Phase.HANDED}), cancel=_canceled_by(actor, job))
     if asked:
-        spool.signals.send(Signal.CHANGED, job.printer)
+        spool.signals.send(Signal.CHANGED, asked.sender)
     job = spool.find.watch(asked or job, lambda now: not now.cancel, _left(deadline))
     if job.phase == Phase.CANCELED:
         return
@@ -162,7 +162,7 @@ def _set_hold(gateway: Gateway, job: Job, until: str) -> bool:
         columns["cuts"] = 0
     moved = jobs.move(job.id, can_be_held, where, **columns)
     gateway.spool.signals.send(Signal.CHANGED, job.printer)
-    gateway.spool.signals.send(Signal.WORK, job.printer)
+    gateway.spool.signals.send(Signal.WORK, (moved or job).sender)
     return moved is not None
 
 

@@ -18,6 +18,7 @@ from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.service.queueing import check_accepting, enqueue
+from gateway.service.suitability import check_content
 from gateway.spool import Guard, SpoolFullError, StorageError, TooManyJobsError, Upload
 
 MAX_DOCUMENTS = 1000
@@ -62,7 +63,7 @@ def check_document(printer: Printer, document: Incoming) -> Incoming:
     try:
         check_format(printer, document.format)
     except IppError:
-        if not printer.settings.converts:
+        if not printer.converts:
             raise
         blocks, head = iter(document.blocks), b""
         while len(head) < formats.HEAD and (block := next(blocks, None)) is not None:
@@ -91,6 +92,7 @@ def print_job(
     with refusals(), _receive(gateway, document, 0) as upload:
         if not upload.size:
             raise IppError(Status.BAD_REQUEST, "The document is empty.")
+        _check_for_members(printer, upload)
         return enqueue(
             gateway,
             printer,
@@ -127,6 +129,7 @@ def send_document(
         if upload.size and job.document_count >= MAX_DOCUMENTS:
             message = f"A job can have at most {MAX_DOCUMENTS} documents."
             raise IppError(Status.TOO_MANY_DOCUMENTS, message)
+        _check_for_members(printer, upload)
         return _add(gateway, printer, job, ours, upload if upload.size else None, last)
 
 
@@ -136,6 +139,12 @@ def close_job(gateway: Gateway, actor: Actor, printer: Printer, job: Job) -> Job
         return job
     nothing = Incoming("", printer.capabilities.formats[0], ())
     return send_document(gateway, actor, printer, job, nothing, last=True)
+
+
+def _check_for_members(pool: Printer, upload: Upload) -> None:
+    """Refuse a document that only some of a pool's members could print."""
+    if upload.size and len({member.capabilities.formats for member in pool.members}) > 1:
+        check_content(pool, Document("", upload.format, upload.size, upload.content), [pool])
 
 
 def _add(

@@ -12,11 +12,11 @@ from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import AFRESH
 from gateway.printers import Printer
+from gateway.printers.option_notes import ignored
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.service.intake import refusals
-from gateway.service.option_notes import ignored
 from gateway.service.suitability import check_content, fit_ticket
 from gateway.spool import Signal
 

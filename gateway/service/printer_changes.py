@@ -71,7 +71,15 @@ def fate_of_jobs(gateway: Gateway, name: str) -> str:
         "already at the printer, and no longer followed": len(jobs) - here,
     }
     told = [f"Jobs that are {fate}: {count}." for fate, count in fates.items() if count]
-    return " ".join(told) or "It has no unfinished job."
+    told = told or ["It has no unfinished job."]
+    if pools := _pools_with(gateway, name):
+        told.append(f"It is a member of {pools}, whose jobs go to the other members.")
+    return " ".join(told)
+
+
+def _pools_with(gateway: Gateway, name: str) -> str:
+    pools = (p for p in gateway.printers if name.lower() in map(str.lower, p.settings.members))
+    return ", ".join(pool.name for pool in pools)
 
 
 def check_changeable(gateway: Gateway, actor: Actor, name: str) -> None:
@@ -100,7 +108,11 @@ def _checked(
 ) -> PrinterSettings:
     try:
         printer = with_keys(printer_name(name), base, keys)
-        alone = replace(gateway.settings, printers={name: printer})
+        others = {m.name: m.settings for m in map(gateway.printers.get, printer.members) if m}
+        others = {other: own for other, own in others.items() if other.lower() != name.lower()}
+        if printer.members and (pools := _pools_with(gateway, name)):
+            raise ValueError(f"members: {name} is a member of {pools}, and cannot be a pool too")
+        alone = replace(gateway.settings, printers={name: printer} | others)
         check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
     except (SettingsError, ValueError) as error:
         raise bad_request(f"{str(error).rstrip('.')}.") from None

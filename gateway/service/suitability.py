@@ -9,9 +9,8 @@ from gateway.convert import ConversionError, formats
 from gateway.convert.printer_capabilities import native_format
 from gateway.ipp import Status
 from gateway.jobs.ticket import TextOptions, Ticket
-from gateway.printers import Printer
+from gateway.printers import Printer, paper_choice
 from gateway.printers.choices import CHOICES
-from gateway.service import paper_choice
 from gateway.service.errors import IppError
 
 _NEED_CONVERSION = frozenset(
@@ -24,6 +23,12 @@ def check_content(printer: Printer, document: Document, meant_for: Sequence[Prin
 
     The content decides, since most documents are declared as application/octet-stream.
     """
+    if printer.settings.members:
+        for member in printer.members:
+            if not member.error:
+                check_content(member, document, meant_for)
+        return
+    meant_for = [each for other in meant_for for each in other.members or [other]]
     known = [kind for each in (printer, *meant_for) for kind in each.capabilities.formats]
     try:
         kind = formats.identify(document, known).format
@@ -56,9 +61,11 @@ def _passes_on(printer: Printer) -> bool:
 def fit_ticket(printer: Printer, ticket: Ticket) -> tuple[Ticket, list[str]]:
     """Return the ticket without the options that the printer lacks, and those as `lp -o` has them.
 
-    Raises IppError if it would then print other pages, or another number of them.
+    The printer's defaults replace those of the old one. Raises IppError if it would then
+    print other pages, or another number of them.
     """
     can = printer.capabilities
+    ticket = ticket.without_defaults(set(ticket.from_defaults) - {"copies"})
     if ticket.copies > can.max_copies:
         raise _lacks(printer, f"make {ticket.copies} copies")
     if (ticket.page_ranges or ticket.page_set) and not can.page_ranges:
@@ -79,7 +86,8 @@ def fit_ticket(printer: Printer, ticket: Ticket) -> tuple[Ticket, list[str]]:
     before, after = _spelt(ticket), _spelt(fitted)
     usual = {name: str(choice.neutral) for name, choice in CHOICES.items()}
     lost = [name for name in before if name not in after and before[name] != usual.get(name)]
-    return fitted, [f"{name}={before[name]}" for name in lost]
+    asked = {"copies", *dict(fitted.fields().items() - Ticket().fields().items())}
+    return printer.defaults.complete(fitted, asked), [f"{name}={before[name]}" for name in lost]
 
 
 def _spelt(ticket: Ticket) -> dict[str, str]:

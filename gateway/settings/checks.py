@@ -4,11 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 
 from backends import open_backend
-from gateway.settings.errors import Mistakes
+from gateway.settings.errors import Mistakes, shown, suggestion
 from gateway.settings.model import Auth, PrinterSettings, Settings
 
 Place = Callable[[str], str]
 """Says where a key such as "printers.office.uri" was set, for the start of an error message."""
+POOL_KEYS = frozenset(
+    {"members", "strategy", "delivery", "defaults", "location", "description", "make_and_model"}
+    | {"auth", "allow_networks", "allow_users", "allow_groups"}
+)
+"""The keys that a pool can have. The others describe a device."""
+_UNSET = PrinterSettings()
 
 
 def check_settings(settings: Settings, place: Place) -> None:
@@ -30,8 +36,13 @@ def check_settings(settings: Settings, place: Place) -> None:
 def _check_printer(
     table: str, printer: PrinterSettings, settings: Settings, place: Place, mistakes: Mistakes
 ) -> None:
-    with mistakes.noted(place(f"{table}.uri")):
-        open_backend(printer.uri)
+    if printer.members:
+        _check_pool(table, printer, settings, place, mistakes)
+    else:
+        with mistakes.noted(place(f"{table}.uri")):
+            open_backend(printer.uri)
+        if printer.strategy != _UNSET.strategy:
+            mistakes.add(f"{place(f'{table}.strategy')}: only a pool, which has members, has one")
     if printer.auth:
         with mistakes.noted(place(f"{table}.auth")):
             _check_auth(printer.auth, settings)
@@ -44,6 +55,27 @@ def _check_printer(
     if printer.ppd:
         with mistakes.noted(place(f"{table}.ppd")):
             _check_exists(printer.ppd)
+
+
+def _check_pool(
+    table: str, pool: PrinterSettings, settings: Settings, place: Place, mistakes: Mistakes
+) -> None:
+    for key in pool.__struct_fields__:
+        if key not in POOL_KEYS and getattr(pool, key) != getattr(_UNSET, key):
+            mistakes.add(
+                f"{place(f'{table}.{key}')}: a pool has no {key} of its own; set it on each member"
+            )
+    printers = {name.lower(): printer for name, printer in settings.printers.items()}
+    names = [name.lower() for name in pool.members]
+    with mistakes.noted(place(f"{table}.members")):
+        for name in pool.members:
+            if (member := printers.get(name.lower())) is None:
+                hint = suggestion(name, settings.printers)
+                raise ValueError(f"no printer is named {shown(name)}{hint}")
+            if member.members:
+                raise ValueError(f"{name} is a pool, and cannot be a member; list its printers")
+            if names.count(name.lower()) > 1:
+                raise ValueError(f"{name} is listed twice (letter case does not count)")
 
 
 def _check_auth(auth: Auth, settings: Settings) -> None:

@@ -105,6 +105,9 @@ def with_keys(
     """
     values = structs.asdict(base) if base else {}
     for key, value in keys.items():
+        if key.startswith("defaults."):
+            options = {**values.get("defaults", {}), key.removeprefix("defaults."): value}
+            key, value = "defaults", {name: word for name, word in options.items() if word != ""}
         if key not in _PRINTER_KEYS:
             raise SettingsError(_unknown_printer_key(name, key, value))
         if value == "":
@@ -112,7 +115,7 @@ def with_keys(
         else:
             with blame(key):
                 values[key] = _value(key, value, _PRINTER_KEYS[key], Path())
-    if "uri" not in values:
+    if not _is_complete(values):
         raise SettingsError("uri is missing")
     return PrinterSettings(**values)
 
@@ -225,7 +228,7 @@ class _Draft:
         table = f"printers.{name}"
         if key not in _PRINTER_KEYS:
             advice = _unknown_printer_key(name, key, value)
-            if "did you mean uri?" in advice or isinstance(value, dict):
+            if re.search(r"did you mean (uri|members)\?", advice) or isinstance(value, dict):
                 self._left_out.append((table, "uri"))
             self.mistakes.add(f"{source}: {table}: {advice}")
             return
@@ -233,20 +236,28 @@ class _Draft:
         try:
             self.printers[name][key] = _value(key, value, _PRINTER_KEYS[key], folder)
         except ValueError as error:
-            self._left_out.append((table, key))
+            self._left_out.append((table, "uri" if key == "members" else key))
             self.mistakes.add(f"{self.place(path)}: {error}")
 
     def drop_incomplete_printers(self) -> None:
-        self.printers = {name: keys for name, keys in self.printers.items() if "uri" in keys}
+        self.printers = self._complete_printers()
         if self.names.get(self.top.get("default_printer", "").lower()) not in self.printers:
             self.top.pop("default_printer", None)
 
+    def _complete_printers(self) -> dict[str, dict[str, Any]]:
+        """Leave out each printer that lacks its URI, and each pool of such a printer."""
+        lacking = {name.lower() for name, keys in self.printers.items() if not _is_complete(keys)}
+        return {
+            name: keys
+            for name, keys in self.printers.items()
+            if lacking.isdisjoint(map(str.lower, (name, *keys.get("members", ()))))
+        }
+
     def finish(self) -> Settings:
-        printers = {}
+        printers = {name: PrinterSettings(**k) for name, k in self._complete_printers().items()}
         for name, values in self.printers.items():
-            if "uri" in values:
-                printers[name] = PrinterSettings(**values)
-            elif not self.explains(mistake := f"{self.place(f'printers.{name}')}: uri is missing"):
+            mistake = f"{self.place(f'printers.{name}')}: uri is missing"
+            if not (_is_complete(values) or self.explains(mistake)):
                 self.mistakes.add(mistake)
         if (default := self.top.pop("default_printer", None)) is not None:
             if default.lower() in self.names:
@@ -257,6 +268,11 @@ class _Draft:
                     f"{suggestion(default, self.printers)}"
                 )
         return Settings(printers=printers, **self.top)
+
+
+def _is_complete(keys: Mapping[str, object]) -> bool:
+    """Whether a printer has a URI, or is a pool."""
+    return bool(keys.get("members") or keys.get("uri"))
 
 
 def _value(key: str, value: object, kind: types.Type, folder: Path) -> object:

@@ -23,7 +23,11 @@ Auth = Literal["none", "digest", "basic", "proxy"]
 class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """One printer's settings: a [printers.NAME] table."""
 
-    uri: str
+    uri: str = ""
+    """Empty for a pool."""
+    members: tuple[str, ...] = ()
+    """The printers that a pool hands its jobs to."""
+    strategy: Literal["failover", "balance"] = "failover"
     delivery: Literal["spool", "direct"] = "spool"
     location: str = ""
     description: str = ""
@@ -59,12 +63,18 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """The character set of a `text` printer."""
     text_charset: str = "cp1252"
     """How a text document is read that is not UTF-8 and has no byte-order mark."""
+    defaults: dict[str, str] = {}
+    """Job options as `lp -o` spells them, for the jobs that do not ask otherwise."""
 
     auth: Auth | None = None
     """None means the top-level `auth`."""
     allow_networks: tuple[str, ...] = ()
     allow_users: tuple[str, ...] = ()
     allow_groups: tuple[str, ...] = ()
+
+    def __hash__(self) -> int:
+        # msgspec's own would fail on `defaults`, which is a dict.
+        return hash((self.uri, self.members, self.language))
 
     @property
     def converts(self) -> bool:

@@ -131,6 +131,7 @@ FORMS: dict[str, Callable[[str], str]] = {
     "trusted_proxies": _network,
     "print_uri_hosts": _host_or_network,
     "language": str.lower,
+    "members": printer_name,
     "media": _media,
     "trays": _tray,
     "encoding": _charset,

@@ -63,6 +63,8 @@ def convert(value: object, kind: types.Type, folder: Path, unit: str = "") -> ob
             return convert(value, inner, folder, unit)
         case types.VarTupleType():
             return tuple(convert(item, kind.item_type, folder, unit) for item in _items(value))
+        case types.DictType():
+            return _options(value)
         case types.IntType() | types.FloatType():
             return _number(value, kind, unit)
         case types.BoolType():
@@ -90,6 +92,20 @@ def _items(value: object) -> list[object]:
         # Split only at commas, since a user's or a group's name may hold spaces.
         return [item for item in value.split(",") if item.strip()]
     return value if isinstance(value, list) else [value]
+
+
+def _options(table: object) -> dict[str, str]:
+    """Job options, each as `lp -o` would spell it."""
+    if not isinstance(table, dict):
+        raise ValueError('write each option as defaults.OPTION, as in defaults.sides = "one-sided"')
+
+    def word(value: object) -> str:
+        return str(value).lower() if isinstance(value, bool | float) else _text(value)
+
+    return {
+        _text(name): ",".join(map(word, value if isinstance(value, list) else [value]))
+        for name, value in table.items()
+    }
 
 
 def _text(value: object) -> str:

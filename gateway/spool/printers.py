@@ -11,7 +11,7 @@ from backends.capabilities import Capabilities
 from backends.protocol import ForeignJob, QueueState
 from backends.snmp import DeviceReport
 from gateway.ipp import JobState
-from gateway.jobs.model import FINISHED, Phase, Standing
+from gateway.jobs.model import FINISHED, Job, Phase, Standing
 from gateway.spool import rows
 from gateway.spool.database import Database
 
@@ -51,10 +51,15 @@ class PrinterRecord(Struct, frozen=True):
 
 _RECORD = f"""
     SELECT paused, condition, report, capabilities, notice, notice_until, changed_at,
-           total(jobs), total(jobs * (state = {JobState.PROCESSING:d})),
+           total(jobs * own), total(jobs * (state = {JobState.PROCESSING:d})),
            total(jobs * (state = {JobState.PROCESSING:d} AND phase IN ('sending', 'committed')))
-    FROM (SELECT ? AS wanted) LEFT JOIN printers ON name = wanted
-    LEFT JOIN counts ON printer = wanted AND phase NOT IN {tuple(map(str, FINISHED))}
+    FROM (SELECT ?1 AS wanted) LEFT JOIN printers ON name = wanted LEFT JOIN (
+        SELECT phase, state, jobs, TRUE AS own FROM counts
+        WHERE printer = ?1 AND phase NOT IN {tuple(map(str, FINISHED))}
+        -- A pool's jobs make its member busy, but are listed only under the pool.
+        UNION ALL SELECT phase, state, 1, FALSE FROM jobs INDEXED BY jobs_member
+        WHERE finished_at IS NULL AND member != '' AND member = ?1
+    )
 """
 
 
@@ -91,6 +96,10 @@ class Printers:
         if cached and cached[1] == self._database.printers_revision:
             return cached[2]
         return self.get(name)
+
+    def pauses(self, job: Job) -> bool:
+        """Whether the job's printer is paused, or the member of its pool that has it."""
+        return self.facts(job.printer).paused or self.facts(job.sender).paused
 
     def set_paused(self, name: str, paused: bool) -> None:
         self._set(name, {"paused": paused}, durable=True)

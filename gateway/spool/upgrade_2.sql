@@ -69,6 +69,14 @@ ALTER TABLE jobs ADD COLUMN pinned INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX jobs_member ON jobs (member, phase, priority DESC, id)
     WHERE finished_at IS NULL AND member != '';
 
+-- A member that prints its pool's jobs is not stuck, though its own may wait behind them.
+CREATE TRIGGER member_advanced AFTER UPDATE OF phase, progress ON jobs
+WHEN new.member != '' AND (
+    new.progress > old.progress OR (new.phase != old.phase AND new.phase IN ('handed', 'completed'))
+) BEGIN
+    INSERT OR REPLACE INTO progress VALUES (new.member, (julianday() - 2440587.5) * 86400);
+END;
+
 DROP TRIGGER job_moved;
 CREATE TRIGGER job_moved AFTER UPDATE OF printer, phase, state ON jobs BEGIN
     UPDATE counts SET jobs = jobs - 1

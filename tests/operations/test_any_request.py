@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.ipp import Attribute, IntRange, Localized, Operation, Resolution, Tag, Value
-from gateway.service.options import OPTION_NAMES
+from gateway.printers.option_reader import OPTION_NAMES
 from tests.peers.local import Local
 from tests.service.test_options import RICH
 

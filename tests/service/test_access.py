@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from gateway.identity.accounts import new_account
-from gateway.ipp import Operation
+from gateway.ipp import Operation, Tag, attribute
 from tests.peers.client import listed
 
 PROXY, STRANGER = "127.0.0.1", "127.0.0.2"
@@ -17,6 +17,7 @@ CALLERS = ("anonymous", "forger", "bob", "ann", "boss")
 
 ANYONE, USERS, OWNER, OPERATOR = CALLERS, CALLERS[2:], CALLERS[3:], CALLERS[4:]
 FETCH = {"document_uri": "http://host.invalid/"}
+LAB = attribute("job-printer-uri", Tag.URI, "ipp://localhost/printers/lab")
 RULES = {
     "get-printer-attributes": (ANYONE, {}),
     **dict.fromkeys(["print-job", "validate-job", "create-job", "get-jobs"], (USERS, {})),
@@ -27,6 +28,7 @@ RULES = {
     **dict.fromkeys(["cancel-job", "hold-job", "release-job"], (OWNER, {"job_id": 1})),
     **dict.fromkeys(["restart-job", "close-job"], (OWNER, {"job_id": 1})),
     "set-job-attributes": (OWNER, {"job_id": 1, "job": {"job_hold_until": "no-hold"}}),
+    "cups-move-job": (OWNER, {"job_id": 1, "job": {"job_printer_uri": LAB}}),
     "send-document": (OWNER, {"job_id": 1, "last_document": True}),
     "send-uri": (OWNER, {"job_id": 1, "last_document": True, **FETCH}),
     **dict.fromkeys(["pause-printer", "resume-printer", "purge-jobs"], (OPERATOR, {})),

@@ -45,7 +45,9 @@ def print_test_page(name: str) -> Response:
     read_form()
     printer = visitor().printer(name)
     kind, data = make_test_page(printer)
-    return _print(printer, Order(), Incoming("Test page", kind, [data], len(data)))
+    # One sheet, now, on the default paper and with the other default options.
+    order = _order(printer, {"copies": "1", "hold": "no-hold"})
+    return _print(printer, order, Incoming("Test page", kind, [data], len(data)))
 
 
 @routes.post("/printers/<name>/<any(pause, resume):action>")

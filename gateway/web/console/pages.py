@@ -135,7 +135,7 @@ def _job_page(job: Job) -> str:
 
 def _targets(job: Job) -> list[str]:
     """The printers to offer for a move. Whether one suits the job is found out by trying."""
-    others = (p for p in visitor().gateway.printers if p.name.lower() != job.printer.lower())
+    others = (p for p in visitor().gateway.printers if p.name.lower() != job.sender.lower())
     usable = (p.name for p in others if not p.direct and visitor().actor(p).may_use(p))
     return sorted(usable, key=str.casefold)
 

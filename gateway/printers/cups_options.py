@@ -90,6 +90,15 @@ _IDLE = {
     "page-set": ("all",),
 }
 """The values that ask for what happens anyway."""
+SWITCHED_OFF: dict[str, dict[str, object]] = {
+    **{name: {"collate": True} for name in ("collate", "multiple-document-handling")},
+    **{name: {"scaling": None} for name in ("fit-to-page", "fitplot")},
+    "landscape": {"orientation": None},
+    "outputorder": {"reverse": False},
+    "page-set": {"page_set": None},
+    "prettyprint": {"print_source": False},
+}
+"""The fields of Ticket that such a value speaks for, where a printer's default says otherwise."""
 
 
 def _number(low: int, high: int, kind: type) -> Callable[[str], object]:
