@@ -28,3 +28,9 @@ def open_backend(uri: str) -> Backend:
         raise UriError("a printer's URI starts with lpd://, socket:// or cups://")
     backend: Backend = import_module(_MODULES[scheme.lower()]).from_uri(uri)
     return backend
+
+
+def import_all() -> None:
+    """Import every kind of backend now, for a process that is about to give up its rights."""
+    for module in _MODULES.values():
+        import_module(module)

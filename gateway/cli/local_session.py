@@ -1,5 +1,6 @@
 """Opens the state folder for a command, which then acts as an operator."""
 
+import codecs
 import os
 import pwd
 import time
@@ -9,6 +10,7 @@ from contextlib import closing, contextmanager
 import click
 
 from gateway.cli.common_options import HOW_TO_ADD
+import backends
 from gateway.cli.state_folder import as_owner_of, with_cures
 from gateway.identity.address import default_origin
 from gateway.identity.caller import Caller, Identity
@@ -19,7 +21,7 @@ from gateway.printers import Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
-from gateway.settings import Settings
+from gateway.settings import PrinterSettings, Settings
 from gateway.settings.errors import shown, suggestion
 from gateway.spool.folder import existing_database
 from gateway.spool.ownership import is_served
@@ -97,6 +99,12 @@ def open_desk(settings: Settings) -> Iterator[Desk]:
     Inside the block, root acts as the gateway's user. Open any file that needs root's rights, such
     as the document to print, before entering it.
     """
+    if os.geteuid() == 0:
+        # The gateway's user may be unable to read root's Python, so import what printers need.
+        backends.import_all()
+        usual = PrinterSettings(uri="")
+        for charset in (usual.encoding, usual.text_charset):
+            codecs.lookup(charset)
     with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
         # The file may have been edited since the running gateway took it up.
         gateway = Gateway(settings, live=is_served(settings.state_dir))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import closing
 
 import click
+import pikepdf  # noqa: F401 - for the test page, imported while we may still be root
 import tomli_w
 
 from backends.probe import is_uri

@@ -1,13 +1,14 @@
 """`ipp-gateway printer`."""
 
 import os
+import shutil
 import tomllib
 
 import pytest
 
 from gateway.printers import load_settings
-from tests.cli.support import as_json, call, delivering, ok, on, on_a_terminal
-from tests.peers import free_port, wait_for
+from tests.cli.support import as_json, call, delivering, ok, on, on_a_terminal, run
+from tests.peers import free_port, need, need_root, wait_for
 from tests.peers.fake_printers import SocketSink
 from tests.peers.local import NOWHERE
 from tests.peers.snmpd import OFFICE_LASER, snmpd
@@ -105,3 +106,15 @@ def test_printers_are_added_before_the_first_start_and_listed_as_settings(tmp_pa
     printer = load_settings(config, environ={}).printers["a.b"]
     assert (printer.uri, printer.offset_x, printer.description) == (uri, 1.5, 'Büro "2"')
     assert printer.media == ("custom_62x100mm_62x100mm", "na_index-4x6_4x6in")
+
+
+def test_root_sets_a_printer_up_in_the_gateway_users_folder_and_leaves_it_that_users(open_dir):
+    need_root("to act for another user")
+    need("/usr/lib/cups/driver/dymo", "printer-driver-dymo")
+    (state := open_dir / "state").mkdir()
+    shutil.chown(state, "nobody")
+    driver = "driver=dymo:0/cups/model/lw450.ppd"
+    done = run("printer", "add", "labels", NOWHERE, driver, "--test-page", "--state-dir", state)
+    assert "The test page is job 1" in done.stdout
+    assert "LabelWriter 450" in run("printer", "list", "--state-dir", state).stdout
+    assert {path.owner() for path in state.rglob("*")} == {"nobody"}

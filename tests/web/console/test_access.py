@@ -52,6 +52,7 @@ TABLE = {
     "POST /console/printers/vault/print": (404, 404, 404, 404, 404),
     "POST /console/printers/vault/test-page": (404, 404, 404, 404, 404),
     "POST /console/printers/vault/pause": (404, 404, 404, 404, 404),
+    "POST /console/jobs/1/move": (403, 403, 303, 403, 303),
     "POST /console/jobs/1/hold": (403, 403, 303, 403, 303),
     "POST /console/jobs/2/release": (403, 403, 303, 403, 303),
     "POST /console/jobs/3/reprint": (403, 403, 303, 403, 303),
@@ -118,6 +119,8 @@ def send(browser, route, **given):
         return browser.upload(printer=path.split("/")[3], **given)
     if path.endswith(("/add-printer", "/settings")):
         given |= {"name": "new", "uri": NOWHERE, "location": "Hall"}
+    if path.endswith("/move"):
+        given |= {"printer": "added"}
     return browser.get(path) if method == "GET" else browser.post(path, **given)
 
 

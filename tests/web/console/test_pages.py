@@ -100,6 +100,7 @@ def test_only_operators_see_the_cure_and_the_device(local):
 
 def test_pages_ask_for_fresh_state_and_metrics_do_not(local):
     site = local()
+    site.spool.signals.receive()  # Storing the printers has woken delivery.
     Browser(site).get("/metrics")
     assert site.spool.signals.receive() == set()
     Browser(site).get("/")
