@@ -1,8 +1,8 @@
 """Turns another spooler's printers into the gateway's settings.
 
 `import_printers` tells the kind of file by its content. `cups` reads a printers.conf and `printcap`
-a printcap, each into a list of `Queue`. `queues` then checks those, gives them valid names, and
-writes the TOML. What cannot be carried over is reported in notes.
+a printcap, each into a list of `Queue`. `checks` takes out what would not load, and `queues` gives
+them valid names and writes the TOML. What cannot be carried over is reported in notes.
 """
 
 import re

@@ -10,7 +10,7 @@ from backends import open_backend
 from gateway.convert import ppd
 from gateway.importing import device_uri
 from gateway.importing.cups_conf import Section, read_sections
-from gateway.importing.queues import Queue
+from gateway.importing.model import Queue
 from gateway.settings.files import read_text
 from gateway.settings.media import media_name
 
@@ -19,6 +19,7 @@ _LOCAL_CUPS = "cups:///"
 _COLOR, _DUPLEX = 0x8, 0x10
 
 _CARRIED = {"deviceuri", "info", "location", "makemodel", "type", "option", "jobsheets"}
+_MEMBERS = {"printer", "class"}
 _BOOKKEEPING = {
     *("printerid", "uuid", "statemessage", "statetime", "configtime", "reason", "attribute"),
     *("filter", "prefilter", "product", "ppdtimestamp", "colormanaged"),
@@ -93,23 +94,32 @@ def _queue(section: Section, folder: Path) -> Queue:
     if section.is_cut_short:
         queue.leave_out("it lacks its </Printer>; the file may be cut short")
         return queue
-    try:
-        _carry_device(section, queue)
-    except ValueError as error:
-        _leave_in_cups(section, queue, str(error))
+    if section.is_class:
+        _carry_class(section, queue)
     else:
+        try:
+            _carry_device(section, queue)
+        except ValueError as error:
+            return _left_in_cups(section, str(error))
         _carry_description(section, queue, folder)
-        _carry_options(section, queue)
-        _note_losses(section, queue, _LOST)
-        _note_unknown(section, queue)
+    _carry_options(section, queue)
+    _note_losses(section, queue, _LOST)
+    _note_unknown(section, queue)
     return queue
+
+
+def _carry_class(section: Section, queue: Queue) -> None:
+    """CUPS gives a class's jobs to its idle members in turn, as a balanced pool does."""
+    members = (*section.all("printer"), *section.all("class"))
+    queue.keys = {"members": members, "strategy": "balance", **_labels(section)}
+    queue.fallback = _left_in_cups(section, "it is a class")
+    if set(section.last("jobsheets").split()) - {"none"}:
+        queue.notes.append(f"its banner pages ({section.last('jobsheets')}) are not carried over")
 
 
 def _carry_device(section: Section, queue: Queue) -> None:
     """Set the queue's URI, or raise ValueError to say why the gateway cannot drive the device."""
     uri = section.last("deviceuri")
-    if section.is_class:
-        raise ValueError("the gateway has no classes")
     if not (found := re.match(r"[\w+.-]+(?=:)", uri)):
         raise ValueError("it has no DeviceURI, and may print nothing")
     if (scheme := found[0].lower()) not in ("lpd", "socket"):
@@ -126,11 +136,13 @@ def _carry_device(section: Section, queue: Queue) -> None:
     queue.notes += notes
 
 
-def _leave_in_cups(section: Section, queue: Queue, why: str) -> None:
+def _left_in_cups(section: Section, why: str) -> Queue:
     """Print through the CUPS queue, which keeps its driver, defaults, banners and quotas."""
+    queue = Queue(section.name, is_default=section.is_default)
     queue.keys = {"uri": _LOCAL_CUPS + quote(section.name), **_labels(section)}
     queue.notes.append(f"CUPS must stay for it, with this queue: {why}")
     _note_losses(section, queue, _LOST_THROUGH_CUPS)
+    return queue
 
 
 def _labels(section: Section) -> dict[str, str]:
@@ -162,19 +174,16 @@ def _carry_description(section: Section, queue: Queue, folder: Path) -> None:
 
 
 def _carry_options(section: Section, queue: Queue) -> None:
-    lost = []
-    for option in section.directives.get("option", []):
+    defaults = {}
+    for option in section.all("option"):
         name, _, value = (part.strip() for part in option.replace("\t", " ").partition(" "))
-        if name.lower() in ("media", "pagesize") and (media := _media(value, queue)):
-            queue.keys["media"] = (media,)
-        elif name.endswith("resolution") and (dpi := re.fullmatch(r"([1-9]\d{1,4})dpi", value)):
-            queue.keys["resolution"] = (int(dpi[1]),)
-        elif (name, value) not in (("print-color-mode", "color"), ("sides", "one-sided")):
-            queue.keys["duplex"] |= name == "sides" and value.startswith("two-sided")
-            secret = re.search("(?i)pass|pin|code|secret", name)
-            lost.append(name if secret else f"{name}={value}")
-    if lost:
-        queue.notes.append(f"these job defaults are not carried over: {', '.join(lost)}")
+        if name.lower() in ("media", "pagesize"):
+            name, value = "media", _media(value, queue) or value
+        if name == "sides" and value.startswith("two-sided") and not section.is_class:
+            queue.keys["duplex"] = True
+        if value:
+            defaults[name] = value
+    queue.keys["defaults"] = defaults
 
 
 def _media(value: str, queue: Queue) -> str | None:
@@ -199,6 +208,6 @@ def _note_losses(section: Section, queue: Queue, lost: Mapping[str, tuple[set[st
 
 
 def _note_unknown(section: Section, queue: Queue) -> None:
-    unknown = section.directives.keys() - _LOST.keys() - _CARRIED - _BOOKKEEPING
+    unknown = section.directives.keys() - _LOST.keys() - _CARRIED - _MEMBERS - _BOOKKEEPING
     for name in sorted({re.split("[^a-z]", directive)[0][:40] for directive in unknown}):
         queue.notes.append(f"the directive {name!r} is not carried over")

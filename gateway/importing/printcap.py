@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from urllib.parse import quote
 
-from gateway.importing.queues import Queue
+from gateway.importing.model import Queue
 
 Fields = dict[str, str | None]
 """An entry's fields by name. A flag has the value "", and a field cancelled with @ has None."""
@@ -13,7 +13,7 @@ _MAX_TC_DEPTH = 32
 _FIELD = re.compile(r"([A-Za-z_][\w.-]*)\s*(?:(@)|[=#]\s*(.*))?", re.DOTALL)
 _NAMES = re.compile(r"[^\s|=#\[<{;][^|=\[<{;]*(\||$)")
 _DESTINATION = {"lp", "rm", "rp", "tc"}
-_CARRIED = {"lp", "rm", "rp", "cm", "tc"}
+_CARRIED = {"lp", "rm", "rp", "cm", "tc", "sv", "ss"}
 # Fields dropped without a note. They concern only the old spooler's files and workings, except sh
 # ("no banner"), which is the gateway's default anyway.
 _BOOKKEEPING = {"sd", "lf", "lo", "st", "sh", "sf", "rw", "server", "client", "force_localhost"}
@@ -176,7 +176,11 @@ def _carry(queue: Queue, entry: _Entry, resolved: Fields) -> None:
     fields = {k: v.replace("%P", queue.name) for k, v in resolved.items() if v is not None}
     long_name = next((name for name in reversed(entry.names) if " " in name), "")
     aliases = [name for name in entry.names if name not in (queue.name, long_name)]
-    queue.keys = {"uri": _uri(fields, queue.notes), "description": fields.get("cm") or long_name}
+    if members := fields.get("sv", "").replace(",", " ").split():
+        queue.keys = {"members": tuple(members), "strategy": "balance"}
+    else:
+        queue.keys = {"uri": _uri(fields, queue.notes)}
+    queue.keys["description"] = fields.get("cm") or long_name
     if queue.name != entry.names[0]:
         queue.notes.append(f"its first name ({entry.names[0]}) has spaces, so this one is used")
     if entry.mistyped:
@@ -206,8 +210,6 @@ def _uri(fields: dict[str, str], notes: list[str]) -> str:
     if fields.get("rm"):
         host = _authority(_first(fields["rm"], notes))
         return f"lpd://{host}/{quote(fields.get('rp') or 'lp', safe='')}"
-    if "sv" in fields:
-        raise ValueError("the gateway has no load-balancing queues")
     kind = "a program" if device.startswith("|") else "a local device"
     raise ValueError(f"it prints to {kind}; keep its lpd, and point an lpd:// URI at that")
 

@@ -1,17 +1,15 @@
-"""Checks the queues read from a printers.conf or a printcap, and writes them as valid settings."""
+"""Writes the queues read from a printers.conf or a printcap as valid settings."""
 
 import re
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
-from backends import open_backend
 from backends.text import fold_accents, tidy
-from gateway.printers.loading import check_conversion
-from gateway.settings.model import PrinterSettings
+from gateway.importing.checks import check_queues
+from gateway.importing.model import Queue
 from gateway.settings.validators import MAX_NAME_LENGTH, printer_name
 
 
@@ -24,29 +22,13 @@ class Imported:
     """What was changed or left out, a sentence each. The TOML has them as comments too."""
 
 
-@dataclass(slots=True)
-class Queue:
-    """One queue of the other spooler, with the settings that it will have here."""
-
-    name: str
-    keys: dict[str, Any] = field(default_factory=dict)
-    """Keys of PrinterSettings. A queue without a uri is left out, and its notes say why."""
-    notes: list[str] = field(default_factory=list)
-    is_default: bool = False
-
-    def leave_out(self, why: str) -> None:
-        self.keys = {}
-        self.notes = [f"left out: {why}"]
-
-
 def to_settings(queues: list[Queue], general_notes: list[str]) -> Imported:
-    for queue in queues:
-        if queue.keys:
-            _check(queue)
-        if "media" in queue.keys:
-            queue.notes.append("media holds its default size alone; add the others that it takes")
+    check_queues(queues)
     kept = [queue for queue in queues if queue.keys]
     names = _free_names(kept)
+    new_name = dict(zip(map(id, kept), names, strict=True))
+    for pool in (queue for queue in kept if queue.members):
+        pool.keys["members"] = [new_name[id(member)] for member in pool.members]
     notes = [tidy(f"{q.name}: {note}") for q in queues for note in q.notes]
     notes += map(tidy, general_notes)
     if not kept:
@@ -59,31 +41,6 @@ def to_settings(queues: list[Queue], general_notes: list[str]) -> Imported:
     blocks += [tomli_w.dumps({"default_printer": name}).splitlines() for name in defaults[:1]]
     blocks += map(_table, names, kept)
     return Imported("\n\n".join("\n".join(block) for block in blocks if block) + "\n", notes)
-
-
-def _check(queue: Queue) -> None:
-    """Drop what the gateway would refuse to load: the whole queue, its PPD, or a default."""
-    try:
-        open_backend(queue.keys["uri"])
-    except ValueError as error:
-        queue.leave_out(str(error))
-        return
-    if "ppd" not in queue.keys:
-        return
-    driver = {key: queue.keys[key] for key in ("uri", "ppd")}
-    try:
-        check_conversion(PrinterSettings(**driver))
-    except ValueError as error:
-        del queue.keys["ppd"]
-        queue.notes.append(f"its PPD is left out, so documents pass unchanged: {error}")
-        return
-    # CUPS can keep a default that the PPD does not offer. Drop that default, and keep the PPD.
-    for key in [key for key in ("media", "resolution") if key in queue.keys]:
-        try:
-            check_conversion(PrinterSettings(**driver, **{key: queue.keys[key]}))
-        except ValueError as error:
-            del queue.keys[key]
-            queue.notes.append(f"a default is left out: {error}")
 
 
 def _free_names(queues: list[Queue]) -> list[str]:
@@ -124,7 +81,9 @@ def _table(name: str, queue: Queue) -> list[str]:
     keys = {
         key: tidy(str(value)) if isinstance(value, str | Path) else value
         for key, value in queue.keys.items()
-        if value
+        if value and key != "defaults"
     }
     heading, *values = tomli_w.dumps({"printers": {name: keys}}).splitlines()
+    for option, text in queue.keys.get("defaults", {}).items():
+        values.append(f"defaults.{tomli_w.dumps({option: text}).strip()}")
     return [heading, *_comments(queue.notes), *values]

@@ -16,6 +16,8 @@ def test_a_real_printers_conf_imports_into_settings_that_print(open_dir):
     with cupsd() as cups, lpd_daemon("bsd") as daemon:
         cups.add_queue("Büro", daemon.uri())
         cups.add_queue("modern", "ipp://127.0.0.1:9/ipp/print")
+        cups.run("lpadmin", "-p", "Büro", "-c", "floor")
+        cups.run("lpadmin", "-p", "floor", "-o", "copies-default=2")
         cups.stop()
         done = call("import", cups.root / "printers.conf", "-o", open_dir / "imported.toml")
         assert (done.returncode, done.stdout) == (0, "")
@@ -30,6 +32,8 @@ def test_a_real_printers_conf_imports_into_settings_that_print(open_dir):
             ok(server, "print", "-P", "raw", stdin="to port 9100\n")
             wait_for(lambda: daemon.printed() == samples.postscript(), "the LPD printer")
             wait_for(lambda: cups.printed() == b"to port 9100\n", "the socket printer")
+            server.client("floor").print(b"twice\n")
+            wait_for(lambda: daemon.printed().endswith(b"twice\n" * 2), "the pool's member")
         finally:
             server.kill()
 

@@ -56,6 +56,7 @@ labels:lp=old.example%9100
 labels:lp=zebra.example%9100
 jet:lp=9100@jet.example
 pool:sv=office,labels
+empty:sv=pipe
 pipe:lp=|/usr/bin/mail ops@example.org
 loop:tc=loop
 orphan:tc=.missing
@@ -95,6 +96,7 @@ def test_a_printers_conf_from_a_real_cupsd(tmp_path):
         settings, notes = imported(server.root / "printers.conf", tmp_path)
 
     assert settings.printers.keys() == {"raw", "laser", "Buro", "modern", "floor"}
+    assert settings.printers["floor"].members == ("raw",)
     assert settings.default_printer == "laser"
     assert settings.printers["raw"].uri.startswith("socket://127.0.0.1:")
     assert not settings.printers["raw"].converts
@@ -141,14 +143,61 @@ def test_a_default_that_the_ppd_lacks_does_not_cost_the_ppd(run, tmp_path):
     (tmp_path / "ppd/a.ppd").write_text(PPD)
     settings, notes = run(section("a", "Option media a3"))
     assert settings.printers["a"] == PrinterSettings(uri="socket://h", ppd=tmp_path / "ppd/a.ppd")
-    assert "a: a default is left out: media" in notes
+    assert "a: these job defaults cannot be obeyed, and are left out: media=iso_a3" in notes
+
+
+def test_a_queues_options_become_its_defaults(run, tmp_path):
+    (tmp_path / "ppd").mkdir()
+    (tmp_path / "ppd/a.ppd").write_text(PPD)
+    anywhere = {"copies": "2", "job-priority": "80", "job-hold-until": "indefinite"}
+    converted = {"number-up": "2", "print-color-mode": "monochrome", "lpi": "4.8"}
+    converted |= {"orientation-requested": "4"}
+    options = anywhere | converted | {"UserPin": "hunter2", "page-ranges": "9-1", "sides": ""}
+    lines = [f"Option {name} {value}" for name, value in options.items()]
+    settings, notes = run(section("a", *lines) + section("raw", *lines))
+    assert settings.printers["a"].defaults == anywhere | converted
+    assert settings.printers["raw"].defaults == anywhere
+    assert "a: these job defaults cannot be obeyed, and are left out: UserPin, page-ranges" in notes
+    assert "raw: these job defaults cannot be obeyed, and are left out: number-up=2" in notes
+    assert "hunter2" not in notes + (tmp_path / "gateway.toml").read_text()
+
+
+def cups_class(name, *lines):
+    return "\n".join([f"<Class {name}>", *lines, "</Class>\n"])
+
+
+def test_a_class_becomes_a_pool_of_its_printers_under_their_new_names(run, tmp_path):
+    floor = ["Info Floor", "Printer Büro", "Printer USB", "Printer gone", "Option copies 2"]
+    (tmp_path / "classes.conf").write_text(
+        cups_class("floor", *floor, "AllowUser ann")
+        + cups_class("house", "Printer b", "Class floor", "Printer usb", "Class house")
+    )
+    settings, notes = run(section("Büro") + section("usb", uri="usb://a/b") + section("b"))
+    assert settings.printers["floor"] == PrinterSettings(
+        members=("Buro", "usb"), strategy="balance", description="Floor", defaults={"copies": "2"}
+    )
+    assert settings.printers["house"].members == ("b", "usb", "Buro")
+    assert "floor: its member gone is left out" in notes
+    assert "floor: ANYONE MAY PRINT" in notes
+
+
+@pytest.mark.parametrize(
+    ("members", "why"), [(["gone"], "none of its members"), (["a4", "a5"], "no paper size in")]
+)
+def test_a_class_that_cannot_be_a_pool_stays_in_cups(run, members, why):
+    printers = section("a4", "Option media a4") + section("a5", "Option media a5")
+    settings, notes = run(printers + cups_class("c", *(f"Printer {name}" for name in members)))
+    assert settings.printers["c"] == PrinterSettings(uri="cups:///c")
+    assert "c: CUPS must stay" in notes
+    assert why in notes
 
 
 def test_a_default_size_is_read_in_the_ppds_own_words(run, tmp_path):
     (tmp_path / "ppd").mkdir()
     (tmp_path / "ppd/a.ppd").write_text(PPD.replace("A4", "B5").replace("595 842", "516 729"))
     settings, _ = run(section("a", "Option PageSize B5"))
-    assert settings.printers["a"].media == ("jis_b5_182x257mm",)
+    assert settings.printers["a"].defaults == {"media": "jis_b5_182x257mm"}
+    assert not settings.printers["a"].media
 
 
 @pytest.mark.parametrize(
@@ -307,10 +356,11 @@ def test_an_lprng_printcap(run):
         "office": PrinterSettings(uri="lpd://print.example:5515/office", description="Floor: 2"),
         "labels": PrinterSettings(uri="socket://zebra.example:9100"),
         "jet": PrinterSettings(uri="socket://jet.example:9100"),
+        "pool": PrinterSettings(members=("office", "labels"), strategy="balance"),
     }
     for note in (
         "office: only the first",
-        "pool: left out: the gateway has no load-balancing",
+        "empty: left out: none of its members",
         "pipe: left out: it prints to a program",
         "loop: left out: its tc= entries form a loop",
         "orphan: left out: tc=.missing",
