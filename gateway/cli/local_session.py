@@ -9,8 +9,8 @@ from contextlib import closing, contextmanager
 
 import click
 
-from gateway.cli.common_options import HOW_TO_ADD
 import backends
+from gateway.cli.common_options import HOW_TO_ADD
 from gateway.cli.state_folder import as_owner_of, with_cures
 from gateway.identity.address import default_origin
 from gateway.identity.caller import Caller, Identity
