@@ -19,6 +19,7 @@ from gateway.cli.terminal import json_option, say, say_json, say_table, warn, wr
 from gateway.printers import Printer
 from gateway.printers.testpage import make_test_page
 from gateway.service import intake, printer_changes
+from gateway.service.lp_options import order_for_test_page
 from gateway.settings import Settings
 from gateway.settings.errors import shown
 from gateway.setup import changes, summary
@@ -195,7 +196,7 @@ def _print_test_page(desk: Desk, target: Printer) -> None:
     desk.check_direct(target)
     kind, data = make_test_page(target)
     document = intake.Incoming("Test page", kind, [data], len(data))
-    job = intake.print_job(desk.gateway, desk.actor, target, intake.Order(), document)
+    job = intake.print_job(desk.gateway, desk.actor, target, order_for_test_page(target), document)
     say(f"The test page is job {job.id}; `ipp-gateway jobs {job.id}` shows how it goes.")
 
 

@@ -148,7 +148,7 @@ class Attempt:
         self._begin()
         columns["started_at"] = time.time()
         if noted := bool(self._job.member) and self._job.reach is Reach.NOTHING:
-            where = standing(where.outcome, f"The member {self._job.member} has it.")
+            where = standing(where.outcome, f"It goes to the member {self._job.member}.")
         while not self.stop.is_set():
             try:
                 job = self._spool.jobs.move(

@@ -50,6 +50,10 @@ class Pool(Printer):
         return [member for member in found if member and not member.settings.members]
 
     @property
+    def converter(self) -> str:
+        return ", ".join(dict.fromkeys(member.converter for member in self.members))
+
+    @property
     def converts(self) -> bool:
         return any(member.converts for member in self._usable())
 

@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from backends.lpd.backend import LpdBackend
+from backends.outcomes import BackendError, Failure, Reach
 from gateway.identity.address import default_origin
 from gateway.identity.caller import Caller, Identity
 from gateway.service import printer_changes
@@ -204,6 +206,64 @@ def test_a_cancel_reaches_the_job_in_its_members_queue(pooled):
         client.ok("cancel-job", job_id=job_id)
         a.release()
         assert (printed_by(client, b"next"), a.printed()) == ("a", b"next")
+
+
+def test_a_half_made_job_is_removed_from_the_member_that_its_job_has_left(pooled, monkeypatch):
+    def cut(backend, job, transfer):
+        if backend.device.endswith(str(a.port)):
+            transfer.remember("remnant")
+            error = BackendError(Failure.CUT, "It hung up.")
+            error.reach, error.spooled = Reach.PART, True
+            raise error
+        return send(backend, job, transfer)
+
+    def recover(backend, handle, committed):
+        if not may_answer:
+            raise BackendError(Failure.UNREACHABLE, "No route.")
+        removed.append((backend.device.endswith(str(a.port)), handle, committed))
+
+    send, may_answer, removed = LpdBackend.send, False, []
+    monkeypatch.setattr(LpdBackend, "send", cut)
+    monkeypatch.setattr(LpdBackend, "recover", recover)
+    with FakeLpd() as a, FakeLpd() as b:
+        with pooled(a, b) as (_, client):
+            assert printed_by(client) == "b"
+        may_answer = True
+        with pooled(a, b) as (site, _):
+            wait_for(lambda: not site.spool.leftovers.of("a"), "the first member to be cleaned")
+    assert removed == [(True, "remnant", False)]
+
+
+@pytest.mark.parametrize(
+    ("reach", "member", "ending"),
+    [(Reach.NOTHING, "b", "left its queue"), (Reach.PART, "a", "may have printed twice")],
+)
+def test_after_a_crash_a_job_goes_on_only_if_none_of_it_had_left(
+    pooled, local, reach, member, ending
+):
+    before = local({"pool": {"uri": "", "members": ("a", "b")}, "a": {}, "b": {}})
+    job_id = before.client("pool").print()
+    before.spool.jobs.claim(job_id, "lpd://gone", member="a")
+    before.spool.jobs.amend(job_id, lambda _: True, reach=reach)
+    with FakeLpd() as b, pooled(a := FakeLpd(), b) as (_, client):
+        assert printed_by(client) == "b"
+        wait_for(lambda: reach is Reach.PART or len(b.jobs) == 2, "the second member to have both")
+        with a:
+            assert client.wait(job_id, "completed", ending)["output-device-assigned"] == member
+
+
+def test_a_pinned_job_whose_member_is_removed_waits_for_a_person(local):
+    before = local({"pool": {"uri": "", "members": ("a", "b")}, "a": {}, "b": {}})
+    part, whole = (before.client("pool").print(page) for page in (b"part", b"whole"))
+    for job_id, reach in ((part, Reach.PART), (whole, Reach.NOTHING)):
+        before.spool.jobs.claim(job_id, "lpd://gone", member="a")
+        before.spool.jobs.amend(job_id, lambda _: True, reach=reach)
+    with FakeLpd() as b:
+        site = local({"pool": {"uri": "", "members": ("b",)}, "b": {"uri": b.uri()}})
+        with delivery(site):
+            site.client("pool").wait(whole, "completed")
+            site.client("pool").wait(part, "pending-held", "move or cancel")
+        assert b.printed() == b"whole"
 
 
 @pytest.mark.parametrize("strategy", ["failover", "balance"])

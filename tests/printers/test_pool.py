@@ -1,5 +1,9 @@
 """A pool's settings, and what it offers."""
 
+import html
+import re
+import tomllib
+
 import pytest
 
 from gateway.printers import load_settings
@@ -7,6 +11,7 @@ from gateway.settings import SettingsError
 from tests.cli.support import call
 from tests.peers.local import NOWHERE
 from tests.service.test_moving import LABEL, PDF, move
+from tests.web.console.support import Browser
 
 MEMBERS = f"""
 [printers.a]
@@ -95,3 +100,34 @@ def test_only_the_pools_own_access_rules_count(local):
     job_id = site.client("pool").print()
     assert site.client("private").call("print-job", b"page").status == "forbidden"
     assert move(site.client("pool"), job_id, "a").status == "forbidden"
+
+
+def test_a_pool_with_defaults_is_set_up_by_command_and_survives_the_consoles_form(local):
+    site = local()
+    env = {"IPP_GATEWAY_STATE_DIR": str(site.settings.state_dir)}
+
+    def command(*arguments):
+        done = call(*arguments, env=env)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    for name in ("a", "b"):
+        command("printer", "add", name, NOWHERE)
+    command("printer", "add", "pool", "members=a,B", "defaults.copies=2", "strategy=balance")
+    command("printer", "set", "pool", "defaults.job-priority=7")
+    operator = Browser(site).sign_in("boss", "operators")
+    assert '<a href="/printers/b">b</a>' in operator.get("/printers/pool").text
+    form = operator.get("/console/printers/pool/settings").text
+    more = html.unescape(re.search(r"<textarea[^>]*>(.*?)</textarea>", form, re.DOTALL)[1])
+    saved = operator.post("/console/printers/pool/settings", more=more, location="Hall")
+    assert saved.status_code == 303, saved.text
+    assert tomllib.loads(command("printer", "list", "--toml"))["printers"]["pool"] == {
+        "members": ["a", "B"],
+        "strategy": "balance",
+        "location": "Hall",
+        "defaults": {"copies": "2", "job-priority": "7"},
+    }
+    command("print", "-P", "pool", __file__)
+    command("printer", "test", "pool")
+    jobs = map(site.spool.find.job, (1, 2))
+    assert [(job.ticket.copies, job.priority) for job in jobs] == [(2, 7), (1, 7)]

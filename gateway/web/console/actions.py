@@ -12,7 +12,7 @@ from gateway.printers.testpage import make_test_page
 from gateway.service import control, intake, moving
 from gateway.service.errors import bad_request
 from gateway.service.intake import Incoming, Order
-from gateway.service.lp_options import make_order
+from gateway.service.lp_options import make_order, order_for_test_page
 from gateway.web.console.form_parsing import UploadForm, read_form
 from gateway.web.console.urls import see
 from gateway.web.console.visitor import visitor
@@ -45,8 +45,7 @@ def print_test_page(name: str) -> Response:
     read_form()
     printer = visitor().printer(name)
     kind, data = make_test_page(printer)
-    # One sheet, now, on the default paper and with the other default options.
-    order = _order(printer, {"copies": "1", "hold": "no-hold"})
+    order = order_for_test_page(printer)
     return _print(printer, order, Incoming("Test page", kind, [data], len(data)))
 
 

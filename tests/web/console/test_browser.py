@@ -193,3 +193,24 @@ def test_the_demos_link_works_once_and_shows_what_its_printer_received(visit):
             assert Path(download.value.path()).read_text() == SCRIPT
         finally:
             demo.terminate()
+
+
+def test_a_job_is_found_and_moved_from_a_dead_printer_to_a_pool(visit):
+    with FakeLpd() as printer:
+        pool = {"members": ["office", "lab"]}
+        with gateway(office=NOWHERE, lab=printer.uri(), floor=pool) as server:
+            page = visit(server.port, "/printers/office", viewport={"width": 360, "height": 700})
+            upload(page, "Invoice.txt", b"invoice")
+            page.goto("/jobs")
+            page.get_by_label("Search jobs").fill("INVOICE")
+            page.get_by_role("button", name="Search").click()
+            assert page.evaluate("document.documentElement.scrollWidth") == 360
+            page.get_by_role("link", name="Invoice.txt").click()
+            page.get_by_label("Move to another printer").select_option("floor")
+            # The choice must outlast the page's own refreshing.
+            for _ in range(2):
+                with page.expect_response(page.url):
+                    pass
+            page.get_by_role("button", name="Move").click()
+            expect(page.locator("dl")).to_contain_text("Printed bylab")
+            assert printer.printed() == b"invoice"
