@@ -74,7 +74,7 @@ class Device:
         queue.retired = True
         if (attempt := self.attempt) is None:
             self._give_way.set()
-        elif attempt.queue is queue and queue.printer.delivery != "direct":
+        elif attempt.queue is queue and not queue.serves_direct:
             # It is sent anew with the new settings. A direct job has no second try.
             attempt.stop_unless_begun()
         if not queue.in_use.acquire(blocking=False):

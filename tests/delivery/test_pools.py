@@ -22,6 +22,7 @@ from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.gateway import gateway
 from tests.peers.local import delivery
 from tests.peers.lpd import lpd_daemon
+from tests.peers.snmpd import OUT_OF_PAPER, snmpd
 from tests.service.test_moving import move
 from tests.web.console.support import Browser
 
@@ -196,16 +197,31 @@ def test_a_stopped_queue_gets_no_job_until_it_is_started(pooled):
         assert client.wait(job_id, "completed")["output-device-assigned"] == "a"
 
 
-def test_a_cancel_reaches_the_job_in_its_members_queue(pooled):
+def test_a_cancel_and_a_pause_reach_the_jobs_in_its_members_queue(pooled):
     with cupsd() as a, pooled(a, FakeLpd()) as (site, client):
         a.hold()
-        site.client("a").wait_printer("stopped")
+        (member := site.client("a")).wait_printer("stopped")
         # As if the queue had stopped since it was last read.
         site.spool.printers.set_condition("a", Condition())
-        client.wait(job_id := client.print(), saying="own queue")
+        job_id, paused = client.print(), client.print(b"paused")
+        client.wait(paused, saying="own queue")
         client.ok("cancel-job", job_id=job_id)
+        set_paused(site, "pool", True)
+        member.wait(own := member.print(b"own "), saying="own queue")
         a.release()
-        assert (printed_by(client, b"next"), a.printed()) == ("a", b"next")
+        member.wait(own, "completed")
+        assert a.printed() == b"own "
+        set_paused(site, "pool", False)
+        client.wait(paused, "completed")
+        assert a.printed() == b"own paused"
+
+
+def test_a_member_that_is_out_of_paper_is_passed_by(pooled):
+    with SocketSink() as a, SocketSink() as b, snmpd(OUT_OF_PAPER) as agent:
+        watched = {"uri": a.uri(snmp="true", snmp_port=agent.port)}
+        with pooled(a, b, watched) as (_, client):
+            client.wait_printer("paper")
+            assert (printed_by(client), a.jobs) == ("b", [])
 
 
 def test_a_half_made_job_is_removed_from_the_member_that_its_job_has_left(pooled, monkeypatch):
