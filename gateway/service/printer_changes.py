@@ -115,7 +115,7 @@ def _checked(
         alone = replace(gateway.settings, printers={name: printer} | others)
         check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
     except (SettingsError, ValueError) as error:
-        raise bad_request(f"{str(error).rstrip('.')}.") from None
+        raise bad_request(str(error) + "." * (not str(error).endswith((".", "?")))) from None
     return printer
 
 

@@ -19,6 +19,7 @@ from backends.snmp import device_id as ids
 from backends.text import tidy
 from gateway import ipp
 from gateway.convert.installed import PATH
+from gateway.convert.ppd import model as ppd
 from gateway.settings.errors import shown
 
 _CUPS_FOLDERS = (Path("/usr/lib/cups"), Path("/usr/libexec/cups"))
@@ -76,6 +77,18 @@ def ppd_of(driver: Driver) -> bytes:
     if b"*PPD-Adobe" not in content[:1024]:
         raise DriverError(f"The driver {driver.name} gave no PPD.")
     return content
+
+
+def described(driver: Driver) -> ppd.Ppd:
+    """What the driver's PPD says of its printer."""
+    with tempfile.NamedTemporaryFile(suffix=".ppd") as file:
+        file.write(ppd_of(driver))
+        file.flush()
+        try:
+            return ppd.read(Path(file.name))
+        except ValueError as error:
+            cause = str(error).replace(file.name, "its PPD")
+            raise DriverError(f"The driver {driver.name} cannot be used: {cause}.") from None
 
 
 def matching(device_id: str, make_and_model: str, drivers: Sequence[Driver]) -> list[Driver]:

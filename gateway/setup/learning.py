@@ -54,7 +54,8 @@ class Learner:
             self._show(str(error))
             return
         typed = with_keys(printer.name, None, keys)
-        learnt = {key: getattr(typed, key) for key in {"language", *keys} - {"uri"}}
+        fields = {key.partition(".")[0] for key in ("language", *keys)} - {"uri"}
+        learnt = {key: getattr(typed, key) for key in sorted(fields)}
         told = ", ".join(f'{key} = "{value}"' for key, value in proposal.keys.items())
         self._store(learnt, " ".join([f"The device has answered: {told}.", *proposal.notes]))
         self.waiting = False

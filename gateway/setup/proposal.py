@@ -46,8 +46,9 @@ def propose(equipment: Equipment, given: Mapping[str, str] = {}) -> Proposal:
     if not proposal.decided:
         _choose_language(equipment, proposal)
     keys = {}
-    if DRIVER in proposal.keys or "ppd" in proposal.keys:
-        # A PPD knows the model's paper and trays, but not whether a duplexer was fitted.
+    if DRIVER in proposal.keys:
+        keys = _for_driver(equipment, proposal)
+    elif "ppd" in proposal.keys:
         keys = {"duplex": "true"} if equipment.duplex else {}
     elif language := LANGUAGES.get(proposal.keys.get("language", "").lower()):
         keys = _fitted(equipment, language, proposal.notes)
@@ -85,6 +86,24 @@ def _choose_language(equipment: Equipment, proposal: Proposal) -> None:
         )
     else:
         proposal.notes.append(f"It does not say which languages it reads, and {trouble}.")
+
+
+def _for_driver(equipment: Equipment, proposal: Proposal) -> dict[str, str]:
+    """A PPD knows the model, but not which paper is loaded, nor whether a duplexer is fitted."""
+    if not (equipment.duplex or equipment.inputs):
+        return {}
+    try:
+        driver = drivers.described(drivers.named(proposal.keys[DRIVER]))
+    except DriverError as error:
+        proposal.notes.append(str(error))
+        return {}
+    keys = {}
+    if equipment.duplex and len(driver.sides) < len(driver.sides_with_duplexer):
+        keys["duplex"] = "true"
+    size = next((size for size in paper.loaded(equipment.inputs) if size in driver.media), None)
+    if size and size != next(iter(driver.media)) and "media" not in proposal.keys:
+        keys["defaults.media"] = paper.short(size)
+    return keys
 
 
 def _fitted(equipment: Equipment, language: Language, notes: list[str]) -> dict[str, str]:

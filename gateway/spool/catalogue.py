@@ -45,8 +45,10 @@ class Entry(NamedTuple):
         given = self.given
         if given.language != "auto":
             return given
-        learnt = json.decode(self.learnt_json).items()
-        open_keys = {k: v for k, v in learnt if getattr(given, k) == getattr(_UNSET, k)}
+        learnt = json.decode(self.learnt_json)
+        open_keys = {k: v for k, v in learnt.items() if getattr(given, k) == getattr(_UNSET, k)}
+        # A list of paper sizes begins with its own default.
+        open_keys["defaults"] = ({} if given.media else learnt.get("defaults", {})) | given.defaults
         return _typed(json.decode(self.settings_json) | open_keys)
 
 

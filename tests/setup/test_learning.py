@@ -13,7 +13,7 @@ from tests.cli.support import as_json, delivering, ok
 from tests.peers import free_port, wait_for
 from tests.peers.fake_printers import SocketSink
 from tests.peers.local import NOWHERE, delivery
-from tests.peers.snmpd import OFFICE_LASER, named, snmpd
+from tests.peers.snmpd import OFFICE_LASER, named, snmpd, tray
 
 
 @pytest.fixture
@@ -38,6 +38,7 @@ def test_jobs_wait_visibly_until_the_device_has_answered_once():
     port = free_port()
     with SocketSink() as sink:
         keys = {"uri": sink.uri(snmp="true", snmp_port=port), "language": "auto", "media": ["a5"]}
+        keys["defaults.sides"] = "two-sided-long-edge"
         with delivering(office=keys) as server:
             client = server.client("office")
             job = client.print(samples.pdf(1))
@@ -56,8 +57,9 @@ def test_jobs_wait_visibly_until_the_device_has_answered_once():
             server.restart()
             client.wait(client.print(samples.pdf(1)), "completed")
             said = client.printer()
-            assert "two-sided-long-edge" in said["sides-supported"]
+            assert said["sides-default"] == "two-sided-long-edge"
             assert said["media-default"] == "iso_a5_148x210mm"
+            assert said["color-supported"]
             (row,) = as_json(server, "printer", "list")
             assert row["settings"]["language"] == "auto"
             assert row["effective"]["language"] == "postscript"
@@ -78,6 +80,17 @@ def test_a_device_with_an_unknown_language_waits_with_the_cure_until_its_driver_
         monkeypatch.setattr(drivers, "installed", real)
         client.wait(job, "completed")
     assert b"\nGW" in sink.printed()
+
+
+def test_a_drivers_default_paper_is_the_one_that_is_loaded(auto, monkeypatch):
+    site, _, port = auto
+    inkjet = drivers.Driver("drv:///sample.drv/deskjet.ppd", "HP", "HP DeskJet Series")
+    monkeypatch.setattr(drivers, "installed", lambda: [inkjet])
+    with snmpd(
+        named("MFG:HP;MDL:DeskJet;CMD:PCL3;") | tray(1, "Tray", (148000, 210000)), port=port
+    ):
+        wait_for(lambda: learnt(site).ppd)
+    assert site.client("new").printer()["media-default"] == "iso_a5_148x210mm"
 
 
 def test_another_model_at_the_same_address_is_asked_again(auto):

@@ -83,10 +83,11 @@ def refresh(path: Path) -> None:
     """Read the file again if it has changed. After a ValueError, `load` gives what it gave."""
     stamp = file_stamp(path)
     if path not in _loaded or _loaded[path][0] != stamp:
-        _loaded[path] = (stamp, _read(path))
+        _loaded[path] = (stamp, read(path))
 
 
-def _read(path: Path) -> Ppd:
+def read(path: Path) -> Ppd:
+    """As `load`, but nothing is remembered."""
     content = syntax.read(path)
     entries = syntax.Entries(content)
     if not (papers := sizes.papers(entries)):
