@@ -1,7 +1,9 @@
 """Each outside program that conversion uses, and how it is called."""
 
+import math
 import pickle
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,14 +21,17 @@ _PAGE_SIZE = re.compile(rb"^Page +\d+ size: +([\d.]+) x ([\d.]+) .*\nPage +\d+ r
 # makes a blank one and reports success.
 _COUNT = r"systemdict begin (\npages: ) print currentpagedevice /PageCount get = flush"
 # PostScript that logs each page at which the document changes its own number of copies. pdfwrite
-# would drop the copies, or with -dDoNumCopies make them uncollated.
-_COPIES = r"""<< /EndPage { exch pop 2 ne dup { //systemdict begin
+# would drop the copies, or with -dDoNumCopies make them uncollated. It looks at both ends of a
+# page, since a document may replace one of the two procedures, as for a watermark.
+_COPIES = r"""2 dict begin /state [1] def /log { /#copies load //systemdict begin
     currentpagedevice /NumCopies 2 copy known { get } { pop pop null } ifelse
-    dup null eq { pop userdict /#copies get } if cvi
+    dup null ne { exch } if pop cvi
     dup //state 0 get ne {
         (\ncopies: ) print currentpagedevice /PageCount get 1 add =only ( ) print dup = flush
     } if //state exch 0 exch put
-end } if } bind >> setpagedevice"""
+end } bind def <<
+    /BeginPage { pop //log exec } bind /EndPage { exch pop 2 ne dup //log if } bind
+>> end setpagedevice"""
 _MAX_OWN_COPIES = 999
 
 
@@ -80,16 +85,28 @@ class Distilled(NamedTuple):
 def from_postscript(work: Workspace, source: Path, plan: Plan) -> Distilled:
     width, height = plan.sheet
     paper = f"-dDEVICEWIDTHPOINTS={width:f}", f"-dDEVICEHEIGHTPOINTS={height:f}", "-dEPSCrop"
-    path, log = _pdfwrite(work, source, *paper, "-c", f"1 dict begin /state [1] def {_COPIES} end")
+    path, log = _pdfwrite(work, source, *paper, "-c", _COPIES)
     for font in dict.fromkeys(re.findall(r"Substituting font Courier for (\S{1,60})\.", log)[:4]):
         work.warn(f"The font {font} is neither in the document nor installed; Courier stands in.")
-    changes = re.findall(r"(?m)^copies: (\d{1,9}) (\d{1,9})$", log)
-    copies = tuple((int(page), max(1, int(count))) for page, count in changes)
-    if any(count > _MAX_OWN_COPIES for _, count in copies):
+    return Distilled(path, tuple(_changes_of_copies(log)))
+
+
+def _changes_of_copies(log: str) -> Iterator[tuple[int, int]]:
+    last_page = int(end[1]) if (end := re.search(r"\npages: (\d{1,9})\n\Z", log)) else math.inf
+    before = 1
+    # What was logged last for a page is what held when it was shown.
+    for page, logged in dict(re.findall(r"(?m)^copies: (\d{1,9}) (\d{1,9})$", log)).items():
+        if int(page) <= last_page and (count := own_copies(int(logged))) != before:
+            yield int(page), (before := count)
+
+
+def own_copies(count: int) -> int:
+    """Return the number of copies that a document itself asks for. Raises if it is too many."""
+    if count > _MAX_OWN_COPIES:
         raise ConversionError(
             UNPRINTABLE, f"The document itself asks for more than {_MAX_OWN_COPIES} copies."
         )
-    return Distilled(path, copies)
+    return max(1, count)
 
 
 def distil(work: Workspace, source: Path, plan: Plan, *, outlines: bool = False) -> Path:

@@ -1,5 +1,6 @@
 """The PJL around a document: the job's name, and the options that a printer reads from there."""
 
+import re
 from collections.abc import Iterable, Iterator
 
 from backends.text import fold_accents, tidy
@@ -13,6 +14,18 @@ _PLAINER = str.maketrans(
     | dict(zip("ßæÆœŒ", ("ss", "ae", "AE", "oe", "OE"), strict=True))
     | dict(zip("øØłŁđĐ", "oOlLdD", strict=True))
 )
+_SET = re.compile(rb"@PJL[ \t]+SET[ \t]+(\w+)[ \t]*=[ \t]*(\w+)")
+
+
+def own_settings(source: Source) -> dict[bytes, bytes]:
+    """Return what the PJL before a client's document sets, in upper case."""
+    return dict(_SET.findall(b"".join(source.blocks(0, source.pjl_end)).upper()))
+
+
+def own_copies(source: Source) -> int:
+    """Return the copies that a client's PJL asks for. QTY collates them, and COPIES does not."""
+    counts = (own_settings(source).get(name, b"") for name in (b"QTY", b"COPIES"))
+    return max((int(count[:9]) for count in counts if count.isdigit()), default=1)
 
 
 def spoken(plan: Plan) -> bool:

@@ -139,6 +139,11 @@ def is_landscape(source: Source) -> bool:
     return bool(said and said[1] == b"Landscape")
 
 
+def asks_for_duplex(source: Source) -> bool:
+    # With `def`, it is only a procedure of a prologue, which may never be called.
+    return bool(re.search(rb"/Duplex\s+true\b(?!\s+def)", _head(source)))
+
+
 def lacks_a_page(source: Source) -> bool:
     """Whether this is an EPS figure without `showpage`, for which a printer prints nothing."""
     is_figure = re.match(rb"%!PS-Adobe-\S+ EPSF", _head(source))

@@ -194,11 +194,14 @@ class Route:
     def _laid_out(self, copies: int) -> tuple[Path, Outcome]:
         """Return the worker's output. It holds these `copies` or just one; the Outcome says."""
         work, plan, kind = self._work, self._plan, self._source.format
-        order = replace(self._order(), copies=copies)
+        own_copies = engines.own_copies(pjl.own_copies(self._source))
+        order = replace(self._order(), copies=copies, own_copies=own_copies)
         if kind == self._native == PDF and not plan.printer.ppd:
             as_it_is = not (order.rearranges or plan.must_drop_color or copies > 1)
             order = replace(order, may_pass=as_it_is)
         output, outcome = engines.run_worker(work, *self._readable(order), plan)
+        if not outcome.unchanged:
+            self._note_own_sides()
         outlines = outcome.needs_outlines and self._native == POSTSCRIPT
         if outlines and not installed.find("gs"):
             outlines = False
@@ -206,6 +209,16 @@ class Route:
         if outlines or (plan.must_drop_color and kind in (PDF, POSTSCRIPT) and not order.bitmap):
             output = engines.distil(work, output, plan, outlines=outlines)
         return output, outcome
+
+    def _note_own_sides(self) -> None:
+        source, plan = self._source, self._plan
+        asks = pjl.own_settings(source).get(b"DUPLEX") == b"ON" or (
+            source.format == POSTSCRIPT and postscript.asks_for_duplex(source)
+        )
+        if asks and not plan.duplex:
+            self._work.note(
+                "Ignored the document's own request for two sides: only the job's `sides` counts."
+            )
 
     def _readable(self, order: Order) -> tuple[Path, Order]:
         """Return the document as a PDF, text or image file, and the order for that file."""
@@ -218,9 +231,12 @@ class Route:
         if source.format != POSTSCRIPT:
             return work.stage(source), order
         pdf, changes = engines.from_postscript(work, work.stage(source), self._plan)
+        if not changes:
+            return pdf, order
+        # The PostScript's own count overrules that of its PJL.
         if len(changes) == 1 and changes[0][0] == 1:
             return pdf, replace(order, own_copies=changes[0][1])
-        return pdf, replace(order, own_page_copies=changes)
+        return pdf, replace(order, own_copies=1, own_page_copies=changes)
 
     def _order(self) -> Order:
         source = self._source

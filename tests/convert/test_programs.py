@@ -72,12 +72,62 @@ def test_a_colour_raster_from_libcups_turns_grey_without_ghostscript(
         (b"%%EndSetup", b"<< /NumCopies 3 >> setpagedevice", [1, 2] * 3),
         (b"%%EndSetup", b"/#copies 2 def", [1, 2] * 2),
         (b"%%Page: 2", b"/#copies 3 def", [1, 2, 2, 2]),
+        (b"%%EndSetup", b"9 dict begin /#copies 2 def", [1, 2] * 2),
+        (b"%%EndSetup", b"<< /NumCopies 2 /EndPage { exch pop 2 ne } >> setpagedevice", [1, 2] * 2),
+        (
+            b"%%Page:",
+            b"<< /NumCopies 1 >> setpagedevice << /NumCopies 2 >> setpagedevice",
+            [1, 2] * 2,
+        ),
     ],
 )
 def test_postscript_that_asks_for_copies_gets_them(convert, place, command, expected):
     """Java's print service writes the first kind."""
     result = convert(samples.postscript(2).replace(place, command + b"\n" + place), "pcl5")
     assert (paper.numbers(paper.pcl5(result.data)[0]), result.pages) == (expected, len(expected))
+
+
+def with_pjl(setting, document, language):
+    wrapped = samples.behind_pjl(document, language, comments=0)
+    return wrapped.replace(b"@PJL ENTER", b"@PJL SET %s\r\n@PJL ENTER" % setting)
+
+
+@pytest.mark.parametrize(
+    ("setting", "document", "language"),
+    [
+        (b"QTY=2", samples.pdf(2), "PDF"),
+        (b"copies = 2", samples.postscript(2), "POSTSCRIPT"),
+        (b"QTY=2", samples.postscript(2).replace(b"%%EndSetup", b"/#copies 2 def"), "POSTSCRIPT"),
+    ],
+    ids=["PDF", "PostScript", "said twice"],
+)
+def test_copies_in_a_drivers_pjl_outlast_conversion(convert, setting, document, language):
+    result = convert(with_pjl(setting, document, language), "pcl5")
+    assert paper.numbers(paper.pcl5(result.data)[0]) == [1, 2] * 2
+
+
+def test_a_documents_own_request_for_two_sides_is_not_dropped_silently(convert):
+    own = samples.postscript(1).replace(b"%%EndSetup", b"<< /Duplex true >> setpagedevice")
+    to = printer("pcl5", duplex=True)
+    for document in own, with_pjl(b"DUPLEX=ON", samples.pdf(1), "PDF"):
+        assert "two sides" in convert(document, to).notes[0]
+        assert not convert(document, to, sides="two-sided-long-edge").notes
+
+
+def test_the_transparent_grey_of_a_16_bit_picture_is_paper(convert):
+    picture = Image.new("I;16", (200, 100), 0)
+    picture.paste(Image.new("I;16", (100, 100), 300))
+    [side] = paper.rendered(convert(samples.encoded(picture, "PNG", transparency=0)).data)
+    left, top, right, bottom = paper.ink(side)
+    assert right - left == pytest.approx(bottom - top, abs=2)
+
+
+def test_a_pdf_printer_need_not_decrypt(convert):
+    pdf = pikepdf.open(io.BytesIO(samples.pdf(1)))
+    pdf.save(file := io.BytesIO(), encryption=pikepdf.Encryption(owner="no changes", user=""))
+    data = convert(file.getvalue(), "pdf").data
+    assert b"/Encrypt" not in data
+    assert paper.numbers(paper.rendered(data)) == [1]
 
 
 def test_a_photograph_with_a_malformed_exif_tag_prints_upright(convert):

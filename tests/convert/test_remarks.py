@@ -75,3 +75,23 @@ def test_a_missing_symbol_font_is_a_warning_and_a_latin_one_a_note(convert, flag
     )
     result = convert(hard_pages.saved(pdf), "zpl")
     assert "Free3of9" in (result.warnings if is_warning else result.notes)[0]
+
+
+@pytest.mark.parametrize("language", ["pcl5", "postscript"])
+@pytest.mark.parametrize("place", [b"2 400", b"300 2", b"588 400", b"300 835"])
+def test_ink_in_the_printers_margins_is_noted(convert, language, place):
+    page = hard_pages.plain(b"99 99 9 9 re %s 5 5 re f" % place, samples.A4)
+    [note] = convert(page, language, resolution=300).notes
+    assert "margins" in note
+
+
+@pytest.mark.parametrize("language", ["pcl5", "postscript", "zpl"])
+def test_a_page_that_is_fitted_loses_no_ink(convert, language):
+    page = hard_pages.plain(b"0 0 288 432 re f")
+    assert not convert(page, language, scaling="fit").notes
+
+
+@pytest.mark.parametrize("language", ["zpl", "escpos"])
+def test_a_page_that_overhangs_the_paper_is_noted(convert, language):
+    [note] = convert(samples.pdf(1), language, scaling="none").notes
+    assert "cut off" in note

@@ -115,7 +115,11 @@ def _points(image: Image.Image, order: Order) -> tuple[float, float]:
 def _opaque(image: Image.Image, gray: bool) -> Image.Image:
     """Return the image as 8-bit grey or RGB, with white behind any transparent parts."""
     if image.mode.startswith("I"):
-        return image.point(lambda level: level / 256).convert("L")
+        grey = image.point(lambda level: level / 256).convert("L")
+        if (clear := image.info.get("transparency")) is not None:
+            is_clear = [255 * (level == clear) for level in range(2**16)]
+            grey.paste(255, mask=image.convert("I").point(is_clear, "L"))
+        return grey
     mode = "L" if gray or image.mode in ("1", "L", "LA") else "RGB"
     if image.has_transparency_data:
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))

@@ -122,6 +122,11 @@ def _check_scale(scale: float, order: Order) -> None:
         )
 
 
+def _check_overhang(page: Size, sheet: Size, order: Order) -> None:
+    if order.scaling == "none" and _fit(page, sheet) < 0.99:
+        report.note("A page is larger than the paper, and with print-scaling=none it is cut off.")
+
+
 def _arrangement(page: Size, orientation: int, order: Order) -> tuple[int, int, int]:
     """Return the sheet's rotation, columns and rows that show this page largest."""
     asked = _TURNS[orientation]
@@ -153,6 +158,7 @@ def _sheet(pdf: Pdf, pieces: Sequence[_Piece], order: Order) -> Dictionary:
         scale = _scale(size, turn, order) if alone else _fit(size, cell)
         if alone:
             _check_scale(scale, order)
+            _check_overhang(size, turned(order.sheet, turn), order)
         row, column = divmod(index, columns)
         x, y = (column + 0.5) * cell[0] - width / 2, height / 2 - (row + 0.5) * cell[1]
         into_cell = rotation(own_turn) @ Matrix(scale, 0, 0, scale, x, y)
@@ -168,6 +174,7 @@ def _length_of_roll(pdf: Pdf, piece: _Piece, order: Order) -> Dictionary:
     if order.scaling == "none" or (order.scaling not in ("fit", "fill") and width < head + 1):
         scale = 1
     _check_scale(scale, order)
+    _check_overhang((width, height), (head, height), order)
     length = height * scale
     onto_roll = rotation(turn) @ Matrix(scale, 0, 0, scale, head / 2, length / 2)
     return _side(pdf, [(piece, onto_roll)], (head, length))

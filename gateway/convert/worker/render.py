@@ -20,6 +20,8 @@ Box = tuple[float, float, float, float]
 _SHARP = raw.FPDF_PRINTING | raw.FPDF_RENDER_NO_SMOOTHTEXT | raw.FPDF_RENDER_NO_SMOOTHPATH
 _MAX_DOTS = 2**30
 _PREVIEW_SIDE = 1600
+_FAINT = 225
+"""Levels from this on do not count as ink: the paper of a scan is never quite white."""
 
 
 def load_fonts() -> None:
@@ -46,14 +48,37 @@ def is_blank(file: BinaryIO) -> bool:
         return False
 
 
+def inks_margins(side: Image.Image, order: Order) -> bool:
+    """Whether a rendered sheet has ink where the printer cannot print, by more than a point."""
+    scale = side.width / order.sheet[0]
+    # One pixel less, as a line that ends at the margin may touch the pixel beyond.
+    left, bottom, right, top = (max(int((edge - 1) * scale) - 1, 0) for edge in order.edges)
+    width, height = side.size
+    strips = (
+        (0, 0, left, height),
+        (0, 0, width, top),
+        (width - right, 0, width, height),
+        (0, height - bottom, width, height),
+    )
+    return any(any(side.crop(strip).convert("L").histogram()[:_FAINT]) for strip in strips)
+
+
+def first_side_inks_margins(file: BinaryIO, order: Order) -> bool:
+    """The same for a PDF of sheets. Rendering them all would take longer than converting them."""
+    try:
+        with pdfium.PdfDocument(file) as document:
+            return inks_margins(_preview(document[0], _PREVIEW_SIDE // 2), order)
+    except pdfium.PdfiumError:
+        return False
+
+
 def ink_on_pages(file: BinaryIO, indexes: Iterable[int]) -> list[Box | None]:
     """Return the box around each page's ink, in the page's own coordinates."""
     boxes: list[Box | None] = []
     with pdfium.PdfDocument(file) as document:
         for index in indexes:
             page = document[index]
-            # Near-white does not count: the paper of a scan is never quite white.
-            image = _preview(page, _PREVIEW_SIDE).point(lambda level: 255 * (level > 224))
+            image = _preview(page, _PREVIEW_SIDE).point(lambda level: 255 * (level >= _FAINT))
             if ink := ink_box(image):
                 to_page = pdfium.PdfPosConv(page, (0, 0, *image.size, 0)).to_page
                 xs, ys = zip(to_page(*ink[:2]), to_page(*ink[2:]), strict=True)

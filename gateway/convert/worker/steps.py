@@ -34,6 +34,9 @@ from gateway.convert.worker.pages import chosen, is_cropped, size
 
 _SHEETS = Path("sheets.pdf")
 _BLANK = "The document came out blank: nothing on its pages would be printed."
+_IN_MARGINS = (
+    "Some ink lies in the printer's margins, and may be cut off. print-scaling=fit avoids that."
+)
 
 
 def main() -> int:
@@ -61,7 +64,8 @@ def main() -> int:
 def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None) -> Outcome:
     pdf, repaired = _read(source, order)
     changed = order.format == PDF and flatten.flatten(pdf, order)
-    if order.may_pass and not (changed or repaired) and _fits(pdf, order):
+    # Many printers cannot decrypt a PDF, even one that opens without a password.
+    if order.may_pass and not (changed or repaired or pdf.is_encrypted) and _fits(pdf, order):
         if render.is_blank(source):
             report.warn(_BLANK)
         target.write(b"unchanged")
@@ -77,6 +81,8 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None
     with _saved(pdf) as sheets:
         if render.is_blank(sheets):
             report.warn(_BLANK)
+        elif any(order.edges) and render.first_side_inks_margins(sheets, order):
+            report.note(_IN_MARGINS)
         sheets.seek(0)
         shutil.copyfileobj(sheets, target)
     return Outcome(sides=sides, copies=order.copies, needs_outlines=outlines)
@@ -125,6 +131,8 @@ def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan)
         indexes = sequence.all_copies(one_copy, order)
         for side in render.sides(file, indexes, order, plan, smooth=smooth):
             inked = inked or render.ink_box(side) is not None
+            if render.inks_margins(side, order):
+                report.note(_IN_MARGINS)
             yield side
 
     with _saved(pdf) as file:
