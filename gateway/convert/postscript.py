@@ -122,12 +122,13 @@ def _head(source: Source) -> bytes:
 
 
 def wants_other_paper(source: Source, plan: Plan) -> bool:
-    """Whether a client's own PostScript might overrule the paper that the job asks for."""
+    """Whether a client's own PostScript might not get the paper that the job asks for."""
     if not plan.ticket.media:
         return False
     head = _head(source)
     if not (size := _PAPER.search(head)) and b"/PageSize" not in head:
-        return False
+        # With some PPDs, CUPS's pstops selects only the tray, and leaves the size to the document.
+        return bool(plan.printer.ppd)
     # Ghostscript's PostScript works out its size on each page, and states it only as a box.
     size = size or _BOX.search(head)
     return not (size and plan.fits_either_way((float(size[1]), float(size[2]))))

@@ -125,6 +125,8 @@ class Route:
             or plan.must_drop_color
             or postscript.lacks_a_page(source)
             or postscript.wants_other_paper(source, plan)
+            # A driver is given the PostScript without its PJL.
+            or (plan.printer.ppd and ppd.device_options(plan.ticket) and pjl.own_copies(source) > 1)
         ):
             return None
         return self._with_options(None)

@@ -84,6 +84,22 @@ def test_a_clients_postscript_gets_the_ppds_code_for_any_option(convert, tmp_pat
     assert features(data)["MediaType"] == "Labels"
 
 
+def test_postscript_that_names_no_paper_gets_the_jobs(convert, ppds):
+    """CUPS's generic PPD has an InputSlot, so pstops leaves its PageSize out."""
+    generic = build.printer_with(convert.folder, (ppds / "generic.ppd").read_bytes())
+    data = convert(
+        b"%!PS\n99 99 99 99 rectfill showpage\n", generic, media="na_legal_8.5x14in"
+    ).data
+    assert [side.size for side in paper.rendered(data, 10)] == [(85, 140)]
+
+
+def test_copies_in_pjl_outlast_the_driver(convert, tmp_path):
+    wrapped = samples.behind_pjl(samples.postscript(1), "POSTSCRIPT", comments=0)
+    wrapped = wrapped.replace(b"@PJL ENTER", b"@PJL SET QTY=2\r\n@PJL ENTER")
+    data = convert(wrapped, build.printer_with(tmp_path, OFFICE), media_type="labels").data
+    assert paper.numbers(paper.rendered(data)) == [1, 1]
+
+
 def test_each_copy_is_stapled_by_itself(convert, tmp_path):
     office = build.printer_with(tmp_path, OFFICE)
     result = convert(samples.pdf(2), office, finishings=(20,), copies=3)
