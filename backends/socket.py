@@ -98,11 +98,14 @@ class SocketBackend:
                     raise ConnectionError("it closed the connection")
 
             line.on_input = drop_input
+            connected_at, grace = time.monotonic(), self._grace.seconds()
             try:
                 with suppress(NoAnswerError):
-                    for _ in line.answers(1 << 16, self._grace.seconds(), after_document=False):
+                    for _ in line.answers(1 << 16, grace, after_document=False):
                         pass
                     drop_input(b"")
+                    # It may have closed only its own side. If it closes both, our write will tell.
+                    stop.wait(grace)
                 feed.send(line, documents)
                 line.half_close()
                 closed = not self._waiteof or self._await_close(line)
@@ -111,13 +114,19 @@ class SocketBackend:
                 line.discard()
                 raise
             except OSError as error:
-                self._grace.not_taken()
                 if line.took_nothing(error):
+                    self._grace.not_taken(time.monotonic() - connected_at)
                     feed.rewind(sent_before)
                     line.discard()
                     raise self._busy() from None
+                self._grace.not_taken()
                 line.discard(not feed.committed)
-                raise feed.failure(self._endpoint, error) from None
+                failure = feed.failure(self._endpoint, error)
+                if feed.committed and self._waiteof and isinstance(error, ConnectionResetError):
+                    failure.message += (
+                        " If it does so after every job, add waiteof=false to its URI."
+                    )
+                raise failure from None
             # Closing with unread input sends a TCP reset, on which a printer may drop its data.
             if not line.ended:
                 line.read_rest(1 << 20, 0.001)

@@ -61,8 +61,7 @@ class LpdBackend:
     def recover(self, handle: str, committed: bool) -> Sighting | None:
         known = decode(handle)
         if known and committed:
-            unanswered = known.marker == self._sender.unanswered
-            return recovery.find_committed(self._queue, known, may_arrive_yet=unanswered)
+            return recovery.find_committed(self._queue, known)
         if committed:
             raise BackendError(Failure.UNCONFIRMED, "It was sent to another kind of printer.")
         if known:

@@ -35,8 +35,6 @@ class Handle(Struct, frozen=True, omit_defaults=True):
     """The gateway's own address on the job's connection. Some daemons list it."""
     spooled: bool = False
     """It was sent to a daemon that is known to print nothing of an unfinished job."""
-    ahead: str = ""
-    """Names the job that held up the whole queue when this one was sent, if one did."""
     banner: bool = False
     """It asks for a banner page, which CUPS counts into the job's size."""
     host: str = ""

@@ -1,5 +1,6 @@
 """Command 02, "receive a printer job": RFC 1179 section 6."""
 
+import re
 import socket
 from contextlib import suppress
 
@@ -14,8 +15,10 @@ from backends.tcp.connection import Line, heed
 from backends.tcp.streaming import Feed
 
 _WORDS_WAIT = 0.2
-_STRAY = b"\r\n"
-"""Some devices end their answers with these. They are neither a yes nor a no."""
+_STRAY = b"\r\n\t \x11\x13"
+"""White space and XON/XOFF, which some devices add to their answers. They mean nothing."""
+_LAST_REFUSAL = re.compile(rb"\x00*(?:[\x01\x03]|\x02(?!.*\x03))", re.DOTALL)
+"""A daemon's codes for "no". What stands between STX and ETX is a status report."""
 DATA_HEADER, CONTROL_FILE = "a data file", "the control file"
 
 
@@ -43,6 +46,8 @@ class Exchange:
         """What was last announced to the daemon."""
         self.sent_closing_byte = False
         """The daemon answered our half-close with one more byte, as BSD lpd does."""
+        self.out_of_step = False
+        """An answer came before its question, so the last answer may yet be outstanding."""
         self._target = target
         self._line = line
         self._patience = target.endpoint.patience(known or DeviceFacts())
@@ -124,14 +129,14 @@ class Exchange:
         """
         try:
             self._line.half_close()
-            last = self._line.read(1024, timeout)
-            if last and not last.strip(_STRAY):
-                last = self._line.read(1024, timeout)
+            filler = _STRAY + b"\0" * self.out_of_step
+            blocks = self._line.answers(1024, timeout, after_document=False)
+            last = next(filter(None, (block.lstrip(filler) for block in blocks)), b"")
         except OSError:
             return False
         self.sent_closing_byte = last in (b"\0", b"\1")
         # Everything was acknowledged, so only a daemon's code for "no" undoes that.
-        if last.lstrip(b"\0").startswith((b"\1", b"\2", b"\3")):
+        if _LAST_REFUSAL.match(last):
             raise self._refused("the job at its end", last.lstrip(b"\0"))
         return True
 
@@ -167,10 +172,17 @@ class Exchange:
         timeout = self._patience if begun else self._target.endpoint.answer_timeout
         for answer in self._line.answers(1, timeout, after_document=begun):
             if answer == b"\0":
+                # Nothing more is due, unless the daemon has already seen the connection's end.
+                self.out_of_step |= step != CONTROL_FILE and b"\0" in self._unread()
                 return
             if answer not in _STRAY:
                 raise self._refused(step, answer)
         raise ConnectionError("it closed the connection")
+
+    def _unread(self) -> bytes:
+        with suppress(OSError):
+            return self._line.socket.recv(64, socket.MSG_PEEK)
+        return b""
 
     def _interjection(self, said: bytes) -> None:
         if not said:

@@ -2,7 +2,7 @@
 
 import time
 
-from backends.lpd import removal, spooling
+from backends.lpd import removal
 from backends.lpd.handle import Handle
 from backends.lpd.listing import Dialect, Row
 from backends.lpd.matching import locate
@@ -11,27 +11,28 @@ from backends.lpd.tracking import sighting
 from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import Sighting
 
-_SETTLE_SECONDS = 2.5
-"""Time for a daemon to finish with a connection that has ended, and for LPRng's cached listing
-to expire."""
+_SETTLE_SECONDS = 0.5
+"""Time for a daemon to finish with a connection that has just ended."""
 
 
-def find_committed(queue: FarQueue, handle: Handle, *, may_arrive_yet: bool) -> Sighting | None:
-    """The job, or None if it is proven that it will never print. Otherwise raises UNCONFIRMED."""
-    for pause in (0, _SETTLE_SECONDS):
+def find_committed(queue: FarQueue, handle: Handle) -> Sighting | None:
+    """The job, or None if it is proven that it will never print. Otherwise raises UNCONFIRMED.
+
+    That a job is not listed proves nothing, not even on a stopped queue: its last bytes may still
+    be on their way.
+    """
+    remnant = handle.spooled
+    for pause in (0, _SETTLE_SECONDS)[: 1 + handle.spooled]:
         time.sleep(pause)
-        # Other users' jobs are wanted too, since one of them may be the job ahead.
-        report = queue.reveal(queue.read(None), [handle.owner], None)
+        report = queue.read(None, handle.owner)
         match = locate({0: handle}, report)[0]
         if match.certain and _is_whole(handle, match.rows[0]):
             return sighting(handle, match)
         # BSD lpd deletes the data of a job whose sender has died, and goes on listing the rest.
-        remnant = match.certain and _is_remnant(handle, match.rows[0], report.dialect)
-        never_listed = match.gone and handle.ahead == spooling.job_ahead(report) != ""
-        if may_arrive_yet or not handle.spooled or not (remnant or never_listed):
-            raise BackendError(Failure.UNCONFIRMED, "The printer does not list the job.")
-    if remnant:
-        _remove(queue, handle)
+        remnant &= match.certain and _is_remnant(handle, match.rows[0], report.dialect)
+    if not remnant:
+        raise BackendError(Failure.UNCONFIRMED, "The printer does not list the job.")
+    _remove(queue, handle)
     return None
 
 

@@ -35,8 +35,6 @@ class Sender:
         """The daemon took the last job that it answered for."""
         self.unlistable = False
         """Its answer to a listing was not understood, so jobs cannot be followed."""
-        self.unanswered = ""
-        """The marker of the last job that got no answer, and that the daemon may yet queue."""
         self._target = target
         self._queue = queue
         self._identified = False
@@ -62,7 +60,7 @@ class Sender:
         except (RefusedError, BackendError) as cause:
             error = self.explain(cause, transfer.stop) if isinstance(cause, RefusedError) else cause
             if exchange and error.failure is not Failure.INTERRUPTED:
-                self._learn_from_failure(error, exchange, job, handle, transfer.stop)
+                self._learn_from_failure(error, exchange, job, transfer.stop)
             error.reach = exchange.reach if exchange else Reach.NOTHING
             error.spooled = self._spooled(layout)
             raise error from None
@@ -123,7 +121,6 @@ class Sender:
             marked=queue.dialect is Dialect.LPRNG,
             banner=job.job_sheets != "none" if job.job_sheets else target.banner,
             spooled=self._spooled(layout),
-            ahead=spooling.job_ahead(queue.latest),
         )
         if report.dialect and report.dialect.renumbers and not report.partial:
             before = tuple(row.number for row in report.rows if resembles(handle, row))
@@ -134,12 +131,14 @@ class Sender:
         """Close the job's connection, and return whether the daemon is known to be done with it.
 
         A real daemon queues the job only now, and always ends the connection when it has. Other
-        devices may never do so, and have acknowledged everything already.
+        devices may never do so, and have acknowledged everything already. But if one has sent a
+        zero byte too many, its real answer is still to come.
         """
-        endpoint, real = self._target.endpoint, self._identified and self.known.spools
-        patient = real or self._queue.dialect is Dialect.CUPS
+        endpoint = self._target.endpoint
+        answer_due = exchange.out_of_step or (self._identified and self.known.spools)
+        patient = answer_due or self._queue.dialect is Dialect.CUPS
         settled = exchange.finish(min(endpoint.answer_timeout, math.inf if patient else BRIEFLY))
-        if real and not settled:
+        if answer_due and not settled:
             raise BackendError(Failure.UNCONFIRMED, f"{endpoint} did not end the job's connection.")
         return settled
 
@@ -197,10 +196,8 @@ class Sender:
             self._identify(stop)
 
     def _learn_from_failure(
-        self, error: BackendError, exchange: Exchange, job: Submission, handle: Handle, stop: Event
+        self, error: BackendError, exchange: Exchange, job: Submission, stop: Event
     ) -> None:
-        if error.failure is Failure.UNCONFIRMED:
-            self.unanswered = handle.marker
         if not (self._uri_works or self.known.spools):
             suggest_option(self._target, exchange.step, error)
         if exchange.reach is not Reach.NOTHING:

@@ -9,10 +9,9 @@ from dataclasses import replace
 from threading import Event
 
 from backends.lpd.control import Layout
-from backends.lpd.listing import Dialect, Report
+from backends.lpd.listing import Dialect
 from backends.lpd.queue_commands import BRIEFLY, FarQueue
 from backends.lpd.uri import Target
-from backends.outcomes import Fate
 
 _NO_QUEUE = "no-such-queue-7f3a"
 _UNKNOWN_QUEUE = {
@@ -36,17 +35,3 @@ def drops_unfinished_job(target: Target, dialect: Dialect | None, layout: Layout
     Once they have the control file, BSD lpd and cups-lpd print the data files that they got.
     """
     return dialect is Dialect.LPRNG or not target.control_first or len(layout.files) == 1
-
-
-def job_ahead(report: Report) -> str:
-    """Name the job that holds up the whole queue, if there is one.
-
-    While a later listing names the same, nothing sent in between can have printed. A job that is
-    merely first in line proves nothing: BSD lpd reorders the jobs of one second, and a CUPS class
-    prints several at once.
-    """
-    first = next((row for row in report.rows if not row.fate.final), None)
-    if first is None or not first.size or first.fate is Fate.HELD:
-        return ""
-    at_the_device = first.fate is not Fate.WAITING and report.dialect is not Dialect.CUPS
-    return first.marker or f"{first.number} {first.host}" if report.stopped or at_the_device else ""

@@ -7,13 +7,17 @@ nothing shows whether it was read. So the job waits a moment first.
 import time
 
 _WARY = 5
-"""How many times longer to wait after the device has turned a job away, or lost one."""
+"""How many times longer to wait after a failure, and how many times shorter within a burst."""
 _TRUSTED_AFTER = 3
-_BACK_TO_BACK = 0.02
+_BACK_TO_BACK = 0.05
 
 
 class Grace:
-    """Decides how long each new connection is watched before anything is written to it."""
+    """Decides how long each new connection is watched before anything is written to it.
+
+    It is never nothing: a server can turn busy at any job, and if it then closes in good order,
+    that looks just like its confirmation.
+    """
 
     def __init__(self, seconds: float) -> None:
         self._seconds = seconds
@@ -21,20 +25,22 @@ class Grace:
         self._failed_last = False
         self._taken_in_a_row = 0
         self._taken_at = float("-inf")
+        self._slowest_close = 0.0
 
     def seconds(self) -> float:
-        """None at all within a burst, once the device has shown that it takes job after job."""
         if self._failed_last:
             return _WARY * self._seconds
-        if time.monotonic() - self._taken_at > _BACK_TO_BACK:
-            return self._seconds
-        self._taken_in_a_row += 1
-        trusted = self._taken_in_a_row > _TRUSTED_AFTER and not self._ever_busy
-        return 0 if trusted else self._seconds
+        if self._ever_busy:
+            return max(self._seconds, 2 * self._slowest_close)
+        in_burst = time.monotonic() - self._taken_at <= _BACK_TO_BACK
+        return self._seconds / (_WARY if in_burst and self._taken_in_a_row > _TRUSTED_AFTER else 1)
 
     def taken(self) -> None:
         self._failed_last = False
+        self._taken_in_a_row += 1
         self._taken_at = time.monotonic()
 
-    def not_taken(self) -> None:
+    def not_taken(self, closed_after: float = 0) -> None:
+        """`closed_after` is how many seconds the server took to turn the connection away."""
         self._failed_last = self._ever_busy = True
+        self._slowest_close = min(max(self._slowest_close, closed_after), _WARY * self._seconds)

@@ -8,10 +8,11 @@ import sys
 import threading
 from contextlib import suppress
 
+from gateway.delivery.error_log import log_trouble
 from gateway.delivery.scheduler import Scheduler
 from gateway.discovery import announcing
 from gateway.logs import configure_logging
-from gateway.spool import Spool
+from gateway.spool import Spool, StorageError
 
 
 def main() -> None:
@@ -51,4 +52,8 @@ def main() -> None:
         os._exit(0)
 
 
-main()
+try:
+    main()
+except StorageError as error:
+    log_trouble("Starting delivery", error)
+    sys.exit(1)

@@ -100,7 +100,7 @@ def with_doubts(job: Job, end: Standing) -> Standing:
     if end.phase is not Phase.COMPLETED:
         begun = job.reach in (Reach.PART, Reach.DOCUMENT) and not job.spooled
         on_paper = job.partly_printed or begun
-        doubts = ["A part of it may have printed."] if on_paper else []
+        doubts = ["A part of it may have printed, or may yet."] if on_paper else []
     else:
         repeated = "It was sent again after a broken transfer, so a part may have printed twice."
         doubts = [repeated] if job.partly_printed else []

@@ -108,14 +108,21 @@ def _cancel_there(gateway: Gateway, actor: Actor, job: Job, words: str, deadline
     job = spool.find.watch(asked or job, lambda now: not now.cancel, _left(deadline))
     if job.phase == Phase.CANCELED:
         return
+    raise _why_not_canceled(gateway, job, answered=asked is not None and not job.cancel)
+
+
+def _why_not_canceled(gateway: Gateway, job: Job, answered: bool) -> IppError:
+    """`answered` says that delivery has tried the removal, and put its result in the timeline."""
     outcome: str = Failure.CANCEL_TOO_LATE if job.finished else Failure.CANCEL_UNREACHABLE
     message = TABLE[outcome].message
-    if asked and not job.cancel:
-        for event in spool.history.timeline(job.id):
+    if job.phase == Phase.COMMITTED:
+        message = "Not cancelled: all of it has been sent, and the printer has yet to answer."
+    if answered:
+        for event in gateway.spool.history.timeline(job.id):
             if event.outcome.startswith("cancel-"):
                 outcome, message = event.outcome, event.message
     gone = job.finished or outcome in (Failure.CANCEL_TOO_LATE, Failure.CANCEL_DOUBTFUL)
-    raise (IppError if gone else _StillThereError)(TABLE[outcome].status, message)
+    return (IppError if gone else _StillThereError)(TABLE[outcome].status, message)
 
 
 def _left(deadline: float) -> float:

@@ -92,3 +92,10 @@ CREATE TABLE leftovers (
     handle TEXT NOT NULL,
     PRIMARY KEY (printer, destination, handle)
 ) WITHOUT ROWID;
+
+-- A device that took a job under version 1 has confirmed one. A destination is SCHEME://DEVICE/...
+INSERT OR IGNORE INTO devices
+SELECT DISTINCT substr(rest, 1, instr(rest, '/') - 1), 0, 1 FROM (
+    SELECT substr(destination, instr(destination, '://') + 3) || '/' AS rest FROM jobs
+    WHERE outcome IN ('left-queue', 'printed', 'untracked') AND destination NOT LIKE 'cups:%'
+);

@@ -158,10 +158,10 @@ def test_a_close_that_crosses_the_job_on_its_way_is_still_a_refusal(waiteof, mon
     assert (error.failure, error.reach) == (Failure.REFUSED, Reach.NOTHING)
 
 
-def test_a_burst_waits_for_no_grace_until_the_device_has_once_been_busy(monkeypatch):
+def test_the_grace_is_shorter_in_a_burst_until_the_device_has_once_been_busy(monkeypatch):
     monkeypatch.setattr(time, "monotonic", lambda: 0)
     grace, waits = Grace(1), []
     for taken in [*[True] * 5, False, *[True] * 6]:
         waits.append(grace.seconds())
-        grace.taken() if taken else grace.not_taken()
-    assert waits == [1, 1, 1, 1, 0, 0, 5, 1, 1, 1, 1, 1]
+        grace.taken() if taken else grace.not_taken(1.5)
+    assert waits == [1, 1, 1, 1, 0.2, 0.2, 5, 3, 3, 3, 3, 3]

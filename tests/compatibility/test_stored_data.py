@@ -5,9 +5,11 @@ never made again: it stands for the folders that users have.
 """
 
 import base64
-import tarfile
-from pathlib import Path
+from contextlib import closing
 
+from backends.protocol import DeviceFacts
+from gateway.settings import Settings
+from gateway.spool import Spool
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
 
@@ -21,16 +23,12 @@ SETTINGS = {
 }
 
 
-def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(open_dir):
-    with tarfile.open(Path(__file__).with_name("state-version-1.tar.gz")) as archive:
-        # Not the `filter` argument, which Python 3.11.2 lacks.
-        archive.extraction_filter = lambda member, _: member
-        archive.extractall(open_dir)
+def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(state):
     with (
         FakeLpd() as office,
         FakeLpd() as lab,
         gateway(
-            settings=SETTINGS | {"state_dir": open_dir}, office=office.uri(), lab=lab.uri()
+            settings=SETTINGS | {"state_dir": state}, office=office.uri(), lab=lab.uri()
         ) as server,
     ):
         client = server.client("office")
@@ -62,3 +60,8 @@ def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(open_di
         operator.wait(7, "completed")
         assert lab.printed() == b"paused\n"
         assert client.print() == 8
+
+
+def test_a_device_that_took_jobs_under_version_1_is_known_to_confirm(state):
+    with closing(Spool(Settings(state_dir=state))) as spool:
+        assert spool.devices.get("127.0.0.1:45409") == DeviceFacts(confirms=True)

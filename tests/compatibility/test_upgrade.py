@@ -4,9 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-import tarfile
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
@@ -36,14 +34,6 @@ print(flush=True)
 sys.stdin.read()
 Spool(Settings(state_dir=pathlib.Path(sys.argv[1]))).check()
 """
-
-
-@pytest.fixture
-def state(open_dir):
-    with tarfile.open(Path(__file__).with_name("state-version-1.tar.gz")) as archive:
-        archive.extraction_filter = lambda member, _: member
-        archive.extractall(open_dir)
-    return open_dir
 
 
 def opener(state, killed_at="no statement"):

@@ -58,7 +58,9 @@ def test_a_daemon_that_spools_gets_a_refused_document_three_times_and_then_the_n
         assert (len(refused), daemon.paper) == (3, [b"good"])
 
 
-@pytest.mark.parametrize("last_words", [b"\n", b"\r\n", b"Job complete\n", b"\0\0", b"\xff"])
+@pytest.mark.parametrize(
+    "last_words", [b"\n", b"\r\n", b"Job complete\n", b"\0\0", b"\xff", b"\2OK\3"]
+)
 def test_chatter_after_the_last_acknowledgement_gives_one_completed_copy(last_words):
     class Talkative(FakeLpd):
         def _receive(self, client, *more):
@@ -70,13 +72,51 @@ def test_chatter_after_the_last_acknowledgement_gives_one_completed_copy(last_wo
         assert printer.transfers == 1
 
 
-def test_a_line_feed_around_every_acknowledgement_gives_one_completed_copy():
+@pytest.mark.parametrize("stray", [b"\r\n", b" ", b"\x13\x11"])
+def test_a_stray_byte_around_every_acknowledgement_gives_one_completed_copy(stray, monkeypatch):
+    monkeypatch.setattr(UnrulyLpd, "chatter", stray)
     with (
         UnrulyLpd(script(*["chatter"] * 20), spools=False) as printer,
         office(printer) as (_, client),
     ):
         assert FLAG not in client.wait(client.print(), "completed")["reasons"]
         assert printer.paper == [b"page\n"]
+
+
+def test_one_zero_byte_too_many_does_not_pass_for_the_answer_to_the_control_file():
+    class Eager(FakeLpd):
+        def _receive(self, client, stream, *_):
+            client.sendall(b"\0")
+            size = int(stream.readline()[1:].split()[0])
+            client.sendall(b"\0")
+            stream.read(size + 1)
+            client.sendall(b"\0\0")
+            stream.readline()
+            client.sendall(b"\0")
+            self._stopped.wait()
+
+    with Eager() as printer, office(printer, timeout=1) as (_, client):
+        assert FLAG in client.wait(client.print(), "completed")["reasons"]
+
+
+def test_a_box_that_turns_busy_within_a_burst_and_closes_in_good_order_loses_no_job():
+    class Box(SocketSink):
+        refusals = 3
+
+        def _serve(self, client, stream):
+            if len(self.jobs) == 6 and self.refusals:
+                self.refusals -= 1
+                self._stopped.wait(0.005)
+                client.shutdown(socket.SHUT_WR)
+            else:
+                super()._serve(client, stream)
+
+    box, labels = Box(), [b"%d\n" % number for number in range(8)]
+    with office(box, grace=1) as (_, client):
+        ids = [client.print(label) for label in labels]
+        with box:
+            client.wait(ids[-1], "completed")
+        assert [job.data for job in box.jobs] == labels
 
 
 class PrintBox(SocketSink):

@@ -225,14 +225,11 @@ def test_a_real_daemon_is_known_to_spool_and_gets_all_the_data_before_the_commit
     assert sorted(all_printed(daemon)) == sorted(b"1.")
 
 
-def test_a_job_that_cannot_have_passed_the_one_ahead_is_known_never_to_have_arrived(daemon):
+def test_a_job_that_is_not_listed_is_not_sent_again_since_it_may_yet_arrive(daemon):
     daemon.hold()
     backend = open_backend(daemon.uri())
     send(backend, b".")
-    listed(backend)
     with pytest.raises(CrashError):
-        backend.send(job(b"lost"), dying := Dying())
-    assert open_backend(daemon.uri()).recover(dying.committed, committed=True) is None
-    assert all_printed(daemon) == b"."
-    after_printing = error_of(open_backend(daemon.uri()).recover, dying.committed, True)
-    assert after_printing.failure is Failure.UNCONFIRMED
+        backend.send(job(b"late"), dying := Dying())
+    error = error_of(open_backend(daemon.uri()).recover, dying.committed, True)
+    assert error.failure is Failure.UNCONFIRMED

@@ -228,7 +228,9 @@ def test_a_job_that_is_listed_never_counts_as_gone(queue, at, damage, encoding):
     daemon = Daemon(DIALECTS[dialect][0], encoding, b"")
     daemon.jobs, daemon.damage = [*others[:at], ours, *others[at:]], damage
     # These can turn our row into a well-formed one of a stranger's.
-    renamed = damage[0] == "line" and b" bytes" in damage[2] and dialect in ("rfc", "cups")
+    another_name = damage[0] == "line" and b" bytes" in damage[2]
+    masked_and_larger = damage[0] == "repeat" and not ours.title.isascii()
+    renamed = (another_name or masked_and_larger) and dialect in ("rfc", "cups")
     assume(damage[0] not in ("splice", "replace") and not renamed and not hides_a_row(daemon))
     with connect(daemon), suppress(BackendError):
         seen = open_backend("lpd://127.0.0.1/raw").list({0: handle.encode()}, Event()).ours.get(0)
