@@ -254,12 +254,21 @@ RULES = [20 + 9.07 * number for number in range(16)]
     [
         (b"", b"20 %f 150 .1 re ", b"f"),
         (b"", b"20 %f 150 .1 re ", b"f*"),
+        (b"20 20 m 20 20.1 l h ", b"20 %f 150 .1 re ", b"f*"),
         (b".85 G .2 w ", b"q 1 0 0 1 0 %f cm 20 0 m 170 0 l S Q ", b""),
         (b".8 g ", b"20 %f 150 .3 re f ", b""),
         (b".1 w 1 J [0 2] 0 d ", b"q 1 0 0 1 0 %f cm 20 0 m 170 0 l S Q ", b""),
         (b".1 w [.1 .5] 0 d ", b"q 1 0 0 1 0 %f cm 20 0 m 170 0 l S Q ", b""),
     ],
-    ids=["one path", "even-odd", "grey stroke", "grey fill", "round dots", "dashes"],
+    ids=[
+        "one path",
+        "even-odd",
+        "with a sliver",
+        "grey stroke",
+        "grey fill",
+        "round dots",
+        "dashes",
+    ],
 )
 def test_every_rule_of_a_table_shows_however_it_is_drawn(convert, language, before, rule, after):
     page = hard_pages.plain(before + b"".join(rule % y for y in RULES) + after, SMALL)

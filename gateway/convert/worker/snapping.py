@@ -64,13 +64,14 @@ def _snap_path(path: Any, to_dots: Matrix) -> None:
         return
     if not filled.value or (stroked.value and not _is_own_outline(path)):
         return
-    if not (rectangles := _rectangles(path)):
+    parts = _small_polygons(path)
+    if not (rectangles := list(filter(_is_rectangle, parts))):
         return
-    if stroked.value:
+    if stroked.value and len(rectangles) == len(parts):
         # Some bar code programs outline each bar with a line of no width, which would add a dot.
         raw.FPDFPath_SetDrawMode(path, filled.value, False)
         raw.FPDFPageObj_Transform(path, 1, 0, 0, 1, 0, 0)  # Updates the bounds.
-    if len(rectangles) == 1:
+    if len(parts) == 1:
         _snap_edges(path, to_dots)
     elif _is_upright(placed := _matrix(path) @ to_dots):
         _widen_rules(path, rectangles, placed)
@@ -105,8 +106,8 @@ def _lengthen_dashes(path: Any, placed: Matrix) -> None:
     raw.FPDFPageObj_SetDashArray(path, lengths, len(pattern), phase.value)
 
 
-def _rectangles(path: Any) -> list[Corners]:
-    """Return the parts of a path that has only upright rectangles, and of any other path none."""
+def _small_polygons(path: Any) -> list[Corners]:
+    """Return the parts of a path, or none if any has a curve or more than four corners."""
     parts: list[Corners] = []
     x, y = ctypes.c_float(), ctypes.c_float()
     for index in range(raw.FPDFPath_CountSegments(path)):
@@ -118,7 +119,7 @@ def _rectangles(path: Any) -> list[Corners]:
         elif kind == raw.FPDF_SEGMENT_BEZIERTO or len(parts[-1]) == 5:
             return []
         parts[-1].append((x.value, y.value))
-    return parts if all(map(_is_rectangle, parts)) else []
+    return parts
 
 
 def _is_rectangle(corners: Corners) -> bool:
