@@ -90,7 +90,9 @@ OLD_PATHS = {
     "gateway.jobs.model:SpoolFullError": "gateway.spool.errors:SpoolFullError",
     "gateway.jobs.model:StorageError": "gateway.spool.errors:StorageError",
     "gateway.jobs.model:TooManyJobsError": "gateway.spool.errors:TooManyJobsError",
-    "gateway.operations.options:UnsupportedError": "gateway.printers.option_reader:UnsupportedError",
+    "gateway.operations.options:UnsupportedError": (
+        "gateway.printers.option_reader:UnsupportedError"
+    ),
     "gateway.printers.printer:Directory": "gateway.printers.catalogue:Directory",
     "gateway.settings:load_settings": "gateway.printers.loading:load_settings",
     "gateway.settings.checks:check": "gateway.printers.loading:check",

@@ -302,3 +302,11 @@ def test_a_hairline_in_process_black_is_solid_between_greys(convert):
     page = b".5 g 9 9 9 99 re 200 9 9 99 re f 0 0 0 1 k 99 9 .3 99 re f"
     [label] = paper.zpl(convert(hard_pages.plain(page), "zpl").data)
     assert label.crop((200, 1000, 400, 1100)).histogram()[0] == 100
+
+
+@pytest.mark.parametrize(("width", "noted"), [(500, False), (1200, True)])
+def test_black_and_white_art_that_loses_pixels_gets_a_note(convert, width, noted):
+    art = Image.new("1", (width, 200), 1)
+    art.paste(0, (10, 10, 12, 190))
+    art.save(file := io.BytesIO(), "PNG", dpi=(300, 300))
+    assert ("too fine to scan" in "".join(convert(file.getvalue(), "escpos").notes)) == noted

@@ -12,7 +12,7 @@ from pikepdf import Dictionary, Name, Pdf
 from PIL import ExifTags, Image, UnidentifiedImageError
 
 from gateway.convert.errors import ABORTED, BROKEN, ConversionError
-from gateway.convert.worker import Order
+from gateway.convert.worker import Order, report
 
 _MAX_DPI = 300
 """A halftone shows no more of a photograph than this, and old printers have little memory."""
@@ -109,6 +109,11 @@ def _points(image: Image.Image, order: Order) -> tuple[float, float]:
     )
     if order.bitmap and across == down < order.resolution and 0.9 < cover < 1.001:
         return dot_for_dot
+    if order.bitmap and cover > 1.001 and image.getcolors(2):
+        report.note(
+            "The picture has more pixels than the paper has dots, so the narrowest bars of a bar "
+            "code may be too fine to scan."
+        )
     return size
 
 
