@@ -105,7 +105,7 @@ class SocketBackend:
                         pass
                     drop_input(b"")
                     # It may have closed only its own side. If it closes both, our write will tell.
-                    stop.wait(grace)
+                    stop.wait(min(grace, _REDIAL_SECONDS))
                 feed.send(line, documents)
                 line.half_close()
                 closed = not self._waiteof or self._await_close(line)

@@ -179,11 +179,14 @@ class Device:
                 self._look(tracker, self._stopping)
         now = time.monotonic()
         ready = [queue for queue in self.queues if self._ready_at(queue) <= now]
-        heads = []
-        for queue in ready:
-            with queue.in_use:
-                if not queue.retired and (job := self._next_job(queue)):
-                    heads.append((job, queue))
+        heads = self._heads(ready)
+        if heads and (quiet := [queue for queue in ready if not queue.has_work]):
+            # An earlier job of another queue must go first, even if its signal is still on its way.
+            working = {name.lower() for name in self._spool.find.working_printers()}
+            late = [queue for queue in quiet if queue.name.lower() in working]
+            for queue in late:
+                queue.has_work = True
+            heads += self._heads(late)
         tracker = min(trackers, key=lambda tracker: tracker.due)
         overdue = 0 if tracker.window.full else _OVERDUE
         if heads and now > max(tracker.due, self._forced_look_at) + overdue:
@@ -198,6 +201,15 @@ class Device:
         else:
             return False
         return True
+
+    def _heads(self, queues: list[Queue]) -> list[tuple[Job, Queue]]:
+        """The next job of each of these queues that has one to send."""
+        heads = []
+        for queue in queues:
+            with queue.in_use:
+                if not queue.retired and (job := self._next_job(queue)):
+                    heads.append((job, queue))
+        return heads
 
     def _ready_at(self, queue: Queue) -> float:
         if self._closed:

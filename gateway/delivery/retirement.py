@@ -12,7 +12,7 @@ from gateway.spool import Spool
 
 _LONG_TRANSFER = 2.0
 """Other printers are not kept waiting for a transfer that has lasted this many seconds."""
-_SUCCESSOR_SECONDS = 5.0
+_SUCCESSOR_SECONDS = 12.0
 """How long a new worker may take to appear. After that it is a shutdown."""
 
 

@@ -20,7 +20,7 @@ _TICK = 0.5
 _RETIRING_TICK = 0.02
 _RESCAN = 5.0
 """A signal is lost if its sender dies first, so the spool is also searched this often."""
-_STOP_SECONDS = 10
+_STOP_SECONDS = 5
 """How long a transfer that is past its point of no return may wait for its answer."""
 
 

@@ -21,7 +21,7 @@ log = logging.getLogger("gateway.delivery.keeper")
 
 _TAKEOVER_PAUSE = 0.2
 """Seconds to wait before taking over: in a shutdown, this worker is about to be stopped too."""
-_STOP_SECONDS = 18
+_STOP_SECONDS = 19
 """Longer than the scheduler takes to stop, and shorter than gunicorn waits for a worker."""
 _starting = threading.Lock()
 # Under `gunicorn --preload` the master forks its workers meanwhile. One that was forked in the

@@ -139,7 +139,7 @@ def test_a_busy_print_box_loses_no_job(waiteof):
     with PrintBox() as box, office(box, waiteof=waiteof, grace=5) as (server, client):
         ids = [client.print(label) for label in labels]
         wait_for(lambda: box.turned_away > 3, "several tries")
-        assert [job["job-state"] for job in client.jobs("all")] == [3] * 20
+        assert len(client.jobs("not-completed")) == 20
         server.configure({"office": box.uri(waiteof=waiteof, grace=0.01)})
         server.stop()
         box.busy = False

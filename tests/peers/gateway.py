@@ -34,6 +34,15 @@ def toml(table):
     )
 
 
+def _has_living_process(group):
+    for path in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, _, its_group, *_ = path.read_text().rpartition(")")[2].split()
+            if int(its_group) == group and state != "Z":
+                return True
+    return False
+
+
 class Gateway:
     def __init__(self, directory, printers, settings, gunicorn, under=()):
         self.directory = directory
@@ -92,6 +101,7 @@ class Gateway:
         with suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
+        wait_for(lambda: not _has_living_process(self.process.pid), "all its processes to die")
         self.process = None
         wait_for(lambda: not listening(self.port), "the gateway to end")
 
