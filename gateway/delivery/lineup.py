@@ -72,6 +72,11 @@ class Lineup:
             self._put_in(printer, now + number * _STAGGER, printer.name.lower() in with_jobs)
         if outdated or new:
             self._link_pools()
+        # Only now, or a device would send its first queue's job before an earlier one of the next.
+        for key in with_jobs & {printer.name.lower() for printer in new} & self.queues.keys():
+            device, queue = self.queues[key]
+            device.queues[queue].asked()
+            device.look_for_jobs(queue)
         self._matched = None if busy else wanted
 
     def has(self, name: str) -> bool:
@@ -107,9 +112,6 @@ class Lineup:
         )
         device.add(queue, tracker)
         self.queues[name.lower()] = (device, queue)
-        if has_jobs:
-            tracker.asked()
-            device.look_for_jobs(queue)
 
     def _put_in_pool(self, pool: Printer, has_jobs: bool) -> None:
         name, find = pool.name, self._spool.find

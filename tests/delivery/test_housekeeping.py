@@ -52,7 +52,7 @@ def test_a_job_past_the_maximum_age_expires_visibly_and_can_be_restarted():
     with gateway(office=printer.uri(), settings=settings) as server:
         client = server.client()
         client.wait(job_id := client.print(), "aborted", "max_job_age")
-        assert "event=expired" in server.log()
+        wait_for(lambda: "event=expired" in server.log(), "the log")
         with printer:
             client.ok("restart-job", job_id=job_id)
             client.wait(job_id, "completed")
