@@ -7,9 +7,11 @@ import re
 import sys
 from pathlib import Path
 
+from tests.benchmark import catalogue, growth
 from tests.benchmark.comparison import WORKLOADS, compare
-from tests.benchmark.growth import STUDIES
 from tests.benchmark.usage import machine_ticks
+
+STUDIES = [*growth.STUDIES, *catalogue.STUDIES]
 
 
 def print_table(rows):
