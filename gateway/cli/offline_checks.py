@@ -8,6 +8,7 @@ from pathlib import Path
 from threading import Event
 from typing import Literal, NamedTuple
 
+from backends import open_backend
 from backends.protocol import Document
 from gateway import convert
 from gateway.convert import ppd
@@ -91,7 +92,7 @@ def about_printer(printer: PrinterSettings) -> Iterator[Finding]:
         idle = changed + (["any media but the first"] if printer.media[1:] else [])
         why = "on a raw printer, whose documents pass unchanged"
         cure = "Remove it, or set language to the printer's own."
-        if printer.uri.lower().startswith("cups:"):
+        if printer.uri and open_backend(printer.uri).reports_capabilities:
             why, cure = "on a CUPS queue, which tells what it can do", "Set it in CUPS instead."
     for key in idle:
         yield Finding("warning", f"{key} has no effect {why}.", cure)

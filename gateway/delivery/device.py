@@ -2,6 +2,9 @@
 
 import threading
 import time
+from collections.abc import Iterable
+from contextlib import suppress
+from itertools import chain
 
 from backends.outcomes import BackendError, Failure
 from backends.protocol import DeviceFacts
@@ -20,6 +23,8 @@ _LINGER = 6.0
 """The thread ends when nothing is due within this time; the scheduler starts another."""
 _OVERDUE = 2.0
 """While jobs follow each other without a gap, the printer's queue is still read this often."""
+_LOOKING = 0.1
+"""For how many seconds queues that are due are read one after the other."""
 _OVERDUE_PATIENCE = 0.25
 """The seconds that such a reading may keep the next job waiting."""
 _PAST_PAUSED = 100
@@ -197,7 +202,7 @@ class Device:
                 if not queue.retired:
                     self._send(job, queue)
         elif tracker.due <= now:
-            self._look(tracker, self._give_way)
+            self._look(tracker, self._give_way, (each for each in trackers if each.due <= now))
         else:
             return False
         return True
@@ -299,13 +304,23 @@ class Device:
         for pool in queue.pools:
             pool.deal()
 
-    def _look(self, tracker: Tracker, stop: threading.Event) -> bool:
+    def _look(self, first: Tracker, stop: threading.Event, more: Iterable[Tracker] = ()) -> bool:
+        """Read one queue, and then `more` for as long as nothing else may be waiting.
+
+        Each step goes through all of a host's queues, so a step for each would cost their square.
+        """
         silent = [queue for queue in self.queues if not queue.answering]
-        try:
-            with tracker.queue.in_use:
-                if not tracker.queue.retired:
-                    tracker.look(stop)
-        except BackendError:
+        deadline, answered = time.monotonic() + _LOOKING, False
+        with suppress(BackendError):
+            for tracker in chain([first], (other for other in more if other is not first)):
+                with tracker.queue.in_use:
+                    if not tracker.queue.retired:
+                        tracker.look(stop)
+                answered = True
+                busy = tracker.queue.has_work or tracker.window.full or self._woken.is_set()
+                if busy or stop.is_set() or time.monotonic() > deadline:
+                    break
+        if not answered:
             return False
         for queue, other in self.queues.items():
             queue.has_work |= other.window.full

@@ -6,12 +6,13 @@ rights as a restart would. It stores the printers in the catalogue, which all it
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import msgspec
 from msgspec.structs import replace
 
 from gateway.convert import missing_tools
+from gateway.printers import Printer
 from gateway.printers.catalogue import take_up
 from gateway.printers.loading import check, load_settings
 from gateway.service.context import Gateway
@@ -114,11 +115,23 @@ class Reloader:
         report.changes += [f"Removed {n}. {fate_of_jobs(gateway, n)}" for n in changes.removed]
         if (now := gateway.printers.default) and now.name != (default and default.name):
             report.changes.append(f"The default printer is now {now.name}.")
-        new = {*changes.added, *changes.changed, *changes.adopted} & settings.printers.keys()
-        lacking = {text for name in new for text in missing_tools(settings.printers[name])}
-        report.warnings += sorted(lacking)
+        touched = map(gateway.printers.get, [*changes.added, *changes.changed, *changes.adopted])
+        for sentence, names in concerns(filter(None, touched)).items():
+            report.warnings.append(f"{', '.join(names)}: {sentence}")
         if late:
             report.warnings.append(needs_restart(late))
+
+
+def concerns(printers: Iterable[Printer]) -> dict[str, list[str]]:
+    """What an administrator should know of printers that are taken up, with those it is true of."""
+    found: dict[str, list[str]] = {}
+    for printer in printers:
+        # Delivery logs the error of a printer that has one.
+        if not printer.error:
+            advice = printer.backend.advice if printer.backend else ()
+            for sentence in (*missing_tools(printer.settings), *advice):
+                found.setdefault(sentence, []).append(printer.name)
+    return found
 
 
 def needs_restart(keys: tuple[str, ...]) -> str:

@@ -1,17 +1,15 @@
 """The application factory."""
 
 import logging
-from contextlib import suppress
 
 from flask import Flask
 
-from gateway.convert import missing_tools
 from gateway.delivery import start_delivery
 from gateway.logs import configure_logging
 from gateway.logs.relay import start_relay
 from gateway.printers.catalogue import take_up
 from gateway.service.context import Gateway
-from gateway.service.reloading import Reloader
+from gateway.service.reloading import Reloader, concerns
 from gateway.settings import Settings
 from gateway.settings.sources import Sources
 from gateway.spool.served import Provenance, remember
@@ -50,7 +48,8 @@ def create_app(
     gateway.spool.prepare_to_serve()
     if provenance:
         take_up(settings, gateway.spool)
-        _warn_of_missing_tools(gateway.printers.settings)
+        for sentence, names in concerns(gateway.printers).items():
+            log.warning("%s", sentence, extra={"fields": {"printer": ",".join(names)}})
         if deliver:
             remember(settings, provenance)
     origins = Origins(settings, gateway.printers)
@@ -64,14 +63,3 @@ def create_app(
         start_relay(settings)
         start_reloading(Reloader(gateway, sources, find_host().master))
     return app
-
-
-def _warn_of_missing_tools(settings: Settings) -> None:
-    affected: dict[str, list[str]] = {}
-    for name, printer in settings.printers.items():
-        # An added printer's PPD may have gone, which its own state shows.
-        with suppress(ValueError):
-            for sentence in missing_tools(printer):
-                affected.setdefault(sentence, []).append(name)
-    for sentence, names in affected.items():
-        log.warning("%s", sentence, extra={"fields": {"printer": ",".join(names)}})

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 from cryptography import x509
 
+from backends import open_backend
 from tests.cli.by_service import printer
 from tests.cli.support import as_json, call, ok, on, on_a_terminal
 from tests.convert.ppd import build
@@ -124,6 +125,15 @@ def test_commands_ask_the_running_gateway_whatever_the_file_says(tmp_path):
         server.kill()
         assert on(server, "jobs").returncode == 0
         assert "No gateway is running" in on(server, "reload").stderr
+
+
+def test_a_uri_that_may_be_a_mistake_is_pointed_out_at_the_start_and_by_a_reload():
+    odd = "socket://127.0.0.1:9/p1?snmp=false"
+    (advice,) = open_backend(odd).advice
+    with gateway(first=odd, settings=ONE) as server:
+        assert "warning printer=first" in server.log()
+        server.configure({"first": odd, "second": odd}, ONE)
+        assert on(server, "reload").stderr == f"second: {advice}\n"
 
 
 def test_a_printer_is_refused_that_relies_on_a_key_which_needs_a_restart():

@@ -1,5 +1,6 @@
 import signal
 import ssl
+import subprocess
 from contextlib import closing
 from datetime import timedelta
 
@@ -11,7 +12,7 @@ from gateway.discovery.announcer import _Announcer
 from gateway.server import ServerError, tls
 from gateway.settings.model import Settings
 from gateway.spool import Spool
-from tests.peers import wait_for
+from tests.peers import need, wait_for
 
 
 def self_signed(folder, **settings):
@@ -78,3 +79,23 @@ def test_a_given_certificate_is_served_and_sighup_takes_up_its_renewal(start, pe
     self_signed(tmp_path).replace(given)
     server.process.send_signal(signal.SIGHUP)
     wait_for(lambda: serves(given))
+
+
+@pytest.mark.parametrize(
+    ("top", "doubted"),
+    [
+        ({"public_url": "ipps://a.print.test"}, False),
+        ({"public_url": "ipps://192.0.2.1"}, False),
+        ({"listen": "192.0.2.9:631"}, False),
+        ({"public_url": "ipps://print.test"}, True),
+        ({"public_url": "ipps://a.b.print.test"}, True),
+        ({"public_url": "ipps://[2001:db8::1]"}, True),
+    ],
+)
+def test_a_given_certificate_is_doubted_if_it_lacks_the_host_of_public_url(tmp_path, top, doubted):
+    path = tmp_path / "given.pem"
+    names = "subjectAltName=DNS:*.Print.test,IP:192.0.2.1"
+    command = [need("openssl", "openssl"), "req", "-x509", "-newkey", "ed25519", "-nodes"]
+    command += ["-subj", "/CN=print.test", "-addext", names, "-keyout", path, "-out", path]
+    subprocess.run(command, check=True, capture_output=True)
+    assert bool(list(tls.doubts(Settings(tls="on", tls_certificate=path, **top)))) == doubted
