@@ -64,6 +64,8 @@ def find_settings(
     """
     sources = Sources(config, printers, given(state_dir=state_dir))
     named = names_settings(sources)
+    if unchanged := _unchanged(sources):
+        return unchanged
     try:
         settings = load_settings(*sources, need_printers=need_printers and named)
     except SettingsError as error:
@@ -84,6 +86,16 @@ def find_settings(
             warn(sentence)
         return served
     return load_settings(*sources) if need_printers and not named else settings
+
+
+def _unchanged(sources: Sources) -> Settings | None:
+    """The running gateway's settings, if it has taken up all of this file. That spares checks."""
+    if sources.file and is_served(folder := sources.state_dir()):
+        provenance = provenance_of(folder)
+        if not provenance.restart_keys and digest(sources.file) == provenance.digest != "":
+            with suppress(SettingsError):
+                return recall(folder)
+    return None
 
 
 def _last_good(sources: Sources) -> Settings | None:

@@ -27,7 +27,8 @@ class Pauser:
         if not self._queue.scheduling:
             return False
         names = [self._queue.name, *(pool.name for pool in self._queue.pools)]
-        before, self._paused = self._paused, [self._spool.printers.facts(n).paused for n in names]
+        paused = self._spool.printers.paused()
+        before, self._paused = self._paused, [name.lower() in paused for name in names]
         return before != self._paused and bool(self._queue.handed())
 
     def list(self, jobs: Sequence[Job], stop: Event) -> Listing:

@@ -69,6 +69,7 @@ class Printers:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._cache: dict[str, tuple[int, int, PrinterRecord]] = {}
+        self._paused: tuple[int, frozenset[str]] = (-1, frozenset())
 
     def get(self, name: str) -> PrinterRecord:
         revisions = self._database.revision, self._database.printers_revision
@@ -96,6 +97,13 @@ class Printers:
         if cached and cached[1] == self._database.printers_revision:
             return cached[2]
         return self.get(name)
+
+    def paused(self) -> frozenset[str]:
+        """The lower-case names of all paused printers, at the cost of one query for them all."""
+        if self._paused[0] != (revision := self._database.printers_revision):
+            found = self._database.read("SELECT lower(name) FROM printers WHERE paused")
+            self._paused = (revision, frozenset(name for (name,) in found))
+        return self._paused[1]
 
     def pauses(self, job: Job) -> bool:
         """Whether the job's printer is paused, or the member of its pool that has it."""

@@ -8,7 +8,6 @@ from itertools import count
 
 import pytest
 
-from tests.cli.by_service import printer
 from tests.cli.support import ok
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
@@ -37,9 +36,9 @@ def slow_upload(client, enough):
 
 
 def by_command(server, printers):
-    yield lambda uri: printer(server, "add", "sixth", uri)
-    yield lambda uri: printer(server, "set", "sixth", f"uri={uri}")
-    yield lambda: printer(server, "remove", "sixth")
+    yield lambda uri: ok(server, "printer", "add", "sixth", uri)
+    yield lambda uri: ok(server, "printer", "set", "sixth", f"uri={uri}")
+    yield lambda: ok(server, "printer", "remove", "sixth")
 
 
 def by_file(server, printers):

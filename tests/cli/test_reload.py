@@ -11,7 +11,6 @@ import pytest
 from cryptography import x509
 
 from backends import open_backend
-from tests.cli.by_service import printer
 from tests.cli.support import as_json, call, ok, on, on_a_terminal
 from tests.convert.ppd import build
 from tests.peers import wait_for
@@ -156,7 +155,7 @@ def test_a_password_file_that_changes_or_goes_concerns_only_its_printer(open_dir
         gateway(lab=lab, office=sink.uri(), settings=ONE, gunicorn=gunicorn) as server,
     ):
         server.delivery_pid()
-        printer(server, "add", "added", lab.replace("/lab", "/other"))
+        ok(server, "printer", "add", "added", lab.replace("/lab", "/other"))
         secret.write_text("two")
         assert ok(server, "reload") == "Changed lab.\nChanged added.\n"
         secret.unlink()
@@ -206,7 +205,7 @@ def test_serve_starts_with_no_printer_and_says_where_everything_is():
         base = f"127.0.0.1:{server.port}"
         wait_for(lambda: "no printer yet. Add one with `ipp-gateway printer add" in server.log())
         assert "no printer yet" in ok(server, "check")
-        printer(server, "add", "added", NOWHERE)
+        ok(server, "printer", "add", "added", NOWHERE)
         assert [row["name"] for row in as_json(server, "status")["printers"]] == ["added"]
         assert json.loads(on(server, "check", "--json").stdout)["printers"][0]["ok"] is False
         server.configure({"office": NOWHERE}, ONE)

@@ -6,7 +6,6 @@ import sys
 import pytest
 
 from tests import samples
-from tests.cli.by_service import printer
 from tests.cli.support import ok
 from tests.discovery.network import Avahi
 from tests.peers import need, wait_for
@@ -115,7 +114,7 @@ def test_announcements_and_exports_follow_the_printers_as_they_come_and_go(
     printers = {"comes": {"uri": uri, "description": "stays"}, "stays": uri}
     running.configure(printers | {"moves": {"uri": uri, "description": "Hall"}}, top)
     ok(running, "reload")
-    printer(running, "add", "added", uri)
+    ok(running, "printer", "add", "added", uri)
     # Without a goodbye, Avahi would list a printer for over an hour.
     wait_for(lambda: current().keys() == {"stays", "stays (comes)", "Hall", "added"})
     assert current()["stays"].txt["rp"] == "ipp/print/stays"
@@ -125,7 +124,7 @@ def test_announcements_and_exports_follow_the_printers_as_they_come_and_go(
     assert [file.rpartition("-")[2] for file in files] == [
         f"{name}.service" for name in ("comes", "stays", "moves", "added")
     ]
-    printer(running, "remove", "added")
+    ok(running, "printer", "remove", "added")
     running.configure({}, top)
     ok(running, "reload")
     wait_for(lambda: not current(), "the last printers to go")
