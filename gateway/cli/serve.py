@@ -1,6 +1,7 @@
 """`serve`: the gateway on gunicorn, in the foreground."""
 
 import logging
+import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -47,7 +48,15 @@ def serve(
     ipp-gateway serve office=lpd://printer.example/raw
     ipp-gateway serve --config gateway.toml
     """
+    # Until gunicorn has its own handler, SIGHUP would end the process.
+    hung_up: list[int] = []
+    signal.signal(signal.SIGHUP, lambda number, _: hung_up.append(number))
     from gateway.web import create_app
+
+    def on_ready() -> None:
+        _welcome(gateway.printers.settings)
+        if hung_up:
+            signal.raise_signal(signal.SIGHUP)
 
     with plain_errors():
         sources = Sources(config, printers, given(listen=listen, state_dir=state_dir))
@@ -59,7 +68,7 @@ def serve(
         run(
             app,
             settings,
-            lambda: _welcome(gateway.printers.settings),
+            on_ready,
             reloader=reloading.Reloader(gateway, sources),
             provenance=provenance,
         )

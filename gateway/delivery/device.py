@@ -199,6 +199,9 @@ class Device:
         elif heads:
             job, queue = min(heads, key=lambda head: (-head[0].priority, head[0].id))
             with queue.in_use:
+                # A job that was accepted after a change must not go to the old address.
+                if not queue.is_current():
+                    queue.retired = True
                 if not queue.retired:
                     self._send(job, queue)
         elif tracker.due <= now:

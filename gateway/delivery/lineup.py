@@ -105,6 +105,7 @@ class Lineup:
             device = self.devices[queue.backend.device] = Device(
                 self._settings, spool, self.preparer, self._settler, self._stopping
             )
+        queue.is_current = lambda: self._printers.get(name) is printer
         queue.twins = self._twins[queue.destination]
         queue.twins.append(name)
         tracker = Tracker(

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from msgspec.structs import replace
@@ -39,6 +40,8 @@ class Queue:
         self.printer = printer or settings.printers[name]
         self.retired = False
         """The printer has been changed or removed, and nothing more is begun with this object."""
+        self.is_current: Callable[[], bool] = lambda: True
+        """Asks the catalogue, which may be a moment ahead of `retired`."""
         self.in_use = threading.RLock()
         """Held by the device's thread while it works for this printer."""
         self.backend = open_backend(self.printer.uri)

@@ -89,6 +89,13 @@ def test_only_a_reload_takes_up_the_file_and_new_workers_keep_to_it(gunicorn):
         server.client("b").wait(waiting, "pending")
 
 
+def test_sighup_as_soon_as_the_port_is_open_does_not_end_the_start():
+    with gateway(office=NOWHERE, settings=ONE) as server:
+        server.configure({"lab": NOWHERE}, ONE)
+        server.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: offered(server).keys() == {"lab"}, "SIGHUP to take up the file")
+
+
 def test_commands_ask_the_running_gateway_whatever_the_file_says(tmp_path):
     with SocketSink() as sink, gateway(office=sink.uri(), settings=ONE) as server:
         held = [server.client().print(job={"job_hold_until": "indefinite"}) for _ in range(3)]

@@ -17,6 +17,7 @@ from gateway.delivery.settler import Settler
 from gateway.delivery.tracker import Tracker
 from gateway.jobs.model import Local, Phase
 from gateway.jobs.outcomes import standing
+from gateway.settings import PrinterSettings
 from gateway.spool import StorageError, within
 from gateway.spool.jobs import Jobs
 from tests.peers import wait_for
@@ -149,6 +150,22 @@ def test_a_job_whose_signal_was_lost_is_found_while_its_device_is_busy(bench):
     scheduler._queues["office"] = (device, bench.queue)
     scheduler._rescan()
     device.look_for_jobs.assert_called_once_with(bench.queue)
+
+
+def test_a_job_is_not_sent_to_the_old_address_before_delivery_has_followed_a_change(
+    bench, monkeypatch
+):
+    # No thread is started, so the test takes the device's steps.
+    monkeypatch.setattr("gateway.delivery.device.Device.wake", lambda _: None)
+    lineup = Scheduler(bench.settings, bench.spool)._lineup
+    lineup.follow()
+    device, queue = lineup.queues["office"]
+    moved = {"office": PrinterSettings(uri="socket://127.0.0.1:9?snmp=false")}
+    bench.spool.catalogue.take_up(moved, "", {"office": ""})
+    queue.has_work = True
+    while device._step():
+        pass
+    assert (bench.printer.jobs, bench.job.phase) == ([], Phase.QUEUED)
 
 
 def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
