@@ -62,6 +62,9 @@ class Supplies:
             gauge.devices[printer] = agent.printer
             gauge.printers.append(printer)
             gauge.known |= stored is not None
+            if stored is None:
+                # The host may have been read for another printer, and not be due for minutes.
+                gauge.due = min(gauge.due, first_reading)
             self._by_printer[printer] = gauge
 
     def identify(self, printer: Printer) -> None:

@@ -95,3 +95,14 @@ def test_one_reading_of_a_host_gives_each_printer_its_own_report(local):
     reports = [summary(spool.printers.get(name).report) for name in uris]
     assert reports == [FIRST, SECOND, ("", (), 0)]
     assert "snmp_device" in spool.printers.get("lp3").report.advice
+
+
+def test_a_printer_added_on_a_host_that_has_been_read_gets_its_report_at_once(local):
+    uris = {name: f"lpd://127.0.0.1/{name}" for name in ("lp1", "lp2")}
+    spool = local({name: {"uri": uri} for name, uri in uris.items()}).spool
+    supplies = Supplies(spool)
+    with snmpd(TWO | PORTS) as peer:
+        for name, uri in uris.items():
+            supplies.add(name, agent_of(peer, uri), 0)
+            wait_for(lambda name=name: supplies.tick() or spool.printers.get(name).report)
+    assert summary(spool.printers.get("lp2").report) == SECOND
