@@ -12,6 +12,11 @@ def without_secrets(uri: str) -> str:
     return _PASSWORD.sub(rf"\1{HIDDEN}@", _COMMUNITY.sub(rf"\1{HIDDEN}", _as_parsed(uri)))
 
 
+def has_hidden_secret(uri: str) -> bool:
+    """Whether HIDDEN stands for the password or the community, as in a URI copied from a list."""
+    return bool(re.search(r":\*\*\*@|snmp_community=\*\*\*(&|$)", _as_parsed(uri), re.IGNORECASE))
+
+
 def file_option(uri: str) -> str:
     """The name of an option that makes the gateway read a file, or "". No file is opened."""
     found = re.search(r"[?&+](\w+_file)\b", _as_parsed(uri).lower())

@@ -25,7 +25,7 @@ from gateway.cli.common_options import (
     state_dir_option,
 )
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
-from gateway.cli.pool_checks import about_pool
+from gateway.cli.pool_checks import about_fit, about_pool
 from gateway.cli.state_checks import about_state, added_printers
 from gateway.cli.terminal import json_option, say, say_json
 from gateway.printers import loading
@@ -91,7 +91,10 @@ def check(
             _show(f"{name}  {addresses[name]}", results[name] or untried)
     pools = {name: printer for name, printer in settings.printers.items() if printer.members}
     addresses |= {name: pool_address(pool) for name, pool in pools.items()}
-    uncontacted = {name: list(about_pool(pool, settings)) for name, pool in pools.items()}
+    uncontacted = {
+        name: [*about_pool(pool, settings), *about_fit(name, settings)]
+        for name, pool in pools.items()
+    }
     for name, findings in (uncontacted | unusable).items():
         results[name] = findings
         if not as_json:
@@ -135,7 +138,9 @@ def _read(sources: Sources) -> tuple[Settings, list[Finding]]:
     Unlike other commands, `check` judges the file even while a gateway runs with an older one.
     """
     if not names_settings(sources):
-        settings = find_settings(None, sources.overrides.get("state_dir"), need_printers=True)
+        # Printers can be added before the gateway's first start.
+        added = added_printers(Settings(state_dir=sources.state_dir()))
+        settings = find_settings(None, sources.overrides.get("state_dir"), need_printers=not added)
         loading.check(settings, lambda key: f"the gateway's settings: {key}")
         return settings, []
     settings = loading.load_settings(*sources, may_be_empty=True)

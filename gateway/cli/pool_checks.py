@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from gateway.cli.offline_checks import Finding
+from gateway.printers.option_checks import pool_faults
 from gateway.settings.model import PrinterSettings, Settings
 
 
@@ -27,6 +28,14 @@ def about_pool(pool: PrinterSettings, settings: Settings) -> Iterator[Finding]:
             "Only some of its members convert documents, and it takes only what all can print.",
             "Set language on each member.",
         )
+
+
+def about_fit(name: str, settings: Settings) -> Iterator[Finding]:
+    """An added pool's members may have been changed since the pool was set up."""
+    pool = settings.printers[name]
+    by_name = {other.lower(): printer for other, printer in settings.printers.items()}
+    for words in pool_faults(name, pool, [by_name.get(each.lower()) for each in pool.members]):
+        yield Finding("warning", words, "Change the pool, or its members.")
 
 
 def _is_stricter(member: PrinterSettings, pool: PrinterSettings, settings: Settings) -> bool:

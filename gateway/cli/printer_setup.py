@@ -17,6 +17,7 @@ from gateway.cli.printer_search import find, list_drivers
 from gateway.cli.state_folder import as_owner_of
 from gateway.cli.terminal import json_option, say, say_json, say_table, warn, write
 from gateway.printers import Printer
+from gateway.printers.option_checks import pool_faults
 from gateway.printers.testpage import make_test_page
 from gateway.service import intake, printer_changes
 from gateway.service.lp_options import order_for_test_page
@@ -89,6 +90,11 @@ def set_(settings: Settings, name: str, words: tuple[str, ...]) -> None:
     with open_desk(settings) as desk:
         changes.change(desk.gateway, desk.actor, desk.printer(name).name, keys)
         _report(desk, "Changed", desk.printer(name))
+        for pool in printer_changes.pools_with(desk.gateway, name):
+            members = map(desk.gateway.printers.get, pool.settings.members)
+            tables = [member.settings if member else None for member in members]
+            for sentence in pool_faults(pool.name, pool.settings, tables):
+                warn(sentence)
 
 
 @printer.command()
@@ -97,8 +103,10 @@ def set_(settings: Settings, name: str, words: tuple[str, ...]) -> None:
 def remove(settings: Settings, name: str) -> None:
     """Remove a printer that was added. Its waiting jobs are kept."""
     with open_desk(settings) as desk:
-        name = desk.printer(name).name
+        name, default = desk.printer(name).name, desk.gateway.printers.default
         say(f"Removed {name}. {printer_changes.remove(desk.gateway, desk.actor, name)}")
+        if default and default.name == name and (now := desk.gateway.printers.default):
+            say(f"The default printer is now {now.name}.")
 
 
 @printer.command()

@@ -19,6 +19,19 @@ Members = Sequence[PrinterSettings | None]
 _ON_ANY_PRINTER = ("copies", "job-hold-until", "job-priority")
 
 
+def pool_faults(name: str, pool: PrinterSettings, members: Members) -> list[str]:
+    """Sentences on what no longer holds in a pool whose members have changed since its check."""
+    try:
+        check_paper(members)
+    except ValueError:
+        return [f"The members of {name} have no paper size in common."]
+    try:
+        check_defaults(name, pool, members)
+    except ValueError as error:
+        return [f"A default of the pool is not obeyed: {error}"]
+    return []
+
+
 def check_paper(members: Members) -> None:
     """Raise ValueError if a pool's members take no paper size in common."""
     known = [can for can in map(_known_beforehand, members) if can and can.media]

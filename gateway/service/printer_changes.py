@@ -4,12 +4,14 @@ These printers are kept in the spool. The settings file's own are never changed 
 """
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from msgspec.structs import replace
 
+from backends.uri_secrets import HIDDEN, has_hidden_secret
 from gateway.ipp import Status
 from gateway.jobs.model import HERE, Phase
+from gateway.printers import Printer
 from gateway.printers.catalogue import stamp
 from gateway.printers.loading import check
 from gateway.service.access import Actor
@@ -72,14 +74,27 @@ def fate_of_jobs(gateway: Gateway, name: str) -> str:
     }
     told = [f"Jobs that are {fate}: {count}." for fate, count in fates.items() if count]
     told = told or ["It has no unfinished job."]
-    if pools := _pools_with(gateway, name):
-        told.append(f"It is a member of {pools}, whose jobs go to the other members.")
+    pools = pools_with(gateway, name)
+    emptied = [pool for pool in pools if not _has_other_member(gateway, pool, name)]
+    if going_on := _names(pool for pool in pools if pool not in emptied):
+        told.append(f"It is a member of {going_on}, whose jobs go to the other members.")
+    if emptied:
+        told.append(f"It is the last member of {_names(emptied)}, whose jobs will wait.")
     return " ".join(told)
 
 
-def _pools_with(gateway: Gateway, name: str) -> str:
-    pools = (p for p in gateway.printers if name.lower() in map(str.lower, p.settings.members))
-    return ", ".join(pool.name for pool in pools)
+def pools_with(gateway: Gateway, name: str) -> list[Printer]:
+    """The pools that list this printer as a member."""
+    return [p for p in gateway.printers if name.lower() in map(str.lower, p.settings.members)]
+
+
+def _has_other_member(gateway: Gateway, pool: Printer, name: str) -> bool:
+    others = (member for member in pool.settings.members if member.lower() != name.lower())
+    return any(map(gateway.printers.get, others))
+
+
+def _names(printers: Iterable[Printer]) -> str:
+    return ", ".join(printer.name for printer in printers)
 
 
 def check_changeable(gateway: Gateway, actor: Actor, name: str) -> None:
@@ -108,11 +123,17 @@ def _checked(
 ) -> PrinterSettings:
     try:
         printer = with_keys(printer_name(name), base, keys)
+        if "uri" in keys and has_hidden_secret(printer.uri):
+            raise ValueError(f"uri: {HIDDEN} only stands for a secret; type the secret itself")
         others = {m.name: m.settings for m in map(gateway.printers.get, printer.members) if m}
         others = {other: own for other, own in others.items() if other.lower() != name.lower()}
-        if printer.members and (pools := _pools_with(gateway, name)):
+        if printer.members and (pools := _names(pools_with(gateway, name))):
             raise ValueError(f"members: {name} is a member of {pools}, and cannot be a pool too")
-        alone = replace(gateway.settings, printers={name: printer} | others)
+        judged = printer
+        if others and "members" not in keys:
+            # A member that has been removed must not block changes to the pool's other keys.
+            judged = replace(printer, members=tuple(filter(gateway.printers.get, printer.members)))
+        alone = replace(gateway.settings, printers={name: judged} | others)
         check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
     except (SettingsError, ValueError) as error:
         raise bad_request(str(error) + "." * (not str(error).endswith((".", "?")))) from None

@@ -118,3 +118,33 @@ def test_root_sets_a_printer_up_in_the_gateway_users_folder_and_leaves_it_that_u
     assert "The test page is job 1" in done.stdout
     assert "LabelWriter 450" in run("printer", "list", "--state-dir", state).stdout
     assert {path.owner() for path in state.rglob("*")} == {"nobody"}
+
+
+def test_added_printers_are_checked_with_no_file_and_before_the_first_start(tmp_path):
+    state = ("--state-dir", tmp_path / "state")
+    call("printer", "add", "dock", NOWHERE, *state)
+    done = call("check", "--offline", *state)
+    assert (done.returncode, "\ndock  " in done.stdout) == (0, True)
+
+
+def test_removing_the_default_printer_names_the_new_one(tmp_path):
+    state = ("--state-dir", tmp_path / "state")
+    for name in ("dock", "till", "yard"):
+        call("printer", "add", name, NOWHERE, *state)
+    assert "default" not in call("printer", "remove", "yard", *state).stdout
+    assert "The default printer is now till." in call("printer", "remove", "DOCK", *state).stdout
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [(["duplex="], "cannot do sides=two-sided"), (["media=a5"], "no paper size in common")],
+)
+def test_a_change_to_a_member_that_spoils_its_pool_is_told(tmp_path, keys, words):
+    state = ("--state-dir", tmp_path / "state")
+    for name in ("one", "two"):
+        call("printer", "add", name, NOWHERE, "language=pcl5", "duplex=true", "media=a4", *state)
+    call("printer", "add", "both", "members=ONE,two", "defaults.sides=two-sided-long-edge", *state)
+    assert "both" not in call("printer", "set", "one", "location=Dock", *state).stderr
+    done = call("printer", "set", "one", *keys, *state)
+    assert (done.returncode, words in done.stderr) == (0, True)
+    assert words in call("check", "--offline", *state).stdout

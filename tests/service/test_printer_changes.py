@@ -122,3 +122,35 @@ def test_the_file_takes_over_an_added_printer_of_the_same_name(local):
         local({"Dock": {}})
         found = [(printer.name, printer.from_file) for printer in boss[0].printers]
         assert found == [("Dock", True), ("till", False)]
+
+
+@pytest.mark.parametrize(
+    "uri", ["cups://ann:***@127.0.0.1:9/other", "socket://127.0.0.1:9?snmp_community=***"]
+)
+def test_a_uri_copied_from_a_list_does_not_replace_the_secret_with_its_stars(local, uri):
+    with operator(local().settings) as boss:
+        printer_changes.add(*boss, "dock", {"uri": (real := uri.replace("***", "a***b"))})
+        with pytest.raises(IppError, match="stands for a secret"):
+            printer_changes.change(*boss, "dock", {"uri": uri})
+        assert boss[0].printers.get("dock").given.uri == real
+
+
+def test_a_pool_can_be_changed_after_a_member_was_removed(local):
+    with operator(local().settings) as boss:
+        printer_changes.add(*boss, "dock", {"uri": NOWHERE})
+        printer_changes.add(*boss, "both", {"members": "Dock,office"})
+        printer_changes.remove(*boss, "dock")
+        printer_changes.change(*boss, "both", {"strategy": "balance"})
+        pool = boss[0].printers.get("both").given
+        assert (pool.strategy, pool.members) == ("balance", ("Dock", "office"))
+        with pytest.raises(IppError, match="no printer is named 'dok'"):
+            printer_changes.change(*boss, "both", {"members": "dok,office"})
+
+
+def test_removing_a_pools_last_member_says_that_its_jobs_will_wait(local):
+    with operator(local().settings) as boss:
+        for name in ("dock", "till"):
+            printer_changes.add(*boss, name, {"uri": NOWHERE})
+        printer_changes.add(*boss, "both", {"members": "dock,till"})
+        assert printer_changes.remove(*boss, "dock").endswith("go to the other members.")
+        assert printer_changes.remove(*boss, "till").endswith("of both, whose jobs will wait.")
