@@ -21,12 +21,28 @@ _MODULES = {
 }
 
 
-def open_backend(uri: str) -> Backend:
-    """Check a printer's URI and return its backend. Nothing is contacted or started yet."""
+def open_backend(uri: str, confirm: str = "none") -> Backend:
+    """Check a printer's URI and return its backend. Nothing is contacted or started yet.
+
+    `confirm` names the status channel on which the printer reports the end of each job.
+    """
     scheme, separator, _ = uri.partition("://")
     if not separator or scheme.lower() not in _MODULES:
         raise UriError("a printer's URI starts with lpd://, socket:// or cups://")
     backend: Backend = import_module(_MODULES[scheme.lower()]).from_uri(uri)
+    if confirm == "none":
+        return backend
+    if scheme.lower() == "cups":
+        raise UriError("a CUPS server reports the end of its jobs itself, so leave confirm out")
+    if confirm == "snmp":
+        if backend.snmp is None:
+            raise UriError('"snmp" cannot work while the URI has snmp=false')
+        return backend
+    if scheme.lower() != "socket":
+        raise UriError(
+            f'"{confirm}" needs a socket:// URI, since LPD carries no answers of the printer; '
+            'use its port 9100, or "snmp"'
+        )
     return backend
 
 

@@ -1,6 +1,7 @@
 """Everything that a backend can report. `gateway.jobs.outcomes` turns these into IPP terms."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Failure(StrEnum):
@@ -10,6 +11,8 @@ class Failure(StrEnum):
     """No answer came, or the connection dropped, before any byte of a document was sent."""
     REFUSED = "refused"
     """The printer said no; it may say yes later."""
+    NOT_READY = "not-ready"
+    """The printer was asked first and cannot print now, so nothing of the job was sent."""
     REJECTED = "rejected"
     """The printer will never take this job."""
     CUT = "cut"
@@ -59,12 +62,22 @@ class Fate(StrEnum):
     """It is no longer listed, which is all that most LPD daemons tell."""
     UNTRACKED = "untracked"
     """The device took it and has no readable listing."""
+    UNREPORTED = "unreported"
+    """The device took it and was to report its end, but that report can no longer come."""
     FAILED = "failed-there"
     REMOVED = "removed-there"
 
     @property
     def final(self) -> bool:
         return self not in (Fate.WAITING, Fate.HELD, Fate.PRINTING, Fate.STOPPED)
+
+
+class Trouble(NamedTuple):
+    """What keeps a printer from printing until someone sees to it."""
+
+    reasons: tuple[str, ...]
+    """printer-state-reasons, such as "media-empty-error"."""
+    message: str
 
 
 class BackendError(Exception):
@@ -82,8 +95,16 @@ class BackendError(Exception):
         """The printer refuses this job for its own sake, and would take others."""
         self.reach = _LEAST_REACH.get(failure, Reach.NOTHING)
         """For a failed `send`: how far the job got."""
+        self.trouble: Trouble | None = None
+        """For NOT_READY: what the printer named."""
         self.spooled = False
         """For a failed `send`: the printer is known to print nothing of an unfinished job."""
+
+    @classmethod
+    def not_ready(cls, trouble: Trouble) -> "BackendError":
+        error = cls(Failure.NOT_READY, trouble.message)
+        error.trouble = trouble
+        return error
 
 
 _LEAST_REACH = {Failure.CUT: Reach.PART, Failure.UNCONFIRMED: Reach.WHOLE}

@@ -9,7 +9,7 @@ from threading import Event
 from typing import BinaryIO, Protocol, runtime_checkable
 
 from backends.capabilities import Capabilities
-from backends.outcomes import Fate, Reach
+from backends.outcomes import Fate, Reach, Trouble
 
 
 class UriError(ValueError):
@@ -141,6 +141,10 @@ class Listing:
     ours: Mapping[int, Sighting] = field(default_factory=dict)
     """By job id. A job that is left out stays as it was last seen."""
     foreign: tuple[ForeignJob, ...] = ()
+    trouble: Trouble | None = None
+    """What the printer's status channel says that stops it now."""
+    silence: str = ""
+    """A sentence, while the status channel that `confirm` names does not answer."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -235,6 +239,18 @@ class Backend(Protocol):
 
     def close(self) -> None:
         """End any helper process. A later call may start another."""
+
+
+@runtime_checkable
+class Confirming(Protocol):
+    """A Backend that follows each job until the printer reports its end: the `confirm` setting."""
+
+    def try_channel(self) -> str:
+        """Ask the printer over its status channel, and say what it answered.
+
+        A device that does not know the channel may print the query. Raises BackendError if it
+        cannot be reached or stays silent.
+        """
 
 
 @runtime_checkable

@@ -16,8 +16,8 @@ class Backoff:
         self._failed_at = 0.0
         self.until = 0.0
 
-    def fail(self) -> None:
-        self._pause = min(2 * self._pause or 1, self._longest)
+    def fail(self, longest: float = float("inf")) -> None:
+        self._pause = min(2 * self._pause or 1, self._longest, longest)
         self._failed_at = time.monotonic()
         self.until = self._failed_at + self._pause * random.uniform(0.7, 1)
 

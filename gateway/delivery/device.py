@@ -27,6 +27,8 @@ _LOOKING = 0.1
 """For how many seconds queues that are due are read one after the other."""
 _OVERDUE_PATIENCE = 0.25
 """The seconds that such a reading may keep the next job waiting."""
+_NOT_READY_PAUSE = 2.0
+"""The longest pause before a printer that said it cannot print is asked again."""
 _PAST_PAUSED = 100
 """How far a queue is searched for a job that a paused pool does not hold back."""
 
@@ -293,6 +295,8 @@ class Device:
         if failure is None:
             self._backoff.reset()
             self.queues[queue].sent()
+        elif failure is Failure.NOT_READY:
+            queue.backoff.fail(_NOT_READY_PAUSE)
         elif failure is Failure.REFUSED:
             queue.backoff.fail()
         else:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from backends import open_backend
-from backends.outcomes import BackendError, Failure
+from backends.outcomes import BackendError, Failure, Trouble
 from backends.protocol import Listing, QueueState, Scheduling
 from backends.text import tidy
 from gateway.delivery.backoff import Backoff
@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 
 _PASSING = 2.0
 """A printing queue tells of each step, so only words that last this long are logged."""
+_SILENCE_CURE = "If this printer never answers, remove confirm from its settings."
 
 
 class Queue:
@@ -44,7 +45,7 @@ class Queue:
         """Asks the catalogue, which may be a moment ahead of `retired`."""
         self.in_use = threading.RLock()
         """Held by the device's thread while it works for this printer."""
-        self.backend = open_backend(self.printer.uri)
+        self.backend = open_backend(self.printer.uri, self.printer.confirm)
         self.scheduling = self.backend if isinstance(self.backend, Scheduling) else None
         """The backend again, if the remote queue has priorities and holds."""
         self.server = self.scheduling.server if self.scheduling else self.backend.device
@@ -70,6 +71,8 @@ class Queue:
         self._trouble: Condition | None = None
         self._trouble_at = 0.0
         self._warning = Condition()
+        self._halt: Trouble | None = None
+        self._silence = ""
         self._shown: Condition | None = None
         self._shown_at = 0.0
         self._logged = ""
@@ -93,6 +96,9 @@ class Queue:
         if error.failure in (Failure.UNREACHABLE, Failure.REFUSED):
             self._trouble, self._trouble_at = _condition(error), time.monotonic()
             self._show()
+        elif error.trouble:
+            self._trouble, self._halt = None, error.trouble
+            self._show()
 
     def send_succeeded(self) -> None:
         self.backoff.reset()
@@ -113,6 +119,7 @@ class Queue:
         self._show()
 
     def listed(self, listing: Listing) -> None:
+        self._halt, self._silence = listing.trouble, listing.silence
         answered = listing.state is not QueueState.UNKNOWN
         # An answer proves that the printer is reachable again. It does not prove that jobs are
         # accepted, so a refusal is shown until it has not been repeated for a while.
@@ -136,7 +143,14 @@ class Queue:
 
     def _show(self) -> None:
         condition = self._trouble if self._trouble and self._listed.reachable else self._listed
-        if (warning := self._warning).message and not condition.message:
+        if (halt := self._halt) and condition.reachable:
+            reasons, message = (*condition.reasons, *halt.reasons), tidy(halt.message, 700)
+            condition = replace(condition, halted=True, reasons=reasons, message=message)
+        warning = self._warning
+        if self._silence:
+            message = f"{self._silence} {warning.message}".strip()
+            warning = Condition(message=message, cure=f"{_SILENCE_CURE} {warning.cure}".strip())
+        if warning.message and not condition.message:
             reasons = (*condition.reasons, "other-warning")
             condition = replace(
                 condition, message=warning.message, cure=warning.cure, reasons=reasons

@@ -20,6 +20,7 @@ from gateway.spool import Spool, StorageError
 log = logging.getLogger("gateway.delivery.settling")
 
 UNDER_WAY = frozenset({Phase.SENDING, Phase.COMMITTED})
+_NOTHING_SENT = (Failure.UNREACHABLE, Failure.NOT_READY)
 
 
 class Settler:
@@ -115,7 +116,7 @@ class Settler:
         # Sync what a power cut must not undo. An aborted or held job would print after all, and a
         # refused one would still look committed, and so never be sent again.
         durable = where.phase in (Phase.ABORTED, Phase.HELD) or (
-            where.phase == Phase.QUEUED and where.outcome != Failure.UNREACHABLE
+            where.phase == Phase.QUEUED and where.outcome not in _NOTHING_SENT
         )
         while True:
             try:

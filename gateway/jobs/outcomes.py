@@ -95,6 +95,11 @@ TABLE: dict[str, Row] = {
         Status.NOT_ACCEPTING_JOBS,
         "The printer refused the job; it waits and is tried again.",
     ),
+    Failure.NOT_READY: _queued(
+        "resources-are-not-ready",
+        Status.DEVICE_ERROR,
+        "The printer cannot print now; the job waits here until it can.",
+    ),
     Failure.CUT: _queued(
         "resources-are-not-ready",
         Status.DEVICE_ERROR,
@@ -128,6 +133,12 @@ TABLE: dict[str, Row] = {
     ),
     Fate.UNTRACKED: _completed(
         "queued-in-device", "The printer took the job; what it does with it cannot be followed."
+    ),
+    Fate.UNREPORTED: _completed(
+        UNCONFIRMED_REASON,
+        "The printer took the job, but did not report its end. It is not sent again: "
+        "look at the printer, and reprint the job if it is not there.",
+        keep=True,
     ),
     Fate.FAILED: _aborted(Status.DEVICE_ERROR, "The printer gave the job up.", keep=True),
     Fate.REMOVED: _canceled("job-canceled-at-device", "Cancelled at the printer."),

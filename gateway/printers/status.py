@@ -27,7 +27,7 @@ class PrinterStatus(Struct, frozen=True):
 def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
     condition = record.condition or Condition()
     reasons, sentences = _trouble(condition)
-    stopped = bool(reasons)
+    stopped = bool(reasons) or condition.halted
     reasons += condition.reasons
     if record.paused:
         # RFC 8011 section 4.2.7: the job under way is finished first.

@@ -15,6 +15,12 @@ POOL_KEYS = frozenset(
 )
 """The keys that a pool can have. The others describe a device."""
 _UNSET = PrinterSettings()
+_CHANNEL_LANGUAGES = {
+    "pjl": ("pdf", "postscript", "pcl5", "pclxl", "text"),
+    "zpl": ("zpl",),
+    "escpos": ("escpos", "text"),
+}
+"""The languages whose printers can have each status channel. Any other would print the query."""
 
 
 def check_settings(settings: Settings, place: Place) -> None:
@@ -41,6 +47,8 @@ def _check_printer(
     else:
         with mistakes.noted(place(f"{table}.uri")):
             open_backend(printer.uri)
+            with mistakes.noted(place(f"{table}.confirm")):
+                _check_confirm(printer)
         if printer.strategy != _UNSET.strategy:
             mistakes.add(f"{place(f'{table}.strategy')}: only a pool, which has members, has one")
     if printer.auth:
@@ -55,6 +63,20 @@ def _check_printer(
     if printer.ppd:
         with mistakes.noted(place(f"{table}.ppd")):
             _check_exists(printer.ppd)
+
+
+def _check_confirm(printer: PrinterSettings) -> None:
+    open_backend(printer.uri, printer.confirm)
+    suited = _CHANNEL_LANGUAGES.get(printer.confirm)
+    if suited and printer.language not in (*suited, "raw", "auto"):
+        others = [name for name, each in _CHANNEL_LANGUAGES.items() if printer.language in each]
+        choices = " or ".join(f'"{name}"' for name in (*others, "snmp"))
+        raise ValueError(
+            f'a printer whose language is {shown(printer.language)} has no "{printer.confirm}" '
+            f"channel; use {choices}"
+        )
+    if printer.confirm == "pjl" and not printer.pjl:
+        raise ValueError('"pjl" cannot work with pjl = false; use "snmp"')
 
 
 def _check_pool(

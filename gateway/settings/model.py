@@ -17,6 +17,7 @@ Offset = Annotated[float, Meta(ge=-100, le=100, extra={"unit": "mm"})]
 
 Language = str
 """The name of a row in gateway.convert.languages, which checks it, or "raw"."""
+Confirm = Literal["none", "pjl", "zpl", "escpos", "snmp"]
 Auth = Literal["none", "digest", "basic", "proxy"]
 
 
@@ -29,6 +30,8 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     """The printers that a pool hands its jobs to."""
     strategy: Literal["failover", "balance"] = "failover"
     delivery: Literal["spool", "direct"] = "spool"
+    confirm: Confirm = "none"
+    """The status channel on which the printer reports the end of each job."""
     location: str = ""
     description: str = ""
     make_and_model: str = ""

@@ -29,6 +29,8 @@ class Condition(Struct, frozen=True, kw_only=True, omit_defaults=True):
     reasons: tuple[str, ...] = ()
     usable: bool = True
     """False while its settings cannot be used, so that it is not even tried."""
+    halted: bool = False
+    """Its status channel names a trouble that stops it, such as an empty tray."""
 
 
 class PrinterRecord(Struct, frozen=True):
