@@ -24,6 +24,7 @@ _SECTIONS = {
         "export": ("export:export", "Write the printers' discovery records."),
         "repair": ("repair:repair", "Save what can be read of a damaged database."),
         "user": ("users:user", "Add, change, remove and list accounts."),
+        "token": ("tokens:token", "Add, list and remove the tokens of programs."),
     },
     "Printers": {
         "printer": ("printer_setup:printer", "Add, change, remove, list and find printers."),

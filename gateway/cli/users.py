@@ -19,7 +19,6 @@ from gateway.identity.accounts import (
 )
 from gateway.settings.model import Settings
 from gateway.spool import Spool
-from gateway.spool.accounts import Accounts
 from gateway.spool.folder import existing_database
 
 
@@ -56,10 +55,10 @@ def add(
     An existing account keeps its groups unless --group is given, and stays an operator unless
     --no-operator is.
     """
-    with _accounts(settings, create=True) as accounts:
+    with open_spool(settings, create=True) as spool:
         name, wanted = checked_name(name), checked_groups(groups)
         role = frozenset({settings.operator_group})
-        if old := accounts.get(name):
+        if old := spool.accounts.get(name):
             wanted = wanted | (old.groups & role) if groups else old.groups
         if operator is not None:
             wanted = wanted | role if operator else wanted - role
@@ -67,7 +66,7 @@ def add(
             password = _read_password()
         else:
             password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
-        accounts.save(new_account(name, password, wanted))
+        spool.accounts.save(new_account(name, password, wanted))
     membership = f" (groups: {', '.join(sorted(wanted))})" if wanted else ""
     say(f"{'Changed' if old else 'Added'} {name}{membership} in {settings.state_dir}")
 
@@ -76,9 +75,9 @@ def add(
 @click.argument("name")
 @with_settings
 def remove(settings: Settings, name: str) -> None:
-    """Remove an account. Its jobs stay."""
-    with _accounts(settings) as accounts:
-        if not accounts.remove(checked_name(name)):
+    """Remove an account and its tokens. Its jobs stay."""
+    with open_spool(settings) as spool:
+        if not spool.accounts.remove(checked_name(name)):
             raise click.ClickException(f"{settings.state_dir} has no account named {name}")
     say(f"Removed {normalize(name)}")
 
@@ -88,8 +87,8 @@ def remove(settings: Settings, name: str) -> None:
 @with_settings
 def list_users(settings: Settings, as_json: bool) -> None:
     """List the accounts and their groups."""
-    with _accounts(settings) as accounts:
-        found = {account.name: sorted(account.groups) for account in accounts.all()}
+    with open_spool(settings) as spool:
+        found = {account.name: sorted(account.groups) for account in spool.accounts.all()}
     if as_json:
         rows = [
             {"name": name, "groups": groups, "operator": settings.operator_group in groups}
@@ -112,10 +111,11 @@ def _read_password() -> str:
 
 
 @contextmanager
-def _accounts(settings: Settings, *, create: bool = False) -> Iterator[Accounts]:
+def open_spool(settings: Settings, *, create: bool = False) -> Iterator[Spool]:
+    """Open the state folder as its owner, and report an AccountError as a command's error."""
     owned = settings.state_dir if create else existing_database(settings.state_dir)
     try:
         with as_owner_of(owned), closing(Spool(settings)) as spool, with_cures():
-            yield spool.accounts
+            yield spool
     except AccountError as error:
         raise click.ClickException(str(error)) from None

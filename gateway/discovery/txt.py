@@ -16,7 +16,7 @@ EVERYWHERE = "_print"
 _MAX_STRING = 255
 _DRIVERLESS = ("application/pdf", "image/urf", "image/pwg-raster", "image/jpeg")
 # Values of the "air" key. "proxy" has none: we do not know how the proxy asks for a login.
-_AIR = {"none": "none", "digest": "username,password", "basic": "username,password"}
+_AIR = {"none": "none"} | dict.fromkeys(("password", "digest", "basic"), "username,password")
 # The longest side in each class, in hundredths of a millimetre: short of Letter, then Legal,
 # Tabloid and ISO C2.
 _PAPER_CLASSES = {"<legal-A4": 27939, "legal-A4": 35560, "tabloid-A3": 43180, "isoC-A2": 64800}

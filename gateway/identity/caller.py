@@ -1,5 +1,7 @@
 """Who is asking, and at which public address they reached the gateway."""
 
+from typing import Literal
+
 from msgspec import Struct
 
 from gateway.settings.model import Auth
@@ -39,7 +41,7 @@ class Identity(Struct, frozen=True):
 
     name: str
     groups: frozenset[str] = frozenset()
-    method: Auth = "none"
+    method: Auth | Literal["token"] = "none"
     """How it was proven; "none" for whoever can open the state folder, or has the demo's login."""
     not_for: tuple[Auth, ...] = ()
     """The `auth` methods that this login does not satisfy, in a request about several printers."""

@@ -82,8 +82,11 @@ class Door(Protocol):
     agent: str
     """HTTP's User-Agent."""
 
-    def identify(self, method: Auth) -> Identity | None:
-        """Return the user whom the request's credentials prove, if any."""
+    def identify(self, method: Auth, *, optional: bool = False) -> Identity | None:
+        """Return the user whom the request's credentials prove, if any.
+
+        With `optional`, credentials of a kind that `method` does not take count as none.
+        """
 
     def challenge(self, method: Auth) -> None:
         """Ask for credentials by raising HttpAnswerError. Returns if no login could succeed."""
@@ -149,10 +152,12 @@ class Dispatcher:
         if target is None:
             raise no_printer()
         printer, job = self._find(target)
-        identity = door.identify(printer.auth if printer else gateway.settings.auth)
+        needs_no_login = message.header.code == Operation.GET_PRINTER_ATTRIBUTES
+        method = printer.auth if printer else gateway.settings.auth
+        identity = door.identify(method, optional=needs_no_login)
         claimed = request.string("requesting-user-name")
         actor = Actor(gateway.settings, Caller(door.origin, identity), claimed)
-        if message.header.code == Operation.GET_PRINTER_ATTRIBUTES:
+        if needs_no_login:
             actor.check_reach(printer)
         else:
             actor.check_use(printer)

@@ -34,6 +34,8 @@ _COMMAND_SETS = {
 }
 _AUTHENTICATION = {
     "none": "requesting-user-name",
+    # There is room for one method for each URI, and Digest works on all of them.
+    "password": "digest",
     "digest": "digest",
     "basic": "basic",
     # The proxy challenges the client by itself, with a method that we do not know.

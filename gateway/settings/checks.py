@@ -58,7 +58,7 @@ def _check_printer(
         if getattr(printer, key) and (printer.auth or settings.auth) == "none":
             mistakes.add(
                 f"{place(f'{table}.{key}')}: needs authentication, since anyone can claim a name; "
-                'set auth to "digest", "basic" or "proxy"'
+                'set auth to "password" or "proxy"'
             )
     if printer.ppd:
         with mistakes.noted(place(f"{table}.ppd")):

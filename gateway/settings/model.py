@@ -18,7 +18,7 @@ Offset = Annotated[float, Meta(ge=-100, le=100, extra={"unit": "mm"})]
 Language = str
 """The name of a row in gateway.convert.languages, which checks it, or "raw"."""
 Confirm = Literal["none", "pjl", "zpl", "escpos", "snmp"]
-Auth = Literal["none", "digest", "basic", "proxy"]
+Auth = Literal["none", "password", "digest", "basic", "proxy"]
 
 
 class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

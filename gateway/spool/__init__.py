@@ -47,6 +47,7 @@ from gateway.spool.progress import Progress, Stall
 from gateway.spool.queries import Queries, Selection
 from gateway.spool.retention import Retention
 from gateway.spool.signals import Signal, Signals
+from gateway.spool.tokens import Tokens
 
 __all__ = [
     "FINISHED",
@@ -99,6 +100,7 @@ class Spool:
         self.drivers = Drivers(directory / folder.DRIVERS)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
+        self.tokens = Tokens(self._database)
         self.progress = Progress(self._database, self.find, settings.stuck_after)
 
     def check(self) -> None:

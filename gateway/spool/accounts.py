@@ -46,7 +46,9 @@ class Accounts:
             )
 
     def remove(self, name: str) -> bool:
+        """Remove the account and its tokens, which a later user of that name must not inherit."""
         with self._database.write() as connection:
+            connection.execute("DELETE FROM tokens WHERE account = ?", [name])
             return connection.execute("DELETE FROM accounts WHERE name = ?", [name]).rowcount > 0
 
     def secret(self, purpose: str) -> bytes:

@@ -25,7 +25,7 @@ from gateway.spool.ownership import turn_at, wait_until_unused
 # The other tables are filled by triggers, or hold nothing that has to last.
 _SAVED = (
     *("jobs", "documents", "events", "printers", "tallies", "devices", "catalogue"),
-    *("accounts", "secrets", "nonces", "login_marks"),
+    *("accounts", "tokens", "secrets", "nonces", "login_marks"),
 )
 _LAST_ID = "SELECT seq FROM sqlite_sequence WHERE name = 'jobs'"
 _LOST = "The database was damaged, and the job could not be saved whole."

@@ -99,3 +99,12 @@ SELECT DISTINCT substr(rest, 1, instr(rest, '/') - 1), 0, 1 FROM (
     SELECT substr(destination, instr(destination, '://') + 3) || '/' AS rest FROM jobs
     WHERE outcome IN ('left-queue', 'printed', 'untracked') AND destination NOT LIKE 'cups:%'
 );
+
+-- Bearer tokens. gateway/identity/tokens.py explains the columns.
+CREATE TABLE tokens (
+    id TEXT PRIMARY KEY,
+    account TEXT NOT NULL,
+    label TEXT NOT NULL,
+    created_at REAL NOT NULL,
+    sha256 TEXT NOT NULL
+) WITHOUT ROWID;

@@ -7,7 +7,6 @@ and Flask's request handling would take longer than answering a query does.
 from collections.abc import Iterable
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
-from msgspec.structs import replace
 from werkzeug.exceptions import BadRequest, HTTPException, UnsupportedMediaType
 
 from gateway.identity.caller import Identity
@@ -36,25 +35,17 @@ class _Door:
         self._environ = environ
         self._authenticator = authenticator
 
-    def identify(self, method: Auth) -> Identity | None:
+    def identify(self, method: Auth, *, optional: bool = False) -> Identity | None:
+        if optional and self._authenticator.has_other_kind(self._environ, self.origin, method):
+            return None
         try:
-            identity = self._authenticator.identify(self._environ, self.origin, method)
+            return self._authenticator.caller(self._environ, self.origin, method).identity
         except HTTPException as answer:
             if answer.code == 429:
                 # Answer in IPP instead. libcups takes HTTP 429 for "busy", retries for ever, and
                 # never shows the message.
                 raise IppError(Status.FORBIDDEN, answer.description or "") from None
             raise HttpAnswerError from answer
-        return identity and replace(identity, not_for=self._methods_not_met(identity))
-
-    def _methods_not_met(self, identity: Identity) -> tuple[Auth, ...]:
-        """Return the `auth` methods whose printers this login does not give access to.
-
-        A request to / covers every printer, but is authenticated only by the gateway-wide method.
-        """
-        if identity.method == "proxy":
-            return ("digest", "basic")
-        return ("proxy",) if self.origin.secure else ("proxy", "basic")
 
     def challenge(self, method: Auth) -> None:
         """Raise the HTTP reply that asks for a login, unless auth is "none" with no accounts."""

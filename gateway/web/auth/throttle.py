@@ -37,6 +37,7 @@ class Attempt:
     """One try to log in. Call `admit` before the password check, then `failed` or `succeeded`."""
 
     def __init__(self, accounts: Accounts, secret: bytes, name: str, client: str) -> None:
+        """`name` is what the guessing would be aimed at: a user's name, or a token's id."""
         if ":" in client:  # One IPv6 machine can take any address of its network.
             client = str(ip_network((client, 64), strict=False))
 
@@ -64,7 +65,7 @@ class Attempt:
         )
         if wait > 0:
             seconds = str(math.ceil(wait))
-            text = f"Too many wrong passwords. Try again in {seconds} seconds."
+            text = f"Too many wrong passwords or tokens. Try again in {seconds} seconds."
             raise refusal(429, text, [("Retry-After", seconds)])
 
     def failed(self) -> None:

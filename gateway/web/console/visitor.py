@@ -2,7 +2,6 @@
 
 import hmac
 from functools import cached_property
-from ipaddress import ip_address
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +16,7 @@ from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError, LoginRequiredError
 from gateway.settings.model import Auth
-from gateway.web.auth import Authenticator
+from gateway.web.auth import Authenticator, is_private
 from gateway.web.console.session import Login, Session, Sessions
 from gateway.web.origin import Origins
 
@@ -70,13 +69,7 @@ class Visitor:
     @cached_property
     def private(self) -> bool:
         """Whether a password, or a cookie that stands for one, is safe on this connection."""
-        if self.origin.secure:
-            return True
-        # A proxy that is not listed makes every client look local.
-        relayed = "X-Forwarded-For" in request.headers or "Forwarded" in request.headers
-        if not self.origin.client or (relayed and not self.origin.proxied):
-            return False
-        return ip_address(self.origin.client).is_loopback
+        return is_private(request.environ, self.origin)
 
     @cached_property
     def signed_in(self) -> Identity | None:
@@ -197,10 +190,9 @@ class Visitor:
     def _widen(self, method: Auth) -> Auth:
         """Return the method to authenticate by. Under TLS, "digest" also accepts Basic.
 
-        The login form already takes the password itself there, and Prometheus cannot do Digest. To
-        the authenticator, "none" means either scheme.
+        The login form already takes the password itself there, and Prometheus cannot do Digest.
         """
-        return "none" if method == "digest" and self.origin.secure else method
+        return "password" if method == "digest" and self.origin.secure else method
 
     def _is_cross_site(self) -> bool:
         """Whether the browser's headers show that another site sent this request.

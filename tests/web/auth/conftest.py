@@ -20,7 +20,7 @@ class Door:
     """Two workers on one state folder, which take the requests in turn."""
 
     def __init__(self, settings, spool):
-        self.accounts = spool.accounts
+        self.accounts, self.tokens = spool.accounts, spool.tokens
         self.workers = [Authenticator(settings, spool) for _ in range(2)]
 
     def ask(self, header, method="none", path="/ipp/print", more=None, **origin):

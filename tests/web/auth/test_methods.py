@@ -15,6 +15,8 @@ NAMED = {"HTTP_X_REMOTE_USER": "ZoÃ«", "HTTP_X_REMOTE_GROUPS": "a, b c,"}
     [
         ("none", True, "ann", "ann", {"Basic", "Digest"}),
         ("none", False, 426, "ann", {"Digest"}),
+        ("password", True, "ann", "ann", {"Basic", "Digest"}),
+        ("password", False, 426, "ann", {"Digest"}),
         ("digest", True, 401, "ann", {"Digest"}),
         ("digest", False, 401, "ann", {"Digest"}),
         ("basic", True, "ann", 401, {"Basic"}),
