@@ -149,8 +149,8 @@ def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], str | None]) 
     failed = False
     for job_id in dict.fromkeys(job_ids):
         try:
-            told = act(desk.job(job_id))
-            say(f"Job {job_id}: {f'{told} ' if told else ''}{desk.job(job_id).message}")
+            told = act(job := desk.job(job_id))
+            say(f"Job {job_id}: {f'{told} ' if told else ''}{desk.job(job.id).message}")
         except IppError as error:
             named = f"job {job_id}" in error.message.lower()
             warn(f"Error: {'' if named else f'Job {job_id}: '}{error.message}")

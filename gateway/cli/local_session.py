@@ -7,10 +7,9 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 
-import click
-
 import backends
 from gateway.cli.common_options import HOW_TO_ADD
+from gateway.cli.job_id import JobId, read_job_id
 from gateway.cli.state_folder import as_owner_of, with_cures
 from gateway.identity.address import default_origin
 from gateway.identity.caller import Caller, Identity
@@ -28,7 +27,7 @@ from gateway.spool.ownership import is_served
 
 NOT_RUNNING = "No gateway is running"
 NO_PRINTER = f"No printer is set. Give the gateway's --config, if it has one. {HOW_TO_ADD}"
-JOB_ID = click.IntRange(1, 2**63 - 1)
+JOB_ID = read_job_id
 
 _START_SECONDS = 10
 _FIRST_CONTACT_SECONDS = 3
@@ -61,9 +60,14 @@ class Desk:
         raise IppError(Status.NOT_FOUND, f"No printer is named {shown(name)}{hint or '.'}")
 
     def job(self, job_id: int) -> Job:
-        if job := self.spool.find.job(job_id):
-            return job
-        raise IppError(Status.NOT_FOUND, f"There is no job {job_id}, or no longer.")
+        """Return a job. Raises IppError if there is none, or if its id names another printer."""
+        if (job := self.spool.find.job(job_id)) is None:
+            raise IppError(Status.NOT_FOUND, f"There is no job {job_id}, or no longer.")
+        name = job_id.printer if isinstance(job_id, JobId) else ""
+        if name and not (job.is_found_under(name) or job.is_with(name)):
+            message = f"Job {job_id} is on {job.printer}, not on {shown(name)}."
+            raise IppError(Status.NOT_FOUND, message)
+        return job
 
     def running(self) -> bool:
         """Whether jobs are being delivered. If the gateway is just starting, wait for it."""

@@ -82,3 +82,17 @@ def test_a_stranger_s_title_stays_text_in_any_locale(site):
     done = run("jobs", job_id, env=site.env | {"PYTHONIOENCODING": "iso-8859-5"})
     assert done.returncode == 0
     assert "]0;x 2J" in done.stdout
+
+
+def test_every_command_takes_a_job_s_id_as_lp_prints_it(site):
+    job_id = site.client("office").print(job={"job_hold_until": "indefinite"})
+    name = f"OFFICE-{job_id}"
+    assert as_json(site, "jobs", name)["id"] == job_id
+    wrong = on(site, "cancel", f"other-{job_id}")
+    assert (wrong.returncode, "is on office, not on" in wrong.stderr) == (1, True)
+    assert "such as 2 or office-2" in on(site, "cancel", "office-").stderr
+    assert f"Job {job_id}: Held" in ok(site, "hold", name)
+    assert "Now on other" in ok(site, "move", name, "other")
+    assert "Cancelled" in ok(site, "cancel", name)
+    for command in ("release", "reprint"):
+        assert f"ob {job_id}" in on(site, command, f"other-{job_id}").stderr
