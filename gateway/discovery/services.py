@@ -160,9 +160,13 @@ class Catalog:
         made = self._made.get(printer.name)
         if made is None or made[0] is not capabilities:
             name = self._names[printer.name]
+            ways = self._ways[printer]
+            tls = any(way.secure for way in ways)
             services = [
-                Service(printer.name, name, way, printer.path, *describe(printer, way))
-                for way in self._ways[printer]
+                Service(
+                    printer.name, name, way, printer.path, *describe(printer, way, upgrades=tls)
+                )
+                for way in ways
             ]
             made = self._made[printer.name] = (capabilities, services)
         return made[1]

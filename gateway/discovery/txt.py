@@ -23,8 +23,13 @@ _PAPER_CLASSES = {"<legal-A4": 27939, "legal-A4": 35560, "tabloid-A3": 43180, "i
 _MEDIA_KINDS = {"envelope": "envelope", "labels": "label", "photographic": "photo"}
 
 
-def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return a printer's subtypes, and the strings of its TXT record."""
+def describe(
+    printer: Printer, way: Endpoint, *, upgrades: bool = False
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return a printer's subtypes, and the strings of its TXT record.
+
+    `upgrades` says that a plain endpoint's port also takes TLS (RFC 2817).
+    """
     able = printer.capabilities
     said = {item.name: [value.data for value in item.values] for item in abilities(able)}
     urf = [str(value) for value in said.get("urf-supported", ())]
@@ -42,7 +47,7 @@ def describe(printer: Printer, way: Endpoint) -> tuple[tuple[str, ...], tuple[st
         "note": able.location,
         "adminurl": [way.http(f"/printers/{printer.name}")],
         "UUID": str(printer.uuid),
-        "TLS": "1.2" if way.secure else None,
+        "TLS": "1.2" if way.secure or upgrades else None,
         "air": _AIR.get(printer.auth),
         "pdl": [name for name in formats if name != AUTO] or [AUTO],
         "URF": urf,

@@ -45,7 +45,7 @@ def test_only_the_ways_in_that_work_are_offered(spool, top, ways):
     assert {service.type: service.way.port for service in made.services()} == ways
     assert bool(made.left_out) == (not ways)
     for service in made.services():
-        assert ("TLS" in txt(service)) == (service.type == "_ipps._tcp")
+        assert ("TLS" in txt(service)) == ("_ipps._tcp" in ways)
         assert txt(service)["air"] == ("username,password" if "auth" in top else "none")
 
 
