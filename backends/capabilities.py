@@ -56,6 +56,8 @@ class Capabilities(Struct, frozen=True, kw_only=True, omit_defaults=True):
     page_ranges: bool = False
     overrides: bool = False
     """Whether chosen pages can have an orientation of their own (PWG 5100.6)."""
+    document_password: bool = False
+    """Whether an encrypted PDF is opened with the password that comes with it (PWG 5100.13)."""
     max_copies: int = 999
     make_and_model: str = ""
     location: str = ""

@@ -24,6 +24,8 @@ class Document:
     format: str
     size: int
     content: Path | bytes
+    password: bytes = field(default=b"", repr=False)
+    """What opens it, if it is an encrypted PDF. Only the gateway's own converter may use this."""
 
     def open(self) -> BinaryIO:
         return self.content.open("rb") if isinstance(self.content, Path) else BytesIO(self.content)

@@ -50,13 +50,13 @@ def pdf(pages=3, size=A4, *, color=False):
     return f"{body}xref\n0 {count}\n{table}{trailer}".encode()
 
 
-def locked_pdf(password="secret"):
+def locked_pdf(password="secret", *, pages=3, **cipher):
     """With an empty password it opens for anyone, as a bank statement often does."""
     import pikepdf
 
     result = io.BytesIO()
-    with pikepdf.open(io.BytesIO(pdf())) as document:
-        document.save(result, encryption=pikepdf.Encryption(user=password, owner="owner"))
+    with pikepdf.open(io.BytesIO(pdf(pages))) as document:
+        document.save(result, encryption=pikepdf.Encryption(user=password, owner="owner", **cipher))
     return result.getvalue()
 
 

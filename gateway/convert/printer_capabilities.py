@@ -36,6 +36,7 @@ _PAGES = Capabilities(
     scalings=("auto", "auto-fit", "fill", "fit", "none"),
     page_ranges=True,
     overrides=True,
+    document_password=True,
 )
 
 

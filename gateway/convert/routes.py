@@ -65,6 +65,7 @@ class Route:
         self._plan = plan
         self._number = number
         self._copies = copies
+        self._password = document.password
         self._native = printer_capabilities.native_format(plan.printer)
         others = ppd.languages(plan.printer) if plan.printer.ppd else ()
         self._spoken = (*filter(None, [self._native]), *others)
@@ -197,7 +198,9 @@ class Route:
         """Return the worker's output. It holds these `copies` or just one; the Outcome says."""
         work, plan, kind = self._work, self._plan, self._source.format
         own_copies = engines.own_copies(pjl.own_copies(self._source))
-        order = replace(self._order(), copies=copies, own_copies=own_copies)
+        order = replace(
+            self._order(), copies=copies, own_copies=own_copies, password=self._password
+        )
         if kind == self._native == PDF and not plan.printer.ppd:
             as_it_is = not (order.rearranges or plan.must_drop_color or copies > 1)
             order = replace(order, may_pass=as_it_is)

@@ -10,6 +10,7 @@ from gateway.operations.inflate import inflate
 from gateway.operations.job_attributes import JobAttributes
 from gateway.operations.options import read_order
 from gateway.printers.description import COMPRESSIONS
+from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
 from gateway.service import intake
 from gateway.service.errors import IppError, bad_request
 from gateway.service.intake import Incoming, Order
@@ -35,8 +36,10 @@ def validate_job(call: Call) -> None:
 
 def create_job(call: Call) -> bytes:
     # Some clients describe the document here already. Check that, but use what Send-Document says.
-    _document(call)
-    return _receipt(call, intake.create_job(call.gateway, call.actor, call.printer, _order(call)))
+    # `lp` sends a document-password only here.
+    password = _document(call).password
+    job = intake.create_job(call.gateway, call.actor, call.printer, _order(call), password)
+    return _receipt(call, job)
 
 
 def send_document(call: Call) -> bytes:
@@ -97,8 +100,12 @@ def _document(call: Call, by_reference: bool = False) -> Incoming:
         blocks, size = call.body.rest(), call.body.remaining
     if compression != "none":
         blocks, size = inflate(blocks, compression), None
+    # Where it cannot be used it stays in the request, and so is reported as unsupported.
+    opens = call.printer.capabilities.document_password
+    password = request.secret("document-password", MAX_DOCUMENT_PASSWORD) if opens else b""
     # A document that is fetched is judged by its declared format alone: looking would fetch it.
-    document = Incoming(request.string("document-name"), kind, () if by_reference else blocks, size)
+    name, content = request.string("document-name"), () if by_reference else blocks
+    document = Incoming(name, kind, content, size, password=password)
     try:
         document = intake.check_document(call.printer, document)
     except IppError as error:

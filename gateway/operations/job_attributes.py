@@ -17,12 +17,13 @@ from gateway.ipp import (
 from gateway.jobs import holds
 from gateway.jobs.model import Job, Phase
 from gateway.jobs.ticket import Range, Ticket
+from gateway.operations import impressions
 from gateway.operations.call import Call
 from gateway.operations.reply import JOB
 from gateway.printers import PrinterStatus
 from gateway.printers.choices import CHOICES, MEMBERS_OF_MEDIA_COL
 from gateway.printers.cups_options import TEXT_OPTIONS
-from gateway.printers.description import MAX_INTEGER, up_time
+from gateway.printers.description import MAX_INTEGER, state_reasons, up_time
 from gateway.service.control import is_restartable
 
 
@@ -73,6 +74,12 @@ def _number(name: str, read: Callable[[Job], int | None], tag: Tag = Tag.INTEGER
     return lambda job, _: b"" if (value := read(job)) is None else head + value.to_bytes(4)
 
 
+def _count(name: str, read: Callable[[Job], int | None]) -> Column:
+    """As `_number`, but one that is not known is sent as no-value instead of being left out."""
+    known, unknown = _number(name, read), encode_attribute(attribute(name, Tag.NO_VALUE))
+    return lambda job, view: known(job, view) or unknown
+
+
 def _string(name: str, tag: Tag, read: Callable[[Job, JobAttributes], str | None]) -> Column:
     head = _head(name, tag)
 
@@ -102,8 +109,9 @@ def _times(event: str, read: Callable[[Job], float | None]) -> Iterator[tuple[st
 
 
 def _printer_reasons(job: Job, view: JobAttributes) -> bytes:
-    status = view.status(job)
-    return _keywords("job-printer-state-reasons", " ".join(status.reasons)) if status else b""
+    if (status := view.status(job)) is None:
+        return b""
+    return _keywords("job-printer-state-reasons", " ".join(state_reasons(status)))
 
 
 def _printer_message(job: Job, view: JobAttributes) -> str:
@@ -119,7 +127,6 @@ def _uuid(job: Job, view: JobAttributes) -> str:
 _NUMBERS: dict[str, Callable[[Job], int | None]] = {
     "job-id": lambda job: job.id,
     "job-k-octets": lambda job: min(-(-job.size // 1024), MAX_INTEGER),
-    "job-impressions-completed": lambda job: job.pages if job.phase == Phase.COMPLETED else None,
     "job-printer-up-time": lambda _: up_time(time.time()),
     "number-of-documents": lambda job: None if job.phase == Phase.FOREIGN else job.document_count,
 }
@@ -142,6 +149,8 @@ _STRINGS: dict[str, tuple[Tag, Callable[[Job, JobAttributes], str | None]]] = {
 _DESCRIPTION: dict[str, Column] = {
     **{name: _string(name, *row) for name, row in _STRINGS.items()},
     **{name: _number(name, read) for name, read in _NUMBERS.items()},
+    "job-impressions": _count("job-impressions", impressions.in_one_copy),
+    "job-impressions-completed": _count("job-impressions-completed", impressions.completed),
     "job-state": _number("job-state", lambda job: job.state, Tag.ENUM),
     "job-state-reasons": lambda job, view: _keywords("job-state-reasons", view.reasons(job)),
     "job-printer-state-reasons": _printer_reasons,

@@ -4,7 +4,7 @@ from gateway.ipp import Status
 from gateway.jobs import holds
 from gateway.operations.request import Request
 from gateway.printers import Printer
-from gateway.printers.option_notes import unknown
+from gateway.printers.option_notes import ignored, unknown
 from gateway.printers.option_reader import is_option, plain_value
 from gateway.service.errors import IppError
 from gateway.service.intake import Order
@@ -22,9 +22,9 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
     for found in unsupported:
         request.refuse(found)
     refused = [found.name for found in unsupported]
-    # job-password is an operation attribute, but ipp-attribute-fidelity covers it like a job
-    # option.
-    asking = {*request.template_names, "job-password"}
+    # The passwords are operation attributes, but ipp-attribute-fidelity covers them like job
+    # options.
+    asking = {*request.template_names, "job-password", "document-password"}
     rest = [found for name, found in reversed(request.attributes.items()) if name in asking]
     refused += [name for name in request.ignore_rest() if name in asking]
     if refused and fidelity:
@@ -33,6 +33,9 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
             f"{printer.name} cannot do as asked in {request.repair(', '.join(refused))}.",
         )
     notes = (*order.notes, *unknown(found for found in rest if found.name in refused))
+    if request.other_groups:
+        names = [found.name for found in request.other_groups]
+        notes += (ignored(names, "not among the operation's or the job's attributes"),)
     return order._replace(title=title, language=request.language, notes=notes)
 
 

@@ -12,6 +12,8 @@ from gateway.service.errors import IppError, bad_request
 _KEYWORD = re.compile(r"[A-Za-z][-\w.]{0,254}", re.ASCII)
 _LANGUAGE = re.compile(r"[a-z]{1,8}(-[a-z0-9]{1,8}){0,5}")
 _FIRST = ["attributes-charset", "attributes-natural-language"]
+_GROUPS = (GroupTag.OPERATION, GroupTag.JOB)
+"""No operation here takes another group, and an unknown one is ignored (RFC 8011 section 6.2.2)."""
 _HINTS = frozenset(
     {
         *_FIRST,
@@ -41,7 +43,12 @@ class Request:
         if [item.name for item in groups[0].attributes[:2]] != _FIRST:
             raise bad_request(f"The first two attributes must be {' and '.join(_FIRST)}.")
         self.unsupported: list[Attribute] = []
-        # Merge all groups, since clients put attributes in the wrong one: job-name among the job
+        self.other_groups = [
+            item for group in groups if group.tag not in _GROUPS for item in group.attributes
+        ]
+        """The attributes of the groups that are ignored whole, such as a subscription's."""
+        groups = [group for group in groups if group.tag in _GROUPS]
+        # Merge the rest, since clients put attributes in the wrong one: job-name among the job
         # attributes, or copies among the operation's. Of two with one name, the first wins.
         self.attributes = {
             item.name: item for group in reversed(groups) for item in reversed(group.attributes)
@@ -72,6 +79,13 @@ class Request:
 
     def strings(self, name: str, max_bytes: int = 255) -> list[str]:
         return [self.repair(text, max_bytes) for text in self._values(name, _as_text)]
+
+    def secret(self, name: str, max_bytes: int) -> bytes:
+        """Return an octetString, or a text's bytes exactly as they came. No error shows them."""
+        value: bytes = next(iter(self._values(name, _as_bytes)), b"")
+        if len(value) > max_bytes:
+            raise IppError(Status.REQUEST_VALUE_TOO_LONG, f"The {name} has over {max_bytes} bytes.")
+        return value
 
     def integer(self, name: str) -> int | None:
         values = self.integers(name)
@@ -126,3 +140,9 @@ def _as_text(data: object) -> str | None:
     if isinstance(data, Localized):
         return data.text
     return data if isinstance(data, str) else None
+
+
+def _as_bytes(data: object) -> bytes | None:
+    if (text := _as_text(data)) is not None:
+        return text.encode(errors="surrogateescape")
+    return data if isinstance(data, bytes) else None

@@ -111,12 +111,24 @@ def addresses(printer: Printer, endpoints: tuple[Endpoint, ...]) -> Iterator[Att
 
 def condition(status: PrinterStatus, record: PrinterRecord, since: float) -> Iterator[Attribute]:
     yield attribute("printer-state", Tag.ENUM, status.state)
-    yield attribute("printer-state-reasons", Tag.KEYWORD, *status.reasons or ["none"])
+    yield attribute("printer-state-reasons", Tag.KEYWORD, *state_reasons(status) or ["none"])
     yield attribute("printer-state-message", Tag.TEXT, status.message)
     yield attribute("printer-is-accepting-jobs", Tag.BOOLEAN, status.accepting)
     yield attribute("queued-job-count", Tag.INTEGER, record.queued)
     yield from moment("printer-state-change", record.changed_at or since)
     yield from _supplies(record.report.supplies if record.report else ())
+
+
+def state_reasons(status: PrinterStatus) -> tuple[str, ...]:
+    """Return printer-state-reasons. IPP Everywhere's word for a stop without paper is media-needed.
+
+    A reason with no suffix is an error (RFC 8011 section 5.4.12).
+    """
+    reasons = status.reasons
+    empty = "media-empty-error" in reasons or "media-empty" in reasons
+    if empty and not any(reason.startswith("media-needed") for reason in reasons):
+        return (*reasons, "media-needed-error")
+    return reasons
 
 
 def _supplies(supplies: tuple[Supply, ...]) -> Iterator[Attribute]:

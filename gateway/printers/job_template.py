@@ -10,6 +10,8 @@ from gateway.printers.choices import CHOICES, MARGINS, MEMBERS_OF_MEDIA_COL
 from gateway.printers.defaults import Defaults
 from gateway.settings.media import media_size
 
+MAX_DOCUMENT_PASSWORD = 1023
+
 _NO_DEFAULTS = Defaults()
 _UNCOLLATED = "separate-documents-uncollated-copies"
 
@@ -45,6 +47,7 @@ def job_template(
     yield attribute("page-ranges-supported", Tag.BOOLEAN, capabilities.page_ranges)
     members = ("media-size", *MEMBERS_OF_MEDIA_COL, *MARGINS)
     yield attribute("media-col-supported", Tag.KEYWORD, *members)
+    yield from _media_members(capabilities)
     yield attribute("media-col-default", Tag.COLLECTION, *_media_cols(capabilities)[:1])
     # List every size as ready: we do not know which is loaded, and phones offer only ready sizes.
     yield attribute("media-ready", Tag.KEYWORD, *capabilities.media)
@@ -53,6 +56,21 @@ def job_template(
         # PWG 5100.6 has the plural; CUPS's tools know the singular.
         members = ("document-number", "document-numbers", "pages", "orientation-requested")
         yield attribute("overrides-supported", Tag.KEYWORD, *members)
+
+
+def _media_members(capabilities: Capabilities) -> Iterator[Attribute]:
+    """Yield the values that each member of media-col may have."""
+    for name in MEMBERS_OF_MEDIA_COL:
+        yield attribute(f"{name}-supported", Tag.KEYWORD, *CHOICES[name].supported(capabilities))
+    margins = {capabilities.margins(name) for name in capabilities.media}
+    sizes = [_size(name) for name in capabilities.media]
+    if capabilities.custom_sizes:
+        margins.add(capabilities.margins(""))
+        sizes.append(_size_range(capabilities.custom_sizes))
+    for name in MARGINS:
+        widths = sorted({_edge(each, name) for each in margins or [capabilities.margins("")]})
+        yield attribute(f"{name}-supported", Tag.INTEGER, *widths)
+    yield attribute("media-size-supported", Tag.COLLECTION, *sizes)
 
 
 def media_database(capabilities: Capabilities) -> Attribute:
@@ -65,19 +83,10 @@ def media_database(capabilities: Capabilities) -> Attribute:
 
 def abilities(capabilities: Capabilities) -> Iterator[Attribute]:
     """The part of "printer-description" that follows from the capabilities."""
-    for name in MEMBERS_OF_MEDIA_COL:
-        yield attribute(f"{name}-supported", Tag.KEYWORD, *CHOICES[name].supported(capabilities))
-    margins = {capabilities.margins(name) for name in capabilities.media}
-    sizes = [_size(name) for name in capabilities.media]
-    if capabilities.custom_sizes:
-        margins.add(capabilities.margins(""))
-        sizes.append(_size_range(capabilities.custom_sizes))
-    for name in MARGINS:
-        widths = sorted({_edge(each, name) for each in margins or [capabilities.margins("")]})
-        yield attribute(f"{name}-supported", Tag.INTEGER, *widths)
-    yield attribute("media-size-supported", Tag.COLLECTION, *sizes)
     yield attribute("document-format-default", Tag.MIME_MEDIA_TYPE, capabilities.formats[0])
     yield attribute("document-format-supported", Tag.MIME_MEDIA_TYPE, *capabilities.formats)
+    if capabilities.document_password:
+        yield attribute("document-password-supported", Tag.INTEGER, MAX_DOCUMENT_PASSWORD)
     color = "color" in capabilities.color_modes
     yield attribute("color-supported", Tag.BOOLEAN, color)
     # The value is 0 for a printer whose speed is not known.

@@ -84,6 +84,7 @@ def in_common(members: Sequence[Capabilities]) -> Capabilities:
         custom_margins=margins(""),
         page_ranges=all(member.page_ranges for member in members),
         overrides=all(member.overrides for member in members),
+        document_password=all(member.document_password for member in members),
         max_copies=min(member.max_copies for member in members),
         pages_per_minute=min(member.pages_per_minute for member in members),
     )

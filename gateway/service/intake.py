@@ -45,6 +45,8 @@ class Incoming(NamedTuple):
     blocks: Iterable[bytes]
     size: int | None = None
     """Its size, if that is known beforehand."""
+    password: bytes = b""
+    """What opens it, if it is an encrypted PDF. Never show it, or log it."""
 
 
 def check_format(printer: Printer, document_format: str) -> None:
@@ -103,12 +105,19 @@ def print_job(
         )
 
 
-def create_job(gateway: Gateway, actor: Actor, printer: Printer, order: Order) -> Job:
+def create_job(
+    gateway: Gateway, actor: Actor, printer: Printer, order: Order, password: bytes = b""
+) -> Job:
+    """Open a job. `password` opens each of its documents that comes without one of its own."""
     validate(gateway, actor, printer, Phase.OPEN)
     new = _new_job(actor, printer, order)
     with refusals():
         return gateway.spool.jobs.create(
-            new, standing(Local.INCOMING), notes=order.notes, due_at=_deadline(gateway)
+            new,
+            standing(Local.INCOMING),
+            notes=order.notes,
+            password=password,
+            due_at=_deadline(gateway),
         )
 
 
@@ -137,6 +146,14 @@ def close_job(gateway: Gateway, actor: Actor, printer: Printer, job: Job) -> Job
     actor.check_owner(printer, job)
     if job.phase not in (Phase.OPEN, Phase.CANCELED, Phase.ABORTED):
         return job
+
+    def empty(now: Job) -> bool:
+        return now.outcome == Local.INCOMING and not now.document_count
+
+    # The request succeeds, since the job is closed. With nothing to print, the job is aborted.
+    end = standing(Local.INCOMPLETE, "It was closed with no document.")
+    if empty(job) and (ended := gateway.spool.jobs.move(job.id, empty, end)):
+        return ended
     nothing = Incoming("", printer.capabilities.formats[0], ())
     return send_document(gateway, actor, printer, job, nothing, last=True)
 
@@ -233,6 +250,7 @@ def _receive(gateway: Gateway, document: Incoming, stored: int) -> Iterator[Uplo
     check(document.size or 0)
     with gateway.spool.documents.receive(bounded()) as upload:
         upload.name, upload.format = document.name, document.format
+        upload.password = document.password
         yield upload
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from gateway.convert.errors import LOCKED
 from gateway.ipp import Status
 from gateway.jobs import holds
 from gateway.jobs.model import FINISHED, HERE, Columns, Job, Local, Phase, Standing
@@ -53,7 +54,9 @@ def _await_device(gateway: Gateway, job: Job) -> Job:
         # If it could not be withdrawn, the device has all of it, and may answer yet.
         job = withdrawn or spool.find.watch(job, within(_TOLD), timeout)
     if job.phase in (Phase.CANCELED, Phase.ABORTED):
-        raise IppError(TABLE[job.outcome].status, job.message)
+        locked = LOCKED in job.reasons.split()
+        status = Status.DOCUMENT_PASSWORD_ERROR if locked else TABLE[job.outcome].status
+        raise IppError(status, job.message)
     if job.phase in HERE:
         raise IppError(TABLE[Local.NOT_DELIVERED].status, TABLE[Local.NOT_DELIVERED].message)
     return job

@@ -50,6 +50,8 @@ def check_content(printer: Printer, document: Document, meant_for: Sequence[Prin
         why = why or f"it takes {', '.join(name for name in offered if name != formats.AUTO)}"
         message = f"{printer.name} cannot print {what}: {why}."
         raise IppError(Status.DOCUMENT_FORMAT_NOT_SUPPORTED, message)
+    if document.password and kind == formats.PDF and not printer.capabilities.document_password:
+        raise _lacks(printer, "open a PDF with its password (document-password)")
 
 
 def _passes_on(printer: Printer) -> bool:

@@ -7,7 +7,7 @@ import sqlite3
 import threading
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -117,6 +117,14 @@ class Database:
                 self._counters[2] = id_after
             self._counters[1] += printers
             self._counters[0] += 1
+
+    def empty_log(self) -> bool:
+        """Empty the write-ahead log, which still holds deleted rows. False if that failed."""
+        with suppress(StorageError), self._locked(), closing(self._connect()) as connection:
+            # Every write waits meanwhile, so do not wait long for a reader such as a backup.
+            connection.execute("PRAGMA busy_timeout = 200")
+            return not connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchone()[0]
+        return False
 
     def inspect(self, depth: Depth) -> None:
         """Raise DamageError if the file is no longer the sound database that was opened."""

@@ -29,6 +29,7 @@ class Upload:
         self.content = content
         self.name = ""
         self.format = "application/octet-stream"
+        self.password = b""
         self.taken = False
 
 
@@ -47,6 +48,7 @@ class Documents:
         self._database = database
         self._directory = directory
         self._room = Room(database, directory, max_bytes)
+        self._password_in_log = False
         directory.mkdir(mode=0o700, exist_ok=True)
 
     @contextmanager
@@ -88,6 +90,15 @@ class Documents:
             "INSERT INTO documents VALUES (?, ?, ?, ?, ?, ?, ?)",
             (job_id, number, upload.name, upload.format, upload.size, data, file),
         )
+        self.keep_password(connection, job_id, number, upload.password)
+
+    def keep_password(
+        self, connection: Connection, job_id: int, number: int, password: bytes
+    ) -> None:
+        """Store what opens a document, until `detach`. Number 0 stands for all the job's."""
+        if password:
+            row = job_id, number, password
+            connection.execute("INSERT INTO document_passwords VALUES (?, ?, ?)", row)
 
     def detach(self, connection: Connection, job_id: int) -> list[str]:
         """Forget a job's documents. Give the result to `unlink` once that is committed."""
@@ -95,10 +106,12 @@ class Documents:
             "SELECT file FROM documents WHERE job_id = ?", [job_id]
         ).fetchall()
         connection.execute("DELETE FROM documents WHERE job_id = ?", [job_id])
+        if connection.execute("DELETE FROM document_passwords WHERE job_id = ?", [job_id]).rowcount:
+            self._password_in_log = True
         return [file for (file,) in rows if file]
 
     def unlink(self, files: Iterable[str]) -> None:
-        """Delete the files of detached documents.
+        """Delete the files of detached documents, and the last copies of their passwords.
 
         Errors are ignored, since the transaction is already committed. `sweep` deletes what is
         left.
@@ -106,15 +119,22 @@ class Documents:
         for file in files:
             with suppress(OSError):
                 (self._directory / file).unlink()
+        if self._password_in_log:
+            self._password_in_log = False
+            if not self._database.empty_log():
+                self._password_in_log = True
 
     def of(self, job_id: int) -> tuple[Document, ...]:
         rows = self._database.read(
-            "SELECT name, format, size, data, file FROM documents WHERE job_id = ? ORDER BY number",
+            "SELECT name, format, size, data, file, ("
+            " SELECT password FROM document_passwords AS p WHERE p.job_id = d.job_id"
+            " AND p.number IN (0, d.number) ORDER BY p.number DESC LIMIT 1"
+            ") FROM documents AS d WHERE job_id = ? ORDER BY number",
             [job_id],
         )
         return tuple(
-            Document(name, kind, size, self._directory / file if file else data)
-            for name, kind, size, data, file in rows
+            Document(name, kind, size, self._directory / file if file else data, password or b"")
+            for name, kind, size, data, file, password in rows
         )
 
     def losses(self, job_id: int | None = None) -> list[Loss]:

@@ -49,11 +49,13 @@ class Jobs:
         upload: Upload | None = None,
         *,
         notes: Sequence[str] = (),
+        password: bytes = b"",
         **columns: Unpack[Columns],
     ) -> Job:
         """Store a new job, and its first document if given. When this returns, it is on disk.
 
         `notes` are further lines for its timeline, such as an option that was ignored.
+        `password` opens each of its documents that comes without one of its own.
         """
         now = time.time()
         events = [standing, *(outcomes.standing(Local.NOTE, words) for words in notes)]
@@ -70,6 +72,7 @@ class Jobs:
         def apply(connection: Connection) -> Job:
             self._check_room(connection.execute(_COUNTS, [new.printer]).fetchall(), standing.phase)
             job = rows.insert(connection, values)
+            self._documents.keep_password(connection, job.id, 0, password)
             if upload:
                 self._documents.attach(connection, job.id, 1, upload)
             for event in events:

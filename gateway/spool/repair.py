@@ -25,6 +25,7 @@ from gateway.spool.ownership import turn_at, wait_until_unused
 # The other tables are filled by triggers, or hold nothing that has to last.
 _SAVED = (
     *("jobs", "documents", "events", "printers", "tallies", "devices", "catalogue"),
+    "document_passwords",
     *("accounts", "tokens", "secrets", "nonces", "login_marks"),
 )
 _LAST_ID = "SELECT seq FROM sqlite_sequence WHERE name = 'jobs'"
@@ -109,6 +110,11 @@ def _salvage(directory: Path, target: Path) -> None:
             " WHERE document_count != (SELECT count(*) FROM documents WHERE job_id = id)"
         )
         new.execute("DELETE FROM documents WHERE job_id IN (SELECT id FROM jobs WHERE NOT stored)")
+        if not first_version:
+            new.execute(
+                "DELETE FROM document_passwords"
+                " WHERE job_id NOT IN (SELECT id FROM jobs WHERE stored)"
+            )
         new.execute("COMMIT")
 
 

@@ -108,3 +108,11 @@ CREATE TABLE tokens (
     created_at REAL NOT NULL,
     sha256 TEXT NOT NULL
 ) WITHOUT ROWID;
+
+-- What opens a job's encrypted PDFs. Number 0 is for each document that has no row of its own.
+CREATE TABLE document_passwords (
+    job_id INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    number INTEGER NOT NULL,
+    password BLOB NOT NULL,
+    PRIMARY KEY (job_id, number)
+) WITHOUT ROWID;

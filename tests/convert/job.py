@@ -61,6 +61,7 @@ class Jobs:
 
     def __call__(self, content, to="postscript", kind=AUTO, *, title="A job", user="ann", **ticket):
         """`content` is one document or a list of them, and `to` a language or a printer."""
+        password = ticket.pop("password", b"")
         directory = Path(tempfile.mkdtemp(dir=self.folder))
         documents = []
         for index, data in enumerate(content if isinstance(content, list) else [content]):
@@ -68,7 +69,7 @@ class Jobs:
             path.chmod(0o600)
             # As from the spool, a small document comes as bytes.
             stored = data if len(data) < 1000 else path
-            documents.append(Document("a document", kind, len(data), stored))
+            documents.append(Document("a document", kind, len(data), stored, password))
         converted = self.converter.convert(
             documents,
             Ticket(**ticket),

@@ -51,7 +51,8 @@ def test_a_job_is_closed_without_a_further_document(local, closing):
     client.ok("send-document", b"one", job_id=full, last_document=False)
     client.ok(job_id=full, **closing)
     assert (client.job(full)["state"], site.stored(full)) == ("pending", [b"one"])
-    assert client.call(job_id=empty, **closing).status == "bad-request"
+    expected = "ok" if closing["operation"] == "close-job" else "bad-request"
+    assert client.call(job_id=empty, **closing).status == expected
     assert client.job(empty)["state"] == "aborted"
 
 

@@ -22,6 +22,8 @@ class Order(Struct, frozen=True, kw_only=True):
     """The worker's instructions for laying a document out on sheets. Lengths are in points."""
 
     format: str
+    password: bytes = b""
+    """What opens the document, if it is an encrypted PDF."""
     sheet: tuple[float, float]
     margin: float
     margins: tuple[float, float, float, float] | None = None

@@ -29,6 +29,7 @@ from gateway.convert.worker import (
     report,
     sequence,
     typeset,
+    unlock,
 )
 from gateway.convert.worker.pages import chosen, is_cropped, size
 
@@ -48,11 +49,16 @@ def main() -> int:
     status = 1
     try:
         with open(0, "rb", closefd=False) as source, open(1, "wb", closefd=False) as target:
-            outcome = _convert(source, target, order, plan)
+            if order.format == PDF and (unlocked := unlock.decrypted(source, order.password)):
+                with unlocked:
+                    outcome = _convert(unlocked, target, replace(order, may_pass=False), plan)
+            else:
+                outcome = _convert(source, target, order, plan)
         outcome = replace(outcome, notes=report.notes, warnings=report.warnings)
         last_line, status = msgspec.json.encode(outcome).decode(), 0
     except pikepdf.PasswordError:
-        last_line = f"{LOCKED}: The PDF cannot be opened without its password."
+        how = "with the password that came with it" if order.password else "without its password"
+        last_line = f"{LOCKED}: The PDF cannot be opened {how}."
     except pikepdf.PdfError as error:
         last_line = f"{BROKEN}: The PDF is damaged: {str(error).rpartition('>')[2].lstrip(': ')}."
     except ConversionError as error:
