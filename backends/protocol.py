@@ -105,6 +105,8 @@ class Sighting:
     """It is waiting because `Scheduling.pause` holds it."""
     warning: str = ""
     """For a job that has ended: why it is not certain that it printed."""
+    listed: bool = field(default=False, compare=False)
+    """This is the word of a daemon's listing, even if the backend also has a status channel."""
 
 
 @dataclass(frozen=True, slots=True)

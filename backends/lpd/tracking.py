@@ -19,7 +19,7 @@ def sighting(handle: Handle, match: Match) -> Sighting:
         return Sighting(Fate.WAITING, doubted(handle).encode())
     row = match.rows[0]
     words = row.name if row.fate is Fate.FAILED else ""
-    return Sighting(row.fate, pinned(handle, row).encode(), words)
+    return Sighting(row.fate, pinned(handle, row).encode(), words, listed=True)
 
 
 def survey(handles: Mapping[int, Handle], report: Report) -> Listing:

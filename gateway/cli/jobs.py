@@ -1,15 +1,18 @@
 """`jobs`: the queue, the history, and one job's timeline."""
 
 from collections.abc import Sequence
+from itertools import islice
 
 import click
 
 from backends.outcomes import Failure
 from gateway.cli.common_options import with_settings
+from gateway.cli.job_csv import write_csv
 from gateway.cli.local_session import JOB_ID, NOT_RUNNING, Desk, open_desk
 from gateway.cli.terminal import clipped, json_option, say, say_json, say_table, warn
 from gateway.ipp import JobState
 from gateway.jobs.model import Job, JobEvent, Local, Phase
+from gateway.jobs.proof import pages_in_words, proof_fields, proof_in_words, proof_of
 from gateway.service import control, listing
 from gateway.service.display import iso_time, local_time, size
 from gateway.settings import Settings
@@ -28,6 +31,12 @@ _HISTORY_ROWS = 50
     metavar="N",
     help=f"At most so many; 0 is all.  [default: {_HISTORY_ROWS} with --all or --finished]",
 )
+@click.option(
+    "--csv",
+    "as_csv",
+    is_flag=True,
+    help="Write CSV with pages, of finished jobs too.",
+)
 @json_option
 @with_settings
 def jobs(
@@ -37,11 +46,22 @@ def jobs(
     everything: bool,
     finished: bool,
     limit: int | None,
+    as_csv: bool,
     as_json: bool,
 ) -> None:
     """List the unfinished jobs in the order of printing, or show one job's timeline."""
+    if as_csv and as_json:
+        raise click.UsageError("--csv and --json cannot be used together.")
     with open_desk(settings) as desk:
-        if job_id is not None:
+        if as_csv and job_id is not None:
+            write_csv([desk.job(job_id)])
+        elif as_csv:
+            printer = None if name is None else desk.printer(name)
+            found = listing.every_job(
+                desk.gateway, desk.actor, printer, finished and not everything
+            )
+            write_csv(islice(found, limit or None))
+        elif job_id is not None:
             _show_job(desk.job(job_id), desk.spool.history.timeline(job_id), as_json)
         else:
             which = "all" if everything else "completed" if finished else "not-completed"
@@ -65,6 +85,7 @@ def describe(job: Job) -> dict[str, object]:
         "title": job.title,
         "size": job.size,
         "pages": job.pages,
+        **proof_fields(job),
         "copies": job.ticket.copies,
         "options": job.ticket.as_options(),
         "progress": job.progress,
@@ -84,8 +105,7 @@ def _list(desk: Desk, name: str | None, which: str, limit: int, as_json: bool) -
     if as_json:
         say_json([describe(job) for job in shown])
     elif shown:
-        heading = ["JOB", "PRINTER", "STATE", "USER", "SIZE", "ARRIVED", "TITLE"]
-        say_table([heading, *map(_row, shown)])
+        say_table(_table(shown))
     else:
         warn(
             "No job is waiting; --all lists finished ones."
@@ -94,6 +114,15 @@ def _list(desk: Desk, name: str | None, which: str, limit: int, as_json: bool) -
         )
     if len(found) > len(shown):
         warn("There are more; --limit 0 lists them all.")
+
+
+def _table(shown: Sequence[Job]) -> list[list[str]]:
+    rows = [["JOB", "PRINTER", "STATE", "USER", "SIZE", "ARRIVED", "TITLE"], *map(_row, shown)]
+    proofs = [proof_of(job) or "-" for job in shown]
+    if any(job.finished for job in shown):
+        for row, proof in zip(rows, ["PROOF", *proofs], strict=True):
+            row.insert(-1, proof)
+    return rows
 
 
 def _row(job: Job) -> list[str]:
@@ -137,8 +166,9 @@ def _show_job(job: Job, timeline: Sequence[JobEvent], as_json: bool) -> None:
         "Member": job.member,
         "User": f"{job.user} at {job.origin}" if job.origin else job.user,
         "State": f"{_state(job)}: {job.message}",
+        "Proof": proof_in_words(job),
         "Size": size(job.size),
-        "Pages": str(job.pages or ""),
+        "Pages": pages_in_words(job),
         "Copies": str(job.ticket.copies),
         "Options": " ".join(f"{key}={value}" for key, value in job.ticket.as_options().items()),
         "Reprint": f"ipp-gateway reprint {job.id}" if control.is_restartable(job) else "",

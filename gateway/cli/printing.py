@@ -20,6 +20,7 @@ from gateway.cli.progress import Progress
 from gateway.cli.terminal import json_option, safe, say, say_json, warn
 from gateway.convert.formats import AUTO, BLOCK, RAW
 from gateway.jobs.model import Job, Local, Phase
+from gateway.jobs.proof import pages_in_words, proof_in_words
 from gateway.printers.cups_options import SWITCHES
 from gateway.service import intake
 from gateway.service.display import size
@@ -106,6 +107,9 @@ def print_(
         say_json(describe(job))
     else:
         say(f"Job {job.id} for {job.printer}: {job.message}")
+        for heading, fact in (("Proof", proof_in_words(job)), ("Pages", pages_in_words(job))):
+            if fact and job.finished:
+                say(f"{heading}: {fact}")
     if not running:
         warn(f"{NOT_RUNNING}. The job is stored, and goes on when one starts.")
     sys.exit(_exit_status(job, wait))

@@ -46,6 +46,8 @@ class Queue:
         self.in_use = threading.RLock()
         """Held by the device's thread while it works for this printer."""
         self.backend = open_backend(self.printer.uri, self.printer.confirm)
+        self.has_channel = self.printer.confirm != "none"
+        """The printer is to report the end of each job."""
         self.scheduling = self.backend if isinstance(self.backend, Scheduling) else None
         """The backend again, if the remote queue has priorities and holds."""
         self.server = self.scheduling.server if self.scheduling else self.backend.device

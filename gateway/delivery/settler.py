@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from backends.outcomes import BackendError, Failure, Reach
 from backends.protocol import Sighting
+from gateway.delivery.evidence import evidence
 from gateway.delivery.queue import Queue
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
@@ -50,8 +51,7 @@ class Settler:
         columns = Columns(reach=Reach.CONFIRMED)
         if sighting.fate.final or sighting.handle:
             columns["handle"] = "" if sighting.fate.final else sighting.handle
-        if sighting.pages is not None:
-            columns["pages"] = sighting.pages
+        columns.update(evidence(sighting, bool(self._queue and self._queue.has_channel)))
         self.end(job_id, standing(sighting.fate, sighting.message), **columns)
 
     def failed(self, queue: Queue, job_id: int, error: BackendError) -> bool:

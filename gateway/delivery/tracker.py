@@ -9,6 +9,7 @@ from msgspec import structs
 from backends.outcomes import BackendError, Failure, Fate
 from backends.protocol import ForeignJob, QueueState, Sighting
 from backends.text import tidy
+from gateway.delivery.evidence import evidence
 from gateway.delivery.pausing import Pauser
 from gateway.delivery.queue import Queue
 from gateway.delivery.window import Window
@@ -136,8 +137,7 @@ class Tracker:
         if sighting.warning:
             columns["warning"] = f"{job.warning} {sighting.warning}".strip()
             where = structs.replace(where, keep_documents=True)
-        if sighting.pages is not None:
-            columns["pages"] = sighting.pages
+        columns.update(evidence(sighting, self.queue.has_channel))
         news = (where.outcome, where.message) != (job.outcome, job.message)
         if not news and all(getattr(job, name) == value for name, value in columns.items()):
             return False

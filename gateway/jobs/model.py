@@ -84,6 +84,17 @@ class Local(StrEnum):
 Outcome = Local | Failure | Fate
 
 
+class Counter(StrEnum):
+    """Who counted a job's pages."""
+
+    PRINTER = "printer"
+    """The device, on its status channel."""
+    SERVER = "server"
+    """A print server, such as CUPS."""
+    GATEWAY = "gateway"
+    """Our own conversion: the pages that were sent, whether or not they came out."""
+
+
 class Standing(Struct, frozen=True):
     """A job's phase and outcome, with the IPP state, reasons and message that go with them.
 
@@ -176,6 +187,10 @@ class Job(Struct, frozen=True, gc=False):
     """The member of its pool that has it or had it. Empty while any member may take it."""
     pinned: bool = False
     """A part of it may be on paper at its present printer, so no other member may take it."""
+    reported: bool = False
+    """The latest news of it came from the printer's status channel, not from a queue's listing."""
+    counted_by: Counter = Counter.GATEWAY
+    """Whose count `pages` is."""
 
     @property
     def sender(self) -> str:
@@ -217,6 +232,8 @@ class Columns(TypedDict, total=False):
     title: str
     hold_until: str
     pages: int | None
+    counted_by: Counter
+    reported: bool
     progress: float
     queued_at: float
     started_at: float | None

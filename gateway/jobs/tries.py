@@ -10,7 +10,16 @@ from msgspec.structs import replace
 
 from backends.outcomes import BackendError, Failure, Fate, Reach
 from backends.text import tidy
-from gateway.jobs.model import UNCONFIRMED_REASON, Columns, Job, Local, Outcome, Phase, Standing
+from gateway.jobs.model import (
+    UNCONFIRMED_REASON,
+    Columns,
+    Counter,
+    Job,
+    Local,
+    Outcome,
+    Phase,
+    Standing,
+)
 from gateway.jobs.outcomes import standing
 
 
@@ -38,7 +47,14 @@ RULES = {
     (Reach.CONFIRMED, MAY_PRINT): Rule(Fate.UNTRACKED),
     (Reach.CONFIRMED, SPOOLS): Rule(Fate.UNTRACKED),
 }
-_NOT_STARTED = Columns(progress=0, started_at=None, pages=None, reach=Reach.NOTHING)
+_NOT_STARTED = Columns(
+    progress=0,
+    started_at=None,
+    pages=None,
+    counted_by=Counter.GATEWAY,
+    reported=False,
+    reach=Reach.NOTHING,
+)
 AFRESH = Columns(**_NOT_STARTED, cuts=0, partly_printed=False, pinned=False, warning="")
 """The columns of a job that a person has asked to print again."""
 

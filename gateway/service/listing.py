@@ -1,6 +1,6 @@
 """The printers and jobs that a caller may see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from backends.text import tidy
 from gateway.jobs.model import Job, Phase
@@ -51,10 +51,7 @@ def jobs(
     actor.check_use(printer)
     if printer:
         printer.ask()
-    closed = () if printer else (p.name for p in gateway.printers if not actor.may_use(p))
-    selection = Selection(
-        printer=printer.name if printer else None,
-        except_printers=tuple(closed),
+    selection = _on(gateway, actor, printer)._replace(
         user=actor.name if mine else None,
         only_claimed=mine and actor.identity is None,
         first_id=first_id,
@@ -71,3 +68,24 @@ def jobs(
     shown = active[offset:]
     rest = None if limit is None else limit - len(shown)
     return shown + find.finished(selection, rest, max(offset - len(active), 0))
+
+
+def every_job(
+    gateway: Gateway, actor: Actor, printer: Printer | None, only_finished: bool = False
+) -> Iterator[Job]:
+    """All the jobs, in the order of `jobs`. The history is read only as it is asked for."""
+    actor.check_use(printer)
+    find, selection = gateway.spool.find, _on(gateway, actor, printer)
+    active = [] if only_finished else find.active(selection)
+    yield from active
+    # One of those may have ended meanwhile.
+    given = {job.id for job in active}
+    yield from (job for job in find.each_finished(selection) if job.id not in given)
+
+
+def _on(gateway: Gateway, actor: Actor, printer: Printer | None) -> Selection:
+    """The jobs of one printer, or of all that the caller may use."""
+    if printer:
+        return Selection(printer=printer.name)
+    closed = tuple(p.name for p in gateway.printers if not actor.may_use(p))
+    return Selection(except_printers=closed)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from backends.outcomes import Failure
 from gateway.jobs.model import Job, JobEvent
+from gateway.jobs.proof import pages_used
 from gateway.spool.database import Database
 
 log = logging.getLogger("gateway.jobs")
@@ -20,10 +21,12 @@ class Tally(NamedTuple):
 
     printer: str
     kind: str
-    """Either "finished", labelled by how jobs ended, or "delivered", labelled by bucket."""
+    """What `label` is: for "finished" how jobs ended, for "delivered" a bucket, and for "pages" who
+    counted them."""
     label: str
     jobs: int
     seconds: float
+    pages: int = 0
 
 
 class History:
@@ -70,6 +73,8 @@ def add_event(connection: Connection, job_id: int, outcome: str, message: str, n
 
 def count_finished(connection: Connection, job: Job) -> None:
     _tally(connection, job, "finished", "unconfirmed" if job.unconfirmed else job.phase)
+    if pages := pages_used(job):
+        _tally(connection, job, "pages", job.counted_by, pages=pages)
 
 
 def count_delivered(connection: Connection, job: Job, now: float) -> None:
@@ -78,11 +83,14 @@ def count_delivered(connection: Connection, job: Job, now: float) -> None:
     _tally(connection, job, "delivered", str(bucket), seconds)
 
 
-def _tally(connection: Connection, job: Job, kind: str, label: str, seconds: float = 0) -> None:
+def _tally(
+    connection: Connection, job: Job, kind: str, label: str, seconds: float = 0, pages: int = 0
+) -> None:
     connection.execute(
-        "INSERT INTO tallies VALUES (?, ?, ?, 1, ?)"
-        " ON CONFLICT DO UPDATE SET jobs = jobs + 1, seconds = seconds + excluded.seconds",
-        (job.printer, kind, label, seconds),
+        "INSERT INTO tallies VALUES (?, ?, ?, 1, ?, ?) ON CONFLICT (printer, kind, label) DO UPDATE"
+        " SET jobs = tallies.jobs + 1, seconds = tallies.seconds + excluded.seconds,"
+        " pages = tallies.pages + excluded.pages",
+        (job.printer, kind, label, seconds, pages),
     )
 
 

@@ -1,7 +1,8 @@
 """Reading jobs. Every query runs on an index, so that a long history slows none of them."""
 
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from msgspec import json
@@ -11,6 +12,7 @@ from gateway.spool.database import Database
 from gateway.spool.rows import as_job
 
 _REMEMBERED = 2000
+_BATCH = 500
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
 _WITH_MEMBERS = "INDEXED BY jobs_member WHERE finished_at IS NULL AND member != ''"
 _SENDER = "iif(member = '', printer, member) COLLATE NOCASE"
@@ -133,6 +135,18 @@ class Queries:
             f"WHERE finished_at IS NOT NULL{narrowed} ORDER BY finished_at DESC LIMIT ? OFFSET ?",
             [*values, limit or -1, offset],
         )
+
+    def each_finished(self, selection: Selection) -> Iterator[Job]:
+        """Like `finished`, but read in batches, so that a long history takes little memory."""
+        narrowed, values = selection.as_sql()
+        moment, job_id = math.inf, 0
+        while batch := self._jobs(
+            f"WHERE finished_at <= ? AND (finished_at < ? OR id < ?){narrowed}"
+            " ORDER BY finished_at DESC, id DESC LIMIT ?",
+            [moment, moment, job_id, *values, _BATCH],
+        ):
+            yield from batch
+            moment, job_id = batch[-1].finished_at or 0, batch[-1].id
 
     def unconfirmed_since(
         self, moment: float, printers: Sequence[str], limit: int, offset: int

@@ -8,12 +8,13 @@ from typing import Any
 from msgspec.structs import replace
 
 from backends.outcomes import Failure, Fate, Reach
-from gateway.jobs.model import Job, Local, Phase, Standing
+from gateway.jobs.model import Counter, Job, Local, Phase, Standing
 
 _ENUMS: dict[str, Sequence[StrEnum]] = {
     "phase": [*Phase],
     "outcome": [*Local, *Failure, *Fate],
     "reach": [*Reach],
+    "counted_by": [*Counter],
 }
 _ENUM_COLUMNS = [
     (Job.__struct_fields__.index(name), {member.value: member for member in members})

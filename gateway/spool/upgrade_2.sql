@@ -69,6 +69,12 @@ ALTER TABLE jobs ADD COLUMN pinned INTEGER NOT NULL DEFAULT 0;
 CREATE INDEX jobs_member ON jobs (member, phase, priority DESC, id)
     WHERE finished_at IS NULL AND member != '';
 
+-- How a job's end is known, and whose count its pages are. In version 1 only CUPS gave a count.
+ALTER TABLE jobs ADD COLUMN reported INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE jobs ADD COLUMN counted_by TEXT NOT NULL DEFAULT 'gateway';
+UPDATE jobs SET counted_by = 'server' WHERE pages IS NOT NULL AND destination LIKE 'cups:%';
+ALTER TABLE tallies ADD COLUMN pages INTEGER NOT NULL DEFAULT 0;
+
 -- A member that prints its pool's jobs is not stuck, though its own may wait behind them.
 CREATE TRIGGER member_advanced AFTER UPDATE OF phase, progress ON jobs
 WHEN new.member != '' AND (

@@ -14,6 +14,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from gateway.ipp import PrinterState
+from gateway.jobs.model import Counter
 from gateway.printers import Printer
 from gateway.service.context import Gateway
 from gateway.spool import Spool
@@ -68,6 +69,11 @@ class _Metrics(Collector):
         jobs = CounterMetricFamily(
             "ipp_gateway_jobs", "Jobs that have ended.", labels=["printer", "outcome"]
         )
+        pages = CounterMetricFamily(
+            "ipp_gateway_pages",
+            "Pages of the jobs that have ended, by who counted them.",
+            labels=["printer", "counted_by"],
+        )
         times = HistogramMetricFamily(
             "ipp_gateway_delivery_seconds",
             "From a job's being queued until its printer had it.",
@@ -80,11 +86,14 @@ class _Metrics(Collector):
             for outcome in _OUTCOMES:
                 tally = tallies.get((key, "finished", outcome))
                 jobs.add_metric([printer.name, outcome], tally.jobs if tally else 0)
+            for counter in Counter:
+                tally = tallies.get((key, "pages", counter))
+                pages.add_metric([printer.name, counter], tally.pages if tally else 0)
             found = [tallies.get((key, "delivered", str(bound))) for bound in DELIVERY_BUCKETS]
             counts = accumulate(tally.jobs if tally else 0 for tally in found)
             seconds = sum(tally.seconds for tally in found if tally)
             times.add_metric([printer.name], list(zip(bounds, counts, strict=True)), seconds)
-        yield from (jobs, times)
+        yield from (jobs, pages, times)
 
     def _states(self) -> Iterator[Metric]:
         depth = _gauge("queue_depth", "Unfinished jobs, held ones and other hosts' included.")

@@ -8,10 +8,12 @@ import base64
 from contextlib import closing
 
 from backends.protocol import DeviceFacts
+from gateway.jobs.proof import counter_of, proof_of
 from gateway.settings import Settings
 from gateway.spool import Spool
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
+from tests.spool.support import sql
 
 LARGE = b"".join(b"line %06d\n" % number for number in range(20000))
 OLGA = {"Authorization": "Basic " + base64.b64encode(b"olga:correct horse").decode()}
@@ -65,3 +67,12 @@ def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(state):
 def test_a_device_that_took_jobs_under_version_1_is_known_to_confirm(state):
     with closing(Spool(Settings(state_dir=state))) as spool:
         assert spool.devices.get("127.0.0.1:45409") == DeviceFacts(confirms=True)
+
+
+def test_a_version_1_job_says_how_its_end_is_known_and_who_counted_its_pages(state):
+    sql(state, "UPDATE jobs SET pages = 2 WHERE id < 3")
+    sql(state, "UPDATE jobs SET destination = 'cups://127.0.0.1/office' WHERE id = 1")
+    with closing(Spool(Settings(state_dir=state))) as spool:
+        jobs = [spool.find.job(job_id) for job_id in (1, 2, 3, 4)]
+    assert [proof_of(job) for job in jobs] == ["left-queue", None, None, None]
+    assert [counter_of(job) for job in jobs] == ["server", "gateway", None, None]

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
+from tests.cli.support import as_json
 from tests.peers import wait_for
 from tests.peers.cupsd import cupsd
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
@@ -44,6 +45,9 @@ def test_of_three_like_jobs_in_a_held_queue_exactly_the_cancelled_one_does_not_p
         # BSD lpd does not keep the order of jobs that arrive within one second.
         assert sorted(daemon.printed().split()) == [b"111", b"333"]
         assert client.job(ids[1])["state"] == "canceled"
+        # A spooler's "done" is not the printer's word.
+        proofs = [as_json(server, "jobs", job_id)["proof"] for job_id in ids]
+        assert proofs == ["left-queue", None, "left-queue"]
 
 
 @pytest.mark.parametrize("kind", ["bsd", "cups"])

@@ -5,6 +5,8 @@ import shutil
 import sqlite3
 from contextlib import closing
 
+from backends.protocol import Sighting
+from gateway.delivery.evidence import evidence
 from gateway.jobs.model import Local, NewJob
 from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
@@ -13,10 +15,18 @@ from gateway.spool import Spool
 LARGE = b"".join(b"line %06d\n" % number for number in range(8000))
 
 
-def add(spool, data=b"page", printer="office"):
+def add(spool, data=b"page", printer="office", user="ann", title="Memo"):
     with spool.documents.receive([data]) as upload:
-        new = NewJob(printer=printer, user="ann", title="Memo")
+        new = NewJob(printer=printer, user=user, title=title)
         return spool.jobs.create(new, standing(Local.QUEUED), upload)
+
+
+def end(spool, job, outcome, sent=None, counted=None, channel=False):
+    """Take a queued job to an outcome, with the pages that were sent and counted there."""
+    spool.jobs.claim(job.id, "somewhere")
+    spool.jobs.move(job.id, bool, standing(Local.SENT), durable=False, pages=sent)
+    columns = evidence(Sighting(outcome, pages=counted), channel)
+    return spool.jobs.move(job.id, bool, standing(outcome), durable=False, **columns)
 
 
 def used_folder(state, *documents):

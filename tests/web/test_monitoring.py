@@ -7,11 +7,16 @@ from contextlib import closing
 
 from prometheus_client.parser import text_string_to_metric_families
 
+from backends.outcomes import Failure, Fate
+from gateway.jobs.model import Local
+from gateway.jobs.outcomes import standing
+from gateway.jobs.tries import AFRESH
 from tests.cli.support import ok
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
+from tests.spool.support import add, end
 from tests.web.console.support import FAR, PASSWORD, Browser, account
 
 
@@ -71,6 +76,31 @@ def test_every_worker_reports_the_same_totals_and_a_restart_keeps_them():
         server.kill()
         server.start()
         assert samples(get(server, "/metrics")[1])["jobs_total", "completed", "Office"] == 9
+
+
+def test_pages_are_counted_once_by_whoever_knows_best_and_outlast_their_jobs(local):
+    spool = local().spool
+    first = end(spool, add(spool), Fate.PRINTED, sent=5, counted=4, channel=True)
+    end(spool, add(spool), Fate.REMOVED, sent=9, counted=1, channel=True)
+    end(spool, add(spool), Fate.PRINTING, sent=9, counted=8, channel=True)
+    end(spool, add(spool), Fate.PRINTED, counted=30)
+    end(spool, add(spool), Fate.UNTRACKED, sent=200)
+    end(spool, add(spool), Failure.UNCONFIRMED, sent=100)
+    end(spool, add(spool), Fate.FAILED, sent=7)
+    end(spool, add(spool, printer="lab"), Fate.UNTRACKED)
+    # A reprint counts again, and is not taken for the printer's count because the first one was.
+    spool.jobs.move(first.id, bool, standing(Local.QUEUED), **AFRESH)
+    end(spool, first, Fate.UNTRACKED, sent=5)
+    spool.retention.purge("office")
+    found = samples(Browser(local()).get("/metrics").text)
+    assert {
+        key[1:]: value for key, value in found.items() if key[0] == "pages_total" and value
+    } == {
+        ("printer", "office"): 5,
+        ("server", "office"): 30,
+        ("gateway", "office"): 305,
+    }
+    assert found["pages_total", "gateway", "lab"] == 0
 
 
 def test_prometheus_gets_in_by_basic_under_tls_and_only_there(local):

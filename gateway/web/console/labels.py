@@ -7,6 +7,7 @@ from backends.snmp.report import Supply
 from gateway.ipp import JobState, PrinterState
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.outcomes import TABLE
+from gateway.jobs.proof import Proof, proof_of
 from gateway.printers import PrinterStatus
 
 TONES = ("trouble", "warning", "paused", "busy", "ready", "quiet")
@@ -45,11 +46,13 @@ _OUTCOMES: dict[str, Badge] = {
     Local.NO_ROOM: Badge("warning", "Retrying"),
     Failure.UNREACHABLE: Badge("warning", "Retrying"),
     Failure.REFUSED: Badge("warning", "Retrying"),
+    Failure.NOT_READY: Badge("warning", "Waiting"),
     Failure.CUT: Badge("warning", "Retrying"),
     Failure.UNCONFIRMED: Badge("warning", "Unconfirmed"),
     Local.SET_ASIDE: Badge("warning", "Set aside"),
     Local.ABANDONED: Badge("warning", "Given up"),
     Local.VANISHED: Badge("warning", "Unconfirmed"),
+    Fate.UNREPORTED: Badge("warning", "Unconfirmed"),
     Fate.UNTRACKED: Badge("ready", "Delivered"),
 }
 _STATES: dict[int, Badge] = {
@@ -91,6 +94,8 @@ def job_badge(job: Job) -> Badge:
         return _STATES[job.state]
     if "warnings-detected" in job.reasons:
         return Badge("warning", "Check the paper")
+    if job.phase == Phase.COMPLETED and proof_of(job) is Proof.REPORTED:
+        return Badge("ready", "Printed")
     return _OUTCOMES.get(job.outcome) or _STATES[job.state]
 
 

@@ -10,6 +10,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import NotFound
 
 from gateway.jobs.model import Job
+from gateway.jobs.proof import pages_in_words, proof_in_words
 from gateway.operations.target import parse_path
 from gateway.printers import Printer
 from gateway.service import listing
@@ -126,6 +127,8 @@ def _job_page(job: Job) -> str:
     return render_template(
         "job.html",
         row=row,
+        proof=proof_in_words(job),
+        pages=pages_in_words(job),
         targets=_targets(job) if row.movable else [],
         at=printer and printer_row(printer),
         operator=visitor().actor(printer).operator,
