@@ -46,6 +46,7 @@ class Call:
         target: Target,
         printer: Printer | None,
         job: Job | None,
+        idempotency_key: str | None = None,
     ) -> None:
         self.gateway = gateway
         self.request = request
@@ -54,6 +55,8 @@ class Call:
         self.target = target
         self.printer_or_all = printer
         """None if the request is for the whole gateway, or for a job whose printer was removed."""
+        self.idempotency_key = idempotency_key
+        """HTTP's Idempotency-Key header, unchecked."""
         self.message = ""
         """The status-message of a successful reply."""
         self._job = job

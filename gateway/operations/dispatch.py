@@ -81,6 +81,8 @@ class Door(Protocol):
     path: str
     agent: str
     """HTTP's User-Agent."""
+    idempotency_key: str | None
+    """HTTP's Idempotency-Key."""
 
     def identify(self, method: Auth, *, optional: bool = False) -> Identity | None:
         """Return the user whom the request's credentials prove, if any.
@@ -161,7 +163,7 @@ class Dispatcher:
             actor.check_reach(printer)
         else:
             actor.check_use(printer)
-        return Call(gateway, request, body, actor, target, printer, job)
+        return Call(gateway, request, body, actor, target, printer, job, door.idempotency_key)
 
     def _find(self, target: Target) -> tuple[Printer | None, Job | None]:
         printers = self._gateway.printers

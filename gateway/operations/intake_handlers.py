@@ -1,8 +1,10 @@
 """The IPP operations that submit jobs and documents."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
-from gateway.ipp import Status, Tag, attribute
+from gateway.ipp import Status, Tag, attribute, encode_attribute
 from gateway.jobs.model import Job, Phase
 from gateway.operations.call import Call
 from gateway.operations.fetch import fetch
@@ -11,7 +13,7 @@ from gateway.operations.job_attributes import JobAttributes
 from gateway.operations.options import read_order
 from gateway.printers.description import COMPRESSIONS
 from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
-from gateway.service import intake
+from gateway.service import idempotency, intake
 from gateway.service.errors import IppError, bad_request
 from gateway.service.intake import Incoming, Order
 
@@ -20,11 +22,11 @@ _MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
 
 
 def print_job(call: Call) -> bytes:
-    return _print(call, _document(call))
+    return _print(call, by_reference=False)
 
 
 def print_uri(call: Call) -> bytes:
-    return _print(call, _document(call, by_reference=True))
+    return _print(call, by_reference=True)
 
 
 def validate_job(call: Call) -> None:
@@ -55,8 +57,36 @@ def close_job(call: Call) -> bytes:
     return _receipt(call, intake.close_job(call.gateway, call.actor, call.printer, job))
 
 
-def _print(call: Call, document: Incoming) -> bytes:
+def _print(call: Call, by_reference: bool) -> bytes:
+    if call.idempotency_key is not None:
+        return _print_once(call, idempotency.parse_key(call.idempotency_key), by_reference)
+    document = _document(call, by_reference)
     job = intake.print_job(call.gateway, call.actor, call.printer, _order(call), document)
+    return _receipt(call, job)
+
+
+def _print_once(call: Call, key: str, by_reference: bool) -> bytes:
+    request = call.request
+    # A stored digest of a password would let it be guessed.
+    names = sorted(name for name in request.attributes if "password" not in name)
+    asked = b"".join(encode_attribute(request.attributes[name]) for name in names)
+    document = _unchecked_document(call, by_reference)
+
+    def order() -> Order:
+        if by_reference:
+            intake.check_format(call.printer, document.format)
+        return _order(call)
+
+    with _naming_the_format(call, document):
+        job, repeated = idempotency.print_once(
+            call.gateway, call.actor, call.printer, key, asked, order, document
+        )
+    if repeated:
+        # Report the same options as unsupported that the first reply did.
+        with suppress(IppError):
+            _order(call)
+        request.attributes.clear()
+        call.message = f"This Idempotency-Key already made job {job.id}; no other was made."
     return _receipt(call, job)
 
 
@@ -85,6 +115,27 @@ def _document(call: Call, by_reference: bool = False) -> Incoming:
     Its bytes are read or fetched only once the job has passed every check, except for the first
     few of a document whose declared format the printer does not take.
     """
+    document = _unchecked_document(call, by_reference)
+    with _naming_the_format(call, document):
+        if not by_reference:
+            return intake.check_document(call.printer, document)
+        # A document that is fetched is judged by its declared format alone: looking would fetch it.
+        intake.check_format(call.printer, document.format)
+    return document
+
+
+@contextmanager
+def _naming_the_format(call: Call, document: Incoming) -> Iterator[None]:
+    """If the document's format is refused, return it among the unsupported attributes."""
+    try:
+        yield
+    except IppError as error:
+        if error.status is Status.DOCUMENT_FORMAT_NOT_SUPPORTED:
+            call.request.refuse(attribute("document-format", Tag.MIME_MEDIA_TYPE, document.format))
+        raise
+
+
+def _unchecked_document(call: Call, by_reference: bool) -> Incoming:
     request = call.request
     kind = request.string("document-format").lower() or "application/octet-stream"
     if not _MEDIA_TYPE.fullmatch(kind):
@@ -103,16 +154,7 @@ def _document(call: Call, by_reference: bool = False) -> Incoming:
     # Where it cannot be used it stays in the request, and so is reported as unsupported.
     opens = call.printer.capabilities.document_password
     password = request.secret("document-password", MAX_DOCUMENT_PASSWORD) if opens else b""
-    # A document that is fetched is judged by its declared format alone: looking would fetch it.
-    name, content = request.string("document-name"), () if by_reference else blocks
-    document = Incoming(name, kind, content, size, password=password)
-    try:
-        document = intake.check_document(call.printer, document)
-    except IppError as error:
-        if error.status is Status.DOCUMENT_FORMAT_NOT_SUPPORTED:
-            request.refuse(attribute("document-format", Tag.MIME_MEDIA_TYPE, kind))
-        raise
-    return document._replace(blocks=blocks) if by_reference else document
+    return Incoming(request.string("document-name"), kind, blocks, size, password=password)
 
 
 def _document_uri(call: Call) -> str:

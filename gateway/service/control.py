@@ -16,7 +16,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.service.intake import refusals
 from gateway.service.queueing import check_accepting, enqueue
-from gateway.spool import Selection, Signal, within
+from gateway.spool import KeyRecord, Selection, Signal, within
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.operations.control")
@@ -173,7 +173,9 @@ def _set_hold(gateway: Gateway, job: Job, until: str) -> bool:
     return moved is not None
 
 
-def restart(gateway: Gateway, actor: Actor, job: Job, hold_until: str = "") -> None:
+def restart(
+    gateway: Gateway, actor: Actor, job: Job, hold_until: str = "", *, key: KeyRecord | None = None
+) -> Job:
     printer = gateway.printers.get(job.printer)
     actor.check_owner(printer, job)
     if printer is None:
@@ -186,12 +188,12 @@ def restart(gateway: Gateway, actor: Actor, job: Job, hold_until: str = "") -> N
 
     def store(where: Standing, columns: Columns) -> Job:
         columns.update(AFRESH)
-        restarted = gateway.spool.jobs.move(job.id, is_restartable, where, **columns)
+        restarted = gateway.spool.jobs.move(job.id, is_restartable, where, key=key, **columns)
         if restarted is None:
             raise _not_possible(job, "no longer has its documents (keep_documents_for)")
         return restarted
 
-    enqueue(gateway, printer, hold_until, store)
+    return enqueue(gateway, printer, hold_until, store)
 
 
 def is_restartable(job: Job) -> bool:

@@ -1,6 +1,6 @@
 """Taking jobs in. When a function here returns, the job is on disk."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
 from time import time
@@ -19,7 +19,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.service.queueing import check_accepting, enqueue
 from gateway.service.suitability import check_content
-from gateway.spool import Guard, SpoolFullError, StorageError, TooManyJobsError, Upload
+from gateway.spool import Guard, KeyRecord, SpoolFullError, StorageError, TooManyJobsError, Upload
 
 MAX_DOCUMENTS = 1000
 UNTITLED = "Untitled"
@@ -86,8 +86,15 @@ def validate(gateway: Gateway, actor: Actor, printer: Printer, phase: Phase = Ph
 
 
 def print_job(
-    gateway: Gateway, actor: Actor, printer: Printer, order: Order, document: Incoming
+    gateway: Gateway,
+    actor: Actor,
+    printer: Printer,
+    order: Order,
+    document: Incoming,
+    *,
+    key: Callable[[], KeyRecord] | None = None,
 ) -> Job:
+    """`key` gives the idempotency key to store with the job, once the document has been read."""
     validate(gateway, actor, printer)
     document = check_document(printer, document)
     new = _new_job(actor, printer, order._replace(title=order.title or document.name))
@@ -100,7 +107,7 @@ def print_job(
             printer,
             order.hold_until,
             lambda where, columns: gateway.spool.jobs.create(
-                new, where, upload, notes=order.notes, **columns
+                new, where, upload, notes=order.notes, key=key() if key else None, **columns
             ),
         )
 

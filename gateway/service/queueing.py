@@ -15,6 +15,14 @@ from gateway.spool import Signal, StorageError, within
 _TOLD = FINISHED | {Phase.HANDED}
 
 
+class JobFailedError(IppError):
+    """A direct printer did not take the job that its request waited for."""
+
+    def __init__(self, job: Job, status: Status, message: str) -> None:
+        super().__init__(status, message)
+        self.job = job
+
+
 def check_accepting(printer: Printer) -> None:
     if printer.direct and not printer.status.accepting:
         raise IppError(Status.NOT_ACCEPTING_JOBS, f"{printer.name} is paused by an operator.")
@@ -38,10 +46,11 @@ def enqueue(
     with signals.waiting() as token:
         job = store(where, {**columns, "waiter": token})
         signals.send(Signal.WORK, printer.name)
-        return _await_device(gateway, job)
+        return await_device(gateway, job)
 
 
-def _await_device(gateway: Gateway, job: Job) -> Job:
+def await_device(gateway: Gateway, job: Job) -> Job:
+    """Return a direct job once its printer has it. Raises JobFailedError if it does not."""
     spool, timeout = gateway.spool, gateway.settings.direct_timeout
     job = spool.find.watch(job, within(_TOLD), timeout)
     if job.phase not in _TOLD:
@@ -56,7 +65,8 @@ def _await_device(gateway: Gateway, job: Job) -> Job:
     if job.phase in (Phase.CANCELED, Phase.ABORTED):
         locked = LOCKED in job.reasons.split()
         status = Status.DOCUMENT_PASSWORD_ERROR if locked else TABLE[job.outcome].status
-        raise IppError(status, job.message)
+        raise JobFailedError(job, status, job.message)
     if job.phase in HERE:
-        raise IppError(TABLE[Local.NOT_DELIVERED].status, TABLE[Local.NOT_DELIVERED].message)
+        row = TABLE[Local.NOT_DELIVERED]
+        raise JobFailedError(job, row.status, row.message)
     return job

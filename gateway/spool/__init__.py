@@ -35,9 +35,10 @@ from gateway.spool.database import Database
 from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.drivers import Drivers
-from gateway.spool.errors import SpoolFullError, StorageError, TooManyJobsError
+from gateway.spool.errors import KeyBusyError, SpoolFullError, StorageError, TooManyJobsError
 from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
+from gateway.spool.idempotency import KeyRecord, Keys, KeyUse
 from gateway.spool.inspection import Depth
 from gateway.spool.jobs import Guard, Jobs, within
 from gateway.spool.leftovers import Leftovers
@@ -57,6 +58,9 @@ __all__ = [
     "Guard",
     "Job",
     "JobEvent",
+    "KeyBusyError",
+    "KeyRecord",
+    "KeyUse",
     "NewJob",
     "Phase",
     "PrinterRecord",
@@ -92,6 +96,7 @@ class Spool:
         self._directory = directory
         self.jobs = Jobs(self._database, self.documents, settings)
         self.find = Queries(self._database)
+        self.keys = Keys(self._database, directory / folder.WAITERS)
         self.leftovers = Leftovers(self._database)
         self.history = History(self._database)
         self.printers = Printers(self._database)

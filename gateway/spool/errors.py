@@ -27,3 +27,7 @@ class FolderInUseError(StorageError):
 
 class TooManyJobsError(Exception):
     """A printer is at its limit of open or waiting jobs."""
+
+
+class KeyBusyError(Exception):
+    """Another request has the same idempotency key."""

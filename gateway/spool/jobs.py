@@ -12,11 +12,12 @@ from gateway.jobs import outcomes
 from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, Local, NewJob, Phase, Standing
 from gateway.jobs.tries import with_doubts
 from gateway.settings.model import Settings
-from gateway.spool import history, leftovers, rows
+from gateway.spool import history, idempotency, leftovers, rows
 from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.errors import TooManyJobsError
 from gateway.spool.group_commit import Batches
+from gateway.spool.idempotency import KeyRecord
 
 _WAITING = (Phase.QUEUED, Phase.HELD)
 """In these phases a pool's job belongs to no member, unless it is pinned to one."""
@@ -50,6 +51,7 @@ class Jobs:
         *,
         notes: Sequence[str] = (),
         password: bytes = b"",
+        key: KeyRecord | None = None,
         **columns: Unpack[Columns],
     ) -> Job:
         """Store a new job, and its first document if given. When this returns, it is on disk.
@@ -73,6 +75,8 @@ class Jobs:
             self._check_room(connection.execute(_COUNTS, [new.printer]).fetchall(), standing.phase)
             job = rows.insert(connection, values)
             self._documents.keep_password(connection, job.id, 0, password)
+            if key:
+                idempotency.keep(connection, job, key)
             if upload:
                 self._documents.attach(connection, job.id, 1, upload)
             for event in events:
@@ -96,6 +100,7 @@ class Jobs:
         durable: bool = True,
         noted: bool = True,
         notes: Sequence[str] = (),
+        key: KeyRecord | None = None,
         **columns: Unpack[Columns],
     ) -> Job | None:
         """Give a job a new standing; None if it is gone or the guard says no.
@@ -110,6 +115,8 @@ class Jobs:
             if before is None or not guard(before):
                 return None
             job = self._move(connection, before, standing, upload, columns)
+            if key:
+                idempotency.keep(connection, job, key)
             now = time.time()
             for line in lines:
                 history.add_event(connection, job_id, Local.NOTE, line, now)

@@ -8,7 +8,7 @@ import fcntl
 import os
 import secrets
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 
@@ -25,6 +25,25 @@ def create(directory: Path) -> tuple[Path, int]:
         if os.fstat(descriptor).st_nlink:
             return path, descriptor
         os.close(descriptor)
+
+
+def take(path: Path) -> int | None:
+    """Lock the file of this name, and return its descriptor; None if someone else has it."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_CREAT, 0o600)
+    with suppress(BlockingIOError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # Its last holder, or a sweep, may have deleted it before we locked it.
+        if os.fstat(descriptor).st_nlink:
+            return descriptor
+    os.close(descriptor)
+    return None
+
+
+def drop(path: Path, descriptor: int) -> None:
+    """Delete and unlock a file. One that cannot be deleted is left to a sweep."""
+    with suppress(OSError):
+        path.unlink()
+    os.close(descriptor)
 
 
 @contextmanager

@@ -25,7 +25,7 @@ from gateway.spool.ownership import turn_at, wait_until_unused
 # The other tables are filled by triggers, or hold nothing that has to last.
 _SAVED = (
     *("jobs", "documents", "events", "printers", "tallies", "devices", "catalogue"),
-    "document_passwords",
+    *("document_passwords", "idempotency_keys"),
     *("accounts", "tokens", "secrets", "nonces", "login_marks"),
 )
 _LAST_ID = "SELECT seq FROM sqlite_sequence WHERE name = 'jobs'"
@@ -103,8 +103,10 @@ def _salvage(directory: Path, target: Path) -> None:
         last_id = max(max(ids) or counters.writes, schema.last_job_id(new))
         new.execute("DELETE FROM sqlite_sequence")
         new.execute("INSERT INTO sqlite_sequence VALUES ('jobs', ?)", [last_id])
-        for table in ("documents", "events"):
-            new.execute(f"DELETE FROM {table} WHERE job_id NOT IN (SELECT id FROM jobs)")
+        for table in ("documents", "events", "idempotency_keys"):
+            # A database of version 1 has no keys.
+            if f"table {table}" in schema.parts(new):
+                new.execute(f"DELETE FROM {table} WHERE job_id NOT IN (SELECT id FROM jobs)")
         new.execute(
             "UPDATE jobs SET stored = 0"
             " WHERE document_count != (SELECT count(*) FROM documents WHERE job_id = id)"

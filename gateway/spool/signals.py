@@ -11,7 +11,7 @@ from pathlib import Path
 
 from gateway.spool import lockfiles
 from gateway.spool.failures import using
-from gateway.spool.folder import DELIVERY_LOCK, SIGNALS
+from gateway.spool.folder import DELIVERY_LOCK, SIGNALS, WAITERS
 from gateway.spool.folder import SUPERVISOR_LOCK as SUPERVISOR_LOCK
 from gateway.spool.ownership import owner_of
 
@@ -38,7 +38,7 @@ class Signals:
     def __init__(self, directory: Path) -> None:
         self._delivery_lock = directory / DELIVERY_LOCK
         self._gateway = set(owner_of(directory).programs)
-        self._waiters = directory / "waiters"
+        self._waiters = directory / WAITERS
         self._waiters.mkdir(mode=0o700, exist_ok=True)
         with suppress(FileExistsError):
             os.mkfifo(directory / SIGNALS, 0o600)
@@ -71,8 +71,7 @@ class Signals:
         try:
             yield path.name
         finally:
-            path.unlink(missing_ok=True)
-            os.close(descriptor)
+            lockfiles.drop(path, descriptor)
 
     def is_waiting(self, token: str) -> bool:
         with lockfiles.probe(self._waiters / token) as live:

@@ -122,3 +122,13 @@ CREATE TABLE document_passwords (
     password BLOB NOT NULL,
     PRIMARY KEY (job_id, number)
 ) WITHOUT ROWID;
+
+-- The Idempotency-Key of a request that made a job. gateway/spool/idempotency.py has the columns.
+CREATE TABLE idempotency_keys (
+    scope TEXT PRIMARY KEY,
+    job_id INTEGER NOT NULL REFERENCES jobs ON DELETE CASCADE,
+    options TEXT NOT NULL,
+    document TEXT NOT NULL,
+    waiter TEXT NOT NULL
+) WITHOUT ROWID;
+CREATE INDEX idempotency_keys_job ON idempotency_keys (job_id);

@@ -32,6 +32,7 @@ class _Door:
         self.origin = origins.of(environ)
         self.path: str = environ.get("PATH_INFO", "")
         self.agent: str = environ.get("HTTP_USER_AGENT", "")
+        self.idempotency_key: str | None = environ.get("HTTP_IDEMPOTENCY_KEY")
         self._environ = environ
         self._authenticator = authenticator
 
