@@ -9,6 +9,8 @@ from gateway.settings.model import Settings
 
 OWN_SERVER = "gateway.own_server"
 """A WSGI environ key that marks `ipp-gateway serve`, whose port honours the tls setting."""
+STAND_ASIDE = "gateway.stand_aside"
+"""The WSGI environ key under which `ipp-gateway serve` gives `Connection.standing_aside`."""
 
 IPP_PORT = 631
 _PORTS = {"ipp": IPP_PORT, "ipps": IPP_PORT, "http": 80, "https": 443}

@@ -9,12 +9,10 @@ from gateway.ipp import (
     Attribute,
     DateTime,
     IntRange,
-    PrinterState,
     Tag,
     attribute,
     encode_attribute,
 )
-from gateway.jobs import holds
 from gateway.jobs.model import Job, Phase
 from gateway.jobs.ticket import Range, Ticket
 from gateway.operations import impressions
@@ -24,7 +22,7 @@ from gateway.printers import PrinterStatus
 from gateway.printers.choices import CHOICES, MEMBERS_OF_MEDIA_COL
 from gateway.printers.cups_options import TEXT_OPTIONS
 from gateway.printers.description import MAX_INTEGER, state_reasons, up_time
-from gateway.service.control import is_restartable
+from gateway.service.listing import job_reasons
 
 
 class JobAttributes:
@@ -51,15 +49,7 @@ class JobAttributes:
         return self._statuses[job.printer]
 
     def reasons(self, job: Job) -> str:
-        status = self.status(job)
-        reasons = job.reasons
-        if status and status.state is PrinterState.STOPPED and "printer-stopped" not in reasons:
-            reasons += " printer-stopped"
-        if job.phase == Phase.OPEN and holds.applies(job.hold_until):
-            reasons += " job-hold-until-specified"
-        if job.cancel:
-            reasons += " processing-to-stop-point"
-        return f"{reasons} job-restartable" if is_restartable(job) else reasons
+        return job_reasons(job, self.status(job))
 
 
 Column = Callable[[Job, JobAttributes], bytes]

@@ -2,6 +2,7 @@
 
 import re
 
+from backends.capabilities import Capabilities
 from gateway.ipp import Attribute, Data, IntRange, Resolution, Tag, attribute
 from gateway.jobs import holds
 from gateway.printers import cups_options
@@ -29,6 +30,8 @@ _TAGS = {
     "job-priority": Tag.INTEGER,
     "page-ranges": Tag.RANGE_OF_INTEGER,
 }
+OPTION_NAMES = sorted(_TAGS)
+"""IPP's own options that can be spelt in words."""
 
 
 def as_attribute(printer: Offer, name: str, text: str) -> Attribute:
@@ -53,6 +56,12 @@ def _value(name: str, word: str) -> Data:
     return _ENUMS.get(name, {}).get(word, word)
 
 
+def spelt_choices(can: Capabilities, name: str) -> list[str]:
+    """The values that a printer supports for one of CHOICES."""
+    words = {number: word for word, number in _ENUMS.get(name, {}).items()}
+    return [str(words.get(value, value)) for value in CHOICES[name].supported(can)]
+
+
 def refusal(printer: Offer, name: str, text: str) -> str:
     return f"{printer.name} cannot do {name}={text}; {_offer(printer, name)}."
 
@@ -69,10 +78,8 @@ def _offer(printer: Offer, name: str) -> str:
     elif name in cups_options.NAMES:
         return f"it takes {cups_options.TAKES[name]}" if can.page_ranges else "it lays out no pages"
     if name in CHOICES:
-        words = {number: word for word, number in _ENUMS.get(name, {}).items()}
-        values = (str(words.get(value, value)) for value in CHOICES[name].supported(can))
         custom = ", and sizes such as 80x50mm" if name == "media" and can.custom_sizes else ""
-        return f"it takes {', '.join(values)}{custom}"
+        return f"it takes {', '.join(spelt_choices(can, name))}{custom}"
     times = f"it takes HH:MM in UTC, {', '.join(holds.KEYWORDS)}"
     return {
         "copies": f"it takes 1 to {can.max_copies}",

@@ -9,8 +9,8 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 
 MAX_CONNECTIONS = 500
 # The seconds allowed for a TLS handshake and a whole request head. This is longer than nginx keeps
@@ -36,6 +36,7 @@ class Connection:
         self.waiting_since: float | None = time.monotonic()
         """When we began to wait for the client, or None if we are not waiting for it."""
         self.is_cut = False
+        self.stopping = False
         self._turns = turns
         self._patience = patience
         self._closing = threading.Lock()
@@ -75,6 +76,18 @@ class Connection:
             self.socket.sendall(data)
         finally:
             self._take_turn()
+
+    @contextmanager
+    def standing_aside(self) -> Iterator[Callable[[], bool]]:
+        """Give the turn back while the application waits for something other than the client.
+
+        Yields a function that tells whether the worker is stopping, so that the wait should end.
+        """
+        self._turns.put(None)
+        try:
+            yield lambda: self.stopping
+        finally:
+            self._turns.get()
 
     def _restore_timeout(self) -> None:
         """Set the socket's time-out back to ours, since the application may have changed it."""
@@ -170,6 +183,8 @@ class Connections:
 
     def cut_overdue(self, *, stopping: bool = False) -> None:
         now = time.monotonic()
+        for connection in self._open.copy() if stopping else ():
+            connection.stopping = True
         for since, connection in self._waiting():
             if stopping:
                 overdue = connection.idle or now - since > _DRAIN_SILENCE

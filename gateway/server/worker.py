@@ -25,7 +25,7 @@ from gunicorn.http import errors, wsgi
 from gunicorn.http.message import Request
 from gunicorn.workers import base
 
-from gateway.identity.address import OWN_SERVER
+from gateway.identity.address import OWN_SERVER, STAND_ASIDE
 from gateway.server.body import Body, Incoming
 from gateway.server.connections import DRAIN_TIME, Connection, Connections
 from gateway.server.errors import ServerError
@@ -320,6 +320,7 @@ def _shared_environ(connection: Connection, peer: Any) -> dict[str, Any]:
         "wsgi.run_once": False,
         "gunicorn.socket": connection.socket,
         OWN_SERVER: True,
+        STAND_ASIDE: connection.standing_aside,
         "SCRIPT_NAME": "",
         "SERVER_NAME": here[0] if on_network else "localhost",
         "SERVER_PORT": str(here[1]) if on_network else "",

@@ -153,7 +153,7 @@ def _once(
                 if use.waiter and use.waiter == job.waiter:
                     job = _settle_direct(gateway, job)
             except JobFailedError as error:
-                if _printed_nothing(error.job):
+                if printed_nothing(error.job):
                     return Receipt(submit(KeyRecord(scope, replaces=job.id)))
                 failure = error
     except KeyBusyError:
@@ -172,6 +172,7 @@ def _settle_direct(gateway: Gateway, job: Job) -> Job:
     return await_device(gateway, job)
 
 
-def _printed_nothing(job: Job) -> bool:
+def printed_nothing(job: Job) -> bool:
+    """Whether a direct job failed with nothing on paper, and for no fault of its own."""
     on_paper = job.partly_printed or (job.reach is not Reach.NOTHING and not job.spooled)
     return job.phase == Phase.ABORTED and job.outcome in _NOT_TAKEN and not on_paper

@@ -3,10 +3,13 @@
 from collections.abc import Iterable, Iterator
 
 from backends.text import tidy
+from gateway.ipp import PrinterState
+from gateway.jobs import holds
 from gateway.jobs.model import Job, Phase
-from gateway.printers import Printer
+from gateway.printers import Printer, PrinterStatus
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
+from gateway.service.control import is_restartable
 from gateway.spool import Selection
 from gateway.spool.queries import Search
 
@@ -18,6 +21,18 @@ _MAX_SEARCH, _MAX_WORDS = 400, 8
 def printers(gateway: Gateway, actor: Actor) -> list[Printer]:
     actor.check_use(None)
     return [printer for printer in gateway.printers if actor.reaches(printer)]
+
+
+def job_reasons(job: Job, status: PrinterStatus | None) -> str:
+    """job-state-reasons, separated by spaces. `status` is that of an unfinished job's printer."""
+    reasons = job.reasons
+    if status and status.state is PrinterState.STOPPED and "printer-stopped" not in reasons:
+        reasons += " printer-stopped"
+    if job.phase == Phase.OPEN and holds.applies(job.hold_until):
+        reasons += " job-hold-until-specified"
+    if job.cancel:
+        reasons += " processing-to-stop-point"
+    return f"{reasons} job-restartable" if is_restartable(job) else reasons
 
 
 def search_for(gateway: Gateway, actor: Actor, text: str, nameless: Iterable[str] = ()) -> Search:

@@ -106,10 +106,19 @@ class Queries:
         jobs = self._jobs("WHERE id = ?", [job_id])
         return jobs[0] if jobs else None
 
-    def watch(self, job: Job, until: Callable[[Job], bool], timeout: float) -> Job:
+    def watch(
+        self,
+        job: Job,
+        until: Callable[[Job], bool],
+        timeout: float,
+        *,
+        give_up: Callable[[], bool] = lambda: False,
+        longest_pause: float = 0.05,
+    ) -> Job:
         """Wait until `until` is true of the job or the time is up, and return the job.
 
-        If the job is deleted meanwhile, return it as it was last seen.
+        If the job is deleted meanwhile, return it as it was last seen. `give_up` ends the wait
+        early, and is asked after each pause.
         """
         deadline = time.monotonic() + timeout
         seen, pause = None, 0.0005
@@ -118,9 +127,9 @@ class Queries:
                 seen = revision
                 if (now := self.job(job.id)) is None or until(job := now):
                     return job
-            if time.monotonic() >= deadline:
+            if time.monotonic() >= deadline or give_up():
                 return job
-            time.sleep(pause := min(pause * 1.2, 0.05))
+            time.sleep(pause := min(pause * 1.2, longest_pause))
 
     def active(self, selection: Selection, limit: int | None = None) -> list[Job]:
         """Unfinished jobs, in the order in which they are expected to finish."""

@@ -1,9 +1,9 @@
 """The gateway's HTTP side: the IPP endpoint, authentication, the console and monitoring.
 
-`create_app` builds one WSGI application. `endpoint` sees each request first, and hands IPP requests
-to `gateway.operations`. All others go on to Flask, which serves `console` and `monitoring`. Both
-paths use `origin` to learn the client's address, `auth` to identify the user, and `body` to read
-the request. No other package imports Flask.
+`create_app` builds one WSGI application. `api` answers the requests under /api, and `endpoint`
+hands IPP requests to `gateway.operations`. All others go on to Flask, which serves `console` and
+`monitoring`. All three use `origin` to learn the client's address, `auth` to identify the user, and
+`body` to read the request. No other package imports Flask.
 """
 
 from gateway.web.application import create_app

@@ -13,6 +13,7 @@ from gateway.service.reloading import Reloader, concerns
 from gateway.settings import Settings
 from gateway.settings.sources import Sources
 from gateway.spool.served import Provenance, remember
+from gateway.web.api import Api
 from gateway.web.auth import Authenticator
 from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
@@ -58,6 +59,7 @@ def create_app(
     add_console(app, gateway, origins, authenticator, demo)
     app.register_blueprint(monitoring(gateway))
     app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
+    app.wsgi_app = Api(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
     if deliver:
         start_delivery(settings)
         start_relay(settings)

@@ -53,6 +53,11 @@ class Wire:
             yield block
             size = self.block
 
+    def document(self) -> Iterator[bytes]:
+        """Yield a body that is all document, in large blocks."""
+        while block := self._read(_BLOCK):
+            yield block
+
     def discard(self) -> None:
         """Read and drop the rest of the body, with the same idle time-out as for a real upload."""
         deadline = time.monotonic() + _DISCARD_SECONDS

@@ -1,0 +1,84 @@
+"""The route that makes a job. The request's body is the document, and is streamed."""
+
+import re
+
+from msgspec import json
+
+from gateway.convert.formats import AUTO
+from gateway.operations.inflate import inflate
+from gateway.printers import Printer
+from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
+from gateway.service import idempotency, intake
+from gateway.service.errors import LoginRequiredError
+from gateway.service.intake import Incoming, Order
+from gateway.service.lp_options import make_order
+from gateway.settings.errors import shown
+from gateway.web.api.call import PREFIX, Call
+from gateway.web.api.models import Job, show_job
+from gateway.web.api.parameters import PrintQuery
+from gateway.web.api.problems import ProblemError
+from gateway.web.body import ENCODINGS
+
+_MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
+_MAX_MEDIA_TYPE = 255
+_ENVELOPE = re.compile(r"multipart/|application/(x-www-form-urlencoded|json|ipp)\s*(;|$)")
+"""Types that wrap a document or have mangled it: `curl -d` drops line ends.
+
+A raw printer takes any type, and would print these as they are.
+"""
+_AS_IT_IS = (
+    f"Send the document itself as the body, under its own type or {AUTO}: "
+    f"curl -H 'Content-Type: {AUTO}' --data-binary @FILE"
+)
+
+
+def print_job(call: Call, query: PrintQuery) -> Job:
+    gateway, printer = call.gateway, call.printer(call.target)
+    (actor := call.actor(printer)).check_use(printer)
+    if actor.identity is None:
+        _offer_login_to_empty_request(call, printer)
+    key, document = call.idempotency_key(), _document(call)
+
+    def order() -> Order:
+        if document.password and not printer.capabilities.document_password:
+            detail = f"{printer.name} cannot open a PDF with a Document-Password."
+            raise ProblemError("unsupported-option", detail, "Send the PDF without encryption.")
+        return make_order(printer, call.given, query.title, "")[0]
+
+    if key is None:
+        job = intake.print_job(gateway, actor, printer, order(), document)
+    else:
+        asked = json.encode([query.title, document.format, sorted(call.given.items())])
+        job = call.accept(
+            idempotency.print_once(gateway, actor, printer, key, asked, order, document)
+        )
+    call.headers["Location"] = f"{PREFIX}/jobs/{job.id}"
+    return show_job(gateway, actor, call.wait(job, query.wait))
+
+
+def _offer_login_to_empty_request(call: Call, printer: Printer) -> None:
+    """`curl --digest` asks with an empty body, and sends the document only after a challenge."""
+    if call.wire.remaining == 0 and call.authenticator.possible(call.origin, printer.auth):
+        message = "The document is empty, as in the first step of a Digest login."
+        raise LoginRequiredError(printer.auth, message)
+
+
+def _document(call: Call) -> Incoming:
+    kind = call.environ.get("CONTENT_TYPE", "").strip().lower() or AUTO
+    if len(kind) > _MAX_MEDIA_TYPE or not _MEDIA_TYPE.fullmatch(kind):
+        raise ProblemError("unsupported-format", f"{shown(kind)} is not a media type.", _AS_IT_IS)
+    if _ENVELOPE.match(kind):
+        detail = f"A body of type {kind.partition(';')[0]} is not a document."
+        raise ProblemError("unsupported-format", detail, _AS_IT_IS)
+    named = call.environ.get("HTTP_CONTENT_ENCODING", "").strip().lower()
+    if (encoding := ENCODINGS.get(named)) is None:
+        detail = f"The Content-Encoding {shown(named)} is not supported."
+        raise ProblemError("unsupported-format", detail, "Use gzip or deflate, or none.")
+    blocks, size = call.wire.document(), call.wire.remaining
+    if encoding:
+        blocks, size = inflate(blocks, encoding), None
+    password = call.environ.get("HTTP_DOCUMENT_PASSWORD", "").encode("latin-1", "replace")
+    if len(password) > MAX_DOCUMENT_PASSWORD:
+        detail = f"The Document-Password has over {MAX_DOCUMENT_PASSWORD} bytes."
+        raise ProblemError("bad-request", detail)
+    return Incoming("", kind, blocks, size, password=password)
