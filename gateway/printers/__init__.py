@@ -4,9 +4,9 @@ A `Directory` holds a `Printer` for each printer in the settings. A `Printer` jo
 with what delivery last recorded about it in the spool, so nothing here contacts a printer. `status`
 works out the IPP state from that record. `description` and `job_template` turn it all into IPP
 attributes, and `choices` is the table of job options. `option_reader` checks options against a
-printer, for jobs and for its `defaults`. A `Pool` is a printer made of others.
- `loading` reads the settings and checks each
-printer's, and `testpage` makes a test page.
+printer, for jobs and for its `defaults`. A `Pool` is a printer made of others. `ppd_file` writes a
+printer's options as a PPD. `loading` reads the settings and checks each printer's, and `testpage`
+makes a test page.
 """
 
 from gateway.printers.catalogue import Directory

@@ -11,6 +11,19 @@ _ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
 _GRAY = ("gray", "grey", "grayscale", "kgray", "mono", "monochrome", "black", "blackwhite")
 _COLOR = ("color", "colour", "rgb", "rgbw", "adobergb", "devicergb", "cmy", "cmyk", "kcmy")
 
+_FINISHINGS = {
+    3: "none staple punch cover bind saddle-stitch edge-stitch",
+    20: """staple-top-left staple-bottom-left staple-top-right staple-bottom-right
+        edge-stitch-left edge-stitch-top edge-stitch-right edge-stitch-bottom
+        staple-dual-left staple-dual-top staple-dual-right staple-dual-bottom""",
+}
+FINISHINGS = {
+    number: word
+    for first, words in _FINISHINGS.items()
+    for number, word in enumerate(words.split(), first)
+}
+"""The keywords for the values of `finishings` (RFC 8011 section 5.2.6)."""
+
 PAPER_SIZES = ("pagesize", "pageregion")
 CHOICE_ALIASES: dict[str, tuple[str, dict[str, object]]] = {
     "colormodel": (
@@ -26,6 +39,7 @@ CHOICE_ALIASES: dict[str, tuple[str, dict[str, object]]] = {
             "duplextumble": "two-sided-short-edge",
         },
     ),
+    "finishing": ("finishings", {word.replace("-", ""): n for n, word in FINISHINGS.items()}),
     "fit-to-page": ("print-scaling", dict.fromkeys(_ON, "fit")),
     "fitplot": ("print-scaling", dict.fromkeys(_ON, "fit")),
     "inputslot": (

@@ -20,6 +20,7 @@ from gateway.web.endpoint import IppEndpoint
 from gateway.web.host import claim_for_host, find_host, settings_for_host, start_reloading
 from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
+from gateway.web.ppd import ppd_routes
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +59,7 @@ def create_app(
     app = Flask(__name__)
     add_console(app, gateway, origins, authenticator, demo)
     app.register_blueprint(monitoring(gateway))
+    app.register_blueprint(ppd_routes(gateway))
     app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
     app.wsgi_app = Api(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
     if deliver:

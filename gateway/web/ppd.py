@@ -1,0 +1,28 @@
+"""GET /printers/NAME.ppd, for `lpoptions -l`, Java and pycups."""
+
+from flask import Blueprint, Response
+from flask.typing import ResponseReturnValue
+
+from gateway.printers.ppd_file import ppd_file
+from gateway.service.context import Gateway
+from gateway.web.console import pages
+from gateway.web.console.visitor import visitor
+
+
+def ppd_routes(gateway: Gateway) -> Blueprint:
+    routes = Blueprint("ppd", __name__)
+
+    # libcups adds ".ppd" to the path of printer-uri-supported.
+    @routes.get("/ipp/print/<name>.ppd")
+    @routes.get("/printers/<name>.ppd")
+    def ppd(name: str) -> ResponseReturnValue:
+        """As for the printer's attributes, its networks are checked and no login is needed."""
+        if (printer := gateway.printers.get(name)) is None:
+            # A printer's own name may end in ".ppd".
+            if gateway.printers.get(f"{name}.ppd"):
+                return pages.target(f"printers/{name}.ppd")
+            return Response("There is no such printer.\n", 404, mimetype="text/plain")
+        visitor().actor(printer).check_reach(printer)
+        return Response(ppd_file(printer), mimetype="application/vnd.cups-ppd")
+
+    return routes
