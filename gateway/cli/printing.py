@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from io import FileIO
 from pathlib import Path
+from typing import BinaryIO
 
 import click
 
@@ -47,6 +48,12 @@ _GLANCE_SECONDS = 1.5
     help="An option as for lp, such as media=a4, sides=two-sided-long-edge or page-ranges=1-3.",
 )
 @click.option("--format", "kind", default=AUTO, metavar="TYPE", help="[default: by its content]")
+@click.option(
+    "--password-file",
+    type=click.File("rb"),
+    metavar="PATH",
+    help="A file whose first line opens an encrypted PDF.",
+)
 @click.option("--hold", is_flag=True, help="Keep the job until it is released.")
 @click.option("--wait", "-w", is_flag=True, help="Wait for the job's end.")
 @click.option(
@@ -69,6 +76,7 @@ def print_(
     wait: bool,
     timeout: float | None,
     as_json: bool,
+    password_file: BinaryIO | None = None,
 ) -> None:
     """Print FILE, or standard input.
 
@@ -81,6 +89,7 @@ def print_(
     if options.pop("raw", "false") != "false":
         kind = RAW
     wait = wait or timeout is not None
+    password = _password(password_file, file)
     with _opened(file) as source, open_desk(settings) as desk, Progress() as progress:
         printer, running = desk.printer(name), desk.running()
         desk.check_direct(printer)
@@ -96,7 +105,7 @@ def print_(
         )
         length = _length(source)
         blocks = _blocks(source, file, length, progress)
-        document = intake.Incoming(label, tidy(kind.lower(), 255), blocks, length)
+        document = intake.Incoming(label, tidy(kind.lower(), 255), blocks, length, password)
         job = intake.print_job(desk.gateway, desk.actor, printer, order, document)
         if wait:
             job = _follow(desk, job, progress, math.inf if timeout is None else timeout, math.inf)
@@ -113,6 +122,14 @@ def print_(
     if not running:
         warn(f"{NOT_RUNNING}. The job is stored, and goes on when one starts.")
     sys.exit(_exit_status(job, wait))
+
+
+def _password(source: BinaryIO | None, file: str) -> bytes:
+    if source is None:
+        return b""
+    if file == _STDIN and os.path.sameopenfile(source.fileno(), 0):
+        raise click.UsageError("The document and its password cannot both be standard input.")
+    return source.readline(BLOCK).rstrip(b"\r\n")
 
 
 def _options(words: tuple[str, ...]) -> dict[str, str]:

@@ -1,20 +1,22 @@
 """A job's counts of impressions (RFC 8011 sections 5.3.17.2 and 5.3.18.2). None is "not known"."""
 
 from backends.outcomes import Reach
-from gateway.jobs.model import Job, Phase
+from gateway.jobs.model import Counter, Job, Phase
 
 
 def in_one_copy(job: Job) -> int | None:
-    """job-impressions, which leaves out the copies. Before the end, `pages` may be only a part."""
-    if job.phase != Phase.COMPLETED or job.pages is None:
+    """job-impressions, which leaves out the copies. A printer's count is whole only at the end."""
+    if job.pages is None or (job.counted_by != Counter.GATEWAY and job.phase != Phase.COMPLETED):
         return None
     pages, rest = divmod(job.pages, job.ticket.copies)
     return None if rest else pages
 
 
 def completed(job: Job) -> int | None:
-    """job-impressions-completed. An unfinished job has 0, since none is yet known to be printed."""
-    if job.phase == Phase.COMPLETED:
+    """job-impressions-completed. An unfinished job has 0 until some are known to be printed."""
+    if job.phase == Phase.COMPLETED or (
+        job.pages is not None and job.counted_by != Counter.GATEWAY
+    ):
         return job.pages
     if job.phase == Phase.FOREIGN:
         return None

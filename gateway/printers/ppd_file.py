@@ -77,7 +77,7 @@ def _filters(can: Capabilities) -> Iterator[str]:
     elif kinds := [kind for kind in can.formats if kind != AUTO and _MEDIA_TYPE.fullmatch(kind)]:
         yield from (f'*cupsFilter2: "{kind} {kind} 0 -"' for kind in kinds)
     else:
-        yield f'*cupsFilter2: "*/* {AUTO} 0 -"'
+        yield '*cupsFilter: "*/* 0 -"'
 
 
 def _option(option: PpdOption) -> Iterator[str]:

@@ -14,6 +14,7 @@ from gateway.jobs.outcomes import standing
 from gateway.jobs.ticket import Ticket
 from gateway.printers import Printer
 from gateway.printers.choices import DEFAULT_PRIORITY
+from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
@@ -62,6 +63,7 @@ def check_document(printer: Printer, document: Incoming) -> Incoming:
 
     There is no agreed media type for most printer languages, so clients make up their own.
     """
+    _check_password(printer, document.password)
     try:
         check_format(printer, document.format)
     except IppError:
@@ -75,6 +77,15 @@ def check_document(printer: Printer, document: Incoming) -> Incoming:
             raise
         return document._replace(format=kind, blocks=chain([head], blocks))
     return document
+
+
+def _check_password(printer: Printer, password: bytes) -> None:
+    if password and not printer.capabilities.document_password:
+        message = f"{printer.name} cannot open a PDF with a password."
+        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
+    if len(password) > MAX_DOCUMENT_PASSWORD:
+        message = f"The document's password has over {MAX_DOCUMENT_PASSWORD} bytes."
+        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
 
 
 def validate(gateway: Gateway, actor: Actor, printer: Printer, phase: Phase = Phase.QUEUED) -> None:

@@ -1,16 +1,18 @@
 """document-password, from the request to the paper, and where it must never appear."""
 
+import io
+import re
+
 import pytest
 
 from gateway.ipp import Tag, attribute
 from tests import samples
-from tests.cli.support import ok
+from tests.cli.support import ok, on
 from tests.clients.test_lp_options import lp
 from tests.convert import paper
 from tests.peers import need, wait_for
 from tests.peers.fake_printers import SocketSink
 from tests.peers.gateway import gateway
-from tests.peers.local import NOWHERE
 
 SECRET = "open,sesame"
 
@@ -64,6 +66,16 @@ def test_lp_sends_the_password_with_create_job(server):
     assert last_printed(server, before) == [1]
 
 
+def test_the_print_command_reads_the_password_from_a_file(server, tmp_path):
+    (document := tmp_path / "locked.pdf").write_bytes(samples.locked_pdf(SECRET, pages=1))
+    (file := tmp_path / "password").write_text(f"{SECRET}\n")
+    before = len(server.sink.jobs)
+    ok(server, "print", "-P", "office", "--wait", "--password-file", file, document)
+    assert last_printed(server, before) == [1]
+    file.write_text("x" * 1024)
+    assert "over 1023 bytes" in on(server, "print", "--password-file", file, document).stderr
+
+
 @pytest.mark.parametrize("given", [{}, password("wrong")], ids=["missing", "wrong"])
 def test_without_the_right_password_the_job_is_aborted_for_that_reason(server, given):
     client, locked = server.client("office"), samples.locked_pdf(SECRET)
@@ -79,7 +91,7 @@ def site(local):
     pools = {"both": ["pdf", "zpl"], "mixed": ["pdf", "raw"]}
     printers = {name: {"language": name} for name in ("pdf", "zpl", "text", "raw")}
     printers |= {name: {"uri": "", "members": tuple(members)} for name, members in pools.items()}
-    return local(printers | {"other": {"uri": NOWHERE}})
+    return local(printers)
 
 
 def test_it_is_advertised_and_taken_only_where_the_gateway_opens_pdfs(site):
@@ -115,3 +127,31 @@ def test_a_job_is_not_moved_to_a_printer_that_cannot_open_it(site):
     target = attribute("job-printer-uri", Tag.URI, site.client("raw").uri)
     reply = client.call("cups-move-job", job_id=job_id, job={"target": target})
     assert "document-password" in reply.message
+
+
+def test_the_console_s_upload_form_takes_the_password_where_it_works(site):
+    browser = site.app.test_client()
+    assert "document_password" not in browser.get("/printers/raw").text
+    page = browser.get("/printers/pdf").text
+    assert 'name="document_password"' in page
+    fields = {
+        "token": re.search(r'name="token" value="(.*?)"', page)[1],
+        "document_password": SECRET,
+    }
+
+    def upload(name):
+        data = fields | {"file": (io.BytesIO(b"page"), "a.pdf")}
+        return browser.post(f"/console/printers/{name}/print", data=data)
+
+    assert (upload("raw").status_code, upload("pdf").status_code) == (400, 303)
+    assert site.spool.documents.of(1)[0].password == SECRET.encode()
+
+
+def test_the_password_is_kept_as_long_as_the_job_can_be_reprinted(local):
+    need("pdftocairo", "poppler-utils")
+    site = local({"office": {"language": "pdf"}}, keep_documents_for=60)
+    job_id = site.client().print(**password())
+    site.client().ok("cancel-job", job_id=job_id)
+    assert site.spool.documents.of(job_id)[0].password == SECRET.encode()
+    site.spool.retention.drop_documents(job_id)
+    assert not files_with_the_secret(site.settings.state_dir)

@@ -51,7 +51,10 @@ def output(server, *command):
 
 @pytest.fixture(scope="module")
 def server():
-    with SocketSink() as sink, gateway(office={"uri": sink.uri(), **OFFICE}) as server:
+    with (
+        SocketSink() as sink,
+        gateway(office={"uri": sink.uri(), **OFFICE}, raw=sink.uri()) as server,
+    ):
         server.sink = sink
         yield server
 
@@ -91,14 +94,18 @@ def test_pycups_reads_it(server):
 
 
 def test_a_cups_queue_with_this_ppd_prints_each_option_once(server, tmp_path):
-    url = f"http://127.0.0.1:{server.port}/printers/office.ppd"
-    (path := tmp_path / "office.ppd").write_text(output(server, need("curl", "curl"), "-sf", url))
-    before = len(server.sink.jobs)
+    def printed(name, document, options):
+        url, path = f"http://127.0.0.1:{server.port}/printers/{name}.ppd", tmp_path / name
+        output(server, need("curl", "curl"), "-sfo", path, url)
+        cups.add_queue(f"near-{name}", server.uri(name), "-P", path)
+        before = len(server.sink.jobs)
+        cups.submit(document, f"near-{name}", "-o", options)
+        return newest(server, before)
+
     with cupsd() as cups:
-        cups.add_queue("near", server.uri("office"), "-P", path)
+        assert printed("raw", samples.zpl(), "copies=1") == samples.zpl()
         options = "copies=2 PageSize=A5 Duplex=DuplexNoTumble InputSlot=Tray1"
-        cups.submit(samples.pdf(2), "near", "-o", options)
-        data = newest(server, before)
+        data = printed("office", samples.pdf(2), options)
     assert paper.numbers(paper.rendered(data)) == [1, 2, 1, 2]
     assert (b"BINDING=LONGEDGE" in data, b"MEDIASOURCE=TRAY1" in data) == (True, True)
     assert paper.rendered(data, dpi=72)[0].size == pytest.approx((420, 595), abs=1)
@@ -117,7 +124,7 @@ def test_cupstestppd_accepts_that_of_every_kind_of_printer(local):
     texts = {name: get(site, f"/printers/{name}.ppd").text for name in printers}
     for text in texts.values():
         check(text)
-    assert "*cupsFilter:" not in texts["odd"]
+    assert "*cupsFilter: x" not in texts["odd"]
     assert '*PaperDimension 62x29mm: "175.75 82.2"' in texts["label"]
     assert "*DefaultPageSize: 100x200mm" in texts["long"]
     assert ("*CustomPageSize" in texts["postscript"], "*CustomPageSize" in texts["pool"]) == (

@@ -4,7 +4,7 @@ import pytest
 
 from backends.outcomes import Fate, Reach
 from gateway.ipp import Group, GroupTag, Header, Message, Operation, encode
-from gateway.jobs.model import Local
+from gateway.jobs.model import Counter, Local
 from gateway.jobs.outcomes import standing
 from gateway.spool import Condition
 from tests.peers.client import attributes, listed
@@ -21,7 +21,9 @@ def site(local):
     ("outcome", "columns", "counts"),
     [
         (Local.QUEUED, {}, (None, 0)),
-        (Local.SENT, {"pages": 6}, (None, 0)),
+        (Local.SENT, {"pages": 6}, (2, 0)),
+        (Fate.PRINTING, {"pages": 3, "counted_by": Counter.PRINTER}, (None, 3)),
+        (Fate.REMOVED, {"pages": 3, "counted_by": Counter.SERVER}, (None, 3)),
         (Fate.UNTRACKED, {"pages": 6}, (2, 6)),
         (Fate.UNTRACKED, {"pages": 7}, (None, 7)),
         (Fate.UNTRACKED, {}, (None, None)),

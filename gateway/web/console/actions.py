@@ -36,7 +36,8 @@ def upload(name: str) -> Response:
     form = UploadForm()
     # A browser guesses the type from the file's name, so detect it from the content if we can.
     kind = AUTO if printer.accepts(AUTO) else tidy(form.type, _MAX_NAME)
-    document = Incoming(tidy(form.name, _MAX_NAME), kind, form.blocks(), form.least_size)
+    password = form.fields.get("document_password", "").encode()
+    document = Incoming(tidy(form.name, _MAX_NAME), kind, form.blocks(), form.least_size, password)
     return _print(printer, _order(printer, form.fields), document)
 
 
