@@ -123,6 +123,13 @@ def test_a_crashs_log_is_not_folded_into_a_damaged_database(local, state):
     assert local().stored(1) == [b"small"]
 
 
+def test_a_repair_keeps_the_password_of_a_waiting_pdf(local, state):
+    sql(used_folder(state, b"small"), "INSERT INTO document_passwords VALUES (1, 1, x'6162')")
+    spoil(state, "events")
+    assert command(state, "repair").returncode == 0
+    assert local().spool.documents.of(1)[0].password == b"ab"
+
+
 def test_a_database_whose_log_was_deleted_is_known_to_be_out_of_date(local, state):
     (crashed_folder(state, b"small", LARGE) / "spool.db-wal").unlink()
     assert "ends at job 0, but this folder has had job 2" in refused(local, state)
