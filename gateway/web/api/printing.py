@@ -13,6 +13,7 @@ from gateway.service.errors import LoginRequiredError
 from gateway.service.intake import Incoming, Order
 from gateway.service.lp_options import make_order
 from gateway.settings.errors import shown
+from gateway.spool import StorageError
 from gateway.web.api.call import PREFIX, Call
 from gateway.web.api.models import Job, show_job
 from gateway.web.api.parameters import PrintQuery
@@ -53,7 +54,12 @@ def print_job(call: Call, query: PrintQuery) -> Job:
             idempotency.print_once(gateway, actor, printer, key, asked, order, document)
         )
     call.headers["Location"] = f"{PREFIX}/jobs/{job.id}"
-    return show_job(gateway, actor, call.wait(job, query.wait))
+    try:
+        return show_job(gateway, actor, call.wait(job, query.wait))
+    except StorageError as error:
+        detail = f"Job {job.id} is stored, but cannot be shown, because {error}."
+        cure = "Do not send it again, except with the same Idempotency-Key."
+        raise ProblemError("internal-error", detail, cure, job_id=job.id) from None
 
 
 def _offer_login_to_empty_request(call: Call, printer: Printer) -> None:
