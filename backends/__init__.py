@@ -37,7 +37,9 @@ def open_backend(uri: str, confirm: str = "none") -> Backend:
     if confirm == "snmp":
         if backend.snmp is None:
             raise UriError('"snmp" cannot work while the URI has snmp=false')
-        return backend
+        from backends.snmp.confirming import CountingBackend
+
+        return CountingBackend(backend, backend.snmp)
     if scheme.lower() != "socket":
         raise UriError(
             f'"{confirm}" needs a socket:// URI, since LPD carries no answers of the printer; '
@@ -48,5 +50,5 @@ def open_backend(uri: str, confirm: str = "none") -> Backend:
 
 def import_all() -> None:
     """Import every kind of backend now, for a process that is about to give up its rights."""
-    for module in _MODULES.values():
+    for module in (*_MODULES.values(), "backends.snmp.confirming"):
         import_module(module)

@@ -29,6 +29,8 @@ class Failure(StrEnum):
     """The removal was sent but not confirmed, and the printer will not tell how the job ended."""
     CANCEL_AMBIGUOUS = "cancel-ambiguous"
     """The job cannot be told from another one there, so nothing was removed."""
+    CANCEL_IMPOSSIBLE = "cancel-impossible"
+    """The job is inside the printer, which has no way to give it back."""
     CANCEL_TOO_LATE = "cancel-too-late"
     """The job had already left the remote queue."""
     CANCEL_DOUBTFUL = "cancel-doubtful"

@@ -11,6 +11,9 @@ from typing import BinaryIO, Protocol, runtime_checkable
 from backends.capabilities import Capabilities
 from backends.outcomes import Fate, Reach, Trouble
 
+HANDLE_SUFFIX = "\n"
+"""What follows this in a handle is not the remote queue's, but a note for `confirm = "snmp"`."""
+
 
 class UriError(ValueError):
     """A printer's URI cannot be used. The message names the cause and holds no password."""
@@ -51,6 +54,11 @@ class Submission:
     """The documents are already in the printer's language, and no filter may touch them."""
     priority: int = 50
     """IPP's job-priority, from 1 to 100, for a remote queue that orders its jobs by it."""
+    pages: int | None = None
+    """The pages of all its copies, if they are known."""
+    two_sided: bool = False
+    blank_sides: int = 0
+    """How many sheets of a two-sided job may end with a blank back."""
 
 
 class Transfer(Protocol):
@@ -107,6 +115,8 @@ class Sighting:
     """For a job that has ended: why it is not certain that it printed."""
     listed: bool = field(default=False, compare=False)
     """This is the word of a daemon's listing, even if the backend also has a status channel."""
+    left_queue: bool = False
+    """It has left the remote queue, and is now followed inside the printer."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,6 +159,8 @@ class Listing:
     """What the printer's status channel says that stops it now."""
     silence: str = ""
     """A sentence, while the status channel that `confirm` names does not answer."""
+    look_again: float | None = None
+    """The longest pause before the next listing, if a job's end depends on it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -174,6 +186,10 @@ class SnmpAgent:
     Either its hrDeviceIndex, or the way to it in the Printer MIB's words (prtChannelInformation):
     "Queue=lp1" or "Port=9101".
     """
+    settle: float = field(default=3.0, compare=False)
+    """For `confirm`: the seconds for which the printer must rest before it counts as finished."""
+    stall_timeout: float = field(default=24 * 3600, compare=False)
+    """For `confirm`: the longest that a job is followed inside the printer."""
 
 
 class Backend(Protocol):

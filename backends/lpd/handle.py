@@ -4,6 +4,8 @@ import secrets
 
 from msgspec import Struct, json
 
+from backends.protocol import HANDLE_SUFFIX
+
 MARKER = r"g[0-9a-f]{8}"
 
 
@@ -47,7 +49,7 @@ class Handle(Struct, frozen=True, omit_defaults=True):
 def decode(text: str) -> Handle | None:
     """Read a stored handle. Returns None for another backend's, left by a change of URI."""
     try:
-        return _DECODER.decode(text)
+        return _DECODER.decode(text.partition(HANDLE_SUFFIX)[0])
     except ValueError:
         return None
 

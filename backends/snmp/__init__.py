@@ -4,6 +4,10 @@
 `mib` chooses which ones, and `printers` which of a host's printers. `conditions`, `supplies` and
 `device_id` turn the values into IPP's terms. `read_equipment` asks what the device is, in order to
 set it up. Nothing is ever written to the device.
+
+`confirming` is the backend for `confirm = "snmp"`. It stores a `tally` with each job, and follows
+the jobs in a `batch`. `gauge` decides when the `meter` reads the page counter, `counter` says what
+a reading means, and `verdict` what it proves.
 """
 
 import socket
@@ -58,14 +62,9 @@ def read_equipment(agent: SnmpAgent, timeout: float = 1.0) -> Equipment | None:
 
 
 def _converse(agent: SnmpAgent, timeout: float, read: "Callable[[Session], T]") -> T | None:
-    from backends.snmp.session import Session, SilenceError
+    from backends.snmp.session import Session, SilenceError, addresses
 
-    try:
-        addresses = socket.getaddrinfo(agent.host, agent.port, type=socket.SOCK_DGRAM)
-    except (OSError, ValueError):
-        return None
-    # Try one IPv4 and one IPv6 address: a printer with both often answers SNMP on only one.
-    for family, address in {entry[0]: entry[4] for entry in reversed(addresses)}.items():
+    for family, address in addresses(agent):
         try:
             with socket.socket(family, socket.SOCK_DGRAM) as connection:
                 connection.connect(address)

@@ -13,12 +13,12 @@ from backends.text import tidy
 
 _HR_DEVICE = (1, 3, 6, 1, 2, 1, 25, 3)
 _DESCRIPTION = (*_HR_DEVICE, 2, 1, 3)
-_STATUS = (*_HR_DEVICE, 2, 1, 5)
-_PRINTER_STATUS = (*_HR_DEVICE, 5, 1, 1)
+STATUS = (*_HR_DEVICE, 2, 1, 5)
+PRINTER_STATUS = (*_HR_DEVICE, 5, 1, 1)
 
 _PRINTER = (1, 3, 6, 1, 2, 1, 43)
 _CURRENT_LOCALIZATION = (*_PRINTER, 5, 1, 1, 2)
-_COVER_STATUS = (*_PRINTER, 6, 1, 1, 3)
+COVER_STATUS = (*_PRINTER, 6, 1, 1, 3)
 _CHARACTER_SET = (*_PRINTER, 7, 1, 1, 4)
 _SUPPLIES = (*_PRINTER, 11, 1, 1)
 _SUPPLY_NUMBERS = {"colorant": 3, "class": 4, "type": 5, "unit": 7, "capacity": 8, "level": 9}
@@ -76,15 +76,15 @@ def advice(session: Session, host: Host, wanted: int | str) -> str:
 def read_printer(session: Session, host: Host, printer: Printer) -> DeviceReport:
     device = (printer.device,)
     # A computer that serves LPD has devices too, but they are disks and processors.
-    status = session.get(_STATUS, printer.device) if host.devices else None
-    activity = session.get(_PRINTER_STATUS, printer.device) if host.devices else None
+    status = session.get(STATUS, printer.device) if host.devices else None
+    activity = session.get(PRINTER_STATUS, printer.device) if host.devices else None
 
     covers: list[int] = []
     supplies: tuple[Supply, ...] = ()
     device_id = model = display = ""
     # Some devices stop answering when asked for a table that they lack. Keep what was read so far.
     with suppress(SilenceError, OSError):
-        covers = [v for v in session.walk(_COVER_STATUS + device).values() if isinstance(v, int)]
+        covers = [v for v in session.walk(COVER_STATUS + device).values() if isinstance(v, int)]
         charset = charset_of(session, device)
         supplies = _supplies(session, device, charset)
         lines = session.walk(_DISPLAY + device, 8).values()

@@ -7,6 +7,7 @@ takes five times the memory, and waits out a time-out where the host has already
 import secrets
 import socket
 import time
+from threading import Event
 from typing import Any
 
 from pyasn1.codec.ber import decoder, encoder  # type: ignore[import-untyped]
@@ -14,6 +15,7 @@ from pyasn1.type import univ  # type: ignore[import-untyped]
 from pysnmp.proto import api  # type: ignore[import-untyped]
 
 from backends.protocol import SnmpAgent
+from backends.tcp.connection import TICK, heed
 
 Oid = tuple[int, ...]
 Value = int | bytes | None
@@ -31,10 +33,23 @@ class SilenceError(Exception):
     """The agent did not answer in time."""
 
 
+def addresses(agent: SnmpAgent) -> list[tuple[socket.AddressFamily, Any]]:
+    """One IPv4 and one IPv6 address: a printer with both often answers SNMP on only one."""
+    try:
+        found = socket.getaddrinfo(agent.host, agent.port, type=socket.SOCK_DGRAM)
+    except (OSError, ValueError):
+        return []
+    return list({entry[0]: entry[4] for entry in reversed(found)}.items())
+
+
 class Session:
     """A conversation over a connected UDP socket, which only the agent's replies reach."""
 
-    def __init__(self, connection: socket.socket, agent: SnmpAgent, timeout: float) -> None:
+    def __init__(
+        self, connection: socket.socket, agent: SnmpAgent, timeout: float, stop: Event | None = None
+    ) -> None:
+        self.stop = stop
+        """Once it is set, a wait raises BackendError(INTERRUPTED)."""
         self._connection = connection
         self._community = agent.community.encode()
         self._timeout = timeout
@@ -108,11 +123,12 @@ class Session:
         self, asked: set[int], until: float
     ) -> tuple[int, bool, list[tuple[Oid, Value]]] | None:
         while (left := until - time.monotonic()) > 0:
-            self._connection.settimeout(left)
+            self._connection.settimeout(min(left, TICK) if self.stop else left)
             try:
                 packet = self._connection.recv(_MAX_REPLY)
             except TimeoutError:
-                break
+                heed(self.stop)
+                continue
             try:
                 version = int(api.decodeMessageVersion(packet))
                 protocol = api.PROTOCOL_MODULES[version]

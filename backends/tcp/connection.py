@@ -19,6 +19,7 @@ TICK = 0.04
 """The longest that a wait goes without looking at `stop`."""
 _DELAY = 10
 """Seconds without progress after which a wait is worth showing."""
+_DELAY_AGAIN = 2
 
 
 class NoAnswerError(TimeoutError):
@@ -33,7 +34,7 @@ class _Wait:
     patient: bool
     since: float = field(default_factory=time.monotonic)
     backlog: int = 0
-    shown: bool = False
+    shown_at: float = float("-inf")
 
 
 def heed(stop: Event | None) -> None:
@@ -63,7 +64,7 @@ class Line:
         self.on_input: Callable[[bytes], None] | None = None
         """Called with what the printer sends during a write; b"" is the end of its stream."""
         self.on_delay: Callable[[], None] | None = None
-        """Called when the printer has kept a patient wait going for long."""
+        """Called, and every few seconds again, while the printer keeps a patient wait going."""
         self.ended = False
         """The printer has closed its side in good order, not by a reset."""
         self._stall_timeout = stall_timeout
@@ -208,8 +209,8 @@ class Line:
         if not wait.backlog and now - wait.since >= wait.timeout:
             raise NoAnswerError(f"no answer in {wait.timeout:.5g} s")
         late = wait.patient and now - wait.since >= min(self._timeout, _DELAY)
-        if late and self.on_delay and not wait.shown:
-            wait.shown = True
+        if late and self.on_delay and now - wait.shown_at >= _DELAY_AGAIN:
+            wait.shown_at = now
             self.on_delay()
 
     def _await_room(self) -> None:

@@ -8,7 +8,7 @@ from urllib.parse import unquote, urlsplit
 from backends.protocol import DeviceFacts, SnmpAgent, UriError
 from backends.tcp.cups_options import ForgivingOptions
 
-_SNMP = ("snmp", "snmp_port", "snmp_community", "snmp_device")
+_SNMP = ("snmp", "snmp_port", "snmp_community", "snmp_device", "snmp_settle")
 _SHARED = ("contimeout", "timeout", "stall_timeout", *_SNMP)
 _IPV6 = re.compile(
     r"(?P<start>\w+://([^/?]*@)?)\[(v[0-9a-f]*\.)?(?P<address>[0-9a-f:.]+)(\+(?P<zone>[\w.-]+))?\]",
@@ -64,15 +64,19 @@ class DeviceUri:
             self.port,
             connect_timeout=self.options.seconds("contimeout", 10),
             answer_timeout=self.options.seconds("timeout", answer_timeout),
-            stall_timeout=self.options.seconds("stall_timeout", 24 * 3600),
+            stall_timeout=self._stall_timeout(),
             source_ports=source_ports,
         )
 
     def snmp(self) -> SnmpAgent | None:
         port = self.options.number("snmp_port", 161, 65535)
         community = self.options.get("snmp_community", "public")
-        agent = SnmpAgent(self.host, port, community, self._snmp_printer())
+        printer, settle = self._snmp_printer(), self.options.seconds("snmp_settle", 3)
+        agent = SnmpAgent(self.host, port, community, printer, settle, self._stall_timeout())
         return agent if self.flag("snmp", default=True) else None
+
+    def _stall_timeout(self) -> float:
+        return self.options.seconds("stall_timeout", 24 * 3600)
 
     def _snmp_printer(self) -> int | str:
         if "snmp_device" in self.options:

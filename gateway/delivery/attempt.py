@@ -42,6 +42,7 @@ class Attempt:
         self._beginning = Lock()
         self.stalled = False
         """The printer keeps it waiting, as when it is out of paper."""
+        self._note = ""
         self.taken = False
         self.doubtful = False
         """It failed after bytes had left, so the next job should not follow at once."""
@@ -114,7 +115,9 @@ class Attempt:
             self._show(standing(Local.SENDING), sent / total)
 
     def note(self, message: str) -> None:
-        self.stalled = True
+        if self.stalled and message == self._note:
+            return
+        self.stalled, self._note = True, message
         outcome = Local.SENT if self._job.phase == Phase.COMMITTED else Local.SENDING
         self._show(standing(outcome, message), self._job.progress, noted=True)
 

@@ -66,6 +66,9 @@ class Preparer:
         """What to send, and its number of pages if that is known."""
         ticket = job.ticket
         converted = self._kept[queue.name][1] if queue.printer.converts else None
+        pages = converted.pages if converted else None
+        two_sided = (ticket.sides or "").startswith("two-sided")
+        even = job.document_count == 1 and (pages or 0) % (2 * ticket.copies) == 0
         submission = Submission(
             job.id,
             serial,
@@ -77,10 +80,13 @@ class Preparer:
             {} if converted else ticket.as_options(),
             converted=converted is not None,
             priority=job.priority,
+            pages=pages,
+            two_sided=two_sided,
+            blank_sides=job.document_count * ticket.copies if two_sided and not even else 0,
         )
         if not converted:
             self._check_readable(queue, job, submission)
-        return submission, converted.pages if converted else None
+        return submission, pages
 
     def _check_readable(self, queue: Queue, job: Job, submission: Submission) -> None:
         report = self._spool.printers.facts(queue.name).report

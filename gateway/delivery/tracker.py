@@ -7,7 +7,7 @@ from threading import Event
 from msgspec import structs
 
 from backends.outcomes import BackendError, Failure, Fate
-from backends.protocol import ForeignJob, QueueState, Sighting
+from backends.protocol import HANDLE_SUFFIX, ForeignJob, Listing, QueueState, Sighting
 from backends.text import tidy
 from gateway.delivery.evidence import evidence
 from gateway.delivery.pausing import Pauser
@@ -93,7 +93,7 @@ class Tracker:
         if complaint := self.window.complaint:
             listing = replace(listing, message=f"{complaint} {listing.message}".strip())
         queue.listed(listing)
-        seen = [(job, listing.ours[job.id]) for job in jobs if job.id in listing.ours]
+        seen = [(job, listing.ours[job.id]) for job in jobs if self._tells(listing, job)]
         changes = [self._record(job, sighting) for job, sighting in seen]
         self._mirror(listing.foreign[:_MAX_FOREIGN])
         ended = sum(sighting.fate.final for _, sighting in seen)
@@ -102,6 +102,13 @@ class Tracker:
         # `_record` leaves alone a job that is being cancelled, so ask the spool again whether
         # any job is still to be followed.
         self._plan(ended < len(jobs) or bool(jobs and queue.handed()), any(changes))
+        if listing.look_again is not None:
+            self.due = min(self.due, time.monotonic() + listing.look_again)
+
+    def _tells(self, listing: Listing, job: Job) -> bool:
+        """A twin's job that waits for the page counter is left to a printer that reads it."""
+        counted = HANDLE_SUFFIX in job.handle and not job.is_with(self.queue.name)
+        return job.id in listing.ours and not (counted and self.queue.printer.confirm != "snmp")
 
     def _followed(self) -> list[Job]:
         jobs = []
@@ -130,9 +137,10 @@ class Tracker:
         self._latest = float("inf")
 
     def _record(self, job: Job, sighting: Sighting) -> bool:
-        vanished = job.doubted and sighting.fate in (Fate.LEFT_QUEUE, Fate.UNTRACKED)
+        left = sighting.left_queue or sighting.fate in (Fate.LEFT_QUEUE, Fate.UNTRACKED)
+        vanished = job.doubted and left
         where = standing(Local.VANISHED if vanished else sighting.fate, sighting.message)
-        handle = "" if sighting.fate.final else sighting.handle or job.handle
+        handle = "" if vanished or sighting.fate.final else sighting.handle or job.handle
         columns = Columns(handle=handle, doubted=False)
         if sighting.warning:
             columns["warning"] = f"{job.warning} {sighting.warning}".strip()

@@ -158,6 +158,10 @@ TABLE: dict[str, Row] = {
         Status.NOT_POSSIBLE,
         "Not cancelled: the job cannot be told from another one. Remove it at the printer.",
     ),
+    Failure.CANCEL_IMPOSSIBLE: _not_canceled(
+        Status.NOT_POSSIBLE,
+        "Not cancelled: the printer has the whole job. Cancel it at the printer's panel.",
+    ),
     Failure.CANCEL_TOO_LATE: _not_canceled(
         Status.NOT_POSSIBLE, "Not cancelled: the job had already left the printer's queue."
     ),

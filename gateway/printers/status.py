@@ -36,6 +36,8 @@ def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
         stopped = stopped or not record.sending
     if report := record.report:
         reasons += report.reasons
+        if condition.halted and report.message.startswith(condition.message.rstrip(".")):
+            sentences.pop()  # Both were read over SNMP, and the report says more.
         sentences.append(_with_full_stop(report.message))
         stopped = stopped or any(reason.endswith("-error") for reason in report.reasons)
     if record.notice and time.time() < record.notice_until:

@@ -1,18 +1,26 @@
 """A real net-snmp agent that plays a printer."""
 
 import os
+import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
+
+from pyasn1.codec.ber import decoder, encoder
+from pysnmp.proto import api
 
 from tests.peers import free_port, need, wait_for
 
 DESCRIPTION = "1.3.6.1.2.1.25.3.2.1.3.1"
 STATUS = "1.3.6.1.2.1.25.3.2.1.5.1"
+ACTIVITY = "1.3.6.1.2.1.25.3.5.1.1.1"
 ERROR_STATE = "1.3.6.1.2.1.25.3.5.1.2.1"
 COVER = "1.3.6.1.2.1.43.6.1.1.3.1.1"
+COUNTER_UNIT = "1.3.6.1.2.1.43.10.2.1.3.1.1"
+LIFE_COUNT = "1.3.6.1.2.1.43.10.2.1.4.1.1"
 DISPLAY = "1.3.6.1.2.1.43.16.5.1.2.1.1"
 DEVICE_ID = "1.3.6.1.4.1.2699.1.2.1.2.1.1.3.1"
 
@@ -59,18 +67,40 @@ OFFICE_LASER = {
 }
 
 
+class Counter32(int):
+    """A value that the agent serves with that type."""
+
+
 def _override(oid, value):
     if isinstance(value, int):
-        return f"override .{oid} integer {value}"
+        kind = "counter" if isinstance(value, Counter32) else "integer"
+        return f"override -rw .{oid} {kind} {value}"
     data = value.encode() if isinstance(value, str) else value
-    return f"override .{oid} octet_str " + (f"0x{data.hex()}" if data else '""')
+    return f"override -rw .{oid} octet_str " + (f"0x{data.hex()}" if data else '""')
+
+
+def _set(port, values):
+    """Change values together, by one SNMP SET."""
+    v2c = api.PROTOCOL_MODULES[api.SNMP_VERSION_2C]
+    types = {Counter32: v2c.Counter32, int: v2c.Integer, bytes: v2c.OctetString}
+    v2c.apiPDU.set_defaults(pdu := v2c.SetRequestPDU())
+    v2c.apiPDU.set_varbinds(pdu, [(oid, types[type(each)](each)) for oid, each in values.items()])
+    v2c.apiMessage.set_defaults(message := v2c.Message())
+    v2c.apiMessage.set_community(message, "engine")
+    v2c.apiMessage.set_pdu(message, pdu)
+    with socket.socket(type=socket.SOCK_DGRAM) as connection:
+        connection.settimeout(30)
+        connection.sendto(encoder.encode(message), ("127.0.0.1", port))
+        reply, _ = decoder.decode(connection.recv(4096), asn1Spec=v2c.Message())
+    assert not v2c.apiPDU.get_error_status(v2c.apiMessage.get_pdu(reply))
 
 
 @contextmanager
 def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", port=None):
     """Serve `values` (by OID: an int, text or bytes) and nothing else on 127.0.0.1, at `.port`.
 
-    The default is a printer with no paper, 10% toner and a PostScript device id.
+    The default is a printer with no paper, 10% toner and a PostScript device id. `.set(values)`
+    changes some of them, and `.process` is the agent's.
     """
     program = need("snmpd", "snmpd")
     port = port or free_port()
@@ -79,6 +109,9 @@ def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", po
         *(f"group readers {version} reader" for version in versions),
         "view all included .1",
         'access readers "" any noauth exact all none none',
+        "com2sec writer 127.0.0.1 engine",
+        "group writers v2c writer",
+        'access writers "" any noauth exact all all none',
         *(_override(oid, value) for oid, value in values.items()),
     ]
     with tempfile.TemporaryDirectory(prefix="ippgw-snmpd-") as folder:
@@ -95,6 +128,6 @@ def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", po
                     "snmpd to start",
                 )
                 assert process.poll() is None, log.read_text()
-                yield SimpleNamespace(port=port)
+                yield SimpleNamespace(port=port, process=process, set=partial(_set, port))
             finally:
                 process.kill()
