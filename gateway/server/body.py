@@ -96,6 +96,11 @@ class Body(io.IOBase):
         self.failed = False
         return b"".join([gathered, *pieces])
 
+    def read1(self, size: int) -> bytes:
+        """Return up to `size` bytes, and wait for the client only if none have arrived."""
+        first = self.read(1)
+        return first + self.read(min(size - 1, self.left, self._incoming.buffered))
+
     def _next_chunk(self) -> bool:
         line = self._incoming.line
         if self._in_chunk and line():

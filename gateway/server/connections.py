@@ -9,6 +9,7 @@ import socket
 import ssl
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -19,6 +20,10 @@ HEAD_TIME = 75
 # How long a stop waits for the requests under way, and for a silent client among them.
 DRAIN_TIME = 10
 _DRAIN_SILENCE = 1
+# A connection that has had no request for this long is the first to make room for a new one.
+_UNUSED_AFTER = 5
+# A client may pause for long. TCP's probes find in two minutes that one has vanished instead.
+_KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
 _LINGER_TIME = 30
 _LINGER_SILENCE = 2
 
@@ -27,9 +32,11 @@ class Connection:
     """One client's connection, served by its own thread. Other threads may `cut` it."""
 
     def __init__(
-        self, sock: socket.socket, turns: "queue.SimpleQueue[None]", patience: float
+        self, sock: socket.socket, turns: "queue.SimpleQueue[None]", patience: float, peer: str = ""
     ) -> None:
         self.socket = sock
+        self.peer = peer
+        """The address of the other end, if it has one."""
         self.secure = False
         self.idle = True
         """Whether the connection is between requests."""
@@ -160,20 +167,24 @@ class Connections:
     def __len__(self) -> int:
         return len(self._open)
 
-    def start(self, sock: socket.socket, converse: Callable[[Connection], None]) -> None:
+    def start(
+        self, sock: socket.socket, converse: Callable[[Connection], None], peer: str = ""
+    ) -> None:
         """Serve a new connection in a new thread.
 
-        At the limit, the connection that has been silent longest is cut to make room. If none is
-        silent, the new one is closed.
+        At the limit, a silent connection is cut to make room. If there is none, the new one is
+        closed.
         """
         if len(self._open) >= self._limit:
             if not (waiting := self._waiting()):
                 sock.close()
                 return
-            since, longest = min(waiting, key=lambda entry: entry[0])
-            longest.cut(since)
+            since, spare = _least_needed(waiting)
+            spare.cut(since)
         sock.setblocking(True)  # BSD passes the listener's mode on.
-        connection = Connection(sock, self._turns, self._patience)
+        if peer:
+            _keep_alive(sock)
+        connection = Connection(sock, self._turns, self._patience, peer)
         self._open.add(connection)
         try:
             threading.Thread(target=self._run, args=(connection, converse), daemon=True).start()
@@ -209,3 +220,22 @@ class Connections:
     def _forget(self, connection: Connection) -> None:
         connection.close()
         self._open.discard(connection)
+
+
+def _keep_alive(sock: socket.socket) -> None:
+    with suppress(OSError):
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        for name, value in _KEEPALIVE.items():
+            if option := getattr(socket, name, None):  # Not every system has all of them.
+                sock.setsockopt(socket.IPPROTO_TCP, option, value)
+
+
+def _least_needed(waiting: list[tuple[float, Connection]]) -> tuple[float, Connection]:
+    """Choose an unused connection or, failing that, the longest silent of the peer with the most.
+
+    The longest silent of all would often be an honest upload whose printer driver has paused.
+    """
+    long_ago = time.monotonic() - _UNUSED_AFTER
+    unused = [entry for entry in waiting if entry[1].idle and entry[0] < long_ago]
+    held = Counter(connection.peer for _, connection in waiting)
+    return min(unused or waiting, key=lambda entry: (-held[entry[1].peer], entry[0]))

@@ -222,7 +222,8 @@ class Worker(base.Worker):  # type: ignore[misc]
             time.sleep(0.5)
             return
         self.app.balance.report(self.seat, len(connections) + 1)
-        connections.start(sock, partial(self._converse, peer))
+        address = peer[0] if isinstance(peer, tuple) else ""
+        connections.start(sock, partial(self._converse, peer), address)
 
     def _converse(self, peer: Any, connection: Connection) -> None:
         try:
