@@ -3,6 +3,7 @@
 import re
 import socket
 from ipaddress import IPv6Address
+from typing import NamedTuple
 
 from gateway.identity.caller import Endpoint, Origin
 from gateway.settings.model import Settings
@@ -32,6 +33,25 @@ def split_host(text: str) -> tuple[str, int | None]:
     if port is not None and not 0 < port < 2**16:
         raise ValueError("not a port")
     return match["name"] or f"[{IPv6Address(match['address'])}]", port
+
+
+class Dialled(NamedTuple):
+    """What the URI in an IPP request says of the address that its client used."""
+
+    host: str = ""
+    port: int | None = None
+    default_port: int = IPP_PORT
+    """That of the URI's scheme."""
+
+
+def dialled(uri: str) -> Dialled:
+    """Read a URI's host and port. One that cannot be read gives no host."""
+    scheme, _, rest = uri.partition("://")
+    try:
+        host, port = split_host(rest.partition("/")[0].rpartition("@")[2])
+        return Dialled(host, port, _PORTS[scheme.lower()])
+    except (ValueError, KeyError):
+        return Dialled()
 
 
 def public_endpoint(settings: Settings) -> Endpoint | None:

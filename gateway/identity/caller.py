@@ -34,6 +34,8 @@ class Origin(Struct, frozen=True):
     """The client's IP address; empty on a Unix socket and on the gateway's own command line."""
     proxied: bool = False
     """The request was handed on by a listed proxy."""
+    host: str = ""
+    """The name or address that the client dialled, whatever `public_url` says."""
 
 
 class Identity(Struct, frozen=True):

@@ -74,7 +74,7 @@ class HttpAnswerError(Exception):
 class Door(Protocol):
     """The HTTP side of a request: where it came from, and how its sender logs in.
 
-    Both methods may raise HttpAnswerError, which the dispatcher lets through to its caller.
+    `identify` and `challenge` may raise HttpAnswerError, which the dispatcher lets through.
     """
 
     origin: Origin
@@ -83,6 +83,9 @@ class Door(Protocol):
     """HTTP's User-Agent."""
     idempotency_key: str | None
     """HTTP's Idempotency-Key."""
+
+    def aim_at(self, uri: str) -> None:
+        """Take note of the URI that the request names, which can make `origin` more exact."""
 
     def identify(self, method: Auth, *, optional: bool = False) -> Identity | None:
         """Return the user whom the request's credentials prove, if any.
@@ -153,6 +156,7 @@ class Dispatcher:
         target = find_target(request, door.path, message.header.code < _FIRST_VENDOR_OPERATION)
         if target is None:
             raise no_printer()
+        door.aim_at(target.uri)
         printer, job = self._find(target)
         needs_no_login = message.header.code == Operation.GET_PRINTER_ATTRIBUTES
         method = printer.auth if printer else gateway.settings.auth

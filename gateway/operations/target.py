@@ -18,12 +18,13 @@ _PATH = re.compile(
 
 
 class Target(NamedTuple):
-    """The printer and job that a request names, and the scheme of its URI."""
+    """The printer and job that a request names, and the URI by which it does."""
 
     printer: str | None = None
     """None is the whole gateway, and "" its default printer."""
     job: int | None = None
     scheme: str = "ipp"
+    uri: str = ""
 
 
 @lru_cache(maxsize=2048)
@@ -67,4 +68,4 @@ def find_target(request: Request, path: str, uri_needed: bool) -> Target | None:
         target = posted
     if target is None:
         return None
-    return Target(target.printer, target.job if job_id is None else job_id, scheme)
+    return Target(target.printer, target.job if job_id is None else job_id, scheme, uri)

@@ -118,7 +118,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     max_open_jobs: Count = 100
     max_waiting_jobs: Count = 10_000
     max_spool_size: Size = 20 * GIB
-    upload_idle_timeout: Duration = 60
+    upload_idle_timeout: Duration = 15 * 60
 
     print_uri_hosts: tuple[str, ...] = ()
     """Host names, addresses and networks that Print-URI may fetch from. Empty turns it off."""
@@ -134,6 +134,10 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     tls_key: Path | None = None
     auth: Auth = "none"
     trusted_proxies: tuple[str, ...] = ()
+    cors_origins: tuple[str, ...] = ()
+    """The other sites whose pages may use the gateway, spelt as in an Origin header."""
+    allowed_hosts: tuple[str, ...] = ()
+    """More names by which browsers may reach the gateway without TLS."""
     proxy_user_header: str = "X-Remote-User"
     proxy_groups_header: str = "X-Remote-Groups"
     operator_group: str = "operators"

@@ -54,6 +54,29 @@ def _public_url(text: str) -> str:
     return f"{scheme}://{match[1]}{_port(match[2]) if match[2] else ''}"
 
 
+def _web_origin(text: str) -> str:
+    """Return the origin as browsers send it: in lower case, and without its scheme's own port."""
+    scheme, _, rest = text.lower().removesuffix("/").partition("://")
+    match = _HOST_AND_PORT.fullmatch(rest)
+    if not (re.fullmatch(r"[a-z][a-z0-9+.-]*", scheme) and match and _is_host(match[1])):
+        raise ValueError(
+            'expected an origin such as "https://shop.example" or "http://till:8080", in ASCII '
+            f"and without path or wildcard, not {shown(text)}"
+        )
+    host = f"[{IPv6Address(match[1][1:-1])}]" if match[1].startswith("[") else match[1]
+    port = _port(match[2]) if match[2] else ""
+    return f"{scheme}://{host}{'' if scheme + port in ('http:80', 'https:443') else port}"
+
+
+def _host_name(text: str) -> str:
+    if not _is_host(text):
+        raise ValueError(
+            'expected a host name such as "print.example.com", in ASCII and without scheme, port '
+            f"or wildcard, not {shown(text)}"
+        )
+    return text.lower().removesuffix(".")
+
+
 def _port(digits: str) -> str:
     if not 0 < int(digits) < 65536:
         raise ValueError(f"the port must be from 1 to 65535, not {digits}")
@@ -130,6 +153,8 @@ FORMS: dict[str, Callable[[str], str]] = {
     "allow_networks": _network,
     "trusted_proxies": _network,
     "print_uri_hosts": _host_or_network,
+    "cors_origins": _web_origin,
+    "allowed_hosts": _host_name,
     "language": str.lower,
     "members": printer_name,
     "media": _media,
@@ -142,5 +167,7 @@ FORMS: dict[str, Callable[[str], str]] = {
     "allow_users": _account,
     "allow_groups": _account,
 }
-WITHOUT_SPACES = frozenset({"allow_networks", "trusted_proxies", "print_uri_hosts"})
+WITHOUT_SPACES = frozenset(
+    {"allow_networks", "trusted_proxies", "print_uri_hosts", "cors_origins", "allowed_hosts"}
+)
 """The list settings whose items cannot hold a space, so that spaces separate items as commas do."""

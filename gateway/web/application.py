@@ -15,11 +15,13 @@ from gateway.settings.sources import Sources
 from gateway.spool.served import Provenance, remember
 from gateway.web.api import Api
 from gateway.web.auth import Authenticator
+from gateway.web.browsers import Guard
 from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
 from gateway.web.host import claim_for_host, find_host, settings_for_host, start_reloading
 from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
+from gateway.web.patience import Patience
 from gateway.web.ppd import ppd_routes
 
 log = logging.getLogger(__name__)
@@ -60,8 +62,9 @@ def create_app(
     add_console(app, gateway, origins, authenticator, demo)
     app.register_blueprint(monitoring(gateway))
     app.register_blueprint(ppd_routes(gateway))
-    app.wsgi_app = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
-    app.wsgi_app = Api(app.wsgi_app, gateway, origins, authenticator)  # type: ignore[method-assign]
+    ipp = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)
+    guarded = Guard(Api(ipp, gateway, origins, authenticator), settings, origins)
+    app.wsgi_app = Patience(guarded, find_host().threads or settings.threads)  # type: ignore[method-assign]
     if deliver:
         start_delivery(settings)
         start_relay(settings)

@@ -7,23 +7,27 @@ from contextlib import suppress
 from io import BytesIO
 from wsgiref.types import StartResponse, WSGIEnvironment
 
+from gateway.identity.address import OWN_SERVER
 from gateway.ipp import Status
 from gateway.ipp.encoder import HEADER
 from gateway.operations.inflate import inflate
 from gateway.service.errors import IppError
 
 ENCODINGS = {"": "", "identity": "", "gzip": "gzip", "x-gzip": "gzip", "deflate": "deflate"}
+IDLE_LIMIT = "gateway.idle_limit"
+"""A WSGI environ key: the most seconds of silence that the server can afford for this request."""
 
 _FIRST_BLOCK = 1024
 """The size of reads until the document starts.
 
-It is small because a read blocks until it is full, and we must be able to answer a request's
-attributes while its document is still arriving.
+It is small because in most servers a read blocks until it is full, and we must be able to answer a
+request's attributes while its document is still arriving.
 """
 _BLOCK = 512 * 1024
 _SMALL_REST = 128 * 1024
 _DRAIN_SECONDS = 30
 _DISCARD_SECONDS = 600
+_BUSY = "too few of the server's threads are free to wait for upload_idle_timeout"
 
 
 class Wire:
@@ -34,22 +38,27 @@ class Wire:
 
     def __init__(self, environ: WSGIEnvironment, idle_timeout: float) -> None:
         self._input = environ["wsgi.input"]
+        self._read_some = self._input.read1 if OWN_SERVER in environ else self._input.read
         self._socket: socket.socket | None = environ.get("gunicorn.socket")
-        self._idle_timeout = idle_timeout
+        self._idle_timeout = min(idle_timeout, environ.get(IDLE_LIMIT, idle_timeout))
+        self._limited_by = "upload_idle_timeout" if self._idle_timeout == idle_timeout else _BUSY
         length = environ.get("CONTENT_LENGTH", "")
         self.remaining = int(length) if length.isascii() and length.isdigit() else None
         if self.remaining is None and not environ.get("wsgi.input_terminated"):
             self.remaining = 0
         self.block = _FIRST_BLOCK
         self.broken = False
+        self.begun = False
+        """Whether any byte has been read."""
         if self._socket:
-            self._socket.settimeout(idle_timeout)
+            self._socket.settimeout(self._idle_timeout)
 
     def blocks(self) -> Iterator[bytes]:
         # Read the IPP header by itself first. A failed read loses its partial data, and even an
         # error reply needs the header's request id.
         size = HEADER.size
         while block := self._read(size):
+            self.begun = True
             yield block
             size = self.block
 
@@ -60,7 +69,7 @@ class Wire:
 
     def discard(self) -> None:
         """Read and drop the rest of the body, with the same idle time-out as for a real upload."""
-        deadline = time.monotonic() + _DISCARD_SECONDS
+        deadline = time.monotonic() + _DISCARD_SECONDS + self._idle_timeout
         with suppress(IppError):
             while not self.broken and self._read(_SMALL_REST) and time.monotonic() < deadline:
                 pass
@@ -116,11 +125,16 @@ class Wire:
     def _read(self, size: int) -> bytes:
         if self.remaining == 0:
             return b""
+        # Take the attributes as soon as they are here. If the client pauses after those of a
+        # Send-Document, its job would otherwise seem abandoned, and end by open_job_timeout.
+        read = self._read_some if size == _FIRST_BLOCK else self._input.read
         try:
-            block: bytes = self._input.read(min(size, self.remaining or size))
-        except TimeoutError:
+            block: bytes = read(min(size, self.remaining or size))
+        except TimeoutError as error:
+            if error.errno:  # TCP itself gave up: the client is gone.
+                raise self._cut() from error
             self.broken = True
-            message = f"Nothing arrived for {self._idle_timeout:g} seconds (upload_idle_timeout)."
+            message = f"Nothing arrived for {self._idle_timeout:g} seconds ({self._limited_by})."
             raise IppError(Status.TIMEOUT, message) from None
         except Exception as error:
             # Each server has exceptions of its own for a cut or malformed chunk.

@@ -12,7 +12,7 @@ from werkzeug.exceptions import BadRequest, HTTPException, UnsupportedMediaType
 from gateway.identity.caller import Identity
 from gateway.ipp import Status
 from gateway.operations.dispatch import Dispatcher, HttpAnswerError, NotIppError
-from gateway.operations.target import parse_path
+from gateway.operations.target import Target, parse_path
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.settings.model import Auth
@@ -34,7 +34,11 @@ class _Door:
         self.agent: str = environ.get("HTTP_USER_AGENT", "")
         self.idempotency_key: str | None = environ.get("HTTP_IDEMPOTENCY_KEY")
         self._environ = environ
+        self._origins = origins
         self._authenticator = authenticator
+
+    def aim_at(self, uri: str) -> None:
+        self.origin = self._origins.of(self._environ, uri)
 
     def identify(self, method: Auth, *, optional: bool = False) -> Identity | None:
         if optional and self._authenticator.has_other_kind(self._environ, self.origin, method):
@@ -67,6 +71,7 @@ class IppEndpoint:
     ) -> None:
         self._pages = pages
         self._settings = gateway.settings
+        self._printers = gateway.printers
         self._dispatcher = Dispatcher(gateway)
         self._origins = origins
         self._authenticator = authenticator
@@ -104,6 +109,21 @@ class IppEndpoint:
         try:
             return self._dispatcher.answer(body, door)
         except NotIppError as error:
+            if not (wire.begun or wire.broken or "HTTP_AUTHORIZATION" in environ):
+                raise self._answer_to_nothing(environ, door) from None
             raise BadRequest(f"This is no IPP request: {error}") from None
         except HttpAnswerError as error:
             raise error.__cause__ or error from None
+
+    def _answer_to_nothing(self, environ: WSGIEnvironment, door: _Door) -> HTTPException:
+        """Return the reply to an empty POST, which `curl --digest` sends to get a challenge.
+
+        It gets one even where printing needs no login: curl sends its request only after that.
+        """
+        name = (parse_path(door.path[:1023]) or Target()).printer
+        printer = self._printers.default if name == "" else self._printers.get(name or "")
+        method = printer.auth if printer else self._settings.auth
+        nobody = method == "none" and not self._authenticator.possible(door.origin, method)
+        if nobody or method == "proxy":
+            return BadRequest("The request is empty. Send it without Digest: no login is offered.")
+        return self._authenticator.challenge(environ, door.origin, method)

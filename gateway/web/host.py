@@ -28,6 +28,11 @@ class Host(NamedTuple):
     def master(self) -> int:
         return getattr(self.arbiter, "pid", 0) or 0
 
+    @property
+    def threads(self) -> int:
+        """How many requests a worker serves at once, or 0 if that is unknown."""
+        return self.arbiter.cfg.threads if self.arbiter else 0
+
 
 def find_host() -> Host:
     """gunicorn tells an application nothing about itself.

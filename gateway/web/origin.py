@@ -12,7 +12,9 @@ from werkzeug.exceptions import BadRequest
 from gateway.identity.address import (
     IPP_PORT,
     OWN_SERVER,
+    Dialled,
     default_origin,
+    dialled,
     needs_tls,
     public_endpoint,
     split_host,
@@ -36,6 +38,8 @@ _MAX_CACHED_TEXT = 1024
 _UNKNOWN = IPv4Address("0.0.0.0")
 _LOOPBACK = IPv4Address("127.0.0.1")
 _PAIR = re.compile(r'([\w-]+)=(?:"([^"]*)"|([^;\s"]*))')
+
+_dialled = lru_cache(_CACHED)(dialled)
 
 
 class _Hop(NamedTuple):
@@ -68,8 +72,11 @@ class Origins:
         self._cached = lru_cache(_CACHED)(self._work_out)
         self._followed = settings
 
-    def of(self, environ: WSGIEnvironment) -> Origin:
-        """Return the request's origin. Raises BadRequest for a malformed host."""
+    def of(self, environ: WSGIEnvironment, uri: str | None = None) -> Origin:
+        """Return the request's origin. Raises BadRequest for a malformed host.
+
+        `uri` is the target of an IPP request. It tells the port if Host does not.
+        """
         if self._printers and (settings := self._printers.settings) is not self._followed:
             self._follow(settings)
         get = environ.get
@@ -85,7 +92,8 @@ class Origins:
             if sum(map(len, forwarding)) + len(get("HTTP_HOST", "")) > _MAX_CACHED_TEXT:
                 find = self._work_out  # type: ignore[assignment]
         server = get("SERVER_NAME", ""), get("SERVER_PORT", "")
-        return find(peer, get("HTTP_HOST", ""), server, secure, dual, forwarding)
+        named = None if uri is None else _dialled(uri)
+        return find(peer, get("HTTP_HOST", ""), server, secure, dual, forwarding, named)
 
     def _is_listed(self, peer: str) -> bool:
         """Whether the peer is in `trusted_proxies`. One on a Unix socket counts as 127.0.0.1."""
@@ -100,6 +108,7 @@ class Origins:
         secure: bool,
         dual: bool,
         forwarding: tuple[str, ...] | None,
+        named: Dialled | None,
     ) -> Origin:
         """Compute an origin. `dual` means that this port takes both TLS and plain HTTP."""
         client = _address(peer)
@@ -110,11 +119,13 @@ class Origins:
             # Our port may take both TLS and plain HTTP, but we cannot assume that the proxy's does.
             secure, dual = hop.proto.lower() in ("https", "ipps"), False
             host, port = _checked(hop.host or host_header or self._default.endpoints[0].host)
-            port = port or (hop.port and _checked(f"{host}:{hop.port}")[1]) or _usual_port(secure)
+            if not port:
+                told = _checked(f"{host}:{hop.port}")[1]
+                port = _omitted_port(host, named, told, _usual_port(secure))
         else:
-            host, port = self._addressed(host_header, server, secure)
+            host, port = self._addressed(host_header, server, secure, named)
         endpoints = self._endpoints(host, port, secure, dual)
-        return Origin(endpoints, secure, str(client or ""), proxied=forwarding is not None)
+        return Origin(endpoints, secure, str(client or ""), forwarding is not None, host)
 
     def _first_trusted(self, hops: list[_Hop]) -> _Hop:
         """Return the hop reported by the outermost trusted proxy.
@@ -127,19 +138,26 @@ class Origins:
                 return hop
         return hops[-1]
 
-    def _addressed(self, header: str, server: tuple[str, str], secure: bool) -> tuple[str, int]:
+    def _addressed(
+        self, header: str, server: tuple[str, str], secure: bool, named: Dialled | None
+    ) -> tuple[str, int]:
         """Return the host and port that a client used to reach us without a proxy."""
         address = _address(server[0])
         if not header:  # HTTP/1.0 needs none.
             default = self._default.endpoints[0]
             return default.host, default.port
         host, port = _checked(header)
+        if not port:
+            # A client leaves out only its scheme's default port. If we listen on another one, a
+            # default port is mapped to ours, as by Docker.
+            usual = _usual_port(secure)
+            ours = int(server[1]) if server[1] in (str(IPP_PORT), str(usual)) else None
+            port = _omitted_port(host, named, ours, usual if named is None else IPP_PORT)
         # libcups sends "localhost" for every loopback address. That name resolves only to
         # 127.0.0.1, so for any other, use the address itself.
         if host == "localhost" and isinstance(address, IPv4Address) and address.is_loopback:
             host = host if address == _LOOPBACK else str(address)
-        # Some IPP clients leave out 631, as the default port of their scheme.
-        return host, port or (IPP_PORT if server[1] == str(IPP_PORT) else _usual_port(secure))
+        return host, port
 
     def _endpoints(self, host: str, port: int, secure: bool, dual: bool) -> tuple[Endpoint, ...]:
         if public := self._public:
@@ -193,6 +211,13 @@ def _checked(host: str) -> tuple[str, int | None]:
         return split_host(host)
     except ValueError:
         raise BadRequest("The Host header, or a proxy's copy of it, is not HOST[:PORT].") from None
+
+
+def _omitted_port(host: str, named: Dialled | None, arrived_at: int | None, guess: int) -> int:
+    """Return the port that a client used, though its Host header has none."""
+    if named and named.host == host:
+        return named.port or arrived_at or named.default_port
+    return arrived_at or guess
 
 
 def _usual_port(secure: bool) -> int:

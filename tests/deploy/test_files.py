@@ -22,7 +22,7 @@ def run(*command, **options):
 
 def test_the_example_settings_are_closed_and_fit_nginx_and_the_unit():
     settings = load_settings(DEPLOY / "gateway.toml", environ={})
-    assert (settings.auth, settings.listen) == ("digest", UPSTREAM)
+    assert (settings.auth, settings.listen) == ("password", UPSTREAM)
     unit = dict(re.findall(r"(?m)^(\w+)=(.*)", UNIT.read_text()))
     assert settings.state_dir == Path("/var/lib", unit["StateDirectory"])
     assert settings.listen.startswith(f"unix:/run/{unit['RuntimeDirectory']}/")

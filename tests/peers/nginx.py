@@ -42,10 +42,10 @@ class Nginx:
         self.certificate = directory / "certificate.pem"
         text = SHIPPED.read_text()
         for old, new in {
-            "listen 631;": f"listen 127.0.0.1:{self.port};",
-            "listen [::]:631;": f"listen [::1]:{self.port};",
-            "listen 443;": f"listen 127.0.0.1:{self.https_port};",
-            "listen [::]:443;": f"listen [::1]:{self.https_port};",
+            "listen 631 ": f"listen 127.0.0.1:{self.port} ",
+            "listen [::]:631 ": f"listen [::1]:{self.port} ",
+            "listen 443 ": f"listen 127.0.0.1:{self.https_port} ",
+            "listen [::]:443 ": f"listen [::1]:{self.https_port} ",
             ":8632": f":{self.inner_ports[0]}",
             ":8633": f":{self.inner_ports[1]}",
             UPSTREAM: upstream,

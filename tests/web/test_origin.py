@@ -13,12 +13,12 @@ PROXY, CLIENT = "10.0.0.1", "192.0.2.7"
 BASIC = PrinterSettings(uri="socket://p", auth="basic")
 
 
-def origin(peer=CLIENT, host="gw:8631", headers=None, environ=None, **settings):
+def origin(peer=CLIENT, host="gw:8631", headers=None, environ=None, uri=None, **settings):
     given = {"REMOTE_ADDR": peer, "HTTP_HOST": host, "wsgi.url_scheme": "http"}
     for name, value in (headers or {}).items():
         given["HTTP_" + name.upper().replace("-", "_")] = value
     settings = Settings(**{"trusted_proxies": ("10.0.0.0/24",), **settings})
-    return Origins(settings).of(given | (environ or {}))
+    return Origins(settings).of(given | (environ or {}), uri)
 
 
 def uris(found):
@@ -42,6 +42,28 @@ def uris(found):
 def test_the_host_header_gives_the_address(host, server, expected):
     environ = dict(zip(("SERVER_NAME", "SERVER_PORT"), server.split(":"), strict=True))
     assert uris(origin(host=host, environ=environ)) == expected
+
+
+@pytest.mark.parametrize(
+    ("uri", "listening", "forwarded", "port"),
+    [
+        ("ipp://gw/ipp/print", 8631, {}, 631),
+        ("IPP://ann@GW:9631/ipp/print", 8631, {}, 9631),
+        ("http://gw/ipp/print", 8631, {}, 80),
+        ("ipp://gw/ipp/print", 80, {}, 80),
+        ("ipp://other:9631/ipp/print", 8631, {}, 631),
+        ("ipp://gw:99999/", 8631, {}, 631),
+        ("", 8631, {}, 631),
+        ("ipp://gw/ipp/print", 8631, {"X-Forwarded-Proto": "http"}, 631),
+        ("ipp://other/ipp/print", 8631, {"X-Forwarded-Proto": "https"}, 443),
+        ("ipp://gw/ipp/print", 8631, {"X-Forwarded-Port": "443"}, 443),
+        ("ipp://gw:9631/ipp/print", 8631, {"X-Forwarded-Port": "631"}, 9631),
+    ],
+)
+def test_an_ipp_requests_uri_tells_the_port_that_host_leaves_out(uri, listening, forwarded, port):
+    environ = {"SERVER_PORT": str(listening)}
+    assert origin(PROXY, "gw", forwarded, environ, uri).endpoints[0].port == port
+    assert origin(PROXY, "gw:7", forwarded, environ, uri).endpoints[0].port == 7
 
 
 @pytest.mark.parametrize(

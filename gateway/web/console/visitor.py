@@ -17,6 +17,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError, LoginRequiredError
 from gateway.settings.model import Auth
 from gateway.web.auth import Authenticator, is_private
+from gateway.web.browsers import is_cross_site
 from gateway.web.console.session import Login, Session, Sessions
 from gateway.web.origin import Origins
 
@@ -163,7 +164,8 @@ class Visitor:
 
     def check_form(self, token: str) -> None:
         """Raise Forbidden unless the form came from our own page and has the right CSRF token."""
-        if self._is_cross_site():
+        # The token alone is not enough: another service on the same host can plant a cookie.
+        if is_cross_site(request.environ, self.origin):
             raise Forbidden("This form was sent from another site, so nothing was done.")
         if not hmac.compare_digest(token.encode(), self.form_token.encode()):
             raise Forbidden(
@@ -193,15 +195,3 @@ class Visitor:
         The login form already takes the password itself there, and Prometheus cannot do Digest.
         """
         return "password" if method == "digest" and self.origin.secure else method
-
-    def _is_cross_site(self) -> bool:
-        """Whether the browser's headers show that another site sent this request.
-
-        The CSRF token alone is not enough: another service on the same host can plant a cookie.
-        """
-        if fetched := request.headers.get("Sec-Fetch-Site"):
-            return fetched not in ("same-origin", "none")
-        scheme = "https" if self.origin.secure else "http"
-        ours = [f"{scheme}://{request.headers.get('Host', '').lower()}"]
-        ours += [way.http("") for way in self.origin.endpoints if way.secure == self.origin.secure]
-        return request.headers.get("Origin", ours[0]) not in ours
