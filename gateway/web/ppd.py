@@ -17,12 +17,13 @@ def ppd_routes(gateway: Gateway) -> Blueprint:
     @routes.get("/printers/<name>.ppd")
     def ppd(name: str) -> ResponseReturnValue:
         """As for the printer's attributes, its networks are checked and no login is needed."""
-        if (printer := gateway.printers.get(name)) is None:
-            # A printer's own name may end in ".ppd".
-            if gateway.printers.get(f"{name}.ppd"):
-                return pages.target(f"printers/{name}.ppd")
-            return Response("There is no such printer.\n", 404, mimetype="text/plain")
-        visitor().actor(printer).check_reach(printer)
-        return Response(ppd_file(printer), mimetype="application/vnd.cups-ppd")
+        printer = gateway.printers.get(name)
+        if printer and visitor().actor(printer).reaches(printer):
+            return Response(ppd_file(printer), mimetype="application/vnd.cups-ppd")
+        # A printer's own name may end in ".ppd".
+        if gateway.printers.get(f"{name}.ppd"):
+            return pages.target(f"printers/{name}.ppd")
+        missing = "There is no such printer, or it is closed to you.\n"
+        return Response(missing, 404, mimetype="text/plain")
 
     return routes

@@ -166,7 +166,7 @@ def test_it_is_open_to_whoever_may_read_the_printer_s_attributes(local):
     site = local(printers, auth="digest")
     for path in ("/printers/OFFICE.ppd", "/ipp/print/office.ppd"):
         assert get(site, path, "192.0.2.7").text.startswith("*PPD-Adobe")
-        assert get(site, path).status_code == 403
+        assert get(site, path).status_code == 404
     assert get(site, "/printers/none.ppd").status_code == 404
     assert get(site, "/printers/odd.ppd").mimetype == "text/html"
     assert get(local(printers, tls="required"), "/printers/odd.ppd.ppd").status_code == 426
