@@ -1,8 +1,8 @@
 """What can be done to jobs and printers, whichever way the request came in.
 
-IPP, the console and the command line all call the functions here, so each rule about jobs stands
-once. `intake` takes jobs in, `control` changes them and `listing` reads them. Each function gets
-the `Gateway` (settings, spool and printers) and an `Actor` (the caller), checks that the caller is
-allowed, and raises `IppError` if anything is wrong. Nothing here talks to a printer: a change is
-written to the spool, where delivery finds it.
+IPP, the JSON API, the console and the command line all call the functions here, so each rule about
+jobs stands once. `intake` takes jobs in, `idempotency` knows a repeated request, `control` changes
+jobs and `listing` reads them. Each function gets the `Gateway` (settings, spool and printers) and
+an `Actor` (the caller), checks that the caller is allowed, and raises `IppError` if anything is
+wrong. Nothing here talks to a printer: a change is written to the spool, where delivery finds it.
 """

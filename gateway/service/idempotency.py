@@ -27,6 +27,9 @@ from gateway.spool import KeyBusyError, KeyRecord, KeyUse, within
 
 MAX_KEY_LENGTH = 255
 
+Progress = Callable[[], None]
+"""Tells that an upload goes on, so that it keeps its key."""
+
 _STRING = r'(?:[ !#-\[\]-~]|\\["\\])*+'
 _PARAMETERS = rf'(?:; *+[a-z*][a-z0-9_.*-]*+(?:=(?:"{_STRING}"|[^\s",;]++))?)*+'
 _QUOTED = re.compile(rf'"({_STRING})"{_PARAMETERS}')
@@ -96,14 +99,15 @@ def print_once(
     actor.check_use(printer)
     options, content = sha256(asked).hexdigest(), sha256()
 
-    def hashed() -> Iterator[bytes]:
+    def hashed(progress: Progress = lambda: None) -> Iterator[bytes]:
         for block in document.blocks:
+            progress()
             content.update(block)
             yield block
 
-    def submit(record: KeyRecord) -> Job:
+    def submit(record: KeyRecord, progress: Progress) -> Job:
         return intake.print_job(
-            *(gateway, actor, printer, order(), document._replace(blocks=hashed())),
+            *(gateway, actor, printer, order(), document._replace(blocks=hashed(progress))),
             key=lambda: record._replace(options=options, document=content.hexdigest()),
         )
 
@@ -126,7 +130,7 @@ def restart_once(gateway: Gateway, actor: Actor, job: Job, key: str) -> Receipt:
     return _once(
         gateway,
         _scope(actor, job.id, key),
-        lambda record: control.restart(gateway, actor, job, key=record),
+        lambda record, progress: control.restart(gateway, actor, job, key=record),
         lambda use, job: None,
     )
 
@@ -139,22 +143,22 @@ def _scope(actor: Actor, target: str | int, key: str) -> str:
 def _once(
     gateway: Gateway,
     scope: str,
-    submit: Callable[[KeyRecord], Job],
+    submit: Callable[[KeyRecord, Progress], Job],
     compare: Callable[[KeyUse, Job], None],
 ) -> Receipt:
     """Submit the request if its key is free. Otherwise compare it with the first one."""
     spool, failure = gateway.spool, None
     try:
-        with spool.keys.reserved(scope):
+        with spool.keys.reserved(scope) as progress:
             use = spool.keys.find(scope)
             if use is None or (job := spool.find.job(use.job_id)) is None:
-                return Receipt(submit(KeyRecord(scope)))
+                return Receipt(submit(KeyRecord(scope), progress))
             try:
                 if use.waiter and use.waiter == job.waiter:
                     job = _settle_direct(gateway, job)
             except JobFailedError as error:
                 if printed_nothing(error.job):
-                    return Receipt(submit(KeyRecord(scope, replaces=job.id)))
+                    return Receipt(submit(KeyRecord(scope, replaces=job.id), progress))
                 failure = error
     except KeyBusyError:
         raise KeyInUseError from None
@@ -166,6 +170,8 @@ def _once(
 
 def _settle_direct(gateway: Gateway, job: Job) -> Job:
     """Return or raise what a direct job's request was told, or would have been had it lived."""
+    if gateway.spool.signals.is_waiting(job.waiter):
+        raise KeyInUseError
     gone = standing(Local.NOT_DELIVERED, "Its request broke off.")
     if job.phase == Phase.QUEUED:
         job = gateway.spool.jobs.move(job.id, within({Phase.QUEUED}), gone) or job

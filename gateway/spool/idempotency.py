@@ -1,8 +1,9 @@
 """Idempotency keys: which job each one made, and which are in the hands of a request."""
 
+import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from sqlite3 import Connection
 from typing import NamedTuple
@@ -15,6 +16,8 @@ from gateway.spool.failures import using
 
 _GRACE_SECONDS = 0.3
 """A retry can arrive before the first try's thread has seen that its client hung up."""
+STALLED_SECONDS = 15
+"""A client that lost its network never hangs up. After this long, a retry takes its key over."""
 
 
 class KeyRecord(NamedTuple):
@@ -51,19 +54,29 @@ class Keys:
         return KeyUse(*rows[0]) if rows else None
 
     @contextmanager
-    def reserved(self, scope: str) -> Iterator[None]:
-        """Keep a key from all other requests until the block, or its process, ends.
+    def reserved(self, scope: str) -> Iterator[Callable[[], None]]:
+        """Keep a key from all other requests until the block or its process ends, or it stalls.
 
-        Raises KeyBusyError if another request has it.
+        Yields a function to call at each sign of progress. Raises KeyBusyError if another request
+        has the key.
         """
         path, deadline = self._locks / scope, time.monotonic() + _GRACE_SECONDS
         with using(self._locks):
             while (descriptor := lockfiles.take(path)) is None:
                 if time.monotonic() > deadline:
                     raise KeyBusyError
+                with suppress(FileNotFoundError):
+                    if time.time() - path.stat().st_mtime > STALLED_SECONDS:
+                        path.unlink()
                 time.sleep(0.01)
+
+        def renew() -> None:
+            with suppress(OSError):
+                os.utime(descriptor)
+
         try:
-            yield
+            renew()  # The file may be one that a crash left.
+            yield renew
         finally:
             lockfiles.drop(path, descriptor)
 

@@ -42,7 +42,9 @@ def take(path: Path) -> int | None:
 def drop(path: Path, descriptor: int) -> None:
     """Delete and unlock a file. One that cannot be deleted is left to a sweep."""
     with suppress(OSError):
-        path.unlink()
+        # If it is deleted already, the name may be another holder's by now.
+        if os.fstat(descriptor).st_nlink:
+            path.unlink()
     os.close(descriptor)
 
 

@@ -1,7 +1,9 @@
 """Idempotency-Key, through Print-Job. tests/web/api has the same for the JSON API."""
 
+import os
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -12,6 +14,7 @@ from gateway.service.errors import IppError
 from gateway.service.idempotency import parse_key
 from gateway.spool import Selection
 from gateway.spool.documents import Documents
+from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.local import delivery
 
@@ -21,6 +24,11 @@ KEY = {"Idempotency-Key": '"k-1"'}
 def ids(site):
     find = site.spool.find
     return sorted(job.id for job in find.active(Selection()) + find.finished(Selection(), None))
+
+
+def age_reservations(site):
+    for lock in (site.settings.state_dir / "waiters").iterdir():
+        os.utime(lock, (0, 0))
 
 
 @contextmanager
@@ -162,13 +170,36 @@ def test_a_repeat_during_the_first_is_told_busy_by_any_worker(local, monkeypatch
     assert replies[0].job["job-id"] == other_worker.client(headers=KEY).print() == 2
 
 
-def test_the_database_alone_lets_only_one_job_have_a_key(local, monkeypatch):
-    site = local()
-    with stalled_upload(site, monkeypatch) as replies:
-        for lock in (site.settings.state_dir / "waiters").iterdir():
-            lock.unlink()
+def test_a_retry_takes_over_from_a_stalled_upload_which_then_makes_no_job(local, monkeypatch):
+    with stalled_upload(site := local(), monkeypatch) as replies:
+        age_reservations(site)
         assert site.client(headers=KEY).print() == 1
     assert (replies[0].status, ids(site)) == ("busy", [1])
+
+
+def test_an_upload_that_goes_on_keeps_its_key(local, monkeypatch):
+    site, replies, receive = local(), [], Documents.receive
+
+    def slowly(self, blocks):
+        monkeypatch.undo()
+        age_reservations(site)
+        whole = list(blocks)
+        replies.append(site.client(headers=KEY).call("print-job", b"page\n"))
+        return receive(self, whole)
+
+    monkeypatch.setattr(Documents, "receive", slowly)
+    assert (site.client(headers=KEY).print(), replies[0].status) == (1, "busy")
+
+
+def test_a_request_that_awaits_its_direct_printer_keeps_its_key(local):
+    with FakeLpd() as printer, ThreadPoolExecutor() as pool:
+        site = local({"office": {"uri": printer.uri(), "delivery": "direct"}}, direct_timeout=120)
+        first = pool.submit(site.client(headers=KEY).print)
+        wait_for(lambda: ids(site), "the job")
+        age_reservations(site)
+        again = site.client(headers=KEY).call("print-job", b"page\n")
+        with delivery(site):
+            assert (again.status, first.result(), printer.printed()) == ("busy", 1, b"page\n")
 
 
 def test_a_direct_job_that_was_not_taken_frees_its_key(local):

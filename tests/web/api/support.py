@@ -1,6 +1,5 @@
 """A client of the JSON API that checks every reply against the served schema."""
 
-import http.client
 import json
 import re
 from contextlib import closing
@@ -44,7 +43,7 @@ class Answer(dict):
 
 
 class Api:
-    """Talks to a `Local` site, or to a real gateway."""
+    """Talks to a `Local` site, or to a real gateway or nginx."""
 
     def __init__(self, site, headers=None, address="127.0.0.1"):
         self.site, self.headers, self.address = site, headers or {}, address
@@ -61,7 +60,7 @@ class Api:
                 environ_base={"REMOTE_ADDR": self.address},
             )
             return Answer(method, path, reply.status_code, reply.headers, reply.data)
-        with closing(http.client.HTTPConnection("127.0.0.1", self.site.port, timeout=120)) as link:
+        with closing(self.site.client(None).connect()) as link:
             link.request(method, path, data, headers)
             reply = link.getresponse()
             return Answer(method, path, reply.status, reply.headers, reply.read())
