@@ -55,7 +55,7 @@ def test_every_label_prints_once_or_is_flagged():
     sent, repeats, done, serials = [], Counter(), threading.Event(), count()
 
     def client(submit, printer):
-        while not done.wait(0.02):
+        while not done.wait(0.015):
             label, job_id = b"<%d>\n" % (serial := next(serials)), None
             while job_id is None:
                 with suppress(OSError, http.client.HTTPException):
@@ -77,8 +77,9 @@ def test_every_label_prints_once_or_is_flagged():
             try:
                 luck = random.Random(15)
                 for _ in range(KILLS):
-                    goal = len(sent) + luck.randrange(5, 30)
-                    wait_for(lambda: len(sent) >= goal, "some labels")  # noqa: B023
+                    # Counted at a printer, so that each kill finds delivery at work too.
+                    goal = len(till.jobs) + luck.randrange(2, 8)
+                    wait_for(lambda: len(till.jobs) >= goal, "some labels")  # noqa: B023
                     kill_and_repeat(server, sent, serials)
                 done.set()
                 for each in clients:
