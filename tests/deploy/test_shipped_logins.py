@@ -113,7 +113,6 @@ def test_lp_prints_and_its_job_is_not_taken_for_abandoned_while_its_input_pauses
         wait_for(
             lambda: any("arriving" in job["job-state-message"] for job in shipped.client.jobs()),
             "the gateway to see that the document has begun",
-            timeout=20,
         )
         document.write(b"after a pause")
     assert_printed(shipped, b"lp, after a pause")
