@@ -35,6 +35,7 @@ services:
       - "443:443"
     volumes:
       - ./nginx.conf:/etc/nginx/nginx.conf:ro
+      - ./upstream-one.conf:/etc/nginx/upstream.conf:ro
       - ./tls:/etc/ipp-gateway/tls:ro
       - socket:/run/ipp-gateway:ro
     security_opt:

@@ -1,15 +1,18 @@
-"""The settings example, the unit, the compose file and the health check, and that they agree."""
+"""The settings example, the unit, the compose files and the health check, and that they agree."""
 
+import os
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import yaml
+
 from gateway.printers import load_settings
 from tests.peers import need, wait_for
 from tests.peers.fake_printers import SocketSink
 from tests.peers.gateway import ROOT, Gateway, clean_environment, gateway
-from tests.peers.nginx import UPSTREAM
+from tests.peers.nginx import TWO_UPSTREAMS, UPSTREAM
 
 DEPLOY = ROOT / "deploy"
 UNIT = DEPLOY / "ipp-gateway.service"
@@ -54,6 +57,39 @@ def test_compose_accepts_its_file_and_publishes_only_nginx():
     assert f"IPP_GATEWAY_LISTEN: {UPSTREAM}\n" in ours
     mounted = re.findall(rf"- {re.escape(str(DEPLOY))}/([^:]+):", text)
     assert [name for name in mounted if not (DEPLOY / name).is_file()] == ["tls"]
+
+
+def test_compose_accepts_two_gateways_that_share_the_database_and_no_folder(tmp_path):
+    (no_variables := tmp_path / "env").touch()
+    path = DEPLOY / "compose.postgresql.yaml"
+    command = [need("docker-compose", "docker-compose"), "--file", path]
+    command += ["--env-file", no_variables, "--profile", "migrate", "config"]
+    status, text = run(*command, env={"PATH": os.environ["PATH"]})
+    assert (status, "put it in .env" in text) == (1, True)
+    status, text = run(*command, env={"PATH": os.environ["PATH"], "DATABASE_PASSWORD": "p@ss/"})
+    assert status == 0, text
+    services = yaml.safe_load(text)["services"]
+    assert [name for name, service in services.items() if "ports" in service] == ["nginx"]
+    mounts = {
+        name: {mount.split(":")[1]: mount.split(":")[0] for mount in service["volumes"]}
+        for name, service in services.items()
+    }
+    assert mounts["nginx"]["/etc/nginx/upstream.conf"] == str(DEPLOY / "upstream-two.conf")
+    files = {Path(source) for each in mounts.values() for source in each.values() if "/" in source}
+    assert [path.name for path in files if not path.is_file()] == ["tls"]
+    ours = ("gateway1", "gateway2", "migrate")
+    assert [mounts[name]["/var/lib/ipp-gateway"] for name in ours] == ["state1", "state2", "state"]
+    server = services["postgres"]["environment"]
+    url = f"postgresql://{server['POSTGRES_USER']}@postgres/{server['POSTGRES_DB']}"
+    assert services["migrate"]["command"] == ["migrate", "--to", url]
+    for name in ours:
+        assert services[name]["environment"]["PGPASSWORD"] == server["POSTGRES_PASSWORD"] == "p@ss/"
+        assert services[name]["read_only"]
+    for name, address in zip(ours[:2], TWO_UPSTREAMS, strict=True):
+        environment = services[name]["environment"]
+        assert environment["IPP_GATEWAY_DATABASE"] == url
+        assert environment["IPP_GATEWAY_LISTEN"] == address
+        assert mounts[name]["/run/ipp-gateway"] == mounts["nginx"]["/run/ipp-gateway"]
 
 
 def check_health(*command, env):
