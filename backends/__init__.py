@@ -19,6 +19,7 @@ _MODULES = {
     "socket": "backends.socket",
     "cups": "backends.cups",
 }
+_CONFIRMING = "backends.confirming"
 
 
 def open_backend(uri: str, confirm: str = "none") -> Backend:
@@ -45,10 +46,11 @@ def open_backend(uri: str, confirm: str = "none") -> Backend:
             f'"{confirm}" needs a socket:// URI, since LPD carries no answers of the printer; '
             'use its port 9100, or "snmp"'
         )
-    return backend
+    confirming: Backend = import_module(_CONFIRMING).ConfirmingBackend(uri, confirm)
+    return confirming
 
 
 def import_all() -> None:
     """Import every kind of backend now, for a process that is about to give up its rights."""
-    for module in (*_MODULES.values(), "backends.snmp.confirming"):
+    for module in (*_MODULES.values(), _CONFIRMING, "backends.snmp.confirming"):
         import_module(module)

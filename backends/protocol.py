@@ -171,6 +171,8 @@ class DeviceFacts:
     """It is a daemon that stores a job whole before it prints any of it."""
     confirms: bool = False
     """It has confirmed a job, so its silence means "not yet" rather than "never"."""
+    reports: str = ""
+    """The status channel on which it has answered for its jobs, if any."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -271,6 +273,28 @@ class Confirming(Protocol):
         A device that does not know the channel may print the query. Raises BackendError if it
         cannot be reached or stays silent.
         """
+
+
+class Listener(Protocol):
+    """Delivery's side of a status channel. It is called from a thread of the backend's own."""
+
+    def job_seen(self, job_id: int, handle: str, sighting: Sighting) -> None:
+        """Store what has become of a job, at any time after its `commit`."""
+
+    def printer_seen(self, trouble: Trouble | None, silence: str) -> None:
+        """Show these, as those of a Listing. It may also have room for a further job now."""
+
+
+@runtime_checkable
+class Reporting(Protocol):
+    """A Backend that keeps a connection open for the printer's reports, and passes them on."""
+
+    def report_to(self, listener: Listener) -> None:
+        """Call this before the first `send`."""
+
+    @property
+    def listening_since(self) -> float | None:
+        """When that connection began, by `time.monotonic`; None while no report is due."""
 
 
 @runtime_checkable

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from threading import Event
 
 from backends.capabilities import Capabilities
@@ -17,6 +18,7 @@ from backends.protocol import (
     Submission,
     Transfer,
 )
+from backends.status import link
 from backends.tcp.busy import Grace
 from backends.tcp.connecting import dial
 from backends.tcp.connection import Line, NoAnswerError
@@ -32,11 +34,10 @@ class SocketBackend:
 
     job_sheets: tuple[str, ...] = ()
     known = DeviceFacts()
-    max_jobs = None
     reports_capabilities = False
 
     def __init__(self, uri: str) -> None:
-        parts = DeviceUri(uri, 9100, ("grace", "waiteof"))
+        parts = DeviceUri(uri, 9100, ("grace", "waiteof", "status_timeout"))
         self._endpoint = parts.endpoint(answer_timeout=90)
         self._waiteof = parts.flag("waiteof", default=True)
         self._grace = Grace(parts.options.seconds("grace", 0.1))
@@ -50,7 +51,12 @@ class SocketBackend:
                 "For a queue, use lpd://host/queue.",
             )
 
+    @property
+    def max_jobs(self) -> int | None:
+        return None
+
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
+        link.await_turn(self.device, transfer.stop)
         documents = job.documents * job.copies
         feed = Feed(transfer, sum(document.size for document in documents), _HANDLE)
         # The end of the connection is all that marks the end of a PDF, an image or PostScript.
@@ -64,7 +70,7 @@ class SocketBackend:
             error.reach = feed.reach
             raise
         if self._waiteof:
-            self.known = DeviceFacts(confirms=True)
+            self.known = replace(self.known, spools=False, confirms=True)
         return Sighting(Fate.UNTRACKED)
 
     def _send_when_free(self, feed: Feed, batch: Sequence[Document], transfer: Transfer) -> None:
@@ -166,9 +172,11 @@ class SocketBackend:
     def list(self, handles: Mapping[int, str], stop: Event) -> Listing:
         # Do not connect: many devices take one connection at a time, and some feed a page for an
         # empty one.
-        return Listing(QueueState.UNKNOWN, ours=dict.fromkeys(handles, Sighting(Fate.UNTRACKED)))
+        return Listing(QueueState.UNKNOWN, ours=link.sightings(self.device, handles))
 
     def cancel(self, handle: str, others: Mapping[int, str]) -> None:
+        if handle.startswith(link.HANDLE_PREFIX):
+            raise BackendError(Failure.CANCEL_IMPOSSIBLE, "")
         raise BackendError(Failure.CANCEL_TOO_LATE, f"{self._endpoint} already has the whole job.")
 
     def capabilities(self, stop: Event) -> Capabilities | None:
@@ -179,7 +187,7 @@ class SocketBackend:
             return f"{self._endpoint} takes connections; its protocol tells nothing more."
 
     def close(self) -> None:
-        """Nothing is kept open between calls."""
+        link.hang_up(self.device)
 
 
 def from_uri(uri: str) -> Backend:

@@ -65,6 +65,8 @@ class Line:
         """Called with what the printer sends during a write; b"" is the end of its stream."""
         self.on_delay: Callable[[], None] | None = None
         """Called, and every few seconds again, while the printer keeps a patient wait going."""
+        self.on_wait: Callable[[], None] | None = None
+        """Called at every tick of a wait."""
         self.ended = False
         """The printer has closed its side in good order, not by a reset."""
         self._stall_timeout = stall_timeout
@@ -199,6 +201,8 @@ class Line:
     def _check(self, wait: _Wait) -> None:
         """Raise OSError if the wait is over, or the connection is dead."""
         now = time.monotonic()
+        if self.on_wait:
+            self.on_wait()
         if wait.patient:
             if (backlog := unacknowledged(self.socket)) != wait.backlog:
                 wait.since, wait.backlog = now, backlog

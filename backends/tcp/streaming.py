@@ -59,13 +59,20 @@ class Feed:
         self._spooled = spooled
         self._commit_later = commit_later
         self._commit_stored = False
+        self._header = b""
 
     @property
     def begun(self) -> bool:
         return self.reach is not Reach.NOTHING
 
-    def send(self, line: Line, documents: Sequence[Document], trailer: bytes = b"") -> None:
-        """Send documents back to back. `trailer` shares a write with their tail."""
+    def send(
+        self, line: Line, documents: Sequence[Document], trailer: bytes = b"", header: bytes = b""
+    ) -> None:
+        """Send documents back to back. `trailer` shares a write with their tail.
+
+        `header` leaves only with their first bytes, so a job that is stopped before leaves nothing.
+        """
+        self._header = header
         line.on_delay = lambda: self._transfer.note(_DELAYED)
         body = max(sum(document.size for document in documents) - TAIL, 0)
         if body:
@@ -83,7 +90,7 @@ class Feed:
             self._about_to_reach(line, Reach.WHOLE)
         else:
             self.commit(line)
-        line.write(tail + trailer)
+        line.write(self._take_header() + tail + trailer)
         line.discard(False)
         self._advance(len(tail))
 
@@ -143,6 +150,7 @@ class Feed:
                 while offset < end:
                     heed(line.stop)
                     self._about_to_reach(line, reach)
+                    line.write(self._take_header())
                     if isinstance(document.content, bytes):
                         line.write(memoryview(document.content)[offset:end])
                         sent = end - offset
@@ -153,6 +161,10 @@ class Feed:
                     offset += sent
                     self._advance(sent)
         return rest
+
+    def _take_header(self) -> bytes:
+        header, self._header = self._header, b""
+        return header
 
     def _advance(self, count: int) -> None:
         self.sent += count

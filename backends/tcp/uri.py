@@ -26,6 +26,8 @@ class Endpoint:
     answer_timeout: float
     stall_timeout: float
     source_ports: range | None = None
+    status_timeout: float = 5
+    """For the answer to a query on a status channel."""
 
     def patience(self, known: DeviceFacts) -> float:
         """Seconds to wait for an answer to a document, on a connection that lives.
@@ -66,6 +68,7 @@ class DeviceUri:
             answer_timeout=self.options.seconds("timeout", answer_timeout),
             stall_timeout=self._stall_timeout(),
             source_ports=source_ports,
+            status_timeout=self.options.seconds("status_timeout", 5),
         )
 
     def snmp(self) -> SnmpAgent | None:

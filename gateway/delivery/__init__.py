@@ -11,6 +11,8 @@ main thread       `Scheduler`: reads the spool's signals, keeps the time, and wa
                   brings its timers forward, where a lost race costs no more than a delay.
 "cancel"          One for each queue with a job to remove from the printer (`Remover`), so that a
                   cancel never waits for a transfer.
+"status"          One for each device whose reports of jobs are due. The backend starts it, and
+                  it stores them through `Reports`.
 "housekeeping"    Ends holds and time-outs, and forgets old jobs (`Housekeeping`).
 "supervisor"      Tells the scheduler when the worker that started this process has left.
 "snmp"            One for each SNMP reading under way (`Supplies`).

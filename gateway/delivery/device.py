@@ -108,6 +108,20 @@ class Device:
         if queue.printer.delivery == "direct" or self._ready_at(queue) <= time.monotonic():
             self._give_way.set()
 
+    def reported(self, queue: Queue) -> None:
+        """The printer has told of a change: it may have room now, or a trouble to watch."""
+        if queue.halted and (tracker := self.queues.get(queue)):
+            tracker.asked()
+        self.look_for_jobs(queue)
+        for pool in queue.pools:
+            pool.deal()
+
+    @property
+    def listening_since(self) -> float | None:
+        """When the connection began on which reports of jobs are due, if there is one."""
+        backends = (queue.reporting for queue in list(self.queues))
+        return next((backend.listening_since for backend in backends if backend), None)
+
     def is_resting(self, queue: Queue) -> bool:
         """Whether a failure still holds this queue back."""
         return time.monotonic() < self._rested_at(queue)

@@ -4,12 +4,14 @@ import logging
 import threading
 import time
 from collections import defaultdict
+from functools import partial
 
 from gateway.delivery.dealer import Dealer, Member
 from gateway.delivery.device import Device
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
+from gateway.delivery.reports import Reports
 from gateway.delivery.settler import Settler
 from gateway.delivery.snmp_polling import Supplies
 from gateway.delivery.tracker import Tracker
@@ -111,6 +113,9 @@ class Lineup:
         tracker = Tracker(
             spool, queue, first_contact, Window(spool, queue, self._loads[queue.server])
         )
+        if queue.reporting:
+            changed = partial(device.reported, queue)
+            queue.reporting.report_to(Reports(spool, queue, self._stopping, changed))
         device.add(queue, tracker)
         self.queues[name.lower()] = (device, queue)
 

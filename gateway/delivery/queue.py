@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from backends import open_backend
 from backends.outcomes import BackendError, Failure, Trouble
-from backends.protocol import Listing, QueueState, Scheduling
+from backends.protocol import Listing, QueueState, Reporting, Scheduling
 from backends.text import tidy
 from gateway.delivery.backoff import Backoff
 from gateway.delivery.error_log import log_trouble
@@ -50,6 +50,8 @@ class Queue:
         """The printer is to report the end of each job."""
         self.scheduling = self.backend if isinstance(self.backend, Scheduling) else None
         """The backend again, if the remote queue has priorities and holds."""
+        self.reporting = self.backend if isinstance(self.backend, Reporting) else None
+        """The backend again, if the printer's reports come to it unasked."""
         self.server = self.scheduling.server if self.scheduling else self.backend.device
         # Without the options, so that a changed time-out does not look like another printer.
         self.destination = self.backend.address.partition("?")[0]
@@ -78,6 +80,7 @@ class Queue:
         self._shown: Condition | None = None
         self._shown_at = 0.0
         self._logged = ""
+        self._showing = threading.Lock()
 
     @property
     def serves_direct(self) -> bool:
@@ -116,6 +119,17 @@ class Queue:
         self._warning = Condition(message=message, cure=cure)
         self._show()
 
+    def heard(self, trouble: Trouble | None, silence: str) -> None:
+        """The printer has told of this on its status channel. Any thread may call it."""
+        if self._halt and not trouble:
+            self.backoff.hurry()
+        self._halt, self._silence = trouble, silence
+        self._show()
+
+    @property
+    def halted(self) -> bool:
+        return self._halt is not None
+
     def list_failed(self, error: BackendError) -> None:
         self._listed = _condition(error)
         self._show()
@@ -144,6 +158,10 @@ class Queue:
         return self._shown is not None and self._shown.reachable and self._shown.accepting
 
     def _show(self) -> None:
+        with self._showing:
+            self._store_and_log()
+
+    def _store_and_log(self) -> None:
         condition = self._trouble if self._trouble and self._listed.reachable else self._listed
         if (halt := self._halt) and condition.reachable:
             reasons, message = (*condition.reasons, *halt.reasons), tidy(halt.message, 700)

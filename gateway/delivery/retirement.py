@@ -30,8 +30,11 @@ class Retirement:
         if supervised:
             self._supervised_at = now
         attempts = [attempt for device in self._devices if (attempt := device.attempt)]
-        long = any(now - (attempt.began_at or now) > _LONG_TRANSFER for attempt in attempts)
+        # The wait for a printer's report is a part of the transfer: it needs the same connection.
+        reports = [since for device in self._devices if (since := device.listening_since)]
+        starts = [*reports, *(attempt.began_at or now for attempt in attempts)]
+        long = any(now - start > _LONG_TRANSFER for start in starts)
         for device in self._devices:
             device.take_jobs(supervised and long)
-        idle = all(device.attempt is None for device in self._devices)
+        idle = all(d.attempt is None and d.listening_since is None for d in self._devices)
         return idle or now - self._supervised_at > _SUCCESSOR_SECONDS

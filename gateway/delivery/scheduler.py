@@ -157,7 +157,9 @@ class Scheduler:
         for device in self._devices.values():
             if thread := device.thread:
                 thread.join(max(deadline - time.monotonic(), 0))
-        while not self._remover.idle and time.monotonic() < deadline:
+        while time.monotonic() < deadline and (
+            not self._remover.idle or any(each.listening_since for each in self._devices.values())
+        ):
             time.sleep(0.05)
         self._preparer.close()
         for _, queue in self._queues.values():

@@ -133,7 +133,7 @@ class Tracker:
 
     def _plan(self, following: bool, changed: bool) -> None:
         self._pause = min(self._pause, 1) if changed else min(self._pause * 1.6, _FOLLOWING)
-        self.due = time.monotonic() + (self._pause if following else _IDLE)
+        self.due = time.monotonic() + (self._pause if following or self.queue.halted else _IDLE)
         self._latest = float("inf")
 
     def _record(self, job: Job, sighting: Sighting) -> bool:

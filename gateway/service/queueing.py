@@ -50,9 +50,17 @@ def enqueue(
 
 
 def await_device(gateway: Gateway, job: Job) -> Job:
-    """Return a direct job once its printer has it. Raises JobFailedError if it does not."""
+    """Return a direct job once its printer has it. Raises JobFailedError if it does not.
+
+    If the printer has `confirm`, wait for its report too, but only until the deadline.
+    """
     spool, timeout = gateway.spool, gateway.settings.direct_timeout
-    job = spool.find.watch(job, within(_TOLD), timeout)
+
+    def is_settled(job: Job) -> bool:
+        sender = gateway.printers.get(job.sender) if job.phase == Phase.HANDED else None
+        return job.phase in _TOLD and (sender is None or sender.settings.confirm == "none")
+
+    job = spool.find.watch(job, is_settled, timeout)
     if job.phase not in _TOLD:
         late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
         try:
@@ -61,7 +69,7 @@ def await_device(gateway: Gateway, job: Job) -> Job:
             withdrawn = None
         spool.signals.send(Signal.CHANGED, job.printer)
         # If it could not be withdrawn, the device has all of it, and may answer yet.
-        job = withdrawn or spool.find.watch(job, within(_TOLD), timeout)
+        job = withdrawn or spool.find.watch(job, is_settled, timeout)
     if job.phase in (Phase.CANCELED, Phase.ABORTED):
         locked = LOCKED in job.reasons.split()
         status = Status.DOCUMENT_PASSWORD_ERROR if locked else TABLE[job.outcome].status

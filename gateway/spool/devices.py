@@ -11,13 +11,14 @@ class Devices:
         self._database = database
 
     def get(self, device: str) -> DeviceFacts:
-        query = "SELECT spools, confirms FROM devices WHERE device = ?"
+        query = "SELECT spools, confirms, reports FROM devices WHERE device = ?"
         rows = self._database.read(query, [device])
-        return DeviceFacts(*map(bool, rows[0])) if rows else DeviceFacts()
+        spools, confirms, reports = rows[0] if rows else (False, False, "")
+        return DeviceFacts(bool(spools), bool(confirms), reports)
 
     def save(self, device: str, facts: DeviceFacts) -> None:
         with self._database.write() as connection:
             connection.execute(
-                "INSERT OR REPLACE INTO devices VALUES (?, ?, ?)",
-                [device, facts.spools, facts.confirms],
+                "INSERT OR REPLACE INTO devices VALUES (?, ?, ?, ?)",
+                [device, facts.spools, facts.confirms, facts.reports],
             )

@@ -14,7 +14,8 @@ UPDATE jobs SET partly_printed = 1 WHERE cuts > 0 AND finished_at IS NULL;
 CREATE TABLE devices (
     device TEXT PRIMARY KEY,
     spools INTEGER NOT NULL,
-    confirms INTEGER NOT NULL
+    confirms INTEGER NOT NULL,
+    reports TEXT NOT NULL DEFAULT ''
 ) WITHOUT ROWID;
 
 -- The health check writes this, to see that the database takes a write.
@@ -100,7 +101,7 @@ CREATE TABLE leftovers (
 ) WITHOUT ROWID;
 
 -- A device that took a job under version 1 has confirmed one. A destination is SCHEME://DEVICE/...
-INSERT OR IGNORE INTO devices
+INSERT OR IGNORE INTO devices (device, spools, confirms)
 SELECT DISTINCT substr(rest, 1, instr(rest, '/') - 1), 0, 1 FROM (
     SELECT substr(destination, instr(destination, '://') + 3) || '/' AS rest FROM jobs
     WHERE outcome IN ('left-queue', 'printed', 'untracked') AND destination NOT LIKE 'cups:%'
