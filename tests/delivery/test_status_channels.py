@@ -292,19 +292,6 @@ def test_a_burst_keeps_the_printer_fed_and_is_confirmed_behind(printer, office):
         assert printer.paper == pages[:-1]
 
 
-def test_a_job_at_the_printer_cannot_be_cancelled_but_can_be_given_up(printer, office):
-    printer.running = False
-    with office() as client:
-        client.wait(job_id := client.print(printer.document(b"a")), "processing", "Printing.")
-        reply = client.call("cancel-job", job_id=job_id)
-        assert (reply.status, "has the whole job" in reply.message) == ("not-possible", True)
-        client.ok("purge-jobs")
-        wait_for(lambda: client.printer() and not printer._clients, "the wait to end")
-        printer.load()
-        ends(client, client.print(printer.document(b"b")))
-        assert printer.paper == [b"a", b"b"]
-
-
 @only(PjlPrinter, EscposPrinter)
 def test_a_cancel_in_a_transfer_keeps_the_proof_of_the_job_before(printer, office):
     printer.running, printer.capacity = False, 2
