@@ -113,11 +113,10 @@ def test_a_job_is_not_sent_again_after_a_kept_connection_breaks():
 
 
 def test_no_job_is_entrusted_to_a_kept_connection_when_there_is_another_gateway():
-    with stand_in() as one, stand_in() as two, nginx(one.address, two.address) as proxy:
+    with stand_in() as one, nginx(one.address, f"127.0.0.1:{free_port()}") as proxy:
         with connection(proxy) as link:
             assert [send(link) for _ in range(6)] == [200] * 6
-        for server in (one, two):
-            assert len(server.connections) == len(server.taken) > 0
+        assert len(one.connections) == 6
 
 
 def test_a_page_is_fetched_from_the_other_gateway_if_the_first_dies():
