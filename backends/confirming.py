@@ -3,12 +3,21 @@
 import secrets
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from threading import Event
 
 from backends.outcomes import BackendError, Failure, Fate, Reach
-from backends.protocol import Listener, Listing, QueueState, Sighting, Submission, Transfer
+from backends.protocol import (
+    Document,
+    Listener,
+    Listing,
+    QueueState,
+    Sighting,
+    Submission,
+    Transfer,
+)
 from backends.socket import SocketBackend
 from backends.status.channel import Channel, Part, UnaskableError
 from backends.status.escpos import EscposChannel
@@ -75,34 +84,41 @@ class ConfirmingBackend(SocketBackend):
 
     def _send(self, link: Link, job: Submission, transfer: Transfer) -> Sighting:
         token = f"{HANDLE_PREFIX}{job.job_id}-{secrets.token_hex(4)}"
-        documents = job.documents * job.copies
-        if not documents:
+        if not (documents := job.documents * job.copies):
             return super().send(job, transfer)
-        session = None
-        if not link.midway and not (session := link.take(self._endpoint, transfer.stop)):
-            return replace(super().send(job, transfer), message="Its status channel is silent.")
         try:
-            if session:
-                with session.lock:
-                    parts = session.channel.plan(token, documents)
-            else:
+            if link.midway:
                 link.drain(transfer.stop)
-                link.channel.plan(token, documents)
+                link.channel.plan(token, documents)  # To learn how this one leaves the printer.
                 raise UnaskableError(_AFTER_MIDWAY)
-        except BaseException as error:
-            if session:
-                session.release()
-            if not isinstance(error, UnaskableError):
-                raise
+            planned = self._plan(link, token, documents, transfer.stop)
+        except UnaskableError as error:
             super().send(job, transfer)
             link.channel.sent(token)
             link.midway = error.midway
             return Sighting(Fate.UNTRACKED, message=f"{error} So the printer was not asked.")
-        self._write_job(session, token, parts, job, transfer)
+        if planned is None:
+            return replace(super().send(job, transfer), message="Its status channel is silent.")
+        self._write_job(*planned, token, job.job_id, transfer)
         return Sighting(Fate.PRINTING, token)
 
+    def _plan(
+        self, link: Link, token: str, documents: Sequence[Document], stop: Event
+    ) -> tuple[Session, Sequence[Part]] | None:
+        """Take a session for the job, and say how to send it. None if the printer is silent."""
+        while session := link.take(self._endpoint, stop):
+            with ExitStack() as undo, session.lock:
+                undo.callback(session.release)
+                parts = session.channel.plan(token, documents)
+                if not (session.jobs_sent and any(part.clears for part in parts)):
+                    undo.pop_all()
+                    return session, parts
+                session.channel.forget(token)
+            link.drain(stop)
+        return None
+
     def _write_job(
-        self, session: Session, token: str, parts: Sequence[Part], job: Submission, to: Transfer
+        self, session: Session, parts: Sequence[Part], token: str, job_id: int, to: Transfer
     ) -> None:
         line, noted = session.line, None
 
@@ -118,7 +134,7 @@ class ConfirmingBackend(SocketBackend):
         try:
             for part in parts:
                 feed.send(line, part.documents, part.trailer, part.header)
-            session.follow(token, partial(self._tell, job.job_id, token))
+            session.follow(token, partial(self._tell, job_id, token))
             whole = True
         except OSError as error:
             session.abort(f"The connection to {self._endpoint} broke during a later job.")

@@ -10,6 +10,8 @@ from backends.outcomes import Trouble
 from backends.protocol import Document, Sighting
 
 Content = bytes | mmap.mmap
+MAX_COMMANDS = 1_000_000
+"""A document is read for at most this many commands, which takes about a second."""
 
 
 class Part(NamedTuple):
@@ -18,6 +20,8 @@ class Part(NamedTuple):
     documents: Sequence[Document]
     header: bytes = b""
     trailer: bytes = b""
+    clears: bool = False
+    """They have the printer drop what it has yet to print, so no earlier job may be there."""
 
 
 class UnaskableError(Exception):
@@ -41,6 +45,8 @@ class Channel(ABC):
     title: str
     real_time: bool
     """The printer answers queries at once, even while it prints, and reads no end-of-job mark."""
+    only_when_asked = False
+    """The printer tells of no job's end by itself."""
 
     def __init__(self) -> None:
         self.proven = False

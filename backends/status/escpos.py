@@ -78,7 +78,8 @@ class EscposChannel(Channel):
             raise UnaskableError("It may end inside an ESC/POS command.", midway=True)
         doubt = _UNFED if examined[documents[-1]].unfed else ""
         self._jobs[process := _new_id()] = token, Sighting(Fate.PRINTED, warning=doubt)
-        return [Part(documents, trailer=_PROCESS_ID + process)]
+        clears = any(receipt.clears for receipt in examined.values())
+        return [Part(documents, trailer=_PROCESS_ID + process, clears=clears)]
 
     def sent(self, token: str) -> None:
         """The process id names its job, so the moment does not matter."""

@@ -7,11 +7,12 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
-from backends.status.channel import Content
+from backends.status.channel import MAX_COMMANDS, Content
 
 ESC, FS, GS, DLE = b"\x1b", b"\x1c", b"\x1d", b"\x10"
 _INTRODUCER = re.compile(rb"[\x10\x1b\x1c\x1d]")
 _UNFED_TEXT = re.compile(rb"[\x21-\xff]")
+_CLEARING = (DLE + b"\x05\x02", DLE + b"\x14\x08")
 _UNKNOWN_REACH = 8
 """A command that we do not know may own this many of the bytes after it."""
 
@@ -47,19 +48,21 @@ class Receipt(NamedTuple):
     """It ends between two commands, outside a macro, and with the printer selected."""
     unfed: bool = False
     """It ends in text with no line feed, which stays in the printer."""
+    clears: bool = False
+    """It empties the printer's buffers."""
 
 
 def examine(data: Content) -> Receipt:
     at, size = 0, len(data)
-    unfed = in_macro = deselected = False
-    while True:
+    unfed = in_macro = deselected = clears = False
+    for _ in range(MAX_COMMANDS):
         found = _INTRODUCER.search(data, at)
         start = found.start() if found else size
         if start > at:
             fed = max(data.rfind(b"\n", at, start), data.rfind(b"\f", at, start))
             unfed = (unfed and fed < 0) or bool(_UNFED_TEXT.search(data, max(fed, at), start))
         if not found:
-            return Receipt(not (in_macro or deselected), unfed)
+            return Receipt(not (in_macro or deselected), unfed, clears)
         command = data[start : start + 2]
         if (length := _length(data, start, command)) is None:
             if size - start < 2 + _UNKNOWN_REACH:
@@ -71,6 +74,8 @@ def examine(data: Content) -> Receipt:
         in_macro ^= command == GS + b":"
         if command == ESC + b"=":
             deselected = not data[start + 2] & 1
+        clears |= data[start : start + 3] in _CLEARING
+    return Receipt(whole=False)
 
 
 def _length(data: Content, start: int, command: bytes) -> int | None:

@@ -1,9 +1,10 @@
 """Reading the PJL that a document brings, so that ours around it changes nothing that it prints."""
 
 import re
+from itertools import count
 from typing import NamedTuple
 
-from backends.status.channel import Content
+from backends.status.channel import MAX_COMMANDS, Content
 
 UEL = b"\x1b%-12345X"
 _COMMAND = re.compile(rb"[\r\n\t ]{0,64}@PJL[ \t]*(\w*)([^\n\x1b]{0,1024})\n?", re.IGNORECASE)
@@ -31,11 +32,13 @@ def examine(data: Content) -> OwnPjl:
     depth, stands_alone = 0, False
     names: set[str] = set()
     is_set = was_reset = False
-    at = data.find(UEL)
+    at, counted = data.find(UEL), count()
     while at >= 0:
+        if next(counted) > MAX_COMMANDS:
+            return OwnPjl(stands_alone=True)
         at += len(UEL)
         was_reset |= is_set and not depth
-        while command := _COMMAND.match(data, at):
+        while (command := _COMMAND.match(data, at)) and next(counted) <= MAX_COMMANDS:
             at, word = command.end(), command[1].upper()
             if word == b"ENTER":
                 break

@@ -170,7 +170,7 @@ class Session:
         mute = now - self._moved_at >= min(
             self._endpoint.status_timeout, self._endpoint.answer_timeout / 2
         )
-        if channel.trouble or backlog or (mute and channel.proven):
+        if channel.trouble or backlog or ((mute or self._spoilt) and channel.proven):
             self._worked_at = now
         return channel.trouble or (MUTE if mute and channel.real_time else None)
 
@@ -180,6 +180,8 @@ class Session:
             return f"{endpoint} has gone from the network."
         if self._taken:
             return ""  # The writer has time-outs of its own.
+        if self._spoilt and self.channel.only_when_asked:
+            return "The printer could no longer be asked, since a later job was broken off."
         if now - self._head_since >= endpoint.stall_timeout:
             return f"{endpoint} finished no job in {endpoint.stall_timeout:g} s."
         if now - max(self._worked_at, self.channel.worked_at) >= endpoint.answer_timeout:

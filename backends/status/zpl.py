@@ -38,6 +38,7 @@ class ZplChannel(Channel):
     """Polls ~HS for the buffer, and ~HQES, which still answers when a fault silences ~HS."""
 
     name, title, real_time = "zpl", "ZPL", True
+    only_when_asked = True
     _syntax = Syntax()
 
     def begin(self) -> None:
@@ -112,10 +113,10 @@ class ZplChannel(Channel):
             formats += (last := examined[key]).formats
         self._planned = last._replace(formats=formats)
         if not last.whole:
-            raise UnaskableError("It ends inside a ZPL format or command.", midway=True)
+            raise UnaskableError("It may end inside a ZPL format or command.", midway=True)
         if not formats:
             raise UnaskableError("It holds no ZPL label that the printer could report.")
-        return [Part(documents)]
+        return [Part(documents, clears=any(labels.clears for labels in examined.values()))]
 
     def sent(self, token: str) -> None:
         self._syntax = self._planned.syntax

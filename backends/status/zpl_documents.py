@@ -4,9 +4,12 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from backends.status.channel import Content
+from backends.status.channel import MAX_COMMANDS, Content
 
-_COMMANDS = rb"XA|XZ|FS|XF|DF|CC|CT|CD|GF|DY|DG"
+_INK = (b"FD", b"FV", b"SN", b"GB", b"GC", b"GD", b"GE", b"GF", b"XG", b"IM", b"IL", b"XF")
+_CLEARING = (b"JA", b"JP", b"JR")
+_PREFIXES = {b"CC": "caret", b"CT": "tilde", b"CD": "comma"}
+_COMMANDS = b"|".join((b"XA", b"XZ", b"DF", b"DY", b"DG", *_PREFIXES, *_INK, *_CLEARING))
 _HEX = re.compile(rb"[0-9A-Fa-f\r\n ]*")
 _ENCODED = re.compile(rb"\s*:[ZB]64:[^:]*(:[0-9A-Fa-f]{4})?")
 # For each command that carries data: the places of its data's kind and size, and of the data.
@@ -30,18 +33,22 @@ class Labels(NamedTuple):
     syntax: Syntax
     whole: bool
     """It ends between two commands, and outside any format."""
+    clears: bool = False
+    """It cancels the formats that the printer has."""
 
 
 def examine(data: Content, syntax: Syntax) -> Labels:
     formats = at = 0
-    inside = prints = stored = False
-    while found := _finder(syntax).search(data, at):
+    inside = prints = stored = clears = False
+    for _ in range(MAX_COMMANDS):
+        if not (found := _finder(syntax).search(data, at)):
+            break
         at, name = found.end(), found[0][1:].upper()
-        if name in (b"CC", b"CT", b"CD"):
+        prints |= inside and name in _INK
+        if name in _PREFIXES:
             if not (new := data[at : at + 1]):
                 return Labels(formats, syntax, whole=False)
-            field = {b"CC": "caret", b"CT": "tilde", b"CD": "comma"}[name]
-            syntax, at = syntax._replace(**{field: new}), at + 1
+            syntax, at = syntax._replace(**{_PREFIXES[name]: new}), at + 1
         elif name in _DATA:
             if (at := _skip_data(data, at, name, syntax)) > len(data):
                 return Labels(formats, syntax, whole=False)
@@ -52,10 +59,13 @@ def examine(data: Content, syntax: Syntax) -> Labels:
             inside = prints = stored = False
         else:
             stored |= name == b"DF"
-            prints |= inside
+            clears |= name in _CLEARING
+    else:
+        return Labels(formats, syntax, whole=False)
     # A prefix, alone or with one letter, is the start of a command.
     last = data[max(at, len(data) - 2) :]
-    return Labels(formats, syntax, not (inside or syntax.caret in last or syntax.tilde in last))
+    begun = syntax.caret in last or syntax.tilde in last
+    return Labels(formats, syntax, not (inside or begun), clears)
 
 
 @lru_cache(maxsize=16)

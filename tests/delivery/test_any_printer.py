@@ -5,9 +5,11 @@ For a long run: PRINTER_EXAMPLES=300 pytest -n 6 --timeout 0 tests/delivery/test
 
 import multiprocessing
 import os
+import re
 import signal
 import tempfile
 import threading
+from collections import Counter
 from contextlib import closing
 from functools import partial
 from pathlib import Path
@@ -19,11 +21,13 @@ from hypothesis import strategies as st
 
 from gateway.jobs.model import Local as Outcome
 from gateway.jobs.model import Phase
+from gateway.jobs.proof import Proof, proof_of
 from gateway.spool import Selection
 from tests.peers import wait_for
 from tests.peers.local import Local
 from tests.peers.quick_delivery import deliver
-from tests.peers.unruly_printer import BEHAVIOURS, Unruly9100, UnrulyLpd
+from tests.peers.status_printers import KINDS as REPORTING
+from tests.peers.unruly_printer import BEHAVIOURS, MISHAPS, Gremlin, Unruly9100, UnrulyLpd
 from tests.quick import skip_if_quick
 
 EXAMPLES = int(os.environ.get("PRINTER_EXAMPLES", "6"))
@@ -60,9 +64,9 @@ def _needs_processes():
 class Site:
     """A gateway whose delivery is a real process, which the printer's script can end."""
 
-    def __init__(self, folder, uri):
+    def __init__(self, folder, **printer):
         keys = {"max_retry_delay": 0.05, "cancel_timeout": 1}
-        self.local = Local(folder, {"office": {"uri": uri}}, **keys)
+        self.local = Local(folder, {"office": printer}, **keys)
         self.client = self.local.client()
         self._process = None
         self._restarting = threading.Lock()
@@ -143,7 +147,7 @@ def test_nothing_prints_twice_nothing_is_lost_unflagged_and_the_queue_drains(
     printer = make(steps, spools)
     with (
         tempfile.TemporaryDirectory() as folder,
-        closing(site := Site(Path(folder), printer.uri(**TIMES, **options))),
+        closing(site := Site(Path(folder), uri=printer.uri(**TIMES, **options))),
     ):
         sent = {}
 
@@ -165,3 +169,76 @@ def test_nothing_prints_twice_nothing_is_lost_unflagged_and_the_queue_drains(
         for job in site.jobs():
             if job.id in sent:
                 check(job, *sent[job.id], printer.paper)
+
+
+@pytest.mark.parametrize("kind", REPORTING, ids=lambda kind: kind.channel)
+@settings(max_examples=max(EXAMPLES // 2, 1), phases=[HypothesisPhase.generate])
+@given(
+    orders=st.lists(
+        # Pages, the size of each, and copies.
+        st.tuples(st.integers(1, 3), st.sampled_from([9, 9, 5000, 90_000]), st.integers(1, 2)),
+        min_size=2,
+        max_size=6,
+    ),
+    script=st.lists(
+        st.tuples(
+            st.sampled_from([*MISHAPS, *["answer"] * 12]),
+            st.sampled_from(["SIGKILL", "SIGTERM", "cancel", *[None] * 16]),
+        ),
+        min_size=12,
+        max_size=50,
+    ),
+)
+def test_with_confirm_a_reported_job_was_on_paper_by_then_and_nothing_prints_twice(
+    kind, orders, script
+):
+    printer = kind()
+    printer.seconds, printer.capacity = 0.01, 4
+    steps = [(how, action and (lambda a=action: site.act(a))) for how, action in script]
+    printer.before_read = gremlin = Gremlin(printer, steps)
+    options = {"timeout": 0.8, "stall_timeout": 3, "status_timeout": 0.25, "grace": 0.02}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(site := Site(Path(folder), **printer.settings(**options))),
+    ):
+        sent = {}
+
+        def submit(count, size, copies):
+            names = [b"<%d/%d>" % (len(sent), page) for page in range(count)]
+            document = printer.document(*(name.ljust(size, b".") for name in names))
+            sent[site.client.print(document, job={"copies": copies})] = names, copies
+
+        def reports_are_true_and_drained():
+            reported = [job for job in site.jobs() if proof_of(job) is Proof.REPORTED]
+            paper = b"".join(printer.paper)
+            for job in reported:
+                names, copies = sent[job.id]
+                out = all(paper.count(name) >= copies for name in names)
+                assert out or job.phase is not Phase.COMPLETED, f"{job.message} It was not out."
+            return drained(site)
+
+        for order in orders:
+            submit(*order)
+        site.start()
+        with printer:
+            wait_for(lambda: reports_are_true_and_drained() or gremlin.used_up, "the script to end")
+            gremlin.behave()
+            site.settle()
+            submit(1, 9, 1)
+            wait_for(reports_are_true_and_drained, "the queue to drain")
+            wait_for(lambda: printer.idle, "the printer to finish")
+            site.settle()
+        for job in site.jobs():
+            check_pages(job, *sent[job.id], Counter(re.findall(rb"<.*?>", b"".join(printer.paper))))
+
+
+def check_pages(job, names, copies, paper):
+    counts = [paper[name] for name in names]
+    note(f"job {job.id}: {copies} copies, printed {counts}, {job.outcome}: {job.message}")
+    warned = "twice" in job.message or "may have printed" in job.message
+    assert max(counts) <= copies or warned, "a page came out twice, and nobody is told"
+    if proof_of(job) is Proof.REPORTED and "job-completed-successfully" in job.reasons:
+        assert counts == [copies] * len(names), "it is not on paper exactly once"
+        assert job.pages in (None, sum(counts))
+    if any(counts) and job.phase is not Phase.COMPLETED:
+        assert warned, "its owner does not know of a part on paper"

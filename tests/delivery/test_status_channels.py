@@ -8,6 +8,7 @@ import pytest
 
 from backends.confirming import AHEAD
 from backends.status import link, zpl
+from gateway.delivery.preparer import Preparer
 from gateway.jobs.proof import Proof, proof_of
 from tests.peers import wait_for
 from tests.peers.client import listed
@@ -428,3 +429,30 @@ def test_no_query_follows_a_document_that_ends_inside_a_command(printer, office,
 def test_a_job_that_prints_nothing_is_not_called_a_success(office, document, reason, words):
     with office() as client:
         ends(client, client.print(document), reason, words)
+
+
+@only(ZplPrinter)
+def test_a_document_that_clears_the_buffer_waits_for_the_job_before_it(printer, office):
+    printer.seconds = 0.3
+    with office() as client:
+        jobs = [client.print(b"~JA" + printer.document(page)) for page in (b"a", b"b")]
+        ends(client, jobs[0]), ends(client, jobs[1])
+        assert printer.paper == [b"a", b"b"]
+
+
+@only(PjlPrinter)
+def test_fewer_pages_than_were_sent_are_a_warning(printer, office, monkeypatch):
+    submission = Preparer.submission
+    monkeypatch.setattr(Preparer, "submission", lambda *given: (submission(*given)[0], 3))
+    with office() as client:
+        ends(client, client.print(printer.document(b"a", b"b")), DOUBTED, "2 pages. But 3 were")
+
+
+@only(PjlPrinter)
+def test_a_print_server_that_closes_every_new_connection_gets_no_job(printer, office):
+    printer.before_read = lambda _: printer.hang_up()
+    with office() as client:
+        client.wait(job_id := client.print(b"a"), "pending", "refused")
+        printer.before_read = lambda _: None
+        client.wait(job_id, "completed")
+        wait_for(lambda: printer.paper == [b"a"])

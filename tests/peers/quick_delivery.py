@@ -3,8 +3,9 @@
 import os
 import signal
 
-import backends.socket  # noqa: F401  Imported here, so that no forked process has to.
+import backends.confirming  # noqa: F401  Imported here, so that no forked process has to.
 from backends.lpd import recovery
+from backends.status import link, zpl
 from gateway.delivery import scheduler, tracker
 from gateway.spool import Spool
 
@@ -12,6 +13,7 @@ from gateway.spool import Spool
 def deliver(settings):
     recovery._SETTLE_SECONDS = tracker._FIRST = 0.02
     scheduler._STOP_SECONDS = tracker._FOLLOWING = 0.2
+    zpl.SETTLE, zpl._ASK_AGAIN, link._RETRIES = 0.1, 0.3, (0.2,)
     spool = Spool(settings)
     running = scheduler.Scheduler(settings, spool)
     with spool.signals.delivering():

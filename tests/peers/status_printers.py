@@ -291,6 +291,8 @@ class ZplPrinter(StatusPrinter):
             return 4
         if data[:1] == self._tilde and command.startswith((b"HS", b"HQES")):
             self._answer(command)
+        elif command[:2] == b"JA":
+            self.buffer.clear()
         elif command[:2] == b"XZ":
             self.buffer.extend([self._label] if self._label else [])
             self._label = None

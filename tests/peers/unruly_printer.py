@@ -15,6 +15,14 @@ from tests.peers.fake_printers import _HangUpError, _Printer, query, switch_off
 
 STALLS = {"stall": 0.3, "long stall": 0.9}
 BEHAVIOURS = ("answer", "refuse", "chatter", *STALLS, "close", "reset", "vanish")
+_LASTING = {
+    "paper out": ("sheets", 0, 10**9),
+    "open": ("opened", True, False),
+    "slow": ("running", False, True),
+    "mute": ("silent", True, False),
+    "single bytes": ("single_bytes", True, False),
+}
+MISHAPS = ("close", "reset", "stranger", *_LASTING)
 
 
 class Unruly(_Printer):
@@ -196,6 +204,45 @@ class UnrulyLpd(Unruly):
             found = [job for job in self._waiting if job[0] == int(request.split()[-1])]
             self._waiting = [job for job in self._waiting if job not in found]
         return b"".join(b"host: cfA%03dhost dequeued\n" % job[0] for job in found)
+
+
+class Gremlin:
+    """Plays a script on a printer of tests/peers/status_printers.py, a step before each read."""
+
+    def __init__(self, printer, script):
+        self._printer = printer
+        self._script = deque(script)
+        self._mending = []
+
+    @property
+    def used_up(self):
+        return not self._script
+
+    def behave(self):
+        self._script.clear()
+        while self._mending:
+            self._mending.pop().join()
+
+    def __call__(self, client):
+        printer = self._printer
+        try:
+            mishap, act = self._script.popleft()
+        except IndexError:
+            return
+        if act:
+            act()
+        if mishap in ("close", "reset"):
+            client.setsockopt(
+                socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", mishap == "reset", 0)
+            )
+            raise _HangUpError
+        if mishap == "stranger":
+            printer.say(printer.stranger)
+        elif mishap in _LASTING:
+            name, bad, good = _LASTING[mishap]
+            setattr(printer, name, bad)
+            (timer := threading.Timer(0.3, setattr, [printer, name, good])).start()
+            self._mending.append(timer)
 
 
 def _has_ended(client):
