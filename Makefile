@@ -51,5 +51,5 @@ $(BIN)/python:
 
 .venv/.dev: pyproject.toml requirements.lock | peers
 	$(MAKE) --no-print-directory $(BIN)/python
-	$(INSTALL) '.[cups,dev]'
+	$(INSTALL) '.[cups,postgres,dev]'
 	touch $@

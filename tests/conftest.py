@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.quick", "tests.peers.logs"]
+pytest_plugins = ["tests.quick", "tests.peers.logs", "tests.peers.postgres", "tests.engines"]
 
 settings.register_profile(
     "seeded",

@@ -7,7 +7,7 @@ PACKAGES="make gcc libc6-dev libcups2-dev python3-dev python3-venv git openssl p
 cups cups-client cups-daemon cups-filters cups-ipp-utils cups-ppdc libpam-wrapper
 printer-driver-dymo printer-driver-escpr
 ghostscript poppler-utils libpangocairo-1.0-0 fonts-dejavu-core fonts-urw-base35
-nginx-light libnginx-mod-stream chromium curl nodejs snmpd wrk
+nginx-light libnginx-mod-stream chromium curl nodejs snmpd wrk postgresql
 iproute2 avahi-daemon avahi-utils dbus-daemon bind9-utils
 systemd docker-compose buildah mmdebstrap"
 

@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct, field
 from platformdirs import user_state_path
 
+from gateway.settings.database import shown_url
+
 MIB, GIB = 2**20, 2**30
 DAY = 86400
 
@@ -93,6 +95,8 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     listen: str = "127.0.0.1:8631"
     state_dir: Path = field(default_factory=lambda: user_state_path("ipp-gateway"))
+    database: str | None = None
+    """The URL of a PostgreSQL database. None means SQLite in `state_dir`."""
     public_url: str | None = None
     workers: Count = 2
     threads: Count = 32
@@ -143,3 +147,8 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     operator_group: str = "operators"
     show_job_names: bool = False
     """Show every job's title and user to everyone, not only to its owner and to operators."""
+
+    def __repr__(self) -> str:
+        values = {name: getattr(self, name) for name in self.__struct_fields__}
+        values["database"] = self.database and shown_url(self.database)
+        return f"Settings({', '.join(f'{name}={value!r}' for name, value in values.items())})"

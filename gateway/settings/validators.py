@@ -9,6 +9,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_network
 from pathlib import Path
 
 from gateway.settings.charsets import is_charset
+from gateway.settings.database import database_url
 from gateway.settings.errors import shown, suggestion
 from gateway.settings.media import SHORT_NAMES, media_name
 from gateway.settings.values import absolute_path
@@ -149,6 +150,7 @@ def _account(text: str) -> str:
 
 
 FORMS: dict[str, Callable[[str], str]] = {
+    "database": database_url,
     "public_url": _public_url,
     "allow_networks": _network,
     "trusted_proxies": _network,

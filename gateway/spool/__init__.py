@@ -1,17 +1,17 @@
-"""Storage: the state folder, with its jobs, documents, printers' states and accounts.
+"""Storage: jobs, documents, printers' states and accounts.
 
-`Spool` opens the folder, and has an attribute for each part. Records and small documents are in
-one SQLite database, and large documents are files beside it. Every change to a job is a
-transaction that first checks where the job stands (`jobs`), so several processes can share the
-folder. They wake delivery through a named pipe (`signals`). Nothing outside this package knows the
-database engine.
+`Spool` opens the storage, and has an attribute for each part. Every change to a job is a
+transaction that first checks where the job stands (`jobs`), so several processes can share it.
+They wake delivery through a named pipe (`signals`).
 
-One gateway at a time has the folder (`ownership`). A database is opened only if it is sound
+The parts are written once, for either `engine`, and nothing outside this package knows which it
+is. By default it is SQLite (`database`) in the state folder, with large documents as files beside
+it. With the `database` setting it is PostgreSQL (`postgres`), which several gateways can share.
+
+One gateway at a time has a folder (`ownership`). An SQLite database is opened only if it is sound
 (`inspection`), and `repair` makes a new one from a damaged one.
 """
 
-import errno
-import os
 import time
 import uuid
 
@@ -35,11 +35,17 @@ from gateway.spool.database import Database
 from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.drivers import Drivers
-from gateway.spool.errors import KeyBusyError, SpoolFullError, StorageError, TooManyJobsError
+from gateway.spool.engine import Engine
+from gateway.spool.errors import (
+    DatabaseAwayError,
+    KeyBusyError,
+    SpoolFullError,
+    StorageError,
+    TooManyJobsError,
+)
 from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
 from gateway.spool.idempotency import KeyRecord, Keys, KeyUse
-from gateway.spool.inspection import Depth
 from gateway.spool.jobs import Guard, Jobs, within
 from gateway.spool.leftovers import Leftovers
 from gateway.spool.ownership import claim_folder, make_folder, turn_at
@@ -55,6 +61,7 @@ __all__ = [
     "HERE",
     "Columns",
     "Condition",
+    "DatabaseAwayError",
     "Guard",
     "Job",
     "JobEvent",
@@ -85,24 +92,21 @@ class Spool:
         directory = settings.state_dir
         with for_administrator(directory / folder.DATABASE):
             make_folder(directory)
-            with turn_at(directory):
-                self._database = Database(directory)
-                self.documents = Documents(
-                    self._database, directory / folder.DOCUMENTS, settings.max_spool_size
-                )
-                self.signals = Signals(directory)
+            opened = _open_postgres if settings.database else _open_sqlite
+            self._database, self.documents, self.drivers, self.signals = opened(settings)
             self.uuid = uuid.UUID(self._database.read("SELECT uuid FROM gateway")[0][0])
-            """This gateway's UUID, which stays the same for as long as its state folder lasts."""
+            """This gateway's UUID, which stays the same for as long as its database lasts."""
+        self.shared = self._database.shared
+        """Whether gateways with other state folders may have the same jobs."""
         self._directory = directory
         self.jobs = Jobs(self._database, self.documents, settings)
         self.find = Queries(self._database)
-        self.keys = Keys(self._database, directory / folder.WAITERS)
+        self.keys = Keys(self._database)
         self.leftovers = Leftovers(self._database)
         self.history = History(self._database)
         self.printers = Printers(self._database)
-        self.catalogue = Catalogue(self._database, self.signals)
+        self.catalogue = Catalogue(self._database, self.signals, self.drivers)
         self.devices = Devices(self._database)
-        self.drivers = Drivers(directory / folder.DRIVERS)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
         self.tokens = Tokens(self._database)
@@ -110,13 +114,13 @@ class Spool:
 
     def check(self) -> None:
         """Raise StorageError unless the database has all its tables and takes a write."""
-        self._database.inspect(Depth.TABLES)
+        self._database.check()
         with self._database.write(durable=False) as connection:
             connection.execute("UPDATE gateway SET checked_at = ?", [time.time()])
 
     def verify(self) -> None:
         """Read all the database and look at each waiting job's files. Raises StorageError."""
-        self._database.inspect(Depth.PAGES)
+        self._database.check(thorough=True)
         self.check_documents()
 
     def check_documents(self) -> None:
@@ -136,11 +140,8 @@ class Spool:
         Jobs that have lost a document are aborted.
         """
         with for_administrator(self._directory):
-            if not self._database.fully_inspected:
-                self._database.inspect(Depth.PAGES)
-            for name in (folder.DATABASE, folder.DOCUMENTS):
-                if not os.access(path := self._directory / name, os.W_OK, effective_ids=True):
-                    raise OSError(errno.EACCES, os.strerror(errno.EACCES), path)
+            self._database.prepare_to_serve()
+            self.documents.check_writable()
             self.abort_if_lost()
 
     def abort_if_lost(self, job_id: int | None = None) -> bool:
@@ -159,5 +160,35 @@ class Spool:
                 )
         return bool(losses)
 
+    def catch_up(self) -> None:
+        """Call this as a request begins: its client may just have used another gateway."""
+        self._database.catch_up()
+
     def close(self) -> None:
         self._database.close()
+
+
+def _open_sqlite(settings: Settings) -> tuple[Engine, Documents, Drivers, Signals]:
+    directory = settings.state_dir
+    with turn_at(directory):
+        database = Database(directory)
+        documents = Documents(database, directory / folder.DOCUMENTS, settings.max_spool_size)
+        return (
+            database,
+            documents,
+            Drivers(directory / folder.DRIVERS),
+            Signals(directory, database),
+        )
+
+
+def _open_postgres(settings: Settings) -> tuple[Engine, Documents, Drivers, Signals]:
+    # Imported here, because psycopg is optional, and slow to import.
+    from gateway.spool.postgres.database import Postgres
+    from gateway.spool.postgres.documents import SharedDocuments
+    from gateway.spool.postgres.drivers import SharedDrivers
+
+    directory = settings.state_dir
+    database = Postgres(settings.database or "")
+    documents = SharedDocuments(database, directory / folder.COPIES, settings.max_spool_size)
+    drivers = SharedDrivers(database, directory / folder.DRIVERS)
+    return database, documents, drivers, Signals(directory, database)

@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Mapping, Sequence
 
 from gateway.identity.accounts import Account, Hashes
-from gateway.spool.database import Database
+from gateway.spool.engine import Engine
 
 _SELECT = "SELECT name, groups, argon2, md5, sha256 FROM accounts"
 # How far out of order a Digest nonce's counts may arrive. A browser sends them over several
@@ -23,7 +23,7 @@ class Accounts:
     A mark is a key with an expiry time. Marks throttle logins, and record ended console sessions.
     """
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
 
     def get(self, name: str) -> Account | None:
@@ -41,7 +41,8 @@ class Accounts:
         hashes, groups = account.hashes, json.dumps(sorted(account.groups))
         with self._database.write() as connection:
             connection.execute(
-                "INSERT OR REPLACE INTO accounts VALUES (?, ?, ?, ?, ?)",
+                "INSERT INTO accounts VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT (name)"
+                " DO UPDATE SET groups = ?2, argon2 = ?3, md5 = ?4, sha256 = ?5",
                 [account.name, groups, hashes.argon2, hashes.md5, hashes.sha256],
             )
 
@@ -57,7 +58,8 @@ class Accounts:
         while not (rows := self._database.read(query, [purpose])):
             with self._database.write() as connection:
                 connection.execute(
-                    "INSERT OR IGNORE INTO secrets VALUES (?, ?)", [purpose, secrets.token_bytes()]
+                    "INSERT INTO secrets VALUES (?, ?) ON CONFLICT DO NOTHING",
+                    [purpose, secrets.token_bytes()],
                 )
         return bytes(rows[0][0])
 
@@ -74,14 +76,15 @@ class Accounts:
             if behind >= _WINDOW or seen >> behind & 1:
                 return False
             connection.execute(
-                "INSERT OR REPLACE INTO nonces VALUES (?, ?, ?, ?)",
+                "INSERT INTO nonces VALUES (?1, ?2, ?3, ?4) ON CONFLICT (nonce)"
+                " DO UPDATE SET highest = ?2, seen = ?3, expires = ?4",
                 [nonce, highest, seen | 1 << behind, expires],
             )
             return True
 
     def marks(self, keys: Sequence[bytes], now: float) -> dict[bytes, float]:
         """The seconds that each of these marks still lasts. Expired ones are left out."""
-        places = ", ".join("?" * len(keys))
+        places = ", ".join("?" * len(keys)) or "NULL"
         query = (
             f"SELECT key, expires - ?1 FROM login_marks WHERE expires > ?1 AND key IN ({places})"
         )
@@ -93,6 +96,6 @@ class Accounts:
             connection.execute("DELETE FROM login_marks WHERE expires < ?", [now])
             connection.executemany(
                 "INSERT INTO login_marks VALUES (?1, ?2 + ?3) "
-                "ON CONFLICT (key) DO UPDATE SET expires = expires + ?3",
+                "ON CONFLICT (key) DO UPDATE SET expires = login_marks.expires + ?3",
                 [(key, now, added) for key, added in seconds.items()],
             )

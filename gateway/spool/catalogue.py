@@ -7,14 +7,14 @@ import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from sqlite3 import Connection
 from typing import NamedTuple
 
 import msgspec
 from msgspec import json
 
 from gateway.settings.model import PrinterSettings
-from gateway.spool.database import Database
+from gateway.spool.drivers import Drivers
+from gateway.spool.engine import Connection, Engine
 from gateway.spool.signals import Signal, Signals
 
 _COLUMNS = "name, from_file, settings, learnt, stamp, version"
@@ -65,7 +65,8 @@ class Changes(NamedTuple):
 class Catalogue:
     """Reads and changes the stored printers. Each change raises `version`, and wakes delivery."""
 
-    def __init__(self, database: Database, signals: Signals) -> None:
+    def __init__(self, database: Engine, signals: Signals, drivers: Drivers) -> None:
+        self._drivers = drivers
         self._database = database
         self._signals = signals
         self._version = (-1, 0)
@@ -88,7 +89,7 @@ class Catalogue:
     def entries(self) -> list[Entry]:
         """The file's printers in its order, and then the added ones."""
         query = f"SELECT {_COLUMNS} FROM catalogue ORDER BY from_file DESC, position"
-        return [Entry(*row) for row in self._database.read(query)]
+        return [self._for_here(Entry(*row)) for row in self._database.read(query)]
 
     def take_up(
         self, printers: Mapping[str, PrinterSettings], default: str, stamps: Mapping[str, str]
@@ -136,7 +137,7 @@ class Catalogue:
             query = f"SELECT position, {_COLUMNS} FROM catalogue WHERE name = ?"
             position, *row = connection.execute(query, [name]).fetchone() or [version]
             old = Entry(*row) if row else None
-            if wanted := decide(old):
+            if wanted := decide(old and self._for_here(old)):
                 new = _entry(old.name if old else name, *wanted, version, old, from_file=False)
                 _write(connection, new, position)
             else:
@@ -154,14 +155,23 @@ class Catalogue:
                 [_text(keys), version, name, asked],
             )
 
+    def _for_here(self, entry: Entry) -> Entry:
+        """A driver that was chosen at another gateway has another path on this machine."""
+        values = json.decode(entry.settings_json) if self._database.shared else {}
+        if not values.get("ppd"):
+            return entry
+        path = self._drivers.locate(Path(values["ppd"]))
+        return entry._replace(settings_json=_text(values | {"ppd": path}))
+
     @contextmanager
     def _change(self) -> Iterator[tuple[Connection, int]]:
         with self._database.write(printers=True) as connection:
             # A repaired database has its printers, but has lost the count.
-            [(version,)] = connection.execute(
-                "UPDATE gateway SET catalogue_version = 1 + max(catalogue_version,"
-                " (SELECT coalesce(max(version), 0) FROM catalogue)) RETURNING catalogue_version"
-            ).fetchall()
+            counts = connection.execute(
+                "SELECT catalogue_version FROM gateway UNION ALL SELECT version FROM catalogue"
+            )
+            version = 1 + max(count for (count,) in counts)
+            connection.execute("UPDATE gateway SET catalogue_version = ?", [version])
             yield connection, version
         self._signals.send(Signal.ASKED, "")
 
@@ -181,8 +191,9 @@ def _entry(
 
 
 def _write(connection: Connection, entry: Entry, position: int) -> None:
+    connection.execute("DELETE FROM catalogue WHERE name = ?", [entry.name])
     connection.execute(
-        f"INSERT OR REPLACE INTO catalogue ({_COLUMNS}, position) VALUES (?, ?, ?, ?, ?, ?, ?)",
+        f"INSERT INTO catalogue ({_COLUMNS}, position) VALUES (?, ?, ?, ?, ?, ?, ?)",
         [*entry, position],
     )
 

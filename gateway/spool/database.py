@@ -12,9 +12,11 @@ from pathlib import Path
 from typing import Any
 
 from gateway.spool import folder, schema
+from gateway.spool.engine import Engine
 from gateway.spool.errors import StorageError
-from gateway.spool.failures import damage, explain, logged
+from gateway.spool.failures import check_writable, damage, explain, logged
 from gateway.spool.inspection import Depth, connect, inspect
+from gateway.spool.lockfiles import FileHolds
 from gateway.spool.ownership import wait_until_unused
 from gateway.spool.schema import SCHEMA_VERSION
 
@@ -34,8 +36,11 @@ def _close_all() -> None:
 os.register_at_fork(before=_close_all)
 
 
-class Database:
+class Database(Engine):
     """The SQLite database of a state folder. Reads run side by side, and writes one at a time."""
+
+    shared = False
+    NOW = "((julianday('now') - 2440587.5) * 86400)"
 
     def __init__(self, directory: Path) -> None:
         if sqlite3.sqlite_version_info < _OLDEST_SQLITE:
@@ -44,6 +49,7 @@ class Database:
                 "later; upgrade the system's SQLite library, or use the Docker image"
             )
         self._path = directory / folder.DATABASE
+        self.holds = FileHolds(directory / folder.WAITERS)
         self._readers: list[sqlite3.Connection] = []
         self._writer: sqlite3.Connection | None = None
         self._durable: bool | None = None
@@ -105,6 +111,8 @@ class Database:
             connection.execute("BEGIN IMMEDIATE")
             try:
                 id_before = schema.last_job_id(connection) if durable else 0
+                if self.fence:
+                    self.fence(connection)
                 yield connection
                 id_after = schema.last_job_id(connection) if durable else 0
                 connection.execute("COMMIT")
@@ -134,8 +142,15 @@ class Database:
         except (OSError, sqlite3.Error) as error:
             raise explain(error, self._path) from error
 
+    def check(self, *, thorough: bool = False) -> None:
+        self.inspect(Depth.PAGES if thorough else Depth.TABLES)
+
+    def prepare_to_serve(self) -> None:
+        if not self.fully_inspected:
+            self.inspect(Depth.PAGES)
+        check_writable(self._path)
+
     def close(self) -> None:
-        """Close the idle connections. They are opened again when needed."""
         with self._thread_lock:
             connections, self._readers = self._readers, []
             if self._writer:

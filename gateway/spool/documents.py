@@ -5,15 +5,13 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from sqlite3 import Connection
 from typing import NamedTuple
 
 from backends.protocol import Document
 from gateway.spool import lockfiles
-from gateway.spool.database import Database
-from gateway.spool.failures import using
+from gateway.spool.engine import Connection, Engine
+from gateway.spool.failures import check_writable, using
 from gateway.spool.folder import size_of
-from gateway.spool.inspection import Depth
 from gateway.spool.room import RESERVE as RESERVE
 from gateway.spool.room import Room
 
@@ -37,17 +35,19 @@ class Loss(NamedTuple):
     """A stored document whose file is gone, or no longer of the size that arrived."""
 
     job_id: int
-    path: Path
+    path: Path | str
     fault: str
 
 
 class Documents:
     """The stored documents: small ones in the database, and large ones as files."""
 
-    def __init__(self, database: Database, directory: Path, max_bytes: int) -> None:
+    def __init__(
+        self, database: Engine, directory: Path, max_bytes: int, room: type[Room] = Room
+    ) -> None:
         self._database = database
         self._directory = directory
-        self._room = Room(database, directory, max_bytes)
+        self._room = room(database, directory, max_bytes)
         self._password_in_log = False
         directory.mkdir(mode=0o700, exist_ok=True)
 
@@ -73,12 +73,8 @@ class Documents:
             upload = Upload(0, path)
             cleanup.callback(os.close, descriptor)
             cleanup.callback(lambda: self.unlink([] if upload.taken else [path.name]))
-            reserved = 0
-            for block in chain([bytes(start)], blocks):
-                upload.size += len(block)
-                if upload.size > reserved:
-                    reserved = self._room.reserve(path, upload.size)
-                self._append(descriptor, block)
+            written = self._write(upload, path, descriptor, chain([bytes(start)], blocks))
+            cleanup.enter_context(self._keeping(upload, path, written))
             self._sync(descriptor)
             yield upload
 
@@ -133,7 +129,7 @@ class Documents:
             [job_id],
         )
         return tuple(
-            Document(name, kind, size, self._directory / file if file else data, password or b"")
+            Document(name, kind, size, self._fetch(file, size) if file else data, password or b"")
             for name, kind, size, data, file, password in rows
         )
 
@@ -142,19 +138,21 @@ class Documents:
         which = "finished_at IS NULL" if job_id is None else f"id = {job_id:d}"
         index = "INDEXED BY jobs_active" if job_id is None else ""
         query = (
-            f"SELECT id, file, documents.size FROM jobs {index} CROSS JOIN documents ON job_id = id"
-            f" WHERE {which} AND documents.size > {SMALL} AND file IS NOT NULL"
+            f"SELECT id, file, documents.size FROM jobs {index} CROSS JOIN documents"
+            f" WHERE job_id = id AND {which} AND documents.size > {SMALL} AND file IS NOT NULL"
         )
         suspects = {}
         for owner, file, size in self._database.read(query):
-            with using(path := self._directory / file):
-                found = size_of(path)
+            path, found = self._measure(file)
             if found != size:
                 fault = "is missing" if found is None else f"has {found} bytes instead of {size}"
                 suspects[file] = Loss(owner, path, fault)
         # Asked again, since a job that has ended meanwhile has rightly lost its files.
         rows = self._database.read(query) if suspects else []
         return [suspects[file] for _, file, _ in rows if file in suspects]
+
+    def check_writable(self) -> None:
+        check_writable(self._directory)
 
     def check_disk(self) -> None:
         """Raise SpoolFullError if the disk is too full for any new job."""
@@ -176,10 +174,38 @@ class Documents:
                         continue
                     # A damaged database may have forgotten the file's job.
                     if not inspected:
-                        self._database.inspect(Depth.PAGES)
+                        self._database.check(thorough=True)
                         inspected = True
                     path.unlink(missing_ok=True)
         self._room.sweep()
+
+    def _write(
+        self, upload: Upload, path: Path, descriptor: int, blocks: Iterable[bytes]
+    ) -> Iterator[bytes]:
+        """Write each block to the upload's file, if there is room, and pass it on."""
+        reserved = 0
+        for block in blocks:
+            upload.size += len(block)
+            if upload.size > reserved:
+                reserved = self._room.reserve(path, upload.size, first=not reserved)
+            self._append(descriptor, block)
+            yield block
+
+    @contextmanager
+    def _keeping(self, upload: Upload, path: Path, written: Iterable[bytes]) -> Iterator[None]:
+        """Take in a large upload, and keep it until the block ends. Here its file is enough."""
+        for _ in written:
+            pass
+        yield
+
+    def _measure(self, file: str) -> tuple[Path | str, int | None]:
+        """Where a large document is stored, and how many bytes are there, if any."""
+        with using(path := self._directory / file):
+            return path, size_of(path)
+
+    def _fetch(self, file: str, size: int) -> Path:
+        """Where a large document can be read."""
+        return self._directory / file
 
     def _append(self, descriptor: int, block: bytes) -> None:
         self._room.check_disk(len(block))

@@ -22,6 +22,14 @@ class Drivers:
         """Store a PPD durably, and return the path for a printer's `ppd` setting."""
         stem = "-".join(re.findall(r"[A-Za-z0-9]+", title))[:60]
         path = self._directory / f"{stem}-{hashlib.sha256(content).hexdigest()[:12]}.ppd"
+        self._store(path, content)
+        return path
+
+    def locate(self, path: Path) -> Path:
+        """Where this machine has the PPD that a printer's `ppd` setting names."""
+        return path
+
+    def _store(self, path: Path, content: bytes) -> None:
         with for_administrator(path):
             self._directory.mkdir(mode=0o700, exist_ok=True)
             with tempfile.TemporaryDirectory(dir=self._directory) as scratch:
@@ -36,4 +44,3 @@ class Drivers:
                     os.fsync(descriptor)
                 finally:
                     os.close(descriptor)
-        return path

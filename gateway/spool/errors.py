@@ -1,5 +1,7 @@
 """Why the spool could not store or read something."""
 
+AWAY = "the job database cannot be reached just now"
+
 
 class StorageError(Exception):
     """The disk or the database failed. What was being written does not exist.
@@ -19,6 +21,10 @@ class SpoolFullError(StorageError):
 
 class DamageError(StorageError):
     """The database is missing, or is not as the gateway left it."""
+
+
+class DatabaseAwayError(StorageError):
+    """The database server cannot be reached, or is too busy. The same work may succeed later."""
 
 
 class FolderInUseError(StorageError):

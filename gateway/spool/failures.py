@@ -92,6 +92,11 @@ def disk_full(path: Path, words: str) -> StorageError:
     return _error(_FULL, path, words)
 
 
+def check_writable(path: Path) -> None:
+    if not os.access(path, os.W_OK, effective_ids=True):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES), path)
+
+
 def explain(error: OSError | sqlite3.Error, path: Path) -> StorageError:
     """Turn a failure to use `path` into a StorageError."""
     if isinstance(error, OSError):

@@ -3,13 +3,14 @@
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
-from sqlite3 import Connection
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
-from gateway.spool.database import Database
-from gateway.spool.errors import StorageError
+from gateway.spool.engine import Connection, Engine
+from gateway.spool.errors import AWAY, DatabaseAwayError, StorageError
 
 T = TypeVar("T")
+_LOOK_SECONDS = 0.5
 
 
 class _Change:
@@ -26,7 +27,7 @@ class _Change:
 class Batches:
     """Commits the writes that several threads are waiting to make in a single transaction."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
         self._waiting: deque[_Change] = deque()
         self._turn = threading.Lock()
@@ -39,14 +40,33 @@ class Batches:
         """
         change = _Change(apply, durable)
         self._waiting.append(change)
-        with self._turn:
+        self._await_turn(change)
+        try:
             if not change.done:
-                self._commit([self._waiting.popleft() for _ in range(len(self._waiting))])
+                self._commit(self._gather())
+        finally:
+            self._turn.release()
         if change.error:
             raise change.error
         if not change.done:
             raise StorageError("the thread that was writing to the job database was ended")
         return cast(T, change.result)
+
+    def _await_turn(self, change: _Change) -> None:
+        """The thread ahead may wait very long for a database that went away during its commit."""
+        while not self._turn.acquire(timeout=_LOOK_SECONDS):
+            # A change that has left the queue is part of that commit, and must wait with it.
+            with suppress(ValueError):
+                if self._database.away:
+                    self._waiting.remove(change)
+                    raise DatabaseAwayError(AWAY)
+
+    def _gather(self) -> list[_Change]:
+        batch = []
+        with suppress(IndexError):
+            for _ in range(len(self._waiting)):
+                batch.append(self._waiting.popleft())
+        return batch
 
     def _commit(self, batch: Sequence[_Change]) -> None:
         try:
@@ -54,8 +74,9 @@ class Batches:
                 for change in batch:
                     change.result = change.apply(connection)
         except Exception as error:  # noqa: BLE001
-            if len(batch) == 1:
-                batch[0].error = error
+            if len(batch) == 1 or isinstance(error, DatabaseAwayError):
+                for change in batch:
+                    change.error = error
             else:
                 # Retry them one by one, so that a bad change does not fail the others.
                 for change in batch:

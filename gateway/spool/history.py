@@ -1,13 +1,12 @@
 """What happened to jobs: each one's timeline, the log, and running totals."""
 
 import logging
-from sqlite3 import Connection
 from typing import NamedTuple
 
 from backends.outcomes import Failure
 from gateway.jobs.model import Job, JobEvent
 from gateway.jobs.proof import pages_used
-from gateway.spool.database import Database
+from gateway.spool.engine import Connection, Engine
 
 log = logging.getLogger("gateway.jobs")
 
@@ -32,7 +31,7 @@ class Tally(NamedTuple):
 class History:
     """Reads jobs' timelines and the running totals."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
 
     def timeline(self, job_id: int) -> list[JobEvent]:
@@ -50,15 +49,16 @@ class History:
 def add_event(connection: Connection, job_id: int, outcome: str, message: str, now: float) -> bool:
     """Add to a job's timeline. Returns whether that is news, and not the same thing again."""
     number, *last = connection.execute(
-        "SELECT max(number), outcome, message FROM events WHERE job_id = ?", [job_id]
-    ).fetchone()
+        "SELECT number, outcome, message FROM events WHERE job_id = ? ORDER BY number DESC LIMIT 1",
+        [job_id],
+    ).fetchone() or (0, None, None)
     if last == [outcome, message]:
         connection.execute(
             "UPDATE events SET last_at = ?, times = times + 1 WHERE job_id = ? AND number = ?",
             (now, job_id, number),
         )
         return False
-    number = (number or 0) + 1
+    number += 1
     connection.execute(
         "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, 1)",
         (job_id, number, outcome, message, now, now),

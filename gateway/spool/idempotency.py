@@ -1,18 +1,13 @@
 """Idempotency keys: which job each one made, and which are in the hands of a request."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from sqlite3 import Connection
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from gateway.jobs.model import Job
-from gateway.spool import lockfiles
-from gateway.spool.database import Database
+from gateway.spool.engine import Connection, Engine
 from gateway.spool.errors import KeyBusyError
-from gateway.spool.failures import using
 
 _GRACE_SECONDS = 0.3
 """A retry can arrive before the first try's thread has seen that its client hung up."""
@@ -44,9 +39,8 @@ class KeyUse(NamedTuple):
 class Keys:
     """Finds and reserves keys. `Jobs` stores them, and each is deleted with its job."""
 
-    def __init__(self, database: Database, locks: Path) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
-        self._locks = locks
 
     def find(self, scope: str) -> KeyUse | None:
         query = "SELECT job_id, options, document, waiter FROM idempotency_keys WHERE scope = ?"
@@ -60,25 +54,15 @@ class Keys:
         Yields a function to call at each sign of progress. Raises KeyBusyError if another request
         has the key.
         """
-        path, deadline = self._locks / scope, time.monotonic() + _GRACE_SECONDS
-        with using(self._locks):
-            while (descriptor := lockfiles.take(path)) is None:
-                if time.monotonic() > deadline:
-                    raise KeyBusyError
-                with suppress(FileNotFoundError):
-                    if time.time() - path.stat().st_mtime > STALLED_SECONDS:
-                        path.unlink()
-                time.sleep(0.01)
-
-        def renew() -> None:
-            with suppress(OSError):
-                os.utime(descriptor)
-
+        holds, deadline = self._database.holds, time.monotonic() + _GRACE_SECONDS
+        while not (hold := holds.take(scope, STALLED_SECONDS)):
+            if time.monotonic() > deadline:
+                raise KeyBusyError
+            time.sleep(0.01)
         try:
-            renew()  # The file may be one that a crash left.
-            yield renew
+            yield hold.renew
         finally:
-            lockfiles.drop(path, descriptor)
+            hold.release()
 
 
 def keep(connection: Connection, job: Job, key: KeyRecord) -> None:

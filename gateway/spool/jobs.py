@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Container, Sequence
-from sqlite3 import Connection
 from typing import Unpack
 
 from msgspec import json
@@ -13,8 +12,8 @@ from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, Local, NewJo
 from gateway.jobs.tries import with_doubts
 from gateway.settings.model import Settings
 from gateway.spool import history, idempotency, leftovers, rows
-from gateway.spool.database import Database
 from gateway.spool.documents import Documents, Upload
+from gateway.spool.engine import Connection, Engine
 from gateway.spool.errors import TooManyJobsError
 from gateway.spool.group_commit import Batches
 from gateway.spool.idempotency import KeyRecord
@@ -33,7 +32,7 @@ def within(phases: Container[str]) -> Guard:
 class Jobs:
     """Creates jobs and changes them. `Queries` reads them."""
 
-    def __init__(self, database: Database, documents: Documents, settings: Settings) -> None:
+    def __init__(self, database: Engine, documents: Documents, settings: Settings) -> None:
         self._database = database
         self._batches = Batches(database)
         self._documents = documents
@@ -176,8 +175,8 @@ class Jobs:
                 return None
             values = {"phase": Phase.SENDING, "destination": destination, "progress": 0}
             values["member"] = member or job.member
-            connection.execute("UPDATE gateway SET attempts = attempts + 1")
-            (serial,) = connection.execute("SELECT attempts FROM gateway").fetchone()
+            count = "UPDATE gateway SET attempts = attempts + 1 RETURNING attempts"
+            [(serial,)] = connection.execute(count).fetchall()
             return rows.update(connection, job, values), serial
 
         return self._batches.write(apply, durable=False)

@@ -3,16 +3,14 @@
 While a job stays with its printer, its own `handle` records that.
 """
 
-from sqlite3 import Connection
-
 from gateway.spool import rows
-from gateway.spool.database import Database
+from gateway.spool.engine import Connection, Engine
 
 
 class Leftovers:
     """Keeps the handles of such remains until delivery has removed them from the printer."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
 
     def remember(self, job_id: int, printer: str, destination: str, handle: str) -> None:
@@ -36,5 +34,5 @@ class Leftovers:
 
 
 def keep(connection: Connection, printer: str, destination: str, handle: str) -> None:
-    query = "INSERT OR IGNORE INTO leftovers VALUES (?, ?, ?)"
+    query = "INSERT INTO leftovers VALUES (?, ?, ?) ON CONFLICT DO NOTHING"
     connection.execute(query, [printer, destination, handle])

@@ -5,11 +5,17 @@ how an upload in progress is told from one that a crash left behind.
 """
 
 import fcntl
+import math
 import os
 import secrets
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
+
+from gateway.spool.engine import Hold
+from gateway.spool.failures import using
 
 
 def create(directory: Path) -> tuple[Path, int]:
@@ -63,3 +69,46 @@ def probe(path: Path) -> Iterator[bool]:
         except BlockingIOError:
             live = True
         yield live
+
+
+class _FileHold(NamedTuple):
+    """A locked file. Its time of last change is when it was last renewed."""
+
+    path: Path
+    descriptor: int
+
+    def renew(self) -> None:
+        with suppress(OSError):
+            os.utime(self.descriptor)
+
+    def release(self) -> None:
+        drop(self.path, self.descriptor)
+
+
+class FileHolds:
+    """The `Holds` of one machine: a locked file for each name."""
+
+    def __init__(self, directory: Path) -> None:
+        self._directory = directory
+
+    def take(self, name: str, lapse: float = math.inf) -> Hold | None:
+        path = self._directory / name
+        with using(self._directory):
+            if (descriptor := take(path)) is None:
+                with suppress(FileNotFoundError):
+                    if time.time() - path.stat().st_mtime > lapse:
+                        path.unlink()
+                return None
+        hold = _FileHold(path, descriptor)
+        hold.renew()  # The file may be one that a crash left.
+        return hold
+
+    def is_held(self, name: str) -> bool:
+        with probe(self._directory / name) as live:
+            return live
+
+    def sweep(self) -> None:
+        for path in self._directory.iterdir():
+            with probe(path) as live:
+                if not live:
+                    path.unlink(missing_ok=True)

@@ -13,7 +13,7 @@ from backends.snmp import DeviceReport
 from gateway.ipp import JobState
 from gateway.jobs.model import FINISHED, Job, Phase, Standing
 from gateway.spool import rows
-from gateway.spool.database import Database
+from gateway.spool.engine import Engine
 
 T = TypeVar("T", bound=Struct)
 
@@ -51,24 +51,30 @@ class PrinterRecord(Struct, frozen=True):
     sending: int = 0
 
 
+_PROCESSING = f"state = {JobState.PROCESSING:d}"
 _RECORD = f"""
     SELECT paused, condition, report, capabilities, notice, notice_until, changed_at,
-           total(jobs * own), total(jobs * (state = {JobState.PROCESSING:d})),
-           total(jobs * (state = {JobState.PROCESSING:d} AND phase IN ('sending', 'committed')))
-    FROM (SELECT ?1 AS wanted) LEFT JOIN printers ON name = wanted LEFT JOIN (
-        SELECT phase, state, jobs, TRUE AS own FROM counts
-        WHERE printer = ?1 AND phase NOT IN {tuple(map(str, FINISHED))}
-        -- A pool's jobs make its member busy, but are listed only under the pool.
-        UNION ALL SELECT phase, state, 1, FALSE FROM jobs INDEXED BY jobs_member
-        WHERE finished_at IS NULL AND member != '' AND member = ?1
-    )
+           queued, processing, sending
+    FROM (
+        SELECT sum(jobs * own) AS queued,
+               sum(jobs) FILTER (WHERE {_PROCESSING}) AS processing,
+               sum(jobs) FILTER (WHERE {_PROCESSING} AND phase IN ('sending', 'committed'))
+                   AS sending
+        FROM (
+            SELECT phase, state, jobs, 1 AS own FROM counts
+            WHERE printer = ?1 AND phase NOT IN {tuple(map(str, FINISHED))}
+            -- A pool's jobs make its member busy, but are listed only under the pool.
+            UNION ALL SELECT phase, state, 1, 0 FROM jobs INDEXED BY jobs_member
+            WHERE finished_at IS NULL AND member != '' AND member = ?1
+        ) AS unfinished
+    ) AS sums LEFT JOIN printers ON name = ?1
 """
 
 
 class Printers:
     """Reads and writes printers' records. A record is cached until the database changes."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
         self._cache: dict[str, tuple[int, int, PrinterRecord]] = {}
         self._paused: tuple[int, frozenset[str]] = (-1, frozenset())
@@ -88,7 +94,7 @@ class Printers:
             notice or "",
             notice_until or 0,
             changed_at or 0,
-            *map(int, counts),
+            *(int(count or 0) for count in counts),
         )
         self._cache[name] = (*revisions, record)
         return record
@@ -103,7 +109,7 @@ class Printers:
     def paused(self) -> frozenset[str]:
         """The lower-case names of all paused printers, at the cost of one query for them all."""
         if self._paused[0] != (revision := self._database.printers_revision):
-            found = self._database.read("SELECT lower(name) FROM printers WHERE paused")
+            found = self._database.read("SELECT lower(name) FROM printers WHERE paused != 0")
             self._paused = (revision, frozenset(name for (name,) in found))
         return self._paused[1]
 
@@ -157,7 +163,7 @@ class Printers:
         with self._database.write(durable=durable, printers=True) as connection:
             connection.execute(
                 f"INSERT INTO printers (name, {', '.join(values)}) VALUES (?{', ?' * len(values)})"
-                f" ON CONFLICT DO UPDATE SET {updates}",
+                f" ON CONFLICT (name) DO UPDATE SET {updates}",
                 [name, *values.values()],
             )
 

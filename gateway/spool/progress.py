@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from gateway.ipp import JobState
 from gateway.jobs.model import Job
-from gateway.spool.database import Database
+from gateway.spool.engine import Engine
 from gateway.spool.queries import Queries
 
 # A job that is held, here or in the printer's own queue, is not expected to move.
@@ -15,7 +15,8 @@ _SHOULD_MOVE = f"""
     AND NOT (phase = 'handed' AND state = {JobState.PENDING_HELD:d})
 """
 _NEXT_FIRST = """
-    ORDER BY phase != 'handed', phase = 'queued', iif(phase = 'handed', started_at, -priority), id
+    ORDER BY phase != 'handed', phase = 'queued',
+        CASE WHEN phase = 'handed' THEN coalesce(started_at, 0) ELSE -priority END, id
 """
 
 
@@ -38,7 +39,7 @@ class Stall(NamedTuple):
 class Progress:
     """Tells which queues have work to do and are not getting on with it."""
 
-    def __init__(self, database: Database, find: Queries, stuck_after: float) -> None:
+    def __init__(self, database: Engine, find: Queries, stuck_after: float) -> None:
         self._database = database
         self._find = find
         self._stuck_after = stuck_after
@@ -50,7 +51,7 @@ class Progress:
         for printer in self._find.working_printers():
             paused, moved_at = read(
                 "SELECT (SELECT paused FROM printers WHERE name = ?1),"
-                " (SELECT total(moved_at) FROM progress WHERE printer = ?1)",
+                " (SELECT coalesce(max(moved_at), 0) FROM progress WHERE printer = ?1)",
                 [printer],
             )[0]
             if paused or now - moved_at < self._stuck_after:

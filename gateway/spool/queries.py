@@ -8,16 +8,16 @@ from typing import NamedTuple
 from msgspec import json
 
 from gateway.jobs.model import UNCONFIRMED_REASON, Job, Phase
-from gateway.spool.database import Database
+from gateway.spool.engine import NO_LIMIT, Containing, Engine
 from gateway.spool.rows import as_job
 
 _REMEMBERED = 2000
 _BATCH = 500
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
 _WITH_MEMBERS = "INDEXED BY jobs_member WHERE finished_at IS NULL AND member != ''"
-_SENDER = "iif(member = '', printer, member) COLLATE NOCASE"
+_SENDER = "CASE WHEN member = '' THEN printer ELSE member END COLLATE NOCASE"
 _PRINTING_ORDER = """
-    CASE WHEN phase IN ('handed', 'foreign') THEN state != 5
+    CASE WHEN phase IN ('handed', 'foreign') THEN CASE state WHEN 5 THEN 0 ELSE 1 END
          WHEN phase IN ('committed', 'sending') THEN 2
          WHEN phase = 'queued' THEN 3 ELSE 4 END,
     CASE WHEN phase IN ('handed', 'foreign') THEN coalesce(started_at, created_at)
@@ -43,28 +43,17 @@ class Search(NamedTuple):
 
     def as_sql(self) -> tuple[str, list[object]]:
         seen = (
-            "user = coalesce(?, user) AND NOT (? AND authenticated)"
+            "user = coalesce(?, user) AND ? * authenticated = 0"
             " AND printer NOT IN (SELECT value FROM json_each(?))"
         )
-        names = f"iif({seen}, title || ' ' || user, '')"
-        test = (
-            f" AND (id = ? OR printer || ' ' || member || ' ' || message || ' ' || {names} GLOB ?)"
-        )
+        names = f"CASE WHEN {seen} THEN title || ' ' || user ELSE '' END"
+        text = f"printer || ' ' || member || ' ' || message || ' ' || {names}"
         who = [self.owner, self.only_claimed, json.encode(self.nameless).decode()]
         values: list[object] = []
         for word in self.words:
-            values += [word, *who, _in_any_case(word)]
-        return test * len(self.words), values
-
-
-def _in_any_case(word: str) -> str:
-    """A GLOB pattern for text that has this word. LIKE knows only ASCII's letter cases."""
-
-    def forms(letter: str) -> str:
-        cases = {case for case in (letter, letter.lower(), letter.upper()) if len(case) == 1}
-        return f"[{''.join(sorted(cases))}]" if len(cases) > 1 or letter in "*?[" else letter
-
-    return f"*{''.join(map(forms, word))}*"
+            is_id = word.isascii() and word.isdigit() and len(word) < 19
+            values += [int(word) if is_id else 0, *who, Containing(word)]
+        return f" AND (id = ? OR ({text}) GLOB ?)" * len(self.words), values
 
 
 class Selection(NamedTuple):
@@ -98,7 +87,7 @@ class Selection(NamedTuple):
 class Queries:
     """The queries that read jobs. A Spool has them as `find`."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
         self._listed: dict[int, Job] = {}
 
@@ -123,8 +112,8 @@ class Queries:
         deadline = time.monotonic() + timeout
         seen, pause = None, 0.0005
         while True:
-            if seen != (revision := self._database.revision):
-                seen = revision
+            if seen != (news := self._database.news):
+                seen = news
                 if (now := self.job(job.id)) is None or until(job := now):
                     return job
             if time.monotonic() >= deadline or give_up():
@@ -135,14 +124,14 @@ class Queries:
         """Unfinished jobs, in the order in which they are expected to finish."""
         narrowed, values = selection.as_sql()
         clauses = f"{_ACTIVE}{narrowed} ORDER BY {_PRINTING_ORDER} LIMIT ?"
-        return self._listing(clauses, [*values, limit or -1])
+        return self._listing(clauses, [*values, limit or NO_LIMIT])
 
     def finished(self, selection: Selection, limit: int | None, offset: int = 0) -> list[Job]:
         """Finished jobs, the latest first."""
         narrowed, values = selection.as_sql()
         return self._listing(
             f"WHERE finished_at IS NOT NULL{narrowed} ORDER BY finished_at DESC LIMIT ? OFFSET ?",
-            [*values, limit or -1, offset],
+            [*values, limit or NO_LIMIT, offset],
         )
 
     def each_finished(self, selection: Selection) -> Iterator[Job]:
@@ -177,7 +166,7 @@ class Queries:
             f"{_ACTIVE} AND printer = ?1 AND phase = ?2 AND member = ''"
             f" UNION ALL SELECT * FROM jobs {_WITH_MEMBERS} AND member = ?1 AND phase = ?2"
             " ORDER BY priority DESC, id LIMIT ?3",
-            [printer, phase, limit],
+            [printer, phase, NO_LIMIT if limit < 0 else limit],
         )
 
     def unsettled(self, printer: str) -> list[Job]:
@@ -244,7 +233,7 @@ class Queries:
         known = self._listed
         changed = {i: v for i, v in versions if i not in known or known[i].version != v}
         if changed:
-            among = "WHERE id IN (SELECT value FROM json_each(?))"
+            among = "WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))"
             fresh = self._jobs(among, [json.encode(list(changed)).decode()])
             known = known | {job.id: job for job in fresh}
             self._listed = known if len(known) <= _REMEMBERED else {}

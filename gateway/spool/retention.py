@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from gateway.spool import rows
-from gateway.spool.database import Database
 from gateway.spool.documents import Documents
+from gateway.spool.engine import Engine
 
 _BATCH = 200
 """Jobs deleted in one transaction, so that no new job waits long for the database."""
@@ -13,7 +13,7 @@ _BATCH = 200
 class Retention:
     """Deletes finished jobs and their documents."""
 
-    def __init__(self, database: Database, documents: Documents) -> None:
+    def __init__(self, database: Engine, documents: Documents) -> None:
         self._database = database
         self._documents = documents
 
@@ -21,8 +21,8 @@ class Retention:
         """Delete the jobs that finished `before` a time, then all but the latest `keep` of them."""
         while self._forget("finished_at < ? LIMIT ?", [before, _BATCH]):
             pass
-        query = "SELECT total(jobs) FROM counts WHERE phase IN ('completed', 'canceled', 'aborted')"
-        excess = int(self._database.read(query)[0][0]) - keep
+        query = "SELECT sum(jobs) FROM counts WHERE phase IN ('completed', 'canceled', 'aborted')"
+        excess = int(self._database.read(query)[0][0] or 0) - keep
         for left in range(excess, 0, -_BATCH):
             self._forget("TRUE ORDER BY finished_at LIMIT ?", [min(left, _BATCH)])
 

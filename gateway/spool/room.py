@@ -6,11 +6,10 @@ the upload's file is locked (see `lockfiles`), so a crash leaves no reservation 
 
 import shutil
 from pathlib import Path
-from sqlite3 import Connection
 
 from gateway.spool import lockfiles
-from gateway.spool.database import Database
-from gateway.spool.errors import SpoolFullError, StorageError
+from gateway.spool.engine import Connection, Engine
+from gateway.spool.errors import DatabaseAwayError, SpoolFullError, StorageError
 from gateway.spool.failures import disk_full, logged, using
 from gateway.spool.folder import size_of
 
@@ -24,19 +23,19 @@ _SHARE_AHEAD = 256
 class Room:
     """Decides whether a document fits beside those that are stored or still arriving."""
 
-    def __init__(self, database: Database, directory: Path, max_bytes: int) -> None:
+    def __init__(self, database: Engine, directory: Path, max_bytes: int) -> None:
         self._database = database
         self._directory = directory
         self._max_bytes = max_bytes
 
-    def reserve(self, path: Path, size: int) -> int:
+    def reserve(self, path: Path, size: int, *, first: bool = True) -> int:
         """Let an upload's file grow to `size`. Returns how large it may grow without asking again.
 
         If there is no room, the file is deleted and SpoolFullError is raised.
         """
         with self._database.write(durable=False) as connection, using(self._directory):
             self._drop_dead(connection)
-            connection.execute("DELETE FROM uploads WHERE file = ?", [path.name])
+            self._withdraw(connection, path.name, expected=not first)
             try:
                 spare = self._spare(connection, size, size - path.stat().st_size)
             except SpoolFullError:
@@ -51,7 +50,7 @@ class Room:
     def admit(self, connection: Connection, size: int, file: str | None) -> None:
         """In the transaction that stores a document: use its reservation, or find room for it."""
         if file:
-            connection.execute("DELETE FROM uploads WHERE file = ?", [file])
+            self._withdraw(connection, file, expected=True)
         else:
             with using(self._directory):
                 self._spare(connection, size, size)
@@ -69,10 +68,11 @@ class Room:
         """The room that is left after a document of `size`. Raises SpoolFullError if none is."""
         (used,) = connection.execute("SELECT stored_bytes FROM gateway").fetchone()
         for file, reserved in connection.execute("SELECT file, size FROM uploads").fetchall():
-            with lockfiles.probe(self._directory / file) as live:
-                if live:
-                    used += reserved
-                    unwritten += reserved - (size_of(self._directory / file) or 0)
+            if self._is_arriving(file):
+                used += reserved
+                # Another gateway's upload has no file on this disk.
+                if (written := size_of(self._directory / file)) is not None:
+                    unwritten += reserved - written
         if used + size > self._max_bytes:
             raise logged(self._over_the_limit())
         return min(self._max_bytes - int(used) - size, self._spare_on_disk(unwritten))
@@ -86,10 +86,20 @@ class Room:
 
     def _drop_dead(self, connection: Connection) -> None:
         for (file,) in connection.execute("SELECT file FROM uploads").fetchall():
-            with lockfiles.probe(self._directory / file) as live:
-                if not live:
-                    (self._directory / file).unlink(missing_ok=True)
-                    connection.execute("DELETE FROM uploads WHERE file = ?", [file])
+            if not self._is_arriving(file):
+                (self._directory / file).unlink(missing_ok=True)
+                connection.execute("DELETE FROM uploads WHERE file = ?", [file])
+
+    def _is_arriving(self, file: str) -> bool:
+        with lockfiles.probe(self._directory / file) as live:
+            return live
+
+    def _withdraw(self, connection: Connection, file: str, *, expected: bool) -> None:
+        """Delete an upload's reservation."""
+        found = connection.execute("DELETE FROM uploads WHERE file = ?", [file]).rowcount
+        # It was taken for dead while its gateway was cut off, and its bytes may have been deleted.
+        if expected and not found and self._database.shared:
+            raise DatabaseAwayError("the job database was out of reach while the document arrived")
 
     def _over_the_limit(self) -> StorageError:
         cause = f"the spool is full (max_spool_size is {self._max_bytes} bytes)"

@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
-from sqlite3 import Connection
 from typing import Any
 
 from msgspec.structs import replace
 
 from backends.outcomes import Failure, Fate, Reach
 from gateway.jobs.model import Counter, Job, Local, Phase, Standing
+from gateway.spool.engine import Connection
 
 _ENUMS: dict[str, Sequence[StrEnum]] = {
     "phase": [*Phase],

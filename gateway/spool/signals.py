@@ -2,6 +2,8 @@
 
 import fcntl
 import os
+import secrets
+import socket
 import time
 import weakref
 from collections.abc import Iterator
@@ -10,7 +12,7 @@ from enum import StrEnum
 from pathlib import Path
 
 from gateway.spool import lockfiles
-from gateway.spool.failures import using
+from gateway.spool.engine import Engine
 from gateway.spool.folder import DELIVERY_LOCK, SIGNALS, WAITERS
 from gateway.spool.folder import SUPERVISOR_LOCK as SUPERVISOR_LOCK
 from gateway.spool.ownership import owner_of
@@ -33,26 +35,44 @@ class Signals:
     """The pipe that wakes delivery, and the lock files that show who is waiting or delivering.
 
     A signal only saves time. What it announces is in the database, so losing one does no harm.
+    With a shared database it also goes to the other gateways, which copy it into their own pipes.
     """
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, database: Engine | None = None) -> None:
         self._delivery_lock = directory / DELIVERY_LOCK
         self._gateway = set(owner_of(directory).programs)
-        self._waiters = directory / WAITERS
-        self._waiters.mkdir(mode=0o700, exist_ok=True)
+        self._shared = database if database and database.shared else None
+        self._holds = database.holds if database else lockfiles.FileHolds(directory / WAITERS)
+        (directory / WAITERS).mkdir(mode=0o700, exist_ok=True)
         with suppress(FileExistsError):
             os.mkfifo(directory / SIGNALS, 0o600)
         # Open for both reading and writing, so that a write succeeds with no other reader, and a
         # read never meets the end of the file.
         self._pipe = os.open(directory / SIGNALS, os.O_RDWR | os.O_NONBLOCK)
         weakref.finalize(self, os.close, self._pipe)
+        status = os.fstat(self._pipe)
+        self._origin = f"{socket.gethostname()}/{status.st_dev}/{status.st_ino}"
+        """Tells this folder's own announcements, which are in its pipe already, from others'."""
 
     def send(self, signal: Signal, printer: str) -> None:
-        with suppress(BlockingIOError):
-            os.write(self._pipe, f"{signal} {printer}\n".encode())
+        self._put(line := f"{signal} {printer}")
+        if self._shared:
+            self._shared.announce(f"{self._origin}\n{line}")
 
     def fileno(self) -> int:
+        """Readable while there is something to `receive`."""
+        if self._shared:
+            self._shared.listen(self._hear)
         return self._pipe
+
+    def _hear(self, announcement: str) -> None:
+        origin, _, line = announcement.partition("\n")
+        if origin != self._origin:
+            self._put(line)
+
+    def _put(self, line: str) -> None:
+        with suppress(BlockingIOError):
+            os.write(self._pipe, f"{line}\n".encode())
 
     def receive(self) -> set[tuple[str, str]]:
         """The signals sent since the last call, with their printers."""
@@ -66,22 +86,19 @@ class Signals:
     @contextmanager
     def waiting(self) -> Iterator[str]:
         """Yield a token for which `is_waiting` is true until the block, or its process, ends."""
-        with using(self._waiters):
-            path, descriptor = lockfiles.create(self._waiters)
+        # A sweep may be looking at the new name. If so, take another.
+        while not (hold := self._holds.take(token := secrets.token_hex(12))):
+            pass
         try:
-            yield path.name
+            yield token
         finally:
-            lockfiles.drop(path, descriptor)
+            hold.release()
 
     def is_waiting(self, token: str) -> bool:
-        with lockfiles.probe(self._waiters / token) as live:
-            return live
+        return bool(token) and self._holds.is_held(token)
 
     def sweep(self) -> None:
-        for path in self._waiters.iterdir():
-            with lockfiles.probe(path) as live:
-                if not live:
-                    path.unlink(missing_ok=True)
+        self._holds.sweep()
 
     @contextmanager
     def delivering(self) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """The stored bearer tokens."""
 
 from gateway.identity.tokens import Token
-from gateway.spool.database import Database
+from gateway.spool.engine import Engine
 
 _COLUMNS = "id, account, label, created_at, sha256"
 
@@ -9,7 +9,7 @@ _COLUMNS = "id, account, label, created_at, sha256"
 class Tokens:
     """The tokens of all accounts. Nothing is cached, so a removal counts at once in all workers."""
 
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: Engine) -> None:
         self._database = database
 
     def get(self, token_id: str) -> Token | None:

@@ -16,6 +16,7 @@ import tempfile
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from tests import engines
 from tests.peers import free_port, listening, wait_for
 from tests.peers.client import Client
 from tests.peers.logs import show_on_failure
@@ -57,6 +58,8 @@ class Gateway:
     def configure(self, printers, settings=None):
         """Write the settings that the next start reads."""
         top = {"listen": f"127.0.0.1:{self.port}", "state_dir": self.state_dir} | (settings or {})
+        if url := top.get("database") or engines.database_for(top["state_dir"]):
+            top["database"] = url
         text = toml(top)
         for name, printer in printers.items():
             text += f"[printers.{name}]\n"

@@ -7,6 +7,7 @@ from gateway.delivery.scheduler import Scheduler
 from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool
 from gateway.web import create_app
+from tests import engines
 from tests.peers.client import HEADERS, Client, Reply
 
 NOWHERE = "lpd://127.0.0.1:9/raw?snmp=false"
@@ -52,7 +53,7 @@ class Local:
         return [data if isinstance(data, bytes) else data.read_bytes() for data in contents]
 
     def files(self):
-        return list((self.settings.state_dir / "documents").iterdir())
+        return list(engines.documents_in(self.settings.state_dir).iterdir())
 
 
 @contextmanager

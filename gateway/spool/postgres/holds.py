@@ -1,0 +1,153 @@
+"""Names that a process holds, as advisory locks on a connection of their own.
+
+The server drops them at once when the process dies. So that it also does for one that is frozen or
+cut off, it ends the connection after a silence, and a thread keeps talking while a name is held.
+"""
+
+import hashlib
+import math
+import threading
+import time
+from contextlib import suppress
+
+import psycopg
+
+from gateway.spool.engine import Hold
+from gateway.spool.errors import AWAY, DatabaseAwayError, StorageError
+from gateway.spool.failures import logged
+from gateway.spool.postgres.pool import Pool
+from gateway.spool.postgres.server import Server, Session
+
+_SILENCE_SECONDS = 5
+_TALK_SECONDS = 0.5
+
+
+class _Hold:
+    """A name that this process wants to keep."""
+
+    def __init__(self, owner: "SharedHolds", lapse: float) -> None:
+        self._owner = owner
+        self._lapse = lapse
+        self.renew()
+
+    def renew(self) -> None:
+        self.until = time.monotonic() + self._lapse
+
+    def release(self) -> None:
+        self.until = -math.inf
+        self._owner.let_go()
+
+
+class SharedHolds:
+    """The `Holds` of all gateways. After a lost connection, this process takes its own again."""
+
+    def __init__(self, server: Server, pool: Pool) -> None:
+        self._server = server
+        self._pool = pool
+        self._lock = threading.Lock()
+        self._session: Session | None = None
+        self._wanted: dict[int, _Hold] = {}
+        self._granted: set[int] = set()
+        self._talking = False
+
+    def take(self, name: str, lapse: float = math.inf) -> Hold | None:
+        key = _key(name)
+        if not self._lock.acquire(timeout=_SILENCE_SECONDS):
+            raise DatabaseAwayError(AWAY)
+        try:
+            self._forget_ended()
+            if key in self._wanted or not self._try(key):
+                return None
+            hold = self._wanted[key] = _Hold(self, lapse)
+            if not self._talking:
+                threading.Thread(target=self._talk, name="database-holds", daemon=True).start()
+                self._talking = True
+            return hold
+        except psycopg.Error as error:
+            self._disconnect()
+            raise logged(self._server.explain(error)) from None
+        finally:
+            self._lock.release()
+
+    def let_go(self) -> None:
+        """Unlock what was released. If the connection is stuck, the talking thread does later."""
+        if self._lock.acquire(timeout=1):
+            try:
+                self._unlock_ended()
+            except psycopg.Error:
+                self._disconnect()
+            finally:
+                self._lock.release()
+
+    def is_held(self, name: str) -> bool:
+        if hold := self._wanted.get(key := _key(name)):
+            return hold.until > time.monotonic()
+        return not self._pool.run("SELECT pg_try_advisory_xact_lock_shared(?)", [key])[0][0]
+
+    def sweep(self) -> None:
+        """An advisory lock leaves nothing behind."""
+
+    def close(self) -> None:
+        if self._lock.acquire(blocking=False):
+            if not self._wanted:
+                self._disconnect()
+            self._lock.release()
+
+    def _try(self, key: int) -> bool:
+        if key in self._granted:
+            return True
+        if self._session:
+            with suppress(psycopg.OperationalError):
+                return self._lock_on(self._session, key)
+            self._disconnect()
+        self._session = self._server.connect()
+        self._session.execute(f"SET idle_session_timeout = '{_SILENCE_SECONDS}s'".encode())
+        return self._lock_on(self._session, key)
+
+    def _lock_on(self, session: Session, key: int) -> bool:
+        [(granted,)] = session.execute("SELECT pg_try_advisory_lock($1)", [key])
+        if granted:
+            self._granted.add(key)
+        return bool(granted)
+
+    def _forget_ended(self) -> None:
+        now = time.monotonic()
+        self._wanted = {key: hold for key, hold in self._wanted.items() if hold.until > now}
+
+    def _unlock_ended(self) -> None:
+        self._forget_ended()
+        for key in self._granted - self._wanted.keys():
+            if self._session:
+                self._session.execute("SELECT pg_advisory_unlock($1)", [key])
+            self._granted.discard(key)
+
+    def _talk(self) -> None:
+        while True:
+            time.sleep(_TALK_SECONDS)
+            with self._lock:
+                try:
+                    self._renew()
+                except (psycopg.Error, StorageError):
+                    self._disconnect()
+                if not self._wanted and not self._granted:
+                    self._talking = False
+                    return
+
+    def _renew(self) -> None:
+        self._unlock_ended()
+        if self._session:
+            try:
+                self._session.execute("SELECT 1")
+            except psycopg.OperationalError:
+                self._disconnect()
+        for key in self._wanted.keys() - self._granted:
+            self._try(key)
+
+    def _disconnect(self) -> None:
+        if self._session:
+            self._session.close()
+        self._session, self._granted = None, set()
+
+
+def _key(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8], signed=True)

@@ -1,0 +1,157 @@
+"""A real PostgreSQL with stock settings: one server for a test process, a database for each test.
+
+def test_something(database):          # the URL of a new database that has the spool's tables
+def test_outage(postgres, database):   # postgres.stop(), .start(), .restart()
+"""
+
+import itertools
+import os
+import pwd
+import shutil
+import signal
+import subprocess
+import tempfile
+from contextlib import contextmanager
+from pathlib import Path
+
+import pytest
+
+from tests.peers import free_port, missing, wait_for
+from tests.quick import skip_if_quick
+
+PASSWORD = "s3cret-of-the-database"
+_STOP = {"fast": signal.SIGINT, "immediate": signal.SIGQUIT}
+
+
+def _programs():
+    skip_if_quick()
+    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
+    if not found[-1]:
+        missing("PostgreSQL is not installed (Debian package postgresql)")
+    return Path(found[-1]).parent
+
+
+class Postgres:
+    """The gateways' role is no superuser, and logs in by password."""
+
+    def __init__(self, directory):
+        self.directory = directory
+        self.port = free_port()
+        self.process = None
+        self._programs = _programs()
+        self._names = (f"test_{number}" for number in itertools.count())
+        self._made = []
+        self._as = {"cwd": "/"}
+        if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
+            nobody = pwd.getpwnam("nobody")
+            os.chown(directory, nobody.pw_uid, nobody.pw_gid)
+            self._as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+
+    def initialise(self):
+        options = "--no-sync -U admin -E UTF8 --locale C.UTF-8"
+        options += " --auth-local trust --auth-host scram-sha-256"
+        command = [self._programs / "initdb", "-D", self.directory / "data", *options.split()]
+        subprocess.run(command, check=True, capture_output=True, **self._as)
+        self.start()
+        self.administer(f"CREATE ROLE gateway LOGIN PASSWORD '{PASSWORD}'")
+        self.administer("CREATE DATABASE made OWNER gateway")
+        from gateway.spool.postgres.database import Postgres as Engine
+
+        Engine(self.url("made")).close()
+
+    def start(self):
+        if self.process:
+            return
+        place = ["-h", "127.0.0.1", "-p", str(self.port), "-k", self.directory]
+        with (self.directory / "log").open("ab") as log:
+            self.process = subprocess.Popen(
+                [self._programs / "postgres", "-D", self.directory / "data", *place],
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                **self._as,
+            )
+        wait_for(self._ready, "PostgreSQL to start")
+
+    def stop(self, mode="fast"):
+        """After an "immediate" stop, the next start recovers as from a crash."""
+        if self.process:
+            self.process.send_signal(_STOP[mode])
+            self.process.wait(60)
+            self.process = None
+
+    def restart(self, mode="fast"):
+        self.stop(mode)
+        self.start()
+
+    def url(self, name):
+        return f"postgresql://gateway:{PASSWORD}@127.0.0.1:{self.port}/{name}"
+
+    def new_database(self, *, empty=False, options=""):
+        """Return its URL. Unless it is to be `empty`, it has the tables, which is quicker."""
+        name, template = next(self._names), "template0" if empty else "made"
+        self.administer(f"CREATE DATABASE {name} OWNER gateway TEMPLATE {template} {options}")
+        self._made.append(name)
+        return self.url(name)
+
+    def drop_databases(self):
+        self.start()
+        while self._made:
+            self.administer(f"DROP DATABASE {self._made.pop()} WITH (FORCE)")
+
+    def sql(self, url, statement, parameters=None):
+        import psycopg
+
+        with psycopg.connect(url, autocommit=True) as connection:
+            cursor = connection.execute(statement, parameters)
+            return cursor.fetchall() if cursor.description else []
+
+    def administer(self, statement):
+        """Run a statement as the superuser."""
+        return self.sql(
+            f"host={self.directory} port={self.port} user=admin dbname=postgres", statement
+        )
+
+    def log(self):
+        return (self.directory / "log").read_text()
+
+    def _ready(self):
+        import psycopg
+
+        assert self.process.poll() is None, self.log()
+        try:
+            return self.administer("SELECT 1")
+        except psycopg.OperationalError:
+            return False
+
+
+@contextmanager
+def postgres_server(parent=None):
+    """A server of one's own, with its files in a new folder in `parent`."""
+    with tempfile.TemporaryDirectory(prefix="ippgw-pg-", dir=parent) as name:
+        server = Postgres(Path(name))
+        try:
+            server.initialise()
+            yield server
+        finally:
+            server.stop("immediate")
+
+
+@pytest.fixture(scope="session")
+def _postgres():
+    # In memory if there is room, since the tests would otherwise spend their time on syncs.
+    memory = Path("/dev/shm")
+    roomy = memory.is_dir() and shutil.disk_usage(memory).free > 4 * 2**30
+    with postgres_server(memory if roomy else None) as server:
+        yield server
+
+
+@pytest.fixture
+def postgres(_postgres):
+    yield _postgres
+    _postgres.drop_databases()
+
+
+@pytest.fixture
+def database(postgres):
+    return postgres.new_database()
