@@ -1,19 +1,13 @@
 """`check`: validates the settings, and tests each printer without printing."""
 
 import sys
-import time
-from collections.abc import Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
 from pathlib import Path
 
 import click
 from msgspec.structs import replace
 
 from backends import open_backend
-from backends.outcomes import BackendError, Failure
-from backends.protocol import Backend
-from backends.snmp import DeviceReport, read_device, suggest_language
+from gateway.cli import channel_checks
 from gateway.cli.common_options import (
     HOW_TO_ADD,
     config_option,
@@ -24,6 +18,7 @@ from gateway.cli.common_options import (
     plain_errors,
     state_dir_option,
 )
+from gateway.cli.device_checks import try_printers
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
 from gateway.cli.pool_checks import about_fit, about_pool
 from gateway.cli.state_checks import about_state, added_printers
@@ -34,8 +29,6 @@ from gateway.settings import PrinterSettings, Settings, SettingsError
 from gateway.settings.sources import Sources
 
 _FAILED = 3
-_MAX_THREADS = 64
-_SLOW_SECONDS = 5
 
 
 @click.command()
@@ -43,6 +36,16 @@ _SLOW_SECONDS = 5
 @config_option
 @state_dir_option
 @click.option("--offline", is_flag=True, help="Contact no printer.")
+@click.option(
+    "--confirm",
+    is_flag=True,
+    help="Also try each printer's status channel. A device that lacks it may print the query.",
+)
+@click.option(
+    "--channel",
+    type=click.Choice(channel_checks.CHANNELS),
+    help="With --confirm, the channel to try on the printers that are given as NAME=URI.",
+)
 @click.option("--strict", is_flag=True, help="Count a warning as a failure.")
 @json_option
 def check(
@@ -52,15 +55,20 @@ def check(
     offline: bool,
     strict: bool,
     as_json: bool,
+    confirm: bool,
+    channel: str | None,
 ) -> None:
-    """Validate the settings, examine the state folder and try each printer. Nothing is printed.
+    """Validate the settings, examine the state folder and try each printer.
 
+    Nothing is printed, and without --confirm no query is sent that a printer could print.
     The exit status is 0 if all is well, 1 if the settings cannot be used, and 3 if a check failed.
 
     \b
     ipp-gateway check --config gateway.toml
     ipp-gateway check office=lpd://printer.example/raw
+    ipp-gateway check --confirm --channel zpl labels=socket://zebra.example
     """
+    channel_checks.check_options(confirm, channel, offline, printers)
     with plain_errors():
         settings, general = _read(Sources(config, printers, given(state_dir=state_dir)))
     # NAME=URI words alone ask about those printers, and not about a gateway.
@@ -74,6 +82,9 @@ def check(
         general.append(Finding("note", f"There is no printer yet. {HOW_TO_ADD}"))
     state = about_state(settings)
     devices = {name: printer for name, printer in settings.printers.items() if not printer.members}
+    if confirm:
+        devices = channel_checks.with_channel(devices, printers, channel)
+        channel_checks.warn_of_queries(devices)
     backends = {name: open_backend(printer.uri) for name, printer in devices.items()}
     addresses = {name: backend.address for name, backend in backends.items()}
     if not as_json:
@@ -82,7 +93,7 @@ def check(
             _show(f"State folder  {settings.state_dir}", state)
     results: dict[str, list[Finding]] = {}
     for name, tried in (
-        ((name, []) for name in backends) if offline else _try_printers(settings, backends)
+        ((name, []) for name in backends) if offline else try_printers(devices, backends, confirm)
     ):
         advice = [Finding("warning", sentence) for sentence in backends[name].advice]
         results[name] = [*tried, *advice, *about_printer(settings.printers[name])]
@@ -156,75 +167,6 @@ def _faults(settings: Settings, name: str, printer: PrinterSettings) -> list[Fin
         cure = f"Put that right, or use `ipp-gateway printer set {name} KEY=VALUE`."
         return [Finding("failed", f"{mistake}.", cure) for mistake in error.args]
     return []
-
-
-def _try_printers(
-    settings: Settings, backends: Mapping[str, Backend]
-) -> Iterator[tuple[str, list[Finding]]]:
-    """Contact the devices in parallel, and yield each printer's name and findings.
-
-    They come in the order of the settings, each as soon as it is known.
-    """
-    devices: dict[str, dict[str, Backend]] = {}
-    for name, backend in backends.items():
-        devices.setdefault(backend.device, {})[name] = backend
-    with ExitStack() as cleanup:
-        for backend in backends.values():
-            cleanup.callback(backend.close)
-        pool = ThreadPoolExecutor(_MAX_THREADS)
-        cleanup.callback(pool.shutdown, cancel_futures=True)
-        answers = {device: pool.submit(_try_device, queues) for device, queues in devices.items()}
-        agents = dict.fromkeys(backend.snmp for backend in backends.values())
-        reports = {agent: pool.submit(read_device, agent) for agent in agents if agent}
-        for name, backend in backends.items():
-            findings = [answers[backend.device].result()[name]]
-            if backend.snmp and (report := reports[backend.snmp].result()):
-                findings += _from_snmp(settings.printers[name], report)
-            elif settings.printers[name].language == "auto":
-                silent = 'No SNMP answer. With language = "auto", jobs wait for the first one.'
-                findings.append(Finding("warning", silent, "Turn SNMP on, or set the language."))
-            elif backend.snmp and findings[0].level == "ok":
-                findings.append(
-                    Finding("note", "No SNMP answer, so paper and toner are not shown.")
-                )
-            yield name, findings
-
-
-def _try_device(queues: Mapping[str, Backend]) -> dict[str, Finding]:
-    """Check one device's queues in turn, since many devices take one connection at a time."""
-    findings: dict[str, Finding] = {}
-    for name, backend in queues.items():
-        began = time.monotonic()
-        try:
-            findings[name] = Finding("ok", backend.check())
-        except BackendError as error:
-            findings[name] = Finding("failed", error.message, error.cure)
-            # After a time-out, give the device's other queues the same finding without waiting
-            # again.
-            if error.failure is Failure.UNREACHABLE and time.monotonic() - began > _SLOW_SECONDS:
-                return dict.fromkeys(queues, findings[name]) | findings
-    return findings
-
-
-def _from_snmp(printer: PrinterSettings, report: DeviceReport) -> Iterator[Finding]:
-    levels = [f"{item.name} {item.amount}" for item in report.supplies if item.level >= 0]
-    if facts := ", ".join(filter(None, [report.make_and_model, *levels])):
-        yield Finding("note", f"SNMP: {facts}.")
-    if report.message:
-        yield Finding("warning", report.message, "Look at the printer.")
-    if report.advice:
-        yield Finding("warning", report.advice)
-    language = suggest_language(report.device_id)
-    if language and printer.language == "auto":
-        yield Finding("note", f"Its device id says that it takes {language}.")
-    elif language and not printer.ppd and printer.language != language:
-        gain = (
-            f"If {printer.language} does not print well"
-            if printer.converts
-            else "To print PDFs, pictures and from phones"
-        )
-        cure = f'{gain}, set language = "{language}".'
-        yield Finding("note", f"Its device id says that it takes {language}. {cure}")
 
 
 def _show(heading: str, findings: list[Finding]) -> None:

@@ -155,8 +155,8 @@ def list_printers(settings: Settings, as_json: bool, as_toml: bool, show_secrets
                 ]
             )
         elif printers:
-            rows = [[p.name, _source(p), p.converter, p.address] for p in printers]
-            say_table([["PRINTER", "SOURCE", "LANGUAGE", "DEVICE"], *rows])
+            rows = [[p.name, _source(p), p.converter, _channel(p), p.address] for p in printers]
+            say_table([["PRINTER", "SOURCE", "LANGUAGE", "CONFIRM", "DEVICE"], *rows])
         else:
             warn("There is no printer; `ipp-gateway printer add` adds one.")
 
@@ -210,6 +210,11 @@ def _print_test_page(desk: Desk, target: Printer) -> None:
 
 def _public(key: str, value: str) -> str:
     return without_secrets(value) if key == "uri" else value
+
+
+def _channel(each: Printer) -> str:
+    """A pool has none of its own: each member confirms in its own way."""
+    return "-" if each.given.members else each.given.confirm
 
 
 def _source(each: Printer) -> str:

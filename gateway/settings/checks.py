@@ -48,7 +48,7 @@ def _check_printer(
         with mistakes.noted(place(f"{table}.uri")):
             open_backend(printer.uri)
             with mistakes.noted(place(f"{table}.confirm")):
-                _check_confirm(printer)
+                check_confirm(printer)
         if printer.strategy != _UNSET.strategy:
             mistakes.add(f"{place(f'{table}.strategy')}: only a pool, which has members, has one")
     if printer.auth:
@@ -65,7 +65,8 @@ def _check_printer(
             _check_exists(printer.ppd)
 
 
-def _check_confirm(printer: PrinterSettings) -> None:
+def check_confirm(printer: PrinterSettings) -> None:
+    """Raise ValueError if its status channel cannot work with its other settings."""
     open_backend(printer.uri, printer.confirm)
     suited = _CHANNEL_LANGUAGES.get(printer.confirm)
     if suited and printer.language not in (*suited, "raw", "auto"):

@@ -12,7 +12,7 @@ from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import bad_request
 from gateway.settings import PrinterSettings
-from gateway.setup import drivers
+from gateway.setup import channels, drivers
 from gateway.setup.drivers import DriverError
 from gateway.setup.proposal import DRIVER, Proposal, propose
 from gateway.spool import Spool
@@ -44,6 +44,13 @@ def ask(address: str, given: Mapping[str, str] = {}) -> tuple[Findings, Proposal
         )
     if findings.uri:
         proposal.keys = {"uri": findings.uri} | proposal.keys
+        device_id = findings.equipment.report.device_id if findings.equipment else ""
+        if "confirm" not in given and (channel := channels.suited(device_id, proposal.keys)):
+            proposal.keys["confirm"] = channel
+            proposal.notes.append(
+                f"Its device id names {channel.upper()}, so with confirm = {channel} a job ends "
+                "only when the printer reports that it is out."
+            )
     return findings, proposal
 
 

@@ -52,6 +52,21 @@ def test_a_host_is_asked_added_changed_and_removed_and_prints_only_when_told(ser
     assert "hall" not in names(server)
 
 
+def test_a_status_channel_is_proposed_declined_set_and_listed(server, device):
+    def listed():
+        rows = map(str.split, ok(server, "printer", "list").splitlines())
+        return next(row[3] for row in rows if row[0] == "proof")
+
+    address, sink = device
+    assert "confirm" not in ok(server, "printer", "add", "proof", address, "confirm=", "-n")
+    assert "confirm   =  pjl" in ok(server, "printer", "add", "proof", address)
+    assert listed() == "pjl"
+    ok(server, "printer", "set", "proof", "confirm=snmp")
+    assert listed() == "snmp"
+    ok(server, "printer", "remove", "proof")
+    assert sink.jobs == []
+
+
 def test_on_a_terminal_a_test_page_is_offered(server, device):
     address, sink = device
     with on_a_terminal(server, "printer", "add", "tty", address) as (process, read_until):

@@ -19,7 +19,16 @@ from gateway.web.console.visitor import visitor
 KEEP_PPD = "ppd"
 """The value of the field `converter` that leaves a printer's PPD as it is."""
 _DRIVER_PREFIX = "driver:"
-_OWN_FIELDS = ("description", "location", "duplex", "color", "media", "trays", "resolution")
+_OWN_FIELDS = (
+    "description",
+    "location",
+    "duplex",
+    "color",
+    "media",
+    "trays",
+    "resolution",
+    "confirm",
+)
 _CONVERTER_KEYS = ("language", "ppd", DRIVER)
 
 
@@ -37,6 +46,8 @@ def fields_of(keys: Mapping[str, str]) -> dict[str, str]:
 def keys_of(fields: Mapping[str, str], before: Mapping[str, str] = {}) -> dict[str, str]:
     """The keys that differ from `before`. One that has been cleared has an empty value."""
     keys = {key: fields.get(key, "").strip() for key in _OWN_FIELDS}
+    if keys["confirm"] == "none":
+        keys["confirm"] = ""
     keys |= _more(fields.get("more", ""))
     keys["uri"] = uri_of(fields, before.get("uri", ""))
     if keys["uri"] != before.get("uri", ""):

@@ -15,7 +15,7 @@ from gateway.printers import Printer
 from gateway.service import printer_changes
 from gateway.service.access import Actor
 from gateway.service.errors import IppError
-from gateway.setup import changes, drivers, summary
+from gateway.setup import changes, channels, drivers, summary
 from gateway.setup.proposal import Proposal
 from gateway.web.console import printer_form
 from gateway.web.console.form_parsing import read_form
@@ -171,6 +171,7 @@ def _form(
         printer=printer,
         converters=_converters(printer),
         driver_groups=groups,
+        channels=channels.TITLES,
         error=error,
         facts=facts,
         notes=notes,

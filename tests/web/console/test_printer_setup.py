@@ -31,8 +31,10 @@ class Form(HTMLParser):
         said = dict(attributes)
         if tag == "input" and (said.get("type") != "checkbox" or "checked" in said):
             self.fields[said["name"]] = said["value"]
+        elif tag == "select":
+            self._select = said["name"]
         elif tag == "option" and "selected" in said:
-            self.fields["converter"] = said["value"]
+            self.fields[self._select] = said["value"]
 
     def handle_data(self, data):
         if self.lasttag == "textarea":
@@ -66,6 +68,20 @@ def test_saving_an_untouched_form_changes_nothing_and_a_cleared_key_takes_its_de
     assert stored(operator) == before
     save(operator, more="speed = 4\r\n", duplex="", media="", converter="raw")
     assert stored(operator) == PrinterSettings(uri=NOWHERE, speed=4)
+
+
+def test_a_status_channel_is_proposed_chosen_refused_where_it_cannot_work_and_dropped(operator):
+    with snmpd(OFFICE_LASER) as agent, SocketSink() as sink:
+        proposed = operator.post(ASK, address=f"127.0.0.1:{sink.port}?snmp_port={agent.port}")
+    assert Form(proposed).fields["confirm"] == "pjl"
+    put(operator, uri="lpd://127.0.0.1:9/raw")
+    save(operator, confirm="snmp")
+    save(operator, location="Dock")
+    refused = save(operator, confirm="pjl")
+    assert (refused.status_code, "needs a socket:// URI" in refused.text) == (400, True)
+    assert stored(operator).confirm == "snmp"
+    save(operator, confirm="none")
+    assert stored(operator).confirm == "none"
 
 
 def test_a_driver_is_picked_kept_and_dropped(operator):
