@@ -68,7 +68,8 @@ class CountingBackend:
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         batch, tally = self._batch, None
         # The first of a batch needs the very count. For the rest, the printer's state is enough.
-        reading = self._gauge.before_job(transfer.stop, _FRESH if batch.tallies else 0)
+        max_age = _FRESH if batch.tallies or self._gauge.fault else 0
+        reading = self._gauge.before_job(transfer.stop, max_age)
         if reading and reading.trouble and reading.refuses:
             raise BackendError.not_ready(reading.trouble)
         if reading and reading.counts and not batch.frozen and job.documents:
