@@ -34,7 +34,7 @@ def test_a_host_is_asked_added_changed_and_removed_and_prints_only_when_told(ser
     address, sink = device
     assert "Acme Colour Laser 7" in ok(server, "printer", "add", "hall", address, "--dry-run")
     assert "hall" not in names(server)
-    said = ok(server, "printer", "add", "hall", address, "location=Hall")
+    said = ok(server, "printer", "add", "hall", address, "location=Hall", "confirm=")
     assert "language  =  postscript" in said
     assert "ipp-gateway printer test hall" in said
     client = server.client("hall")
@@ -69,7 +69,10 @@ def test_a_status_channel_is_proposed_declined_set_and_listed(server, device):
 
 def test_on_a_terminal_a_test_page_is_offered(server, device):
     address, sink = device
-    with on_a_terminal(server, "printer", "add", "tty", address) as (process, read_until):
+    with on_a_terminal(server, "printer", "add", "tty", address, "confirm=") as (
+        process,
+        read_until,
+    ):
         read_until("Print a test page? [y/N]")
         assert sink.jobs == []
         os.write(read_until.terminal, b"y\n")

@@ -308,3 +308,13 @@ def test_after_a_crash_the_gateway_goes_on_waiting_and_sends_nothing_again(port)
             server.start()
             assert "counted 3 pages" in client.wait(job_id, "completed")["job-state-message"]
         assert (printer.paper, door.transfers) == ([b"1", b"2", b"3"], 1)
+
+
+def test_a_direct_job_is_answered_once_it_is_out_and_refused_while_the_tray_is_empty(start):
+    site, printer, door = start(keys={"delivery": "direct"})
+    job = site.job(site.client.print(THREE))
+    assert (job.outcome, len(printer.paper)) == (Fate.PRINTED, 3)
+    printer.fail("no paper")
+    refusal = site.client.call("print-job", THREE)
+    assert (refusal.status, "Out of paper" in refusal.message) == ("device-error", True)
+    assert door.transfers == 1

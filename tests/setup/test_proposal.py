@@ -38,8 +38,9 @@ def test_an_office_printer_tells_its_language_duplex_colour_paper_and_trays():
         "media": "letter, a3, a4, legal, a5",
         "trays": "tray-1, tray-2, tray-3",
         "location": "Second floor",
+        "confirm": "pjl",
     }
-    assert proposal.notes == []
+    assert [note.split(",")[0] for note in proposal.notes] == ["Its device id names PJL"]
     assert facts["Model"] == "Acme Colour Laser 7"
     assert facts["Trays"] == "Tray 2 (letter), Tray 1, Tray 3 (a3)"
 
@@ -70,7 +71,7 @@ def test_given_keys_win_and_the_rest_is_fitted_to_them():
             named("MANUFACTURER:Zebra Technologies;COMMAND SET:ZPL;MODEL:ZT;")
             | tray(1, "Roll", (100000, 50000), kind=6)
             | {f"{PRINTER}.10.2.1.8.1.1": 4, f"{PRINTER}.10.2.1.10.1.1": 118},
-            {"language": "zpl", "media": "100x50mm", "resolution": "300"},
+            {"language": "zpl", "media": "100x50mm", "resolution": "300", "confirm": "zpl"},
         ),
         (
             named("MFG:Acme;MDL:Ink;CMD:PDF;")
@@ -106,7 +107,7 @@ def test_only_what_the_device_says_is_proposed(values, keys):
 
 def test_a_device_with_no_known_language_is_left_raw_and_the_reason_is_given():
     proposal = ask(named("MFG:Acme;MDL:Cheap;CMD:PJL,GDI;"))[1]
-    assert proposal.keys == {}
+    assert proposal.keys == {"confirm": "pjl"}
     assert "none of its languages (PJL, GDI), and no installed driver" in proposal.notes[0]
 
 

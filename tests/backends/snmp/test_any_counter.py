@@ -133,7 +133,7 @@ def live(world, steps):
     with ExitStack() as patches:
         for module in (batch, confirming, gauge, tally):
             patches.enter_context(mock.patch.object(module, "time", world))
-        patches.enter_context(mock.patch.object(meter, "Meter", lambda _agent: world))
+        patches.enter_context(mock.patch.object(meter, "Meter", return_value=world))
         for name, *arguments in (*steps, ("mend",), ("wait", 200)):
             getattr(world, "submit" if name == "send" else name)(*arguments)
 
