@@ -1,35 +1,23 @@
-"""A small LPD printer (RFC 1179) that saves each job as a file in a folder."""
+"""A small printer that saves each job as a file. It speaks LPD (RFC 1179), and has a raw port."""
 
 import re
 import socket
 import socketserver
 import tempfile
 import threading
-import time
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
 from io import BufferedIOBase
-from itertools import count
 from pathlib import Path
-from shutil import copyfileobj
 from typing import IO, Self
+
+from gateway.demo.output import Output
+from gateway.demo.output import Received as Received
+from gateway.demo.pjl_port import PjlConnection
 
 QUEUE = "demo"
 _MAX_CONTROL = 1 << 20
 _MAX_FILES = 100
-_SUFFIXES = {b"%PDF": ".pdf", b"%!": ".ps", b"\x89PNG": ".png", b"\xff\xd8\xff": ".jpg"}
-
-
-@dataclass(frozen=True, slots=True)
-class Received:
-    """A job that the demo printer has saved."""
-
-    path: Path
-    title: str
-    user: str
-    size: int
-    time: float
-    """Seconds since the epoch."""
 
 
 class _BadJobError(Exception):
@@ -37,33 +25,45 @@ class _BadJobError(Exception):
 
 
 class DemoPrinter:
-    """An LPD server on loopback with one queue. It listens inside a `with` block.
+    """A printer on loopback, with one LPD queue and a raw port. It listens inside a `with` block.
 
-    It saves each job before it acknowledges the job's last file, so its queue is always empty.
+    By LPD it saves each job before it acknowledges the job's last file, so its queue is always
+    empty.
     """
 
     def __init__(self, directory: Path, port: int = 0) -> None:
         self.directory = Path(directory)
         self.port = port
-        self._received: list[Received] = []
-        self._numbers = count(1)
+        self.raw_port = 0
+        self.output = Output(self.directory)
         self._running = ExitStack()
 
     @property
     def uri(self) -> str:
         return f"lpd://127.0.0.1:{self.port}/{QUEUE}?snmp=false"
 
+    @property
+    def raw_uri(self) -> str:
+        """The port that has the status channel."""
+        return f"socket://127.0.0.1:{self.raw_port}?snmp=false"
+
     def received(self) -> list[Received]:
         """The jobs printed since the start, newest first."""
-        return self._received[::-1]
+        return self.output.received[::-1]
 
     def __enter__(self) -> Self:
         self.directory.mkdir(parents=True, exist_ok=True)
-        server = self._running.enter_context(_Server(self))
-        self.port = server.server_address[1]
+        self.output.switched_off.clear()
+        self.port = self._listen(self.port, self.serve)
+        self.raw_port = self._listen(0, lambda client: PjlConnection(client, self.output).serve())
+        self._running.callback(self.output.switched_off.set)
+        return self
+
+    def _listen(self, port: int, serve: Callable[[socket.socket], None]) -> int:
+        server = self._running.enter_context(_Server(port, serve))
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         self._running.callback(server.shutdown)
-        return self
+        return server.server_address[1]
 
     def __exit__(self, *_: object) -> None:
         self._running.close()
@@ -116,33 +116,22 @@ class DemoPrinter:
     def _print(self, control: list[bytes], files: list[IO[bytes]]) -> None:
         fields = {line[:1]: line[1:].decode(errors="replace") for line in reversed(control)}
         title = fields.get(b"J") or fields.get(b"N", "")
-        stem = "-".join(re.findall(r"[A-Za-z0-9]+", title))[:40] or "untitled"
-        suffix = _suffix(files[0].read(512))
-        while True:
-            path = self.directory / f"{next(self._numbers):04}-{stem}{suffix}"
-            # An earlier run's pages are never written over.
-            with suppress(FileExistsError), path.open("xb") as output:
-                for file in files:
-                    file.seek(0)
-                    copyfileobj(file, output)
-                break
-        user = fields.get(b"P", "")
-        self._received.append(Received(path, title, user, path.stat().st_size, time.time()))
+        self.output.print(files, title, fields.get(b"P", ""))
 
 
 class _Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = True
     daemon_threads = True
 
-    def __init__(self, printer: DemoPrinter) -> None:
-        super().__init__(("127.0.0.1", printer.port), socketserver.BaseRequestHandler)
-        self._printer = printer
+    def __init__(self, port: int, serve: Callable[[socket.socket], None]) -> None:
+        super().__init__(("127.0.0.1", port), socketserver.BaseRequestHandler)
+        self._serve = serve
 
     def finish_request(self, request: object, client_address: object) -> None:
         assert isinstance(request, socket.socket)
         request.settimeout(60)
         with suppress(OSError):  # The client went away; its unfinished job is dropped.
-            self._printer.serve(request)
+            self._serve(request)
 
 
 def _read_file(stream: BufferedIOBase, file: IO[bytes], size: int) -> None:
@@ -151,10 +140,3 @@ def _read_file(stream: BufferedIOBase, file: IO[bytes], size: int) -> None:
     if size or stream.read(1) != b"\0":
         raise _BadJobError("a file is not of the size that was announced")
     file.seek(0)
-
-
-def _suffix(start: bytes) -> str:
-    for magic, suffix in _SUFFIXES.items():
-        if start.startswith(magic):
-            return suffix
-    return ".prn" if re.search(rb"[\x00-\x08\x0e-\x1f]", start) else ".txt"

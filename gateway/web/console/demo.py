@@ -1,4 +1,4 @@
-"""What only the demo has: its one-time login, and the built-in printer's output."""
+"""What only the demo has: its one-time login, and the built-in printer's tray and output."""
 
 import hmac
 import math
@@ -9,6 +9,7 @@ from flask import Blueprint, render_template, send_file
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden, NotFound
 
+from gateway.web.console.form_parsing import read_form
 from gateway.web.console.urls import see
 from gateway.web.console.visitor import Demo, visitor
 
@@ -50,6 +51,18 @@ def demo_routes(demo: Demo) -> Blueprint:
             if path.name == name:
                 return send_file(path, "application/octet-stream", as_attachment=True)
         raise NotFound("The printer has received no such file.")
+
+    @routes.post("/tray/<any(empty, fill):action>")
+    def change_tray(action: str) -> ResponseReturnValue:
+        form = read_form()
+        visitor().admit(None).check_operator(None)
+        if demo.empty_tray is None:
+            raise NotFound("This printer has no tray.")
+        if action == "empty":
+            demo.empty_tray.touch()
+        else:
+            demo.empty_tray.unlink(missing_ok=True)
+        return see(form.get("next", "/demo/received"))
 
     return routes
 

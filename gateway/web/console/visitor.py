@@ -29,6 +29,10 @@ class Demo(NamedTuple):
     """Signs one browser in as an operator, once."""
     printed: Path
     """Where the built-in printer puts what it receives."""
+    empty_tray: Path | None = None
+    """The built-in printer is out of paper while this file exists."""
+    printers: tuple[str, ...] = ()
+    """The gateway's printers that lead to it."""
 
 
 class Site(NamedTuple):

@@ -46,6 +46,8 @@ TABLE = {
     "GET /printers/office/4": (404, LOGIN, 404, 404, 404),
     "GET /demo/received": (LOGIN, LOGIN, 403, 403, 200),
     "GET /demo/received/0001-page.txt": (LOGIN, LOGIN, 403, 403, 200),
+    "POST /demo/tray/empty": (403, 403, 403, 403, 303),
+    "POST /demo/tray/fill": (403, 403, 403, 403, 303),
     "GET /demo/login/wrong": (403, 403, 303, 303, 303),
     "GET /login": (200, 200, 303, 303, 303),
     "POST /console/printers/office/print": (303, 403, 303, 303, 303),
@@ -99,7 +101,9 @@ def busy(local, tmp_path):
         printers = {"office": {}, "vault": {"allow_networks": ("10.0.0.0/8",)}}
         site = local(printers, auth=auth, keep_documents_for=60)
         (tmp_path / "0001-page.txt").write_text("page")
-        app = create_app(site.settings, deliver=False, demo=Demo("right", tmp_path))
+        app = create_app(
+            site.settings, deliver=False, demo=Demo("right", tmp_path, tmp_path / "empty")
+        )
         site.spool.catalogue.edit("added", lambda _: (PrinterSettings(uri=NOWHERE), ""))
         owner = Browser(site, "10.0.0.5", "https").sign_in("reception")
         owner.print(name="Payroll")
@@ -179,8 +183,9 @@ def test_each_caller_gets_what_the_table_says_whatever_its_headers_claim(busy, a
     ],
     ids=str,
 )
-def test_no_post_is_obeyed_from_another_site(local, forgery):
+def test_no_post_is_obeyed_from_another_site(local, forgery, tmp_path):
     site = local({"office": {}, "vault": {}})
+    site.app = create_app(site.settings, deliver=False, demo=Demo("", tmp_path, tmp_path / "empty"))
     operator = Browser(site, scheme="https").sign_in("helpdesk", "operators")
     for _ in range(4):
         operator.print()

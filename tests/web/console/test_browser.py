@@ -5,7 +5,7 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
@@ -174,25 +174,49 @@ def test_a_far_browser_in_the_clear_works_by_digest_and_titles_stay_text(visit, 
     expect(page.locator("h1")).to_have_text(SCRIPT)
 
 
-def test_the_demos_link_works_once_and_shows_what_its_printer_received(visit):
+@contextmanager
+def running_demo():
+    """Yields the demo's port and its one-time link."""
     port = free_port()
     command = [sys.executable, "-m", "gateway", "demo", "--listen", f"127.0.0.1:{port}"]
     options = {"cwd": ROOT, "env": clean_environment(), "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen(command, **options) as demo:
         try:
-            link = next(line.strip() for line in demo.stdout if "/demo/login/" in line)
-            page = visit(port, link)
-            expect(page.locator("#user")).to_have_text("operator")
-            expect(visit(port, link).locator("main")).to_contain_text("was used")
-            page.get_by_role("link", name="demo").click()
-            upload(page, "page.html", SCRIPT.encode())
-            page.get_by_role("link", name="Received").click()
-            expect(page.locator("pre")).to_contain_text([SCRIPT, "the first page"])
-            with page.expect_download() as download:
-                page.get_by_role("link", name="Download").first.click()
-            assert Path(download.value.path()).read_text() == SCRIPT
+            yield port, next(line.strip() for line in demo.stdout if "/demo/login/" in line)
         finally:
             demo.terminate()
+
+
+def test_the_demos_link_works_once_and_a_job_waits_for_its_tray_and_prints_once(visit):
+    with running_demo() as (port, link):
+        page = visit(port, link, viewport={"width": 360, "height": 700})
+        expect(page.locator("#user")).to_have_text("operator")
+        expect(visit(port, link).locator("main")).to_contain_text("was used")
+        page.get_by_role("link", name="demo").click()
+        page.get_by_role("button", name="Empty the tray").click()
+        expect(page.locator("#tray")).to_contain_text("is empty")
+        upload(page, "page.html", SCRIPT.encode())
+        expect(page.locator("#job .note")).to_contain_text("Load paper")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        # A refresh fails on a live part that has left the page with the part around it.
+        assert page.locator("[data-live] [data-live]").count() == 0
+
+        other = page.context.new_page()
+        other.goto("/printers/demo")
+        expect(other.locator("#state .badge")).to_have_text("Out of paper")
+        other.goto("/demo/received")
+        expect(other.locator("pre")).to_have_count(1)
+
+        other.get_by_role("button", name="Fill the tray").click()
+        expect(page.locator("#proof")).to_have_text("Reported by the printer")
+        expect(page.locator("dl")).to_contain_text("1, counted by the printer")
+        other.goto("/printers/demo")
+        expect(other.locator("#state .badge")).to_have_text("Ready")
+        page.get_by_role("link", name="Received").click()
+        expect(page.locator("pre")).to_have_text([SCRIPT, re.compile("the first page")])
+        with page.expect_download() as download:
+            page.get_by_role("link", name="Download").first.click()
+        assert Path(download.value.path()).read_text() == SCRIPT
 
 
 def test_a_job_is_found_and_moved_from_a_dead_printer_to_a_pool(visit):
