@@ -34,7 +34,7 @@ def test_a_host_is_asked_added_changed_and_removed_and_prints_only_when_told(ser
     address, sink = device
     assert "Acme Colour Laser 7" in ok(server, "printer", "add", "hall", address, "--dry-run")
     assert "hall" not in names(server)
-    said = ok(server, "printer", "add", "hall", address, "location=Hall")
+    said = ok(server, "printer", "add", "hall", address, "location=Hall", "confirm=")
     assert "language  =  postscript" in said
     assert "ipp-gateway printer test hall" in said
     client = server.client("hall")
@@ -52,9 +52,27 @@ def test_a_host_is_asked_added_changed_and_removed_and_prints_only_when_told(ser
     assert "hall" not in names(server)
 
 
+def test_a_status_channel_is_proposed_declined_set_and_listed(server, device):
+    def listed():
+        rows = map(str.split, ok(server, "printer", "list").splitlines())
+        return next(row[3] for row in rows if row[0] == "proof")
+
+    address, sink = device
+    assert "confirm" not in ok(server, "printer", "add", "proof", address, "confirm=", "-n")
+    assert "confirm   =  pjl" in ok(server, "printer", "add", "proof", address)
+    assert listed() == "pjl"
+    ok(server, "printer", "set", "proof", "confirm=snmp")
+    assert listed() == "snmp"
+    ok(server, "printer", "remove", "proof")
+    assert sink.jobs == []
+
+
 def test_on_a_terminal_a_test_page_is_offered(server, device):
     address, sink = device
-    with on_a_terminal(server, "printer", "add", "tty", address) as (process, read_until):
+    with on_a_terminal(server, "printer", "add", "tty", address, "confirm=") as (
+        process,
+        read_until,
+    ):
         read_until("Print a test page? [y/N]")
         assert sink.jobs == []
         os.write(read_until.terminal, b"y\n")
