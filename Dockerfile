@@ -16,7 +16,8 @@ COPY pyproject.toml requirements.lock README.md LICENSE app.py ./
 COPY backends backends
 COPY gateway gateway
 RUN /usr/bin/python3 -m venv /opt/ipp-gateway \
-    && /opt/ipp-gateway/bin/pip install --no-cache-dir --constraint requirements.lock '.[cups]' \
+    && /opt/ipp-gateway/bin/pip install --no-cache-dir --constraint requirements.lock \
+        '.[cups,postgres]' \
     && /opt/ipp-gateway/bin/pip uninstall --yes pip setuptools
 
 FROM ${BASE_IMAGE} AS gateway

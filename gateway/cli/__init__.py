@@ -23,6 +23,7 @@ _SECTIONS = {
         "import": ("importing:import_", "Turn a CUPS printers.conf or a printcap into settings."),
         "export": ("export:export", "Write the printers' discovery records."),
         "repair": ("repair:repair", "Save what can be read of a damaged database."),
+        "migrate": ("migrate:migrate", "Copy the state folder into a PostgreSQL database."),
         "user": ("users:user", "Add, change, remove and list accounts."),
         "token": ("tokens:token", "Add, list and remove the tokens of programs."),
     },

@@ -7,11 +7,11 @@ import re
 import sys
 from pathlib import Path
 
-from tests.benchmark import catalogue, growth
+from tests.benchmark import catalogue, growth, postgres
 from tests.benchmark.comparison import WORKLOADS, compare
 from tests.benchmark.usage import machine_ticks
 
-STUDIES = [*growth.STUDIES, *catalogue.STUDIES]
+STUDIES = [*growth.STUDIES, *catalogue.STUDIES, *postgres.STUDIES]
 
 
 def print_table(rows):

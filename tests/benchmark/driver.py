@@ -82,18 +82,22 @@ def end_to_end(driver, sink, printer):
     return seconds
 
 
-def many_labels(port, sink, printers, jobs, clients=4):
-    """Seconds a job, from the first Print-Job to the last byte of the last label."""
+def many_labels(port, sink, printers, jobs, clients=4, other_ports=()):
+    """Seconds a job, from the first Print-Job to the last byte of the last label.
+
+    With `other_ports`, the clients are dealt out among several gateways.
+    """
+    ports = [port, *other_ports]
     work = [(printers[number % len(printers)], label()) for number in range(jobs)]
 
-    def send(share):
-        with Driver(port) as driver:
-            for printer, document in share:
+    def send(client):
+        with Driver(ports[client % len(ports)]) as driver:
+            for printer, document in work[client::clients]:
                 driver.call(printer, "print-job", document)
 
     with ThreadPoolExecutor(clients) as pool:
         start = time.monotonic()
-        sent = [pool.submit(send, work[number::clients]) for number in range(clients)]
+        sent = [pool.submit(send, client) for client in range(clients)]
         end = sink.expect([document for _, document in work])
         for future in sent:
             future.result()

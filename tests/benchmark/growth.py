@@ -20,14 +20,25 @@ HELD = {"job_hold_until": "indefinite"}
 def job_size(options):
     yield "Job", "Peak memory added", "End to end"
     for mebibytes in (205, 2048):
-        with lpd_sink() as sink, gateway(raw0=sink.uri()) as server, ThreadPoolExecutor() as pool:
-            many_labels(server.port, sink, RAW[:1], 20)
-            peak = before = usage(server.process.pid).memory
-            job = pool.submit(large_job, server.port, sink, mebibytes)
-            while not job.done():
-                peak = max(peak, usage(server.process.pid).memory)
-                time.sleep(0.05)
-            yield f"{mebibytes} MiB", f"{peak - before:.1f} MiB", f"{job.result():.1f} s"
+        with lpd_sink() as sink, gateway(raw0=sink.uri()) as server:
+            yield f"{mebibytes} MiB", *memory_for_a_job([server], sink, mebibytes)
+
+
+def memory_for_a_job(servers, sink, mebibytes):
+    """The peak that a job sent to the first server adds to each, and the job's time."""
+
+    def memory():
+        return [usage(server.process.pid).memory for server in servers]
+
+    many_labels(servers[0].port, sink, RAW[:1], 20)
+    peaks = before = memory()
+    with ThreadPoolExecutor() as pool:
+        job = pool.submit(large_job, servers[0].port, sink, mebibytes)
+        while not job.done():
+            peaks = list(map(max, peaks, memory()))
+            time.sleep(0.05)
+    added = (f"{peak - start:.1f} MiB" for peak, start in zip(peaks, before, strict=True))
+    return *added, f"{job.result():.1f} s"
 
 
 def _multiply_history(server, jobs):

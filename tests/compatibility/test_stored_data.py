@@ -11,9 +11,10 @@ from backends.protocol import DeviceFacts
 from gateway.jobs.proof import counter_of, proof_of
 from gateway.settings import Settings
 from gateway.spool import Spool
+from tests.cli.support import call
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
-from tests.spool.support import sql
+from tests.spool.support import everything, sql
 
 LARGE = b"".join(b"line %06d\n" % number for number in range(20000))
 OLGA = {"Authorization": "Basic " + base64.b64encode(b"olga:correct horse").decode()}
@@ -26,12 +27,22 @@ SETTINGS = {
 
 
 def test_a_version_1_state_folder_keeps_its_jobs_and_accounts_and_prints(state):
+    check_version_1_content({"state_dir": state})
+
+
+def test_a_version_1_state_folder_prints_once_migrated_and_stays_as_it_was(state, postgres):
+    before, url = everything(state), postgres.new_database(empty=True)
+    done = call("migrate", "--state-dir", state, "--to", url)
+    assert "jobs 7" in done.stdout, done.stderr
+    assert everything(state) == before
+    check_version_1_content({"database": url})
+
+
+def check_version_1_content(storage):
     with (
         FakeLpd() as office,
         FakeLpd() as lab,
-        gateway(
-            settings=SETTINGS | {"state_dir": state}, office=office.uri(), lab=lab.uri()
-        ) as server,
+        gateway(settings=SETTINGS | storage, office=office.uri(), lab=lab.uri()) as server,
     ):
         client = server.client("office")
         client.wait(6, "completed")

@@ -15,6 +15,8 @@ from tests.peers.cupsd import cupsd
 from tests.peers.fake_printers import SocketSink
 from tests.peers.gateway import ROOT
 from tests.peers.lpd import lpd_daemon
+from tests.peers.postgres import PASSWORD
+from tests.spool.support import LARGE
 
 pytestmark = pytest.mark.timeout(1800)
 DRIVERD = "/usr/lib/cups/daemon/cups-driverd"
@@ -80,6 +82,35 @@ def test_one_variable_makes_a_gateway_that_prints_to_lpd_and_cups_and_keeps_its_
             assert container.stop() == 0
             assert "Traceback" not in container.log()
         assert daemon.printed() == b"for LPD\n"
+
+
+def test_a_volume_is_migrated_and_a_gateway_on_postgresql_prints_its_job(
+    image, volume, database, tmp_path
+):
+    port = free_port()
+    client = Client(port, "/ipp/print/labels")
+    # As compose.postgresql.yaml gives the password.
+    url = database.replace(f":{PASSWORD}", "")
+    with SocketSink() as sink:
+        environment = {
+            "IPP_GATEWAY_PRINTERS": f"labels={sink.uri()}",
+            "IPP_GATEWAY_LISTEN": f"127.0.0.1:{port}",
+            "PGPASSWORD": PASSWORD,
+        }
+        with image.run(volume, **environment) as container:
+            started(container)
+            job_id = client.print(LARGE, job={"job_hold_until": "indefinite"})
+            assert container.stop() == 0
+        with image.run(volume, "migrate", "--to", url, **environment) as container:
+            assert container.process.wait(90) == 0
+        other = image.new_volume(tmp_path / "other")
+        with image.run(other, IPP_GATEWAY_DATABASE=url, **environment) as container:
+            started(container)
+            client.ok("release-job", job_id=job_id)
+            client.wait(job_id, "completed")
+            assert container.stop() == 0
+        assert [job.data for job in sink.jobs] == [LARGE]
+    assert not (other / "spool.db").exists()
 
 
 def test_every_format_is_converted_and_a_ppds_driver_runs(image, volume):

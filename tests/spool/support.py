@@ -69,3 +69,11 @@ def contents(state):
     """Every byte that is worth keeping, by the name of its file."""
     paths = [state / "spool.db", state / "spool.db-wal", *state.glob("documents/*")]
     return {path.name: data for path in paths if path.exists() and (data := path.read_bytes())}
+
+
+def everything(folder):
+    """Each name in a folder, with its mode, its time and its bytes."""
+    return {
+        path: (path.stat().st_mode, path.stat().st_mtime_ns, path.is_file() and path.read_bytes())
+        for path in (folder, *folder.rglob("*"))
+    }
