@@ -1,25 +1,24 @@
 """Taking jobs in. When a function here returns, the job is on disk."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from itertools import chain
 from time import time
 from typing import NamedTuple
 
-from backends.protocol import Document
-from gateway.convert import formats
 from gateway.ipp import Status
 from gateway.jobs.model import Columns, Job, Local, NewJob, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.ticket import Ticket
 from gateway.printers import Printer
 from gateway.printers.choices import DEFAULT_PRIORITY
-from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
+from gateway.service.incoming import Incoming as Incoming
+from gateway.service.incoming import check_document as check_document
+from gateway.service.incoming import check_for_members, receive
+from gateway.service.incoming import check_format as check_format
 from gateway.service.queueing import check_accepting, enqueue
-from gateway.service.suitability import check_content
 from gateway.spool import Guard, KeyRecord, SpoolFullError, StorageError, TooManyJobsError, Upload
 
 MAX_DOCUMENTS = 1000
@@ -36,56 +35,6 @@ class Order(NamedTuple):
     language: str = "en"
     notes: tuple[str, ...] = ()
     """Lines for the job's timeline, about the options that were left out."""
-
-
-class Incoming(NamedTuple):
-    """A document that has yet to be read."""
-
-    name: str
-    format: str
-    blocks: Iterable[bytes]
-    size: int | None = None
-    """Its size, if that is known beforehand."""
-    password: bytes = b""
-    """What opens it, if it is an encrypted PDF. Never show it, or log it."""
-
-
-def check_format(printer: Printer, document_format: str) -> None:
-    if not printer.accepts(bare := document_format.partition(";")[0].strip()):
-        raise IppError(
-            Status.DOCUMENT_FORMAT_NOT_SUPPORTED,
-            f"{printer.name} does not take {bare}, only {', '.join(printer.capabilities.formats)}.",
-        )
-
-
-def check_document(printer: Printer, document: Incoming) -> Incoming:
-    """As `check_format`, but take a document whose content is in a format that the printer offers.
-
-    There is no agreed media type for most printer languages, so clients make up their own.
-    """
-    _check_password(printer, document.password)
-    try:
-        check_format(printer, document.format)
-    except IppError:
-        if not printer.converts:
-            raise
-        blocks, head = iter(document.blocks), b""
-        while len(head) < formats.HEAD and (block := next(blocks, None)) is not None:
-            head += block
-        kind = formats.identify(Document("", formats.AUTO, len(head), head)).format
-        if kind in (formats.AUTO, formats.TEXT) or not printer.accepts(kind):
-            raise
-        return document._replace(format=kind, blocks=chain([head], blocks))
-    return document
-
-
-def _check_password(printer: Printer, password: bytes) -> None:
-    if password and not printer.capabilities.document_password:
-        message = f"{printer.name} cannot open a PDF with a password."
-        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
-    if len(password) > MAX_DOCUMENT_PASSWORD:
-        message = f"The document's password has over {MAX_DOCUMENT_PASSWORD} bytes."
-        raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
 
 
 def validate(gateway: Gateway, actor: Actor, printer: Printer, phase: Phase = Phase.QUEUED) -> None:
@@ -109,10 +58,10 @@ def print_job(
     validate(gateway, actor, printer)
     document = check_document(printer, document)
     new = _new_job(actor, printer, order._replace(title=order.title or document.name))
-    with refusals(), _receive(gateway, document, 0) as upload:
+    with refusals(), receive(gateway, document, 0) as upload:
         if not upload.size:
             raise IppError(Status.BAD_REQUEST, "The document is empty.")
-        _check_for_members(printer, upload)
+        check_for_members(printer, upload)
         return enqueue(
             gateway,
             printer,
@@ -151,12 +100,12 @@ def send_document(
     with (
         refusals(),
         _receiving(gateway, job) as (job, ours),
-        _receive(gateway, document, job.size) as upload,
+        receive(gateway, document, job.size) as upload,
     ):
         if upload.size and job.document_count >= MAX_DOCUMENTS:
             message = f"A job can have at most {MAX_DOCUMENTS} documents."
             raise IppError(Status.TOO_MANY_DOCUMENTS, message)
-        _check_for_members(printer, upload)
+        check_for_members(printer, upload)
         return _add(gateway, printer, job, ours, upload if upload.size else None, last)
 
 
@@ -174,12 +123,6 @@ def close_job(gateway: Gateway, actor: Actor, printer: Printer, job: Job) -> Job
         return ended
     nothing = Incoming("", printer.capabilities.formats[0], ())
     return send_document(gateway, actor, printer, job, nothing, last=True)
-
-
-def _check_for_members(pool: Printer, upload: Upload) -> None:
-    """Refuse a document that only some of a pool's members could print."""
-    if upload.size and len({member.capabilities.formats for member in pool.members}) > 1:
-        check_content(pool, Document("", upload.format, upload.size, upload.content), [pool])
 
 
 def _add(
@@ -248,28 +191,6 @@ def _closed(gateway: Gateway, job_id: int) -> IppError:
     if any(event.outcome == Local.TIMED_OUT for event in gateway.spool.history.timeline(job_id)):
         return IppError(Status.TIMEOUT, standing(Local.TIMED_OUT).message)
     return IppError(Status.BAD_REQUEST, f"Job {job_id} already has its last document.")
-
-
-@contextmanager
-def _receive(gateway: Gateway, document: Incoming, stored: int) -> Iterator[Upload]:
-    limit = gateway.settings.max_job_size
-
-    def check(size: int) -> None:
-        if stored + size > limit:
-            message = f"The job is larger than {limit} bytes (max_job_size)."
-            raise IppError(Status.REQUEST_ENTITY_TOO_LARGE, message)
-
-    def bounded() -> Iterator[bytes]:
-        size = 0
-        for block in document.blocks:
-            check(size := size + len(block))
-            yield block
-
-    check(document.size or 0)
-    with gateway.spool.documents.receive(bounded()) as upload:
-        upload.name, upload.format = document.name, document.format
-        upload.password = document.password
-        yield upload
 
 
 @contextmanager
