@@ -17,6 +17,7 @@ from gateway.spool.documents import Documents
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.local import delivery
+from tests.peers.origins import web_server
 
 KEY = {"Idempotency-Key": '"k-1"'}
 
@@ -243,3 +244,12 @@ def test_a_failed_reprint_does_not_free_the_key_of_a_job_that_printed(local):
             client.wait(client.print(), "completed")
         assert client.call("restart-job", job_id=1).status == "service-unavailable"
         assert client.print() == 1
+
+
+def test_print_uri_takes_a_key_and_compares_what_it_fetches(local):
+    client = local(print_uri_hosts=("127.0.0.1",)).client(headers=KEY)
+    with web_server(b"page\n") as web:
+        replies = [client.ok("print-uri", document_uri=web.url) for _ in range(2)]
+        assert [reply.job["job-id"] for reply in replies] == [1, 1]
+        web.document = b"changed\n"
+        assert client.call("print-uri", document_uri=web.url).status == "conflicting-attributes"
