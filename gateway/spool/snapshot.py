@@ -1,7 +1,7 @@
 """Reading a whole state folder without changing a byte of it.
 
 SQLite writes beside a database even to read it, and an old schema has to be upgraded before it is
-of use. So what is opened is a private copy of the database. Large documents are read where they are.
+of use. So what is opened is a private copy of the database. Large documents are read in place.
 """
 
 import shutil

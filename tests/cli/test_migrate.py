@@ -20,7 +20,12 @@ from tests.peers.local import NOWHERE, Local
 from tests.peers.postgres import PASSWORD
 from tests.spool.support import LARGE, add, crashed_folder, everything, spoil, sql, used_folder
 
-AWKWARD = {"TEXT": "a\0b\t\\N\n'\"ü😀\ufdd0", "BLOB": b"\0\\\xff", "REAL": 0.1 + 0.2, "INTEGER": 2**62}
+AWKWARD = {
+    "TEXT": "a\0b\t\\N\n'\"ü😀\ufdd0",
+    "BLOB": b"\0\\\xff",
+    "REAL": 0.1 + 0.2,
+    "INTEGER": 2**62,
+}
 
 
 def migrate(state, url):

@@ -69,7 +69,7 @@ def migrate(directory: Path, url: str) -> Migration:
 
 
 def _begin(session: Session) -> None:
-    # A gateway reads the table `gateway` as it starts, so none starts with the UUID that we replace.
+    # A gateway reads the table `gateway` as it starts, so none can start with the old UUID.
     locked(session, "LOCK TABLE gateway; SELECT 1", time.monotonic() + _LOCK_SECONDS)
     # The usual limits are meant for a gateway's short transactions.
     session.answer_seconds = _ANSWER_SECONDS
@@ -116,7 +116,9 @@ def _copy(session: Session, source: Snapshot, name: str) -> dict[str, int]:
         compare(path, hashes, "SELECT number, sha256(data) FROM chunks WHERE file = $1", path.name)
     counts["drivers"] = 0
     for path in source.drivers():
-        session.execute("INSERT INTO drivers VALUES ($1, $2)", row := (path.name, path.read_bytes()))
+        session.execute(
+            "INSERT INTO drivers VALUES ($1, $2)", row := (path.name, path.read_bytes())
+        )
         query = "SELECT name, content FROM drivers WHERE name = $1"
         counts["drivers"] += compare(path, [row], query, path.name)
     # Unlike setval, this is undone with the transaction.
@@ -144,7 +146,9 @@ def _chunks(path: Path) -> Iterator[bytes]:
 
 def _stored(session: Session, query: str, values: Sequence[object]) -> Iterator[Sequence[Any]]:
     session.execute(f"DECLARE copied NO SCROLL CURSOR FOR {query}".encode(), values, prepare=False)
-    while batch := session.execute(f"FETCH {_BATCH} FROM copied".encode(), prepare=False).fetchall():
+    while batch := session.execute(
+        f"FETCH {_BATCH} FROM copied".encode(), prepare=False
+    ).fetchall():
         yield from batch
     session.execute("CLOSE copied", prepare=False)
 

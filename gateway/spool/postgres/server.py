@@ -113,11 +113,13 @@ class Server:
         self._retrying = threading.Lock()
 
     def explain(self, error: psycopg.Error) -> StorageError:
-        words = " ".join((error.diag.message_primary or str(error)).split())
-        if self._password:
-            words = words.replace(self._password, "***")
         kind, cause, cure = _kind_of(error)
-        return kind(cause, f"{self.name}: {words.rstrip('.')}, so {cause}. {cure}")
+        return kind(cause, f"{self.name}: {self.words_of(error)}, so {cause}. {cure}")
+
+    def words_of(self, error: psycopg.Error) -> str:
+        """The server's or libpq's own message, on one line and without the password."""
+        words = " ".join((error.diag.message_primary or str(error)).split()).rstrip(".")
+        return words.replace(self._password, "***") if self._password else words
 
     def _connect(self) -> Session:
         began = time.monotonic()
