@@ -83,7 +83,7 @@ class Batch:
         }
         known = self.tallies
         self.tallies = {
-            key: known.get(key) or _restored(tally)
+            key: known.get(key) or self._restored(tally)
             for key, tally in stored.items()
             if key not in self._ended
         }
@@ -128,6 +128,12 @@ class Batch:
                 for key in inside
             }
         return self._end(inside, end, reading)
+
+    def _restored(self, tally: Tally) -> Tally:
+        """The tally of a job from before a restart."""
+        unwatched = tally.most is None and time.time() - tally.since > _UNWATCHED_SECONDS
+        mixed = unwatched or time.monotonic() < self._mixed_until
+        return replace(tally, mixed=True) if mixed else tally
 
     def _after_silence(self, quiet: float) -> Sighting | None:
         if quiet < self._patience:
@@ -181,11 +187,6 @@ class Batch:
                 self.tallies[key] = replace(tally, mixed=True)
         self._state, self._resting, self._began_at = None, False, time.monotonic()
         return ends
-
-
-def _restored(tally: Tally) -> Tally:
-    unwatched = tally.most is None and time.time() - tally.since > _UNWATCHED_SECONDS
-    return replace(tally, mixed=True) if unwatched else tally
 
 
 def _ending(verdict: Verdict) -> Sighting:

@@ -91,8 +91,7 @@ class CountingBackend:
 
     def recover(self, handle: str, committed: bool) -> Sighting | None:
         own, tally = split(handle)
-        if committed:
-            self._batch.mix()
+        self._batch.mix()
         sighting = self._plain.recover(own, committed)
         if sighting is None or tally is None:
             return sighting

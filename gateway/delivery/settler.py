@@ -94,6 +94,9 @@ class Settler:
         jobs = self._spool.find.unsettled(queue.name)
         for job in jobs:
             if job.phase == Phase.SENDING:
+                if queue.printer.confirm == "snmp" and job.reach is not Reach.NOTHING:
+                    # What it printed is on the counter, and must not pass for an earlier job's.
+                    queue.backend.recover("", committed=False)
                 self._not_taken(job, Try.broken_off(job))
         for job in jobs:
             if job.phase == Phase.COMMITTED:

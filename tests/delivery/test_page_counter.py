@@ -310,6 +310,23 @@ def test_after_a_crash_the_gateway_goes_on_waiting_and_sends_nothing_again(port)
         assert (printer.paper, door.transfers) == ([b"1", b"2", b"3"], 1)
 
 
+@pytest.mark.parametrize("unfinished", [{}, {"copies": 2}], ids=["whole", "one copy of two"])
+def test_pages_of_a_transfer_that_a_crash_broke_off_do_not_go_to_the_job_before(unfinished):
+    with SocketSink() as door, engine(door.printed) as printer:
+        keys = {"uri": door.uri(**printer.options()), "confirm": "snmp"}
+        with gateway(office=keys, settings={"workers": 1}) as server:
+            client = server.client()
+            printer.held = True
+            client.wait(first := client.print(b"1\f"), "processing", "Printing")
+            door.fail("data-end", "silence")
+            client.print(b"%!\f", job=unfinished)
+            wait_for(lambda: len(door.jobs) == 2)
+            server.kill()
+            printer.held = False
+            server.start()
+            assert client.wait(first, "completed")["reasons"] == ["queued-in-device"]
+
+
 def test_a_direct_job_is_answered_once_it_is_out_and_refused_while_the_tray_is_empty(start):
     site, printer, door = start(keys={"delivery": "direct"})
     job = site.job(site.client.print(THREE))
