@@ -183,7 +183,7 @@ def hang_up(device: str) -> None:
 
 def sightings(device: str, handles: Mapping[int, str]) -> dict[int, Sighting]:
     """The ends of those of a device's jobs that no session follows. It tells the others' itself."""
-    session = link.session if (link := LINKS.get(device)) else None
+    session = link.live if (link := LINKS.get(device)) else None
     if session:
         session.keep_only(set(handles.values()))
     lost = Sighting(Fate.UNREPORTED, message=_STOPPED)

@@ -1,7 +1,6 @@
 """With `confirm`, a job ends when the printer says so. The printer's paper is the judge."""
 
 import tracemalloc
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
@@ -15,12 +14,14 @@ from tests.peers.client import listed
 from tests.peers.fake_printers import BIG, switch_off
 from tests.peers.local import delivery
 from tests.peers.status_printers import KINDS, UEL, EscposPrinter, PjlPrinter, ZplPrinter
+from tests.quick import skip_if_quick
 
 GOOD, DOUBTED = "job-completed-successfully", "job-completed-with-warnings"
 
 
 @pytest.fixture(autouse=True)
 def _short_pauses(monkeypatch):
+    skip_if_quick()  # Together they wait for most of a minute.
     monkeypatch.setattr(zpl, "SETTLE", 0.05)
     monkeypatch.setattr("backends.status.zpl._LATER", 0.05)
     monkeypatch.setattr("backends.status.zpl._ASK_AGAIN", 0.3)
@@ -222,21 +223,19 @@ def test_another_jobs_report_ends_nothing(printer, office):
         assert ends(client, job_id).pages in (1, None)
 
 
-@pytest.mark.parametrize("chatter", [b"x" * 9000, b"7", b"@PJL USTATUS PAGE\r\n1\r\n\f\x02" * 99])
+@pytest.mark.parametrize(
+    "chatter", [b"7" * 9000, b"@PJL USTATUS PAGE\r\n1\r\n\f\x02" * 99], ids=["noise", "progress"]
+)
 def test_an_endless_talker_neither_grows_memory_nor_holds_a_job(printer, office, chatter):
     printer.running = False
     with office(stall_timeout=0.7) as client:
         job_id = client.print(printer.document(b"a"))
         wait_for(lambda: printer.pages)
+        find = client.site.spool.find
         tracemalloc.start()
         try:
-            printer.chatter = chatter
-            with ThreadPoolExecutor() as pool:
-                pool.submit(printer._talk, printer._client)
-                client.site.spool.find.watch(
-                    client.site.spool.find.job(job_id), lambda job: job.finished, 60
-                )
-                printer.hang_up()
+            printer.start_talking(chatter)
+            find.watch(find.job(job_id), lambda job: job.finished, 60)
             assert tracemalloc.get_traced_memory()[1] < 400_000
         finally:
             tracemalloc.stop()

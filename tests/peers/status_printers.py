@@ -40,8 +40,6 @@ class StatusPrinter(_Printer):
         """With so many pages in its buffer, it reads no more."""
         self.silent = False
         self.single_bytes = False
-        self.chatter = b""
-        """It sends this again and again."""
         self.before_read = lambda client: None
         self.buffer = deque()
         """Pages, which are bytes, and functions to call once all before them is out."""
@@ -95,8 +93,6 @@ class StatusPrinter(_Printer):
         with self._one:
             self._client = client
             self.connections += 1
-            if self.chatter:
-                threading.Thread(target=self._talk, args=[client], daemon=True).start()
             try:
                 while not self._stopped.is_set():
                     if self.pages >= self.capacity:
@@ -116,10 +112,14 @@ class StatusPrinter(_Printer):
                     self._client = None
                     self._connection_ended()
 
-    def _talk(self, client):
-        while self._client is client:
-            self.say(self.chatter)
-            time.sleep(0)
+    def start_talking(self, chatter):
+        """Say this again and again, for as long as the present connection lasts."""
+
+        def talk(client):
+            while client and self._client is client:
+                self.say(chatter)
+
+        threading.Thread(target=talk, args=[self._client], daemon=True).start()
 
     def _print(self, switched_off):
         state = self.sheets > 0, self.opened
