@@ -16,7 +16,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import Phase as HypothesisPhase
-from hypothesis import given, note, settings
+from hypothesis import event, given, note, settings
 from hypothesis import strategies as st
 
 from gateway.jobs.model import Local as Outcome
@@ -229,6 +229,7 @@ def test_with_confirm_a_reported_job_was_on_paper_by_then_and_nothing_prints_twi
             wait_for(lambda: printer.idle, "the printer to finish")
             site.settle()
         for job in site.jobs():
+            event(f"a job ended as {job.outcome}")
             check_pages(job, *sent[job.id], Counter(re.findall(rb"<.*?>", b"".join(printer.paper))))
 
 

@@ -71,6 +71,8 @@ def test_a_job_is_processing_until_its_pages_are_out(printer, office, single_byt
         job_id = client.print(printer.document(b"a", b"b"), job={"copies": 2})
         wait_for(lambda: printer.pages == 4)
         client.wait(job_id, "processing", "Printing.")
+        find = client.site.spool.find
+        assert not find.watch(find.job(job_id), lambda job: job.finished, 0.4).finished
         printer.load()
         job = ends(client, job_id)
         assert printer.paper == [b"a", b"b"] * 2

@@ -45,9 +45,11 @@ def test_the_wait_outlasts_a_reload_and_a_worker_and_ends_when_the_job_is_given_
         first = print_and_hold(server, "office", printer, b"a")
         server.configure({"office": printer.settings(status_timeout=31) | {"location": "Attic"}})
         assert server.run("reload").returncode == 0
-        second = print_and_hold(server, "office", printer, b"b")
         os.kill(worker := parent_of(delivery := server.delivery_pid()), signal.SIGKILL)
         wait_for(lambda: parent_of(delivery) != worker)
+        asked = printer.received.count(b"INFO STATUS")
+        wait_for(lambda: printer.received.count(b"INFO STATUS") > asked, "delivery to ask again")
+        second = print_and_hold(server, "office", printer, b"b")
         printer.load()
         wait_for(lambda: server.delivery_pid() != delivery, "delivery to be restarted")
         for job_id in (first, second):
