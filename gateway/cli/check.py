@@ -27,6 +27,7 @@ from gateway.printers import loading
 from gateway.printers.pool import pool_address
 from gateway.settings import PrinterSettings, Settings, SettingsError
 from gateway.settings.sources import Sources
+from gateway.spool.existing import place_of
 
 _FAILED = 3
 
@@ -90,7 +91,8 @@ def check(
     if not as_json:
         _show("Settings", general or [Finding("ok", "They are valid.")])
         if state:
-            _show(f"State folder  {settings.state_dir}", state)
+            kind = "Database" if settings.database else "State folder"
+            _show(f"{kind}  {place_of(settings)}", state)
     results: dict[str, list[Finding]] = {}
     for name, tried in (
         ((name, []) for name in backends) if offline else try_printers(devices, backends, confirm)

@@ -22,7 +22,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.settings import PrinterSettings, Settings
 from gateway.settings.errors import shown, suggestion
-from gateway.spool.folder import existing_database
+from gateway.spool.existing import owned_path
 from gateway.spool.ownership import is_served
 
 NOT_RUNNING = "No gateway is running"
@@ -109,9 +109,9 @@ def open_desk(settings: Settings) -> Iterator[Desk]:
         usual = PrinterSettings(uri="")
         for charset in (usual.encoding, usual.text_charset):
             codecs.lookup(charset)
-    with as_owner_of(existing_database(settings.state_dir)), left_for_gateway(settings):
+    with as_owner_of(owned_path(settings)), left_for_gateway(settings):
         # The file may have been edited since the running gateway took it up.
-        gateway = Gateway(settings, live=is_served(settings.state_dir))
+        gateway = Gateway(settings, live=bool(settings.database) or is_served(settings.state_dir))
         with closing(gateway.spool), with_cures():
             yield Desk(gateway)
 

@@ -25,6 +25,7 @@ from gateway.settings import Settings
 from gateway.settings.errors import shown
 from gateway.setup import changes, summary
 from gateway.spool import Spool
+from gateway.spool.existing import owned_path
 
 
 @click.group(commands=[find, list_drivers])
@@ -67,7 +68,7 @@ def add(
     if dry_run:
         return
     # As for accounts, a printer can be added before the gateway's first start.
-    with as_owner_of(settings.state_dir), closing(Spool(settings)):
+    with as_owner_of(owned_path(settings, create=True)), closing(Spool(settings)):
         pass
     with open_desk(settings) as desk:
         changes.add(desk.gateway, desk.actor, name, keys)

@@ -9,6 +9,7 @@ from gateway.cli.state_folder import as_owner_of
 from gateway.cli.terminal import say
 from gateway.printers import load_settings
 from gateway.spool import repair as spool_repair
+from gateway.spool.existing import place_of
 from gateway.spool.folder import existing_database
 
 
@@ -23,6 +24,11 @@ def repair(config: Path | None, state_dir: str | None) -> None:
     with plain_errors():
         # Not the settings that `serve` saved: their file may be damaged too.
         settings = load_settings(config, (), given(state_dir=state_dir), need_printers=False)
+        if settings.database:
+            raise click.ClickException(
+                f"`repair` is for SQLite's files, and the jobs are in {place_of(settings)}. "
+                "`ipp-gateway check` examines that; if it is damaged, restore it from a backup."
+            )
         with as_owner_of(existing_database(settings.state_dir)):
             done = spool_repair.repair(settings)
     if done is None:

@@ -4,6 +4,7 @@ import logging
 import signal
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,7 +24,7 @@ from gateway.service import reloading
 from gateway.service.context import Gateway
 from gateway.settings import Settings
 from gateway.settings.sources import Sources
-from gateway.spool import claim_folder
+from gateway.spool import DatabaseAwayError, claim_folder
 from gateway.spool.served import Provenance, remember
 
 if TYPE_CHECKING:
@@ -51,7 +52,6 @@ def serve(
     # Until gunicorn has its own handler, SIGHUP would end the process.
     hung_up: list[int] = []
     signal.signal(signal.SIGHUP, lambda number, _: hung_up.append(number))
-    from gateway.web import create_app
 
     def on_ready() -> None:
         _welcome(gateway.printers.settings)
@@ -63,8 +63,7 @@ def serve(
         settings, provenance = reloading.read(sources)
         # `run` claims it too, but by then the database has been opened.
         claim_folder(settings.state_dir, settings.listen)
-        app = create_app(settings, deliver=False)
-        gateway = Gateway(settings, live=True)
+        app, gateway = _open(settings)
         run(
             app,
             settings,
@@ -72,6 +71,26 @@ def serve(
             reloader=reloading.Reloader(gateway, sources),
             provenance=provenance,
         )
+
+
+def _open(settings: Settings) -> "tuple[WSGIApplication, Gateway]":
+    """If the database is away, answer 503 until it is back."""
+    from gateway.server import ServerError
+    from gateway.server.stand_in import standing_in
+    from gateway.web import create_app, starting
+
+    def build() -> "tuple[WSGIApplication, Gateway]":
+        return create_app(settings, deliver=False), Gateway(settings, live=True)
+
+    with suppress(DatabaseAwayError):
+        return build()
+    # As a container's first process, we would otherwise ignore it.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    try:
+        with standing_in(settings.listen, starting.WORDS):
+            return starting.when_reachable(build)
+    except ServerError as error:
+        raise click.ClickException(str(error)) from error
 
 
 def _welcome(settings: Settings) -> None:

@@ -2,13 +2,18 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from msgspec.structs import replace
 
 from gateway.cli.offline_checks import Finding
 from gateway.cli.state_folder import as_owner_of
 from gateway.printers import Directory
 from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
+from gateway.spool.existing import owned_path, shared_version
 from gateway.spool.folder import owned_file
 from gateway.spool.repair import examine
 from gateway.spool.schema import SCHEMA_VERSION
@@ -17,24 +22,21 @@ _STUCK_CURE = "See to the printer, or take the job out of the way with `ipp-gate
 
 
 def about_state(settings: Settings) -> list[Finding]:
-    """Examine the folder, if there is one. This neither creates nor upgrades a database."""
-    directory = settings.state_dir
-    # `about_gateway` reports a folder that this user may not use.
-    if not (os.access(directory, os.R_OK | os.X_OK) and directory.is_dir()):
-        return []
+    """Examine the spool, if there is one. This neither creates nor upgrades a database."""
     findings: list[Finding] = []
     try:
-        with as_owner_of(owned_file(directory)):
-            version = examine(directory)
-            if version == SCHEMA_VERSION:
-                with closing(Spool(settings)) as spool:
-                    findings += _stuck_queues(spool)
-                    spool.check_documents()
-                    spool.documents.check_disk()
-                    spool.check()
+        with _examined(settings) as (version, spool):
+            if spool:
+                findings += _stuck_queues(spool)
+                spool.check_documents()
+                spool.documents.check_disk()
+                spool.check()
             elif version:
                 words = f"The next start upgrades the database to schema version {SCHEMA_VERSION}."
                 findings.append(Finding("note", words))
+            if settings.database and not findings:
+                words = "It answers." if spool else "It is empty; the first start makes its tables."
+                findings.append(Finding("ok", words))
     except StorageError as error:
         message, _, cure = error.detail.partition(". ")
         findings.append(Finding("failed", f"{message.rstrip('.')}.", cure))
@@ -43,14 +45,33 @@ def about_state(settings: Settings) -> list[Finding]:
 
 def added_printers(settings: Settings) -> dict[str, PrinterSettings]:
     """The printers that operators have added. `about_state` reports a folder that is unusable."""
-    directory = settings.state_dir
-    if os.access(directory, os.R_OK | os.X_OK) and directory.is_dir():
-        with suppress(StorageError), as_owner_of(owned_file(directory)):
-            if examine(directory) == SCHEMA_VERSION:
-                with closing(Spool(settings)) as spool:
-                    printers = Directory(settings, spool)
-                    return {each.name: each.settings for each in printers if not each.from_file}
+    with suppress(StorageError), _examined(settings) as (_, spool):
+        if spool:
+            printers = Directory(settings, spool)
+            return {each.name: each.settings for each in printers if not each.from_file}
     return {}
+
+
+@contextmanager
+def _examined(settings: Settings) -> Iterator[tuple[int, Spool | None]]:
+    """Yield the schema's version, or 0 if there is none, and the spool if it is of this version."""
+    directory = settings.state_dir
+    # `about_gateway` reports a folder that this user may not use.
+    usable = os.access(directory, os.R_OK | os.X_OK) and directory.is_dir()
+    with ExitStack() as cleanup:
+        if settings.database:
+            owned_path(settings, create=True)
+        if usable:
+            cleanup.enter_context(as_owner_of(owned_file(directory)))
+        if settings.database:
+            version = shared_version(settings.database)
+            if not usable:
+                scratch = Path(cleanup.enter_context(TemporaryDirectory()))
+                settings = replace(settings, state_dir=scratch)
+        else:
+            version = examine(directory) if usable else 0
+        current = version == SCHEMA_VERSION
+        yield version, cleanup.enter_context(closing(Spool(settings))) if current else None
 
 
 def _stuck_queues(spool: Spool) -> Iterator[Finding]:

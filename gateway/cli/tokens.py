@@ -9,6 +9,7 @@ from gateway.identity.accounts import checked_name
 from gateway.identity.tokens import id_of, new_token
 from gateway.service import display
 from gateway.settings.model import Settings
+from gateway.spool.existing import place_of
 
 
 @click.group()
@@ -29,7 +30,7 @@ def add(settings: Settings, user: str, label: str) -> None:
         record, text = new_token(checked_name(user), label)
         if not spool.tokens.add(record):
             raise click.ClickException(
-                f"{settings.state_dir} has no account named {user}; "
+                f"{place_of(settings)} has no account named {user}; "
                 "make it first, with `ipp-gateway user add`"
             )
     say(text)
@@ -55,7 +56,7 @@ def list_tokens(settings: Settings, as_json: bool) -> None:
         ]
         say_json(rows)
     elif not found:
-        warn(f"{settings.state_dir} has no tokens")
+        warn(f"{place_of(settings)} has no tokens")
     else:
         say_table([[t.id, t.user, display.local_time(t.created_at), t.label] for t in found])
 
@@ -70,6 +71,6 @@ def remove(settings: Settings, given: str) -> None:
         if not spool.tokens.remove(token_id):
             # Do not repeat the argument: it may be a mistyped secret.
             raise click.ClickException(
-                f"{settings.state_dir} has no such token; `ipp-gateway token list` shows the ids"
+                f"{place_of(settings)} has no such token; `ipp-gateway token list` shows the ids"
             )
     say(f"Removed token {token_id}")

@@ -19,7 +19,7 @@ from gateway.identity.accounts import (
 )
 from gateway.settings.model import Settings
 from gateway.spool import Spool
-from gateway.spool.folder import existing_database
+from gateway.spool.existing import owned_path, place_of
 
 
 @click.group()
@@ -68,7 +68,7 @@ def add(
             password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
         spool.accounts.save(new_account(name, password, wanted))
     membership = f" (groups: {', '.join(sorted(wanted))})" if wanted else ""
-    say(f"{'Changed' if old else 'Added'} {name}{membership} in {settings.state_dir}")
+    say(f"{'Changed' if old else 'Added'} {name}{membership} in {place_of(settings)}")
 
 
 @user.command()
@@ -78,7 +78,7 @@ def remove(settings: Settings, name: str) -> None:
     """Remove an account and its tokens. Its jobs stay."""
     with open_spool(settings) as spool:
         if not spool.accounts.remove(checked_name(name)):
-            raise click.ClickException(f"{settings.state_dir} has no account named {name}")
+            raise click.ClickException(f"{place_of(settings)} has no account named {name}")
     say(f"Removed {normalize(name)}")
 
 
@@ -96,7 +96,7 @@ def list_users(settings: Settings, as_json: bool) -> None:
         ]
         say_json(rows)
     elif not found:
-        warn(f"{settings.state_dir} has no accounts")
+        warn(f"{place_of(settings)} has no accounts")
     else:
         say_table([[name, ", ".join(groups)] for name, groups in found.items()])
 
@@ -113,7 +113,7 @@ def _read_password() -> str:
 @contextmanager
 def open_spool(settings: Settings, *, create: bool = False) -> Iterator[Spool]:
     """Open the state folder as its owner, and report an AccountError as a command's error."""
-    owned = settings.state_dir if create else existing_database(settings.state_dir)
+    owned = owned_path(settings, create=create)
     try:
         with as_owner_of(owned), closing(Spool(settings)) as spool, with_cures():
             yield spool

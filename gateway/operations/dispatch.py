@@ -18,7 +18,7 @@ from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError, LoginRequiredError, bad_request
 from gateway.settings.model import Auth
-from gateway.spool import StorageError
+from gateway.spool import DatabaseAwayError, StorageError
 
 log = logging.getLogger(__name__)
 
@@ -222,6 +222,9 @@ def _as_ipp_error(error: Exception) -> IppError:
         return error
     if isinstance(error, StorageError):
         log.error("A request failed: %s", error)
-        return IppError(Status.TEMPORARY_ERROR, f"Nothing was changed, because {error}.")
+        # CUPS tries again after this status, whichever operation it was.
+        away = isinstance(error, DatabaseAwayError)
+        status = Status.SERVICE_UNAVAILABLE if away else Status.TEMPORARY_ERROR
+        return IppError(status, f"Nothing was changed, because {error}.")
     log.error("A request failed.", exc_info=error)
     return IppError(Status.INTERNAL_ERROR, "The gateway failed; its log has the cause.")

@@ -16,6 +16,7 @@ from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
 from gateway.service import idempotency, intake
 from gateway.service.errors import IppError, bad_request
 from gateway.service.intake import Incoming, Order
+from gateway.spool import StorageError
 
 _RECEIPT = ("job-uri", "job-id", "job-state", "job-state-reasons", "job-state-message")
 _MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
@@ -169,4 +170,8 @@ def _document_uri(call: Call) -> str:
 def _receipt(call: Call, job: Job) -> bytes:
     if call.printer.direct and job.phase != Phase.OPEN:
         call.message = job.message
-    return JobAttributes(call, _RECEIPT).encode([job])
+    try:
+        return JobAttributes(call, _RECEIPT).encode([job])
+    except StorageError:
+        # The job is stored, and an error would make its client send it again.
+        return JobAttributes(call, _RECEIPT, with_printers=False).encode([job])

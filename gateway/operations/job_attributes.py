@@ -28,7 +28,8 @@ from gateway.service.listing import job_reasons
 class JobAttributes:
     """Encodes the requested attributes of any number of jobs, for one caller."""
 
-    def __init__(self, call: Call, requested: Sequence[str]) -> None:
+    def __init__(self, call: Call, requested: Sequence[str], *, with_printers: bool = True) -> None:
+        self._with_printers = with_printers
         self.actor = call.actor
         self.base_uri = call.base_uri
         self.gateway = call.gateway
@@ -41,7 +42,7 @@ class JobAttributes:
 
     def status(self, job: Job) -> PrinterStatus | None:
         """Return the status of an unfinished job's printer, or None for a finished job."""
-        if job.finished:
+        if job.finished or not self._with_printers:
             return None
         if job.printer not in self._statuses:
             printer = self.gateway.printers.get(job.printer)

@@ -1,5 +1,6 @@
 """Handing a whole job to delivery and, on a direct printer, waiting for the device."""
 
+import time
 from collections.abc import Callable
 
 from gateway.convert.errors import LOCKED
@@ -10,7 +11,7 @@ from gateway.jobs.outcomes import TABLE, standing
 from gateway.printers import Printer
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
-from gateway.spool import Signal, StorageError, within
+from gateway.spool import DatabaseAwayError, Signal, StorageError, within
 
 _TOLD = FINISHED | {Phase.HANDED}
 
@@ -63,10 +64,7 @@ def await_device(gateway: Gateway, job: Job) -> Job:
     job = spool.find.watch(job, is_settled, timeout)
     if job.phase not in _TOLD:
         late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
-        try:
-            withdrawn = spool.jobs.move(job.id, within(HERE), late)
-        except StorageError:
-            withdrawn = None
+        withdrawn, job = _withdraw(gateway, job, late)
         spool.signals.send(Signal.CHANGED, job.printer)
         # If it could not be withdrawn, the device has all of it, and may answer yet.
         job = withdrawn or spool.find.watch(job, is_settled, timeout)
@@ -78,3 +76,19 @@ def await_device(gateway: Gateway, job: Job) -> Job:
         row = TABLE[Local.NOT_DELIVERED]
         raise JobFailedError(job, row.status, row.message)
     return job
+
+
+def _withdraw(gateway: Gateway, job: Job, late: Standing) -> tuple[Job | None, Job]:
+    """End a job that is still here. Returns it if that was done, and the job as it now stands.
+
+    This outwaits an absent database. The job may have reached its printer just before that went
+    away, and a client that is told otherwise would send it again.
+    """
+    while True:
+        try:
+            withdrawn = gateway.spool.jobs.move(job.id, within(HERE), late)
+            return withdrawn, withdrawn or gateway.spool.find.job(job.id) or job
+        except DatabaseAwayError:
+            time.sleep(0.2)
+        except StorageError:
+            return None, job

@@ -43,6 +43,11 @@ def inspect(directory: Path, counters: folder.Counters, depth: Depth) -> int:
     # SQLite would take such a file for a new database, and delete its log.
     if size is None or size < _SMALLEST_DATABASE:
         sign = folder.sign_of_use(directory, counters.writes)
+        if sign and size is None and not counters.writes and (directory / folder.COPIES).is_dir():
+            raise StorageError(
+                f"The gateway in {directory} has kept its jobs in PostgreSQL, but database is not "
+                "set now. Set it again, or choose another state_dir for a gateway of its own."
+            )
         if not sign and folder.size_of(directory / folder.DATABASE_LOG):
             sign = f"its log, {folder.DATABASE_LOG}, is not"
         if sign:

@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from msgspec import json
 
 from gateway.jobs.model import UNCONFIRMED_REASON, Job, Phase
 from gateway.spool.engine import NO_LIMIT, Containing, Engine
+from gateway.spool.errors import DatabaseAwayError
 from gateway.spool.rows import as_job
 
 _REMEMBERED = 2000
@@ -114,8 +116,10 @@ class Queries:
         while True:
             if seen != (news := self._database.news):
                 seen = news
-                if (now := self.job(job.id)) is None or until(job := now):
-                    return job
+                # Its request may have stored the job, so an outage must not make that fail.
+                with suppress(DatabaseAwayError):
+                    if (now := self.job(job.id)) is None or until(job := now):
+                        return job
             if time.monotonic() >= deadline or give_up():
                 return job
             time.sleep(pause := min(pause * 1.2, longest_pause))

@@ -6,9 +6,11 @@ import tempfile
 from pathlib import Path
 
 import msgspec
+from msgspec.structs import replace
 
 from gateway.settings import Settings, SettingsError
-from gateway.spool.folder import SERVED_FROM, SERVED_SETTINGS
+from gateway.settings.database import shown_url
+from gateway.spool.folder import SERVED_DATABASE, SERVED_FROM, SERVED_SETTINGS
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.cli.remembered")
@@ -29,7 +31,10 @@ class Provenance(msgspec.Struct, frozen=True):
 
 def remember(settings: Settings, provenance: Provenance | None = None) -> None:
     """Save the settings. Only the owner may read the file, since a URI may hold a password."""
-    files = {SERVED_SETTINGS: settings, SERVED_FROM: provenance or Provenance()}
+    # The database's password stays out of the file that people look at, and send with a question.
+    public = replace(settings, database=settings.database and shown_url(settings.database))
+    files: dict[str, object] = {SERVED_DATABASE: settings.database} if settings.database else {}
+    files |= {SERVED_SETTINGS: public, SERVED_FROM: provenance or Provenance()}
     try:
         with tempfile.TemporaryDirectory(dir=settings.state_dir) as folder:
             for name, value in files.items():
@@ -55,6 +60,10 @@ def recall(state_dir: Path) -> Settings | None:
         settings = msgspec.json.decode(
             path.read_bytes(), type=Settings, dec_hook=lambda kind, text: kind(text)
         )
+        if settings.database:
+            path = state_dir / SERVED_DATABASE
+            url = msgspec.json.decode(path.read_bytes(), type=str)
+            settings = replace(settings, database=url)
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
@@ -66,7 +75,7 @@ def recall(state_dir: Path) -> Settings | None:
             f"{path} is damaged, or from another version; give --config, or restart the gateway"
         ) from None
     # The folder may have been moved, or be mounted elsewhere in the gateway's container.
-    return msgspec.structs.replace(settings, state_dir=state_dir)
+    return replace(settings, state_dir=state_dir)
 
 
 def provenance_of(state_dir: Path) -> Provenance:

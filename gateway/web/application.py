@@ -1,6 +1,10 @@
 """The application factory."""
 
 import logging
+import os
+from collections.abc import Iterable
+from functools import partial
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask
 
@@ -12,17 +16,25 @@ from gateway.service.context import Gateway
 from gateway.service.reloading import Reloader, concerns
 from gateway.settings import Settings
 from gateway.settings.sources import Sources
+from gateway.spool import DatabaseAwayError, Spool
 from gateway.spool.served import Provenance, remember
 from gateway.web.api import Api
 from gateway.web.auth import Authenticator
 from gateway.web.browsers import Guard
 from gateway.web.console import Demo, add_console
 from gateway.web.endpoint import IppEndpoint
-from gateway.web.host import claim_for_host, find_host, settings_for_host, start_reloading
+from gateway.web.host import (
+    as_called_by,
+    claim_for_host,
+    find_host,
+    settings_for_host,
+    start_reloading,
+)
 from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
 from gateway.web.patience import Patience
 from gateway.web.ppd import ppd_routes
+from gateway.web.starting import Deferred, when_reachable
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +52,8 @@ def create_app(
     `gateway.logs.relay.start_relay`.
 
     Raises StorageError if the state folder is damaged or, with `deliver`, is another gateway's.
+    If PostgreSQL is away, the application answers 503 until it is back; without `deliver`, this
+    raises DatabaseAwayError.
     """
     sources: Sources | None = None
     provenance: Provenance | None = Provenance()
@@ -48,6 +62,28 @@ def create_app(
     configure_logging(settings)
     if deliver:
         claim_for_host(settings)
+    host = find_host()
+    build = partial(_build, settings, sources, provenance, deliver, demo)
+    try:
+        return build()
+    except DatabaseAwayError:
+        if not deliver:
+            raise
+    # With --preload this is gunicorn's master, and a thread would not outlive its forks.
+    if host.arbiter and host.master in (0, os.getpid()):
+        return when_reachable(build)
+    app = Flask(__name__)
+    app.wsgi_app = Deferred(lambda: as_called_by(host, build))  # type: ignore[method-assign]
+    return app
+
+
+def _build(
+    settings: Settings,
+    sources: Sources | None,
+    provenance: Provenance | None,
+    deliver: bool,
+    demo: Demo | None,
+) -> Flask:
     gateway = Gateway(settings, live=True)
     gateway.spool.prepare_to_serve()
     if provenance:
@@ -65,8 +101,20 @@ def create_app(
     ipp = IppEndpoint(app.wsgi_app, gateway, origins, authenticator)
     guarded = Guard(Api(ipp, gateway, origins, authenticator), settings, origins)
     app.wsgi_app = Patience(guarded, find_host().threads or settings.threads)  # type: ignore[method-assign]
+    if gateway.spool.shared:
+        app.wsgi_app = _caught_up(app.wsgi_app, gateway.spool)  # type: ignore[method-assign,assignment]
     if deliver:
         start_delivery(settings)
         start_relay(settings)
         start_reloading(Reloader(gateway, sources, find_host().master))
     return app
+
+
+def _caught_up(application: WSGIApplication, spool: Spool) -> WSGIApplication:
+    """Let each request see what its client has just done through another gateway."""
+
+    def answer(environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
+        spool.catch_up()
+        return application(environ, start_response)
+
+    return answer

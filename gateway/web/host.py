@@ -5,7 +5,9 @@ import sys
 import threading
 import time
 import traceback
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from contextvars import ContextVar
+from typing import Any, NamedTuple, TypeVar
 
 from gateway.logs import configure_logging
 from gateway.service import reloading
@@ -15,6 +17,8 @@ from gateway.settings.sources import Sources
 from gateway.spool import claim_folder
 from gateway.spool.ownership import program_name
 from gateway.spool.served import Provenance, provenance_of, recall
+
+T = TypeVar("T")
 
 
 class Host(NamedTuple):
@@ -34,13 +38,22 @@ class Host(NamedTuple):
         return self.arbiter.cfg.threads if self.arbiter else 0
 
 
+_caller: ContextVar[Host | None] = ContextVar("host", default=None)
+
+
+def as_called_by(host: Host, work: Callable[[], T]) -> T:
+    """In a thread of our own, which has no gunicorn among its callers, let `find_host` find it."""
+    _caller.set(host)
+    return work()
+
+
 def find_host() -> Host:
     """gunicorn tells an application nothing about itself.
 
     But its master (the arbiter) is among our callers, also in a worker, which is a fork of it.
     """
     module = sys.modules.get("gunicorn.arbiter")
-    host = Host()
+    host = _caller.get() or Host()
     for frame, _ in traceback.walk_stack(sys._getframe()) if module else ():
         if module and isinstance(arbiter := frame.f_locals.get("self"), module.Arbiter):
             host = Host(arbiter, host.hung_up or frame.f_code.co_name == "handle_hup")

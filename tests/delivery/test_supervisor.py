@@ -1,11 +1,14 @@
 import sys
 import threading
 
+import pytest
+
 from gateway.delivery.supervisor import Keeper
 from gateway.settings import Settings
 from tests.peers import wait_for
 
 
+@pytest.mark.one_engine("it opens no spool")
 def test_a_process_that_no_longer_reads_is_stopped_without_an_error(tmp_path, monkeypatch):
     deaf, stopping = tmp_path / "deaf", tmp_path / "stopping"
     (program := tmp_path / "program").write_text(

@@ -16,6 +16,8 @@ from tests.peers.fake_printers import FakeLpd, SocketSink
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
 
+pytestmark = pytest.mark.one_engine("it is about SQLite's files")
+
 TITLE, ENDING = "the title of the job", b"the last bytes of the document"
 WRITES = "write|pwrite64|writev|sendto|sendmsg"
 SYNCS = "fsync|fdatasync"

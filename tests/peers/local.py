@@ -38,6 +38,7 @@ class Local:
             name: PrinterSettings(**{"uri": NOWHERE} | given)
             for name, given in (printers or {"office": {}, "lab": {}}).items()
         }
+        keys["database"] = keys.get("database") or engines.database_for(state_dir)
         self.settings = Settings(printers=printers, state_dir=state_dir, **keys)
         self.app = create_app(self.settings, deliver=False)
         self.spool = Spool(self.settings)

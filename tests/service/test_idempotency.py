@@ -30,6 +30,11 @@ def ids(site):
 def age_reservations(site):
     for lock in (site.settings.state_dir / "waiters").iterdir():
         os.utime(lock, (0, 0))
+    if site.spool.shared:
+        from gateway.spool.postgres.database import _databases
+
+        for hold in [hold for database in _databases for hold in database.holds._holds]:
+            hold.until -= 3600
 
 
 @contextmanager

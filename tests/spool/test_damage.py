@@ -32,6 +32,8 @@ from tests.spool.support import (
 )
 from tests.web.console.support import account
 
+pytestmark = pytest.mark.one_engine("it is about SQLite's files")
+
 DAMAGE = {
     "deleted": lambda state: (state / "spool.db").unlink(),
     "emptied": lambda state: os.truncate(state / "spool.db", 0),

@@ -16,7 +16,8 @@ from gateway.settings import Settings
 from gateway.spool import Spool, SpoolFullError, StorageError, failures
 from gateway.spool.documents import RESERVE
 from tests.cli.support import call
-from tests.peers import need_root
+from tests.engines import database_for, documents_in
+from tests.peers import need_root, wait_for
 from tests.peers.gateway import ROOT
 from tests.peers.local import NOWHERE, Local
 from tests.spool.support import LARGE, add, used_folder
@@ -28,9 +29,8 @@ UPLOADER = """
 import pathlib, sys
 from gateway.settings import Settings
 from gateway.spool import Spool
-with Spool(Settings(state_dir=pathlib.Path(sys.argv[1]), max_spool_size=2**20)).documents.receive(
-    [bytes(1_000_000)]
-):
+settings = Settings(state_dir=pathlib.Path(sys.argv[1]), database=sys.argv[2], max_spool_size=2**20)
+with Spool(settings).documents.receive([bytes(1_000_000)]):
     print(flush=True)
     sys.stdin.read()
 """
@@ -74,7 +74,7 @@ def upload_in_step(settings, count, blocks, measure):
 
 def test_parallel_uploads_stay_within_max_spool_size_and_those_that_fit_arrive(tmp_path):
     def used():
-        return sum(path.stat().st_size for path in tmp_path.glob("documents/*"))
+        return sum(path.stat().st_size for path in documents_in(tmp_path).iterdir())
 
     settings = Settings(state_dir=tmp_path, max_spool_size=4 * MIB)
     arrived, seen = upload_in_step(settings, 8, 14, used)
@@ -107,19 +107,23 @@ def test_bytes_that_are_about_to_be_written_count_against_the_disks_reserve(disk
 def test_another_processs_upload_counts_until_that_process_is_killed(tmp_path):
     spool = Spool(Settings(state_dir=tmp_path, max_spool_size=MIB))
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", UPLOADER, tmp_path], cwd=ROOT, **pipes) as other:
+    command = [sys.executable, "-c", UPLOADER, tmp_path, database_for(tmp_path) or ""]
+    with subprocess.Popen(command, cwd=ROOT, **pipes) as other:
         other.stdout.readline()
         for data in (LARGE, bytes(60_000)):
             with pytest.raises(SpoolFullError, match="max_spool_size"):
                 add(spool, data)
         other.kill()
+    [upload] = documents_in(tmp_path).iterdir()
+    wait_for(lambda: not spool.signals.is_waiting(upload.name), "its death to be noticed")
     add(spool, bytes(60_000))
     add(spool, bytes(MIB - 60_000))
-    assert len(list(tmp_path.glob("documents/*"))) == 1
+    assert len(list(documents_in(tmp_path).iterdir())) == 1
 
 
 def print_to(state):
     env = {"IPP_GATEWAY_PRINTERS": f"office={NOWHERE}", "IPP_GATEWAY_STATE_DIR": str(state)}
+    env["IPP_GATEWAY_DATABASE"] = database_for(state) or ""
     return call("print", env=env, stdin="page")
 
 
@@ -131,11 +135,12 @@ def test_a_full_disk_is_named_to_the_administrator_and_no_path_to_a_client(disk,
         assert reply.message == "The job was refused: the gateway's disk is full."
     [line] = capfd.readouterr().err.splitlines()
     for text in (line, print_to(disk / "state").stderr):
-        assert f"{disk}/state/documents: " in text
+        assert f"{documents_in(disk / 'state')}: " in text
         assert "Free some space" in text
     assert Browser(site).get("/healthz").json["disk"] == "full"
 
 
+@pytest.mark.one_engine("it is about SQLite's files")
 def test_a_disk_without_a_free_byte_stops_the_start_with_the_cure(disk):
     used_folder(disk / "state", b"page")
     with suppress(OSError):
@@ -144,6 +149,7 @@ def test_a_disk_without_a_free_byte_stops_the_start_with_the_cure(disk):
         Local(disk / "state")
 
 
+@pytest.mark.one_engine("it is about SQLite's files")
 def test_a_read_only_disk_is_named_with_the_cure(disk):
     used_folder(disk / "state", b"page")
     subprocess.run(["mount", "-o", "remount,ro", disk], check=True)
@@ -166,6 +172,7 @@ def as_user(uid):
     ("name", "mode"),
     [("spool.db", 0o600), ("spool.db", 0o644), ("spool.lock", 0o600), ("documents", 0o755)],
 )
+@pytest.mark.one_engine("it is about SQLite's files")
 def test_a_file_that_root_has_left_is_named_with_the_cure(open_dir, name, mode):
     need_root("files are given to another user")
     state = used_folder(open_dir / "state", b"page")
@@ -187,10 +194,11 @@ def test_a_disk_error_is_named_in_the_log_and_leaves_no_file(local, monkeypatch,
     reply = site.client().call("print-job", LARGE)
     assert reply.message == "Nothing was changed, because the gateway's disk failed."
     log = capfd.readouterr().err
-    assert f"{site.settings.state_dir}/documents: Input/output error" in log
+    assert f"{documents_in(site.settings.state_dir)}: Input/output error" in log
     assert ("kernel's log" in log, site.files()) == (True, [])
 
 
+@pytest.mark.one_engine("it is about SQLite's files")
 def test_a_database_that_another_program_has_locked_is_named_with_the_cure(tmp_path, monkeypatch):
     state, connect = used_folder(tmp_path / "state", b"page"), sqlite3.connect
     monkeypatch.setattr(sqlite3, "connect", lambda *a, **k: connect(*a, **k | {"timeout": 0}))

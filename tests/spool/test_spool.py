@@ -12,6 +12,7 @@ from gateway.jobs.model import Local, NewJob, Phase
 from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
 from gateway.spool import Selection, Spool, StorageError, within
+from tests.engines import documents_in
 from tests.peers import wait_for
 
 NEW = NewJob(printer="office", user="ann'; DROP TABLE jobs; --", title="Memo")
@@ -50,6 +51,7 @@ def test_a_jobs_phase_and_outcome_are_read_back_as_enums(spool, outcome):
         assert job.outcome is outcome
 
 
+@pytest.mark.one_engine("it is about SQLite's files")
 def test_an_sqlite_older_than_3_35_is_refused_with_a_sentence(settings, monkeypatch):
     monkeypatch.setattr(sqlite3, "sqlite_version", "3.34.1")
     monkeypatch.setattr(sqlite3, "sqlite_version_info", (3, 34, 1))
@@ -62,7 +64,7 @@ def test_an_sqlite_older_than_3_35_is_refused_with_a_sentence(settings, monkeypa
 def test_every_state_file_is_private(spool, settings):
     add(spool, bytes(100_000))
     paths = [settings.state_dir, *settings.state_dir.rglob("*")]
-    assert len(paths) > 6
+    assert len(paths) > 4
     assert [path for path in paths if stat.S_IMODE(path.stat().st_mode) & 0o077] == []
 
 
@@ -96,13 +98,13 @@ def test_pruning_keeps_the_newest_finished_jobs_and_every_unfinished_one(spool, 
     assert [job.id for job in spool.find.finished(Selection(), None)] == [5, 4]
     spool.retention.prune(before=time.time() + 1, keep=2)
     assert spool.find.finished(Selection(), None) == []
-    assert len(list((settings.state_dir / "documents").iterdir())) == 1
+    assert len(list(documents_in(settings.state_dir).iterdir())) == 1
     assert add(spool).id == 6
 
 
 def test_a_sweep_spares_an_upload_under_way_and_a_jobs_document(spool, settings):
     add(spool, bytes(70_000))
-    folder = settings.state_dir / "documents"
+    folder = documents_in(settings.state_dir)
     (folder / "left-by-a-crash").write_bytes(b"half")
     with spool.documents.receive([bytes(70_000)]):
         spool.documents.sweep()
@@ -110,6 +112,7 @@ def test_a_sweep_spares_an_upload_under_way_and_a_jobs_document(spool, settings)
     assert len(list(folder.iterdir())) == 1
 
 
+@pytest.mark.one_engine("it is about SQLite's files")
 def test_a_database_from_a_newer_release_is_refused_and_left_alone(spool, settings):
     spool.close()
     path = settings.state_dir / "spool.db"

@@ -40,7 +40,13 @@ def _after_fork() -> None:
         database.after_fork()
 
 
-os.register_at_fork(after_in_child=_after_fork)
+def _before_fork() -> None:
+    for database in _databases:
+        database.close_idle()
+
+
+# A server's master process would otherwise keep connections that it never uses again.
+os.register_at_fork(before=_before_fork, after_in_child=_after_fork)
 
 
 class Postgres(Engine):
@@ -115,7 +121,11 @@ class Postgres(Engine):
         self._listener.forward_signals(hear)
 
     def close(self) -> None:
-        for part in (self._pool, self._writer, self._holds, self._listener):
+        self._listener.close()
+        self.close_idle()
+
+    def close_idle(self) -> None:
+        for part in (self._pool, self._writer, self._holds):
             part.close()
 
     def after_fork(self) -> None:

@@ -25,7 +25,8 @@ _TALK_SECONDS = 0.5
 class _Hold:
     """A name that this process wants to keep."""
 
-    def __init__(self, owner: "SharedHolds", lapse: float) -> None:
+    def __init__(self, owner: "SharedHolds", key: int, lapse: float) -> None:
+        self.key = key
         self._owner = owner
         self._lapse = lapse
         self.renew()
@@ -34,8 +35,7 @@ class _Hold:
         self.until = time.monotonic() + self._lapse
 
     def release(self) -> None:
-        self.until = -math.inf
-        self._owner.let_go()
+        self._owner.let_go(self)
 
 
 class SharedHolds:
@@ -46,7 +46,7 @@ class SharedHolds:
         self._pool = pool
         self._lock = threading.Lock()
         self._session: Session | None = None
-        self._wanted: dict[int, _Hold] = {}
+        self._holds: set[_Hold] = set()
         self._granted: set[int] = set()
         self._talking = False
 
@@ -55,10 +55,9 @@ class SharedHolds:
         if not self._lock.acquire(timeout=_SILENCE_SECONDS):
             raise DatabaseAwayError(AWAY)
         try:
-            self._forget_ended()
-            if key in self._wanted or not self._try(key):
+            if key in self._wanted() or not self._try(key):
                 return None
-            hold = self._wanted[key] = _Hold(self, lapse)
+            self._holds.add(hold := _Hold(self, key, lapse))
             if not self._talking:
                 threading.Thread(target=self._talk, name="database-holds", daemon=True).start()
                 self._talking = True
@@ -69,8 +68,9 @@ class SharedHolds:
         finally:
             self._lock.release()
 
-    def let_go(self) -> None:
-        """Unlock what was released. If the connection is stuck, the talking thread does later."""
+    def let_go(self, hold: _Hold) -> None:
+        """If the connection is stuck, the talking thread unlocks it later."""
+        self._holds.discard(hold)
         if self._lock.acquire(timeout=1):
             try:
                 self._unlock_ended()
@@ -80,8 +80,8 @@ class SharedHolds:
                 self._lock.release()
 
     def is_held(self, name: str) -> bool:
-        if hold := self._wanted.get(key := _key(name)):
-            return hold.until > time.monotonic()
+        if (key := _key(name)) in self._wanted():
+            return True
         return not self._pool.run("SELECT pg_try_advisory_xact_lock_shared(?)", [key])[0][0]
 
     def sweep(self) -> None:
@@ -89,7 +89,7 @@ class SharedHolds:
 
     def close(self) -> None:
         if self._lock.acquire(blocking=False):
-            if not self._wanted:
+            if not self._holds:
                 self._disconnect()
             self._lock.release()
 
@@ -110,13 +110,13 @@ class SharedHolds:
             self._granted.add(key)
         return bool(granted)
 
-    def _forget_ended(self) -> None:
+    def _wanted(self) -> set[int]:
+        """A hold that has lapsed is wanted again once it is renewed."""
         now = time.monotonic()
-        self._wanted = {key: hold for key, hold in self._wanted.items() if hold.until > now}
+        return {hold.key for hold in self._holds.copy() if hold.until > now}
 
     def _unlock_ended(self) -> None:
-        self._forget_ended()
-        for key in self._granted - self._wanted.keys():
+        for key in self._granted - self._wanted():
             if self._session:
                 self._session.execute("SELECT pg_advisory_unlock($1)", [key])
             self._granted.discard(key)
@@ -129,7 +129,7 @@ class SharedHolds:
                     self._renew()
                 except (psycopg.Error, StorageError):
                     self._disconnect()
-                if not self._wanted and not self._granted:
+                if not self._holds and not self._granted:
                     self._talking = False
                     return
 
@@ -140,7 +140,7 @@ class SharedHolds:
                 self._session.execute("SELECT 1")
             except psycopg.OperationalError:
                 self._disconnect()
-        for key in self._wanted.keys() - self._granted:
+        for key in self._wanted() - self._granted:
             self._try(key)
 
     def _disconnect(self) -> None:

@@ -38,6 +38,19 @@ def prepare(server: Server) -> None:
         raise too_new(server, version)
 
 
+def version_at(url: str) -> int:
+    """0 for an empty database. This changes nothing."""
+    server = Server(url)
+    try:
+        with closing(server.connect()) as session:
+            version = _version(session) or 0
+    except psycopg.Error as error:
+        raise server.explain(error) from None
+    if version > SCHEMA_VERSION:
+        raise too_new(server, version)
+    return version
+
+
 def check(server: Server, pool: Pool) -> None:
     query = "SELECT name FROM unnest(CAST(? AS TEXT[])) AS name WHERE to_regclass(name) IS NULL"
     if missing := pool.run(query, [_PARTS]):

@@ -68,7 +68,9 @@ def _login_required(error: LoginRequiredError) -> ResponseReturnValue:
 def _storage(error: StorageError) -> Response:
     log.error("A request failed: %s", error)
     # Answer in plain text: rendering a page would need the storage that has just failed.
-    return _text(503, f"Nothing was changed, because {error}.")
+    response = _text(503, f"Nothing was changed, because {error}.")
+    response.headers["Retry-After"] = "5"
+    return response
 
 
 def _page(status: int, text: str) -> Response:

@@ -1,0 +1,242 @@
+"""A database that goes away, an answer that is lost, and a gateway that freezes."""
+
+import os
+import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import pytest
+import requests
+
+from backends.outcomes import Fate
+from gateway.jobs.model import Local as Outcome
+from gateway.jobs.model import NewJob
+from gateway.jobs.outcomes import standing
+from gateway.settings import Settings
+from gateway.spool import DatabaseAwayError, Selection, Spool
+from gateway.spool.postgres.server import Session
+from tests.peers import wait_for
+from tests.peers.database_proxy import proxied
+from tests.peers.gateway import ROOT, gateway
+from tests.peers.local import NOWHERE
+from tests.spool.support import LARGE, add
+from tests.web.console.support import Browser
+
+HOLDER = """
+import pathlib, sys
+from gateway.settings import Settings
+from gateway.spool import Spool
+spool = Spool(Settings(state_dir=pathlib.Path(sys.argv[1]), database=sys.argv[2]))
+with spool.signals.waiting() as token, spool.documents.receive([bytes(10**6)]):
+    with spool._database.write() as connection:
+        connection.execute("UPDATE gateway SET attempts = 99")
+        print(token, flush=True)
+        sys.stdin.read()
+"""
+
+
+@pytest.fixture
+def proxy(postgres, database):
+    with proxied(postgres, database) as proxy:
+        yield proxy
+
+
+@pytest.fixture
+def direct(tmp_path, database):
+    """A spool that does not go through the proxy."""
+    return Spool(Settings(state_dir=tmp_path / "direct", database=database))
+
+
+def titles(spool):
+    return [job.title for job in spool.find.active(Selection())]
+
+
+def test_every_door_says_try_again_and_then_works_again(local, postgres, database):
+    site = local(database=database)
+    client, web = site.client(), site.app.test_client()
+    opened = client.ok("create-job").job["job-id"]
+    postgres.stop("immediate")
+    for reply in (
+        client.call("print-job", b"page"),
+        client.call("print-job", LARGE),
+        client.call("send-document", b"page", job_id=opened, last_document=True),
+        client.call("get-printer-attributes"),
+    ):
+        assert reply.status == "service-unavailable"
+        assert "Nothing was changed" in reply.message
+    for response in (
+        web.post("/api/v1/printers/office/jobs", data=b"page", headers={"Idempotency-Key": "k"}),
+        web.get("/api/v1/jobs"),
+        Browser(site).get("/"),
+    ):
+        assert (response.status_code, "Retry-After" in response.headers) == (503, True)
+    assert web.get("/healthz").json["storage"] == "failed"
+    postgres.start()
+    client.ok("send-document", b"page", job_id=opened, last_document=True)
+    assert client.print(LARGE) > opened
+    assert len(titles(site.spool)) == 2
+    wait_for(lambda: web.get("/healthz").json["storage"] == "ok")
+
+
+def test_a_restart_between_requests_fails_none_and_keeps_a_waiter(direct, postgres, database):
+    first = add(direct)
+    with direct.signals.waiting() as token:
+        postgres.restart("immediate")
+        assert add(direct, LARGE).id > direct.find.job(first.id).id
+        locks = "SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 1"
+        wait_for(lambda: postgres.sql(database, locks), f"{token} to be taken again")
+
+
+def test_a_commit_that_arrived_is_a_job_though_its_answer_was_lost(local, proxy, direct):
+    client = local(database=proxy.url).client()
+    proxy.cut_commit(b"Invoice", delivered=True)
+    job_id = client.print(LARGE, job_name="Invoice")
+    assert (proxy.cut.is_set(), titles(direct)) == (True, ["Invoice"])
+    assert direct.documents.of(job_id)[0].content.read_bytes() == LARGE
+
+
+@pytest.mark.parametrize("linger", [False, True], ids=["the server knows", "it does not"])
+def test_a_commit_that_never_arrived_is_refused_and_leaves_nothing(local, proxy, direct, linger):
+    client = local(database=proxy.url).client()
+    proxy.cut_commit(b"Invoice", delivered=False, linger=linger)
+    assert client.call("print-job", LARGE, job_name="Invoice").status == "service-unavailable"
+    assert (proxy.cut.is_set(), titles(direct)) == (True, [])
+    assert direct._database.read("SELECT file FROM chunks") == []
+    assert client.print()
+
+
+@pytest.mark.parametrize("delivered", [True, False])
+def test_a_lost_commit_waits_out_a_crash_while_others_are_refused(
+    local, postgres, proxy, direct, delivered
+):
+    site = local(database=proxy.url)
+    proxy.cut_commit(b"Invoice", delivered=delivered, then_refuse=True)
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            doubtful = thread.submit(add, site.spool, title="Invoice")
+            assert proxy.cut.wait(60)
+            with pytest.raises(DatabaseAwayError):
+                add(site.spool)
+            postgres.restart("immediate")
+            add(direct, title="Other")
+            assert not doubtful.done()
+        finally:
+            proxy.refusing = False
+    assert (doubtful.exception() is None) == ("Invoice" in titles(direct)) == delivered
+
+
+def test_a_stored_job_is_acknowledged_though_the_database_goes_next(local, proxy, monkeypatch):
+    site = local(database=proxy.url)
+    monkeypatch.setattr("gateway.spool.history.log_event", lambda *_: setattr(proxy, "refusing", 1))
+    assert site.client().print() == 1
+    assert proxy.refusing
+
+
+def test_a_direct_job_that_printed_during_an_outage_is_not_reported_as_failed(local, proxy, direct):
+    site = local({"office": {"delivery": "direct"}}, database=proxy.url, direct_timeout=2)
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            reply = thread.submit(site.client().call, "print-job", b"page")
+            [job] = wait_for(lambda: direct.find.active(Selection()))
+            proxy.refusing = True
+            direct.jobs.claim(job.id, "somewhere")
+            for outcome in (Outcome.SENT, Fate.PRINTED):
+                direct.jobs.move(job.id, bool, standing(outcome))
+            with pytest.raises(TimeoutError):
+                reply.result(timeout=4.5)
+        finally:
+            proxy.refusing = False
+    assert reply.result().status == "ok"
+
+
+def test_a_server_that_falls_silent_is_given_up(tmp_path, proxy, monkeypatch):
+    spool = Spool(Settings(state_dir=tmp_path, database=f"{proxy.url}&connect_timeout=2"))
+    add(spool)
+    monkeypatch.setattr(Session, "answer_seconds", 0.2)
+    proxy.silent = True
+    with pytest.raises(DatabaseAwayError):
+        add(spool)
+    monkeypatch.undo()
+    proxy.silent = False
+    wait_for(lambda: works(spool))
+
+
+def works(spool):
+    try:
+        return add(spool)
+    except DatabaseAwayError:
+        return None
+
+
+@contextmanager
+def holder(folder, database):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", HOLDER, folder, database]
+    with subprocess.Popen(command, cwd=ROOT, **pipes) as process:
+        try:
+            yield process, process.stdout.readline().strip()
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize("end", [signal.SIGSTOP, signal.SIGKILL], ids=["frozen", "killed"])
+def test_a_gateway_that_stops_in_a_transaction_loses_it_and_its_upload(
+    tmp_path, database, direct, end
+):
+    with holder(tmp_path / "other", database) as (process, token):
+        assert direct.signals.is_waiting(token)
+        assert direct._database.read("SELECT 1 FROM chunks")
+        os.kill(process.pid, end)
+        assert direct.jobs.claim(add(direct).id, "somewhere")[1] == 1
+        wait_for(lambda: not direct.signals.is_waiting(token))
+        direct.documents.sweep()
+        assert direct._database.read("SELECT file FROM chunks UNION SELECT file FROM uploads") == []
+
+
+def test_a_gateway_that_stops_half_way_through_a_statement_is_thrown_out(
+    tmp_path, database, direct
+):
+    other = Spool(Settings(state_dir=tmp_path / "other", database=database))._database
+    with pytest.raises(DatabaseAwayError), other.write() as connection:  # noqa: PT012
+        # A Parse message, with no Bind after it.
+        os.write(connection._session.fileno(), b"P\0\0\0\x10\0SELECT 1\0\0\0")
+        assert add(direct).id == 1
+
+
+def test_an_upload_that_was_swept_while_its_gateway_was_cut_off_makes_no_job(
+    tmp_path, proxy, direct
+):
+    spool = Spool(Settings(state_dir=tmp_path, database=proxy.url))
+    with spool.documents.receive([LARGE]) as upload:
+        proxy.refusing = True
+        wait_for(lambda: not direct.signals.is_waiting(upload.content.name))
+        direct.documents.sweep()
+        proxy.refusing = False
+        with pytest.raises(DatabaseAwayError, match="while the document arrived"):
+            spool.jobs.create(
+                NewJob(printer="p", user="u", title="t"), standing(Outcome.QUEUED), upload
+            )
+    assert titles(direct) == []
+
+
+@pytest.mark.parametrize("gunicorn", [None, "--threads 2"], ids=["serve", "gunicorn"])
+def test_a_gateway_that_starts_without_its_database_answers_503_until_it_is_there(
+    postgres, database, gunicorn
+):
+    def status(method, path, **given):
+        try:
+            url = f"http://127.0.0.1:{server.port}{path}"
+            return requests.request(method, url, timeout=60, **given).status_code
+        except requests.ConnectionError:
+            return None
+
+    postgres.stop()
+    with gateway(settings={"database": database}, gunicorn=gunicorn, office=NOWHERE) as server:
+        assert status("GET", "/healthz") == status("POST", "/ipp/print", data=LARGE) == 503
+        postgres.start()
+        wait_for(lambda: status("GET", "/healthz") == 200)
+        assert server.client().print() == 1
+        assert "Waiting to start" in server.log()
+        assert server.run("reload").returncode == 0
