@@ -85,8 +85,13 @@ class Snapshot:
 @contextmanager
 def snapshot_of(directory: Path) -> Iterator[Snapshot]:
     """Gateways and commands wait until the block ends. Raises StorageError if one is running."""
-    folder.existing_database(directory)
     with for_administrator(directory / folder.DATABASE):
+        if (directory / folder.COPIES).is_dir() and not (directory / folder.DATABASE).exists():
+            raise StorageError(
+                f"The gateway in {directory} keeps its jobs in PostgreSQL already. "
+                "pg_dump and pg_restore copy them to another database."
+            )
+        folder.existing_database(directory)
         if is_served(directory):
             raise FolderInUseError(_in_use(directory))
         with turn_at(directory):

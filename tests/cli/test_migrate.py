@@ -11,7 +11,7 @@ from contextlib import closing
 import pytest
 
 from gateway.settings import Settings
-from gateway.spool import Spool, ownership
+from gateway.spool import DatabaseAwayError, Spool, ownership
 from tests.cli.support import call, ok, on
 from tests.peers import free_port
 from tests.peers.fake_printers import SocketSink
@@ -153,6 +153,19 @@ def test_a_database_with_data_is_refused(state, postgres, database, tmp_path):
     assert postgres.sql(database, "SELECT count(*) FROM jobs") == [(2,)]
     Local(tmp_path / "started", database=(served := postgres.new_database())).spool.close()
     refused(state, served, "before any gateway is started on it")
+    refused(tmp_path / "started", database, "keeps its jobs in PostgreSQL already")
+
+
+def test_no_gateway_opens_the_database_before_it_has_its_uuid(
+    state, database, migration, monkeypatch, tmp_path
+):
+    def copy(*arguments, real=migration._copy):
+        with pytest.raises(DatabaseAwayError):
+            opened(tmp_path, database)
+        return real(*arguments)
+
+    monkeypatch.setattr(migration, "_copy", copy)
+    assert migrate(state, database).returncode == 0
 
 
 def test_a_folder_in_use_is_refused_and_its_added_printer_prints_later(database, monkeypatch):
