@@ -151,9 +151,10 @@ def _read(sources: Sources) -> tuple[Settings, list[Finding]]:
     Unlike other commands, `check` judges the file even while a gateway runs with an older one.
     """
     if not names_settings(sources):
+        settings = find_settings(None, state_dir := sources.overrides.get("state_dir"))
         # Printers can be added before the gateway's first start.
-        added = added_printers(Settings(state_dir=sources.state_dir()))
-        settings = find_settings(None, sources.overrides.get("state_dir"), need_printers=not added)
+        if not (settings.printers or added_printers(settings)):
+            settings = find_settings(None, state_dir, need_printers=True)
         loading.check(settings, lambda key: f"the gateway's settings: {key}")
         return settings, []
     settings = loading.load_settings(*sources, may_be_empty=True)

@@ -46,6 +46,7 @@ from gateway.spool.errors import (
 from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
 from gateway.spool.idempotency import KeyRecord, Keys, KeyUse
+from gateway.spool.inspection import uuid_in
 from gateway.spool.jobs import Guard, Jobs, within
 from gateway.spool.leftovers import Leftovers
 from gateway.spool.ownership import claim_folder, make_folder, turn_at
@@ -143,6 +144,12 @@ class Spool:
             self._database.prepare_to_serve()
             self.documents.check_writable()
             self.abort_if_lost()
+        if self.shared and uuid_in(self._directory) not in (None, str(self.uuid)):
+            log.warning(
+                "The jobs and accounts in %s are not used, because database is set. "
+                "`ipp-gateway migrate` copies them into an empty database.",
+                self._directory / folder.DATABASE,
+            )
 
     def abort_if_lost(self, job_id: int | None = None) -> bool:
         """Abort this job, or every job that is still here, if the file of a document is lost.

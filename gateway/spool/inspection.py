@@ -1,7 +1,7 @@
 """Looking for damage in the database, without changing it."""
 
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
 from enum import Enum
 from pathlib import Path
 
@@ -31,6 +31,16 @@ def connect(path: Path, mode: str) -> sqlite3.Connection:
     """
     uri = f"{path.absolute().as_uri()}?mode={mode}"
     return sqlite3.connect(uri, uri=True, timeout=10, isolation_level=None, check_same_thread=False)
+
+
+def uuid_in(directory: Path) -> str | None:
+    """The gateway's UUID in a database that is not in use; None if none can be read."""
+    with (
+        suppress(sqlite3.Error),
+        closing(connect(directory / folder.DATABASE, "ro")) as connection,
+    ):
+        return str(connection.execute("SELECT max(uuid) FROM gateway").fetchone()[0])
+    return None
 
 
 def inspect(directory: Path, counters: folder.Counters, depth: Depth) -> int:

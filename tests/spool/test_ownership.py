@@ -73,7 +73,7 @@ def test_a_second_gateway_is_refused_with_a_sentence_and_changes_nothing(
         delivery = server.delivery_pid()
         other = Gateway(tmp_path, {"lab": NOWHERE}, {"state_dir": server.state_dir}, None)
         before = {path: path.read_bytes() for path in server.state_dir.glob("[gs]*[kn]")}
-        before.pop(server.state_dir / "spool.lock")
+        before.pop(server.state_dir / "spool.lock", None)
         command = [sys.executable, "-m", *second.split(), f"127.0.0.1:{free_port()}"]
         done = subprocess.run(
             command, cwd=ROOT, env=other.env, capture_output=True, text=True, timeout=60

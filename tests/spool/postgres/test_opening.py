@@ -10,6 +10,7 @@ import pytest
 from gateway.settings import Settings
 from gateway.spool import Spool, StorageError
 from gateway.spool.served import recall, remember
+from tests.cli import support
 from tests.cli.support import call
 from tests.peers.gateway import ROOT, gateway
 from tests.peers.local import NOWHERE
@@ -84,6 +85,17 @@ def test_a_folder_that_was_used_with_postgresql_is_not_taken_for_a_damaged_one(t
     assert "database is not set now" in refusal(tmp_path, None)
 
 
+def test_a_start_warns_of_an_sqlite_spool_that_was_not_migrated(
+    tmp_path, postgres, database, caplog
+):
+    [(old,)] = sql(used_folder(tmp_path, b"page"), "SELECT uuid FROM gateway")
+    for warnings in (1, 0):
+        caplog.clear()
+        Spool(Settings(state_dir=tmp_path, database=database)).prepare_to_serve()
+        assert caplog.text.count("ipp-gateway migrate") == warnings
+        postgres.sql(database, "UPDATE gateway SET uuid = %s", [old])
+
+
 @pytest.mark.one_engine("it opens no spool")
 def test_without_psycopg_a_sentence_says_what_to_install(tmp_path):
     program = "import sys; sys.modules['psycopg'] = None; from gateway.cli import main; main()"
@@ -151,7 +163,9 @@ def test_commands_work_on_the_database_from_any_folder(tmp_path, postgres):
     assert "It is empty" in run("check", "--offline", f"lab={NOWHERE}")
     assert postgres.sql(url, COLUMNS) == []
     assert "Added" in run("printer", "add", "office", NOWHERE)
-    assert "Added ann" in run("user", "add", "ann", "--password-stdin", stdin="a long password")
+    env = {"IPP_GATEWAY_DATABASE": url, "IPP_GATEWAY_STATE_DIR": str(tmp_path)}
+    added = support.run("user", "add", "ann", "--password-stdin", env=env, input="a long password")
+    assert added.stdout.startswith("Added ann in postgresql://gateway:***@")
     run("token", "add", "ann")
     assert "ann" in run("token", "list")
     run("print", "--title", "Invoice", stdin="page")
