@@ -99,6 +99,9 @@ class Transfer(Protocol):
         if the job was cancelled first; the rest must then not be sent.
         """
 
+    def finishing(self) -> None:
+        """Call this if the last step is tried again, long after `commit`. Raises as that does."""
+
 
 @dataclass(frozen=True, slots=True)
 class Sighting:

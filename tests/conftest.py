@@ -5,7 +5,13 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-pytest_plugins = ["tests.quick", "tests.peers.logs", "tests.peers.postgres", "tests.engines"]
+pytest_plugins = [
+    "tests.quick",
+    "tests.peers.logs",
+    "tests.peers.postgres",
+    "tests.peers.cluster",
+    "tests.engines",
+]
 
 settings.register_profile(
     "seeded",

@@ -234,5 +234,8 @@ class _CountedTransfer:
     def remember(self, handle: str) -> None:
         self._transfer.remember(handle)
 
+    def finishing(self) -> None:
+        self._transfer.finishing()
+
     def commit(self, handle: str) -> None:
         self._transfer.commit(self._tally.handle(handle) if self._tally else handle)

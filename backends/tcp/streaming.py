@@ -100,6 +100,8 @@ class Feed:
         if not self._commit_stored:
             self._transfer.commit(self._handle)
             self._commit_stored = True
+        elif hasattr(self._transfer, "finishing"):
+            self._transfer.finishing()
         # A Transfer that was written for release 0.1.0 has neither `abandoned` nor `reaching`.
         line.stop = getattr(self._transfer, "abandoned", None)
         # The commit waits for the disk, so check the connection again. If it broke meanwhile, the

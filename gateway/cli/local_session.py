@@ -20,6 +20,7 @@ from gateway.printers import Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
+from gateway.service.gateways import is_any_delivering
 from gateway.settings import PrinterSettings, Settings
 from gateway.settings.errors import shown, suggestion
 from gateway.spool.existing import owned_path
@@ -71,9 +72,9 @@ class Desk:
 
     def running(self) -> bool:
         """Whether jobs are being delivered. If the gateway is just starting, wait for it."""
-        signals = self.spool.signals
-        _wait(lambda: signals.delivery_alive() or not signals.supervised(), _START_SECONDS)
-        return signals.delivery_alive()
+        spool = self.spool
+        _wait(lambda: is_any_delivering(spool) or not spool.signals.supervised(), _START_SECONDS)
+        return is_any_delivering(spool)
 
     def check_direct(self, printer: Printer) -> None:
         """Raise IppError for a `direct` printer if no gateway is running.

@@ -11,6 +11,7 @@ from msgspec.structs import replace
 from gateway.cli.offline_checks import Finding
 from gateway.cli.state_folder import as_owner_of
 from gateway.printers import Directory
+from gateway.service import gateways
 from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
 from gateway.spool.existing import owned_path, shared_version
@@ -28,6 +29,9 @@ def about_state(settings: Settings) -> list[Finding]:
         with _examined(settings) as (version, spool):
             if spool:
                 findings += _stuck_queues(spool)
+                if spool.shared:
+                    concerns = gateways.concerns(spool, Directory(settings, spool, live=True))
+                    findings += (Finding("warning", sentence) for sentence in concerns)
                 spool.check_documents()
                 spool.documents.check_disk()
                 spool.check()
@@ -75,7 +79,7 @@ def _examined(settings: Settings) -> Iterator[tuple[int, Spool | None]]:
 
 
 def _stuck_queues(spool: Spool) -> Iterator[Finding]:
-    running = spool.signals.delivery_alive() or spool.signals.supervised()
+    running = gateways.is_any_delivering(spool) or spool.signals.supervised()
     for stall in spool.progress.stalls().values():
         if running:
             yield Finding("failed", stall.sentence, _STUCK_CURE)

@@ -9,7 +9,7 @@ from gateway.cli.common_options import with_settings
 from gateway.cli.local_session import NO_PRINTER, NOT_RUNNING, Desk, open_desk
 from gateway.cli.terminal import aligned, json_option, say, say_json, warn
 from gateway.printers import Printer
-from gateway.service import listing
+from gateway.service import gateways, listing
 from gateway.settings import Settings
 from gateway.spool import Stall
 
@@ -34,12 +34,22 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         rows = [_describe(desk, printer, stalls.get(printer.name.lower())) for printer in printers]
         busy = desk.spool.find.busy_printers()
         removed = [name for name in busy if not desk.gateway.printers.get(name)]
+        peers = gateways.overview(desk.spool, desk.gateway.printers)
+        concerns = gateways.concerns(desk.spool, desk.gateway.printers)
     if as_json:
-        say_json({"running": running, "state_dir": str(settings.state_dir), "printers": rows})
+        shared = {"gateways": [peer._asdict() for peer in peers], "concerns": concerns}
+        own = {"running": running, "state_dir": str(settings.state_dir), "printers": rows}
+        say_json(own | shared if desk.spool.shared else own)
     elif rows:
         _show(rows)
     else:
         warn(NO_PRINTER)
+    if peers and not as_json:
+        _show_gateways(peers)
+    for sentence in concerns:
+        warn(sentence)
+    if running and peers and not any(peer.this and peer.state != "silent" for peer in peers):
+        warn(f"{NOT_RUNNING} on {settings.state_dir}, but others on its database are.")
     if removed:
         warn(f"Jobs also wait for {', '.join(removed)}, which the gateway no longer has.")
     if not running:
@@ -91,6 +101,19 @@ def _show(rows: list[dict[str, Any]]) -> None:
         cures = (f"Cure: {text}" for text in (row["cure"], cure) if text)
         for detail in filter(None, (row["message"], *cures, row["stuck"], ", ".join(levels))):
             say(f"    {detail}")
+
+
+def _show_gateways(peers: list[gateways.Overview]) -> None:
+    cells = [
+        [
+            peer.name + " *" * peer.this,
+            peer.state,
+            ", ".join([*peer.printers, *["(DNS-SD)"] * peer.announces]) or "-",
+        ]
+        for peer in peers
+    ]
+    for line in ["", *aligned([["GATEWAY", "STATE", "SERVES"], *cells])]:
+        say(line)
 
 
 def _state(row: dict[str, Any]) -> str:

@@ -14,6 +14,8 @@ main thread       `Scheduler`: reads the spool's signals, keeps the time, and wa
 "status"          One for each device whose reports of jobs are due. The backend starts it, and
                   it stores them through `Reports`.
 "housekeeping"    Ends holds and time-outs, and forgets old jobs (`Housekeeping`).
+"heartbeat"       With a shared database, keeps this gateway's leases. The main thread takes and
+                  passes them on (`LeasedShare`), and "watchdog" has a frozen process killed.
 "supervisor"      Tells the scheduler when the worker that started this process has left.
 "snmp"            One for each SNMP reading under way (`Supplies`).
 

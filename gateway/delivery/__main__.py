@@ -9,7 +9,9 @@ import threading
 from contextlib import suppress
 
 from gateway.delivery.error_log import log_trouble
+from gateway.delivery.heartbeat import FROZEN_SECONDS
 from gateway.delivery.scheduler import Scheduler
+from gateway.delivery.watchdog import kill_if_frozen
 from gateway.discovery import announcing
 from gateway.logs import configure_logging
 from gateway.spool import Spool, StorageError
@@ -27,7 +29,8 @@ def main() -> None:
     settings = pickle.load(supervisor)
     configure_logging(settings)
     spool = Spool(settings)
-    scheduler = Scheduler(settings, spool)
+    # An evicted process ends on the spot, and with it its connections to printers.
+    scheduler = Scheduler(settings, spool, evicted=lambda: os._exit(1))
     delivering = threading.Event()
 
     def watch_supervisor() -> None:
@@ -44,8 +47,9 @@ def main() -> None:
         for number in (signal.SIGTERM, signal.SIGINT):
             signal.signal(number, lambda *_: scheduler.stop())
         delivering.set()
-        with announcing(settings, spool):
-            scheduler.run()
+        if spool.shared:
+            kill_if_frozen(FROZEN_SECONDS)
+        scheduler.run(announcing(settings, spool, scheduler.share.announces))
         sys.stderr.flush()
         # Exit with the lock held, so that none of our threads is still sending when the next
         # delivery process starts.

@@ -15,6 +15,7 @@ from gateway.delivery.fitting import with_fitting_defaults
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.settler import UNDER_WAY, Settler
+from gateway.jobs import clock
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.spool import Guard, Spool, StorageError
@@ -145,11 +146,17 @@ class Attempt:
             pages=self._pages,
             progress=1,
         )
+        self.finishing()
+
+    def finishing(self) -> None:
+        """The commit was fenced, but its answer may have taken longer than a lease lasts."""
+        if not self.queue.tenure.await_sure(self.stop):
+            raise BackendError(Failure.INTERRUPTED, "")
 
     def _advance(self, where: Standing, durable: bool, **columns: Unpack[Columns]) -> None:
         """Store the next stage of the transfer, or raise INTERRUPTED so that it is not reached."""
         self._begin()
-        columns["started_at"] = time.time()
+        columns["started_at"] = clock.now()
         if noted := bool(self._job.member) and self._job.reach is Reach.NOTHING:
             where = standing(where.outcome, f"It goes to the member {self._job.member}.")
         while not self.stop.is_set():
@@ -217,7 +224,7 @@ class Attempt:
                 durable=False,
                 noted=noted,
                 progress=progress,
-                started_at=self._job.started_at or time.time(),
+                started_at=self._job.started_at or clock.now(),
             )
             if job:
                 self._job = job

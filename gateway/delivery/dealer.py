@@ -6,11 +6,11 @@ at the moment when it could send it, and a try that leaves nothing on paper puts
 """
 
 import time
-from enum import Enum
-from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 from backends.protocol import QueueState
+from gateway.delivery.ratings import Exchange, Fitness, Rating
+from gateway.jobs import clock
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.outcomes import standing
 from gateway.printers import Printer
@@ -33,16 +33,6 @@ class Member(NamedTuple):
     queue: "Queue"
 
 
-class Fitness(Enum):
-    """How fit a member is for a job."""
-
-    READY = 1
-    FAILING = 2
-    """Its last contact failed. A try does no harm, so it gets one if no member is ready."""
-    STOPPED = 3
-    """It would take the job and not print it, while another member may recover first."""
-
-
 class Dealer:
     """Hands out one pool's jobs. Any thread may call it.
 
@@ -50,34 +40,51 @@ class Dealer:
     best member, or delays it until the next tick: the spool lets just one member claim it.
     """
 
-    def __init__(self, pool: Printer, spool: Spool, idle_poll: float) -> None:
+    def __init__(
+        self, pool: Printer, spool: Spool, idle_poll: float, exchange: Exchange | None = None
+    ) -> None:
         self.name = pool.name
         self.settings = pool.settings
         self.members: list[Member] = []
+        """Those that this gateway serves. Of any others it hears through the `exchange`."""
+        self._exchange = exchange
+        self._keys = [name.lower() for name in pool.settings.members]
         self._spool = spool
         self._idle_poll = idle_poll
         self._waiting = True
         """A job may be waiting for a member."""
         self._polled_at = time.monotonic()
-        self._turns = count(1)
-        self._last_turn: dict[str, int] = {}
+        self._last_turn: dict[str, float] = {}
         self._tried: dict[str, frozenset[str]] = {}
         """The members that have failed a direct job, by the token of its request."""
+
+    def seat(self, members: list[Member]) -> None:
+        self.members, self._waiting = members, True
+        if self._exchange:
+            self._exchange.forget()
 
     def job_for(self, queue: "Queue") -> Job | None:
         """The pool's next job, if this member is the one to take it."""
         job, takers = self._next()
-        if any(taker.queue is queue for taker in takers):
+        if queue.name.lower() in takers:
             return job
         self._wake(takers)
         return None
 
     def taken_by(self, queue: "Queue") -> None:
-        self._last_turn[queue.name] = next(self._turns)
+        self._last_turn[queue.name] = max([clock.now(), *self._last_turn.values()]) + 1e-6
 
     def deal(self) -> None:
         """Wake the member that is to take the next job, since something has changed."""
+        if self._is_split:
+            self._own_ratings()
         self._wake(self._next()[1])
+
+    def try_ended(self) -> None:
+        """A member is free again, and may have put its job back for another gateway's."""
+        self.deal()
+        if self._exchange and self._is_split and self._waiting:
+            self._exchange.nudge()
 
     def work_arrived(self) -> None:
         self._poll(_POLL)
@@ -90,6 +97,8 @@ class Dealer:
         self._poll(min(_POLL, self._idle_poll) if self._waiting else self._idle_poll)
         if self._waiting:
             self.deal()
+        elif self._is_split:
+            self._own_ratings()
 
     def passes_on(self, job: Job) -> bool:
         """A member has failed a direct job. Returns whether another is left to try it."""
@@ -100,8 +109,12 @@ class Dealer:
         self._tried[job.waiter] = self._tried.get(job.waiter, frozenset()) | {job.member}
         return alive(job.waiter) and bool(self._takers(job))
 
-    def _next(self) -> tuple[Job | None, list[Member]]:
-        """The next job, and the members that may take it now."""
+    @property
+    def _is_split(self) -> bool:
+        return self._exchange is not None and len(self.members) < len(self._keys)
+
+    def _next(self) -> tuple[Job | None, list[str]]:
+        """The next job, and the lower-case names of the members that may take it now."""
         while not self._spool.printers.facts(self.name).paused:
             if not (jobs := self._spool.find.in_phase(self.name, Phase.QUEUED, 1)):
                 break
@@ -113,17 +126,38 @@ class Dealer:
         self._waiting = False
         return None, []
 
-    def _takers(self, job: Job) -> list[Member]:
-        tried = self._tried.get(job.waiter, ())
-        rated = [(m, self._fitness(m)) for m in self.members if m.queue.name not in tried]
-        if not (ready := [member for member, fitness in rated if fitness is Fitness.READY]):
-            return [member for member, fitness in rated if fitness is Fitness.FAILING]
+    def _takers(self, job: Job) -> list[str]:
+        ratings = self._own_ratings()
+        if self._exchange and self._is_split:
+            ratings = self._exchange.hear(self._keys) | ratings
+        rated = {k: ratings[k] for k in self._keys if k in ratings}
+        rated = {key: rating for key, rating in rated.items() if job.waiter not in rating.tried}
+        if not (ready := [key for key in rated if rated[key].fitness is Fitness.READY]):
+            return [key for key in rated if rated[key].fitness is Fitness.FAILING]
         if self.settings.strategy == "failover":
             return ready[:1]
         # One whose remote queue is full goes on asking, so that it notices when there is room.
-        full = [member for member in ready if _is_full(member)]
-        free = [member for member in ready if member not in full]
-        return [min(free, key=self._load), *full] if free else full
+        full = [key for key in ready if rated[key].full]
+        free = [key for key in ready if key not in full]
+        return [min(free, key=lambda key: rated[key].load), *full] if free else full
+
+    def _own_ratings(self) -> dict[str, Rating]:
+        """Of this gateway's members. If there are others too, their gateways are told."""
+
+        def rate() -> dict[str, Rating]:
+            return {member.queue.name.lower(): self._rating(member) for member in self.members}
+
+        return self._exchange.tell(rate) if self._exchange and self._is_split else rate()
+
+    def _rating(self, member: Member) -> Rating:
+        name, fitness = member.queue.name, self._fitness(member)
+        tried = tuple(token for token, names in self._tried.copy().items() if name in names)
+        if self.settings.strategy == "failover":
+            return Rating(fitness, tried)
+        foreign = self._spool.find.in_phase(name, Phase.FOREIGN, _ENOUGH)
+        length = len(member.queue.handed()) + len(foreign)
+        load = member.device.attempt is not None, length, self._last_turn.get(name, 0)
+        return Rating(fitness, tried, _is_full(member), load)
 
     def _fitness(self, member: Member) -> Fitness:
         device, queue = member
@@ -143,13 +177,6 @@ class Dealer:
         well = answering and not queue.unsettled and not device.is_resting(queue)
         return Fitness.READY if well else Fitness.FAILING
 
-    def _load(self, member: Member) -> tuple[bool, int, int]:
-        """The least of these has no transfer, then the shortest queue, then the oldest turn."""
-        device, queue = member
-        foreign = self._spool.find.in_phase(queue.name, Phase.FOREIGN, _ENOUGH)
-        length = len(queue.handed()) + len(foreign)
-        return device.attempt is not None, length, self._last_turn.get(queue.name, 0)
-
     def _poll(self, every: float) -> None:
         """A member in trouble gets no job, so only a look can show that it has recovered."""
         if (now := time.monotonic()) - self._polled_at < every:
@@ -161,10 +188,10 @@ class Dealer:
                 tracker.asked()
                 member.device.wake()
 
-    @staticmethod
-    def _wake(takers: list[Member], new: bool = False) -> None:
-        for device, queue in takers:
-            device.work_arrived(queue, new=new)
+    def _wake(self, takers: list[str], new: bool = False) -> None:
+        for device, queue in self.members:
+            if queue.name.lower() in takers:
+                device.work_arrived(queue, new=new)
 
 
 def _is_full(member: Member) -> bool:

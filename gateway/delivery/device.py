@@ -11,6 +11,7 @@ from backends.protocol import DeviceFacts
 from gateway.delivery.attempt import Attempt
 from gateway.delivery.backoff import Backoff
 from gateway.delivery.error_log import log_trouble
+from gateway.delivery.heartbeat import Tenure
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.settler import Settler
@@ -47,6 +48,7 @@ class Device:
         preparer: Preparer,
         settler: Settler,
         stopping: threading.Event,
+        tenure: Tenure,
     ) -> None:
         self.queues: dict[Queue, Tracker] = {}
         self.attempt: Attempt | None = None
@@ -60,7 +62,11 @@ class Device:
         self._backoff = Backoff(settings.max_retry_delay)
         self._doubt = Backoff(settings.max_retry_delay)
         """Holds all jobs back after a try that lost bytes. A new job does not shorten it."""
+        self._tenure = tenure
         self._closed = False
+        self._yielding = False
+        """Another gateway is to have the device."""
+        self._sending = threading.Lock()
         self._known: DeviceFacts | None = None
         self._lock = threading.Lock()
         self._announced: set[Queue] = set()
@@ -147,6 +153,11 @@ class Device:
         if reopened and any(queue.has_work or queue.unsettled for queue in self.queues):
             self.wake()
 
+    def quieten(self) -> bool:
+        """Begin no further job. Returns whether the last one is over, with its report."""
+        self._yielding = True
+        return not self._sending.locked() and self.listening_since is None
+
     def interrupt(self) -> None:
         self._give_way.set()
         self._woken.set()
@@ -168,7 +179,7 @@ class Device:
         while True:
             self._woken.clear()
             self._give_way.clear()
-            if self._stopping.is_set():
+            if self._stopping.is_set() or not self._tenure.await_sure(self._stopping):
                 return
             with self._lock:
                 while self._announced:
@@ -214,11 +225,11 @@ class Device:
             self._look_briefly(tracker)
         elif heads:
             job, queue = min(heads, key=lambda head: (-head[0].priority, head[0].id))
-            with queue.in_use:
+            with queue.in_use, self._sending:
                 # A job that was accepted after a change must not go to the old address.
                 if not queue.is_current():
                     queue.retired = True
-                if not queue.retired:
+                if not (queue.retired or self._yielding):
                     self._send(job, queue)
         elif tracker.due <= now:
             self._look(tracker, self._give_way, (each for each in trackers if each.due <= now))
@@ -236,7 +247,7 @@ class Device:
         return heads
 
     def _ready_at(self, queue: Queue) -> float:
-        if self._closed:
+        if self._closed or self._yielding:
             return float("inf")
         # Someone is waiting for a direct job, and wants it tried now or refused now.
         if queue.serves_direct and queue.has_work and not (queue.unsettled or queue.only_spooled):
@@ -323,7 +334,7 @@ class Device:
         if backend.known != known:
             self._spool.devices.save(backend.device, backend.known)
         for pool in queue.pools:
-            pool.deal()
+            pool.try_ended()
 
     def _look(self, first: Tracker, stop: threading.Event, more: Iterable[Tracker] = ()) -> bool:
         """Read one queue, and then `more` for as long as nothing else may be waiting.

@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 
 from backends.outcomes import Failure, Fate
+from gateway.jobs import clock
 from gateway.jobs.holds import waiting
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.outcomes import standing
@@ -36,13 +37,16 @@ class Housekeeping:
             if job.outcome == Local.PRINTER_REMOVED:
                 self._spool.jobs.move(job.id, _unchanged(job), standing(Local.QUEUED))
 
-    def tick(self) -> Iterator[str]:
-        """Do what is due, and name the printers whose jobs changed."""
-        now = time.time()
-        for job in self._spool.find.due(now):
+    def tick(self, in_charge: bool = True) -> Iterator[str]:
+        """Do what is due, and name the printers whose jobs changed.
+
+        Of several gateways one is `in_charge` of the jobs. The others only tidy their own folders.
+        """
+        now = clock.now()
+        for job in self._spool.find.due(now) if in_charge else ():
             self._on_due(job)
             yield job.printer
-        if age := self._settings.max_job_age:
+        if in_charge and (age := self._settings.max_job_age):
             for job in self._spool.find.waiting_since(now - age):
                 # A job that delivery has claimed, but is only trying to connect for, expires too.
                 if job.outcome not in (Local.SENDING, Local.CONVERTING):
@@ -52,7 +56,8 @@ class Housekeeping:
         settings = self._settings
         if time.monotonic() - self._tidied_at >= min(_TIDY_SECONDS, settings.keep_jobs_for):
             self._tidied_at = time.monotonic()
-            self._spool.retention.prune(now - settings.keep_jobs_for, settings.keep_jobs)
+            if in_charge:
+                self._spool.retention.prune(now - settings.keep_jobs_for, settings.keep_jobs)
             self._spool.documents.sweep()
             self._spool.signals.sweep()
 
@@ -63,9 +68,9 @@ class Housekeeping:
             self._spool.retention.drop_documents(job.id)
         elif job.phase != Phase.OPEN:
             released = standing(Local.QUEUED if printer else Local.PRINTER_REMOVED)
-            move(job.id, _unchanged(job), released, due_at=None, queued_at=time.time())
+            move(job.id, _unchanged(job), released, due_at=None, queued_at=clock.now())
         elif job.outcome == Local.RECEIVING and self._spool.signals.is_waiting(job.waiter):
-            later = time.time() + self._settings.open_job_timeout
+            later = clock.now() + self._settings.open_job_timeout
             self._spool.jobs.amend(job.id, _unchanged(job), durable=False, due_at=later)
         elif (
             job.document_count

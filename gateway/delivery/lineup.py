@@ -4,6 +4,7 @@ import logging
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import partial
 
 from gateway.delivery.dealer import Dealer, Member
@@ -11,8 +12,11 @@ from gateway.delivery.device import Device
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
+from gateway.delivery.ratings import Exchange
+from gateway.delivery.remover import Remover
 from gateway.delivery.reports import Reports
 from gateway.delivery.settler import Settler
+from gateway.delivery.share import Share
 from gateway.delivery.snmp_polling import Supplies
 from gateway.delivery.tracker import Tracker
 from gateway.delivery.window import Window
@@ -32,7 +36,7 @@ class Lineup:
     """Gives each printer a Queue on its Device. Only the scheduler's thread uses it.
 
     A printer that changes gets a new Queue, but only once the old one has finished its transfer.
-    No other printer is touched.
+    No other printer is touched. Of a shared database's printers it has only this gateway's `Share`.
     """
 
     def __init__(
@@ -42,6 +46,7 @@ class Lineup:
         stopping: threading.Event,
         printers: Directory,
         housekeeping: Housekeeping,
+        share: Share,
     ) -> None:
         self.devices: dict[str, Device] = {}
         self.queues: dict[str, tuple[Device, Queue]] = {}
@@ -49,6 +54,8 @@ class Lineup:
         self.pools: dict[str, Dealer] = {}
         self.preparer = Preparer(settings, spool)
         self.supplies = Supplies(spool)
+        self.remover = Remover(spool)
+        self._share = share
         self._settings = settings
         self._spool = spool
         self._stopping = stopping
@@ -57,21 +64,24 @@ class Lineup:
         self._settler = Settler(settings, spool, stopping)
         self._served: dict[str, Printer] = {}
         self._matched: dict[str, Printer] | None = None
+        self._settled_pools: set[str] = set()
         self._twins: dict[str, list[str]] = defaultdict(list)
         self._loads: dict[str, dict[str, int]] = defaultdict(dict)
 
     def follow(self) -> None:
         """Take up the catalogue's changes. It costs next to nothing when there are none."""
-        wanted = self._printers.current()
+        wanted = self._share.of(everyone := self._printers.current())
         if wanted is self._matched:
             return
         outdated = [key for key, printer in self._served.items() if wanted.get(key) is not printer]
-        busy = [key for key in outdated if not self._take_out(key, removed=key not in wanted)]
+        busy = [key for key in outdated if not self._take_out(key, removed=key not in everyone)]
         new = [printer for key, printer in wanted.items() if key not in self._served]
         with_jobs = {name.lower() for name in self._spool.find.busy_printers()} if new else set()
         now = time.monotonic()
         for number, printer in enumerate(new):
             self._put_in(printer, now + number * _STAGGER, printer.name.lower() in with_jobs)
+        for key in self.pools.keys() - self._settled_pools:
+            self._settle_pool(key)
         if outdated or new:
             self._link_pools()
         # Only now, or a device would send its first queue's job before an earlier one of the next.
@@ -84,10 +94,19 @@ class Lineup:
     def has(self, name: str) -> bool:
         return name.lower() in self._served
 
+    def has_printer(self, key: str) -> bool:
+        """Like `has`, but not for a pool, which every gateway has."""
+        return key in self._served and key not in self.pools
+
+    def quieten(self, keys: Iterable[str]) -> bool:
+        """Have one device's printers begin no further job. Returns whether they have finished."""
+        found = [self.queues[key] for key in keys if key in self.queues]
+        return all(d.quieten() and not self.remover.is_busy_with(queue) for d, queue in found)
+
     def _put_in(self, printer: Printer, first_contact: float, has_jobs: bool) -> None:
         name, spool, error = printer.name, self._spool, printer.error
         if printer.settings.members:
-            self._put_in_pool(printer, has_jobs)
+            self._put_in_pool(printer)
             return
         if has_jobs:
             self._housekeeping.welcome_back(name)
@@ -103,9 +122,10 @@ class Lineup:
         self._served[name.lower()] = printer
         if queue is None:
             return
+        queue.tenure = tenure = self._share.tenure
         if (device := self.devices.get(queue.backend.device)) is None:
             device = self.devices[queue.backend.device] = Device(
-                self._settings, spool, self.preparer, self._settler, self._stopping
+                self._settings, spool, self.preparer, self._settler, self._stopping, tenure
             )
         queue.is_current = lambda: self._printers.get(name) is printer
         queue.twins = self._twins[queue.destination]
@@ -119,21 +139,27 @@ class Lineup:
         device.add(queue, tracker)
         self.queues[name.lower()] = (device, queue)
 
-    def _put_in_pool(self, pool: Printer, has_jobs: bool) -> None:
-        name, find = pool.name, self._spool.find
-        if has_jobs:
+    def _put_in_pool(self, pool: Printer) -> None:
+        spool, key = self._spool, pool.name.lower()
+        exchange = Exchange(spool, key, lambda: self._share.token) if spool.shared else None
+        self.pools[key] = Dealer(pool, spool, self._settings.max_retry_delay, exchange)
+        self._served[key] = pool
+
+    def _settle_pool(self, key: str) -> None:
+        """See to the jobs from before this name was a pool's, once its lease allows that."""
+        name, find = self.pools[key].name, self._spool.find
+        if self._share.holds(key):
             if any(find.in_phase(name, phase, 1) for phase in _WITH_A_DEVICE):
                 # It had a URI until now, and no thread is left to follow these jobs.
                 self._housekeeping.strand(name)
             self._housekeeping.welcome_back(name)
-        self.pools[name.lower()] = Dealer(pool, self._spool, self._settings.max_retry_delay)
-        self._served[name.lower()] = pool
+            self._settled_pools.add(key)
 
     def _link_pools(self) -> None:
         pools_of: dict[str, list[Dealer]] = defaultdict(list)
         for pool in self.pools.values():
             keys = [key for key in map(str.lower, pool.settings.members) if key in self.queues]
-            pool.members = [Member(*self.queues[key]) for key in keys]
+            pool.seat([Member(*self.queues[key]) for key in keys])
             for key in keys:
                 pools_of[key].append(pool)
         for key, (_, queue) in self.queues.items():
@@ -146,6 +172,9 @@ class Lineup:
             if not device.remove(queue):
                 return False
             del self.queues[key]
+            if self._spool.shared and not device.queues:
+                # What it remembers would be out of date if it came back from another gateway.
+                del self.devices[queue.backend.device]
             queue.twins.remove(name)
             if not queue.twins:
                 self._loads[queue.server].pop(queue.destination, None)
@@ -153,7 +182,8 @@ class Lineup:
         if self.pools.pop(key, None) is None:
             self.supplies.remove(name)
         del self._served[key]
-        if removed:
+        self._settled_pools.discard(key)
+        if removed and self._share.holds(key):
             self._housekeeping.strand(name)
             self._spool.printers.forget(name)
         return True

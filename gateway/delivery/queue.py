@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING
 from msgspec.structs import replace
 
 from backends import open_backend
+from backends.locality import is_local
 from backends.outcomes import BackendError, Failure, Trouble
 from backends.protocol import Listing, QueueState, Reporting, Scheduling
 from backends.text import tidy
 from gateway.delivery.backoff import Backoff
 from gateway.delivery.error_log import log_trouble
+from gateway.delivery.heartbeat import Tenure
 from gateway.jobs.model import Job, Phase
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Condition, Spool, StorageError
@@ -43,6 +45,7 @@ class Queue:
         """The printer has been changed or removed, and nothing more is begun with this object."""
         self.is_current: Callable[[], bool] = lambda: True
         """Asks the catalogue, which may be a moment ahead of `retired`."""
+        self.tenure = Tenure()
         self.in_use = threading.RLock()
         """Held by the device's thread while it works for this printer."""
         self.backend = open_backend(self.printer.uri, self.printer.confirm)
@@ -55,6 +58,9 @@ class Queue:
         self.server = self.scheduling.server if self.scheduling else self.backend.device
         # Without the options, so that a changed time-out does not look like another printer.
         self.destination = self.backend.address.partition("?")[0]
+        if spool.shared and is_local(self.backend.address):
+            # From another machine the same address leads to another queue, without our jobs.
+            self.destination += f" on {spool.identity.host}"
         self.twins = [name]
         """Every printer that feeds this remote queue, such as a raw one and a converting one."""
         self.backoff = Backoff(settings.max_retry_delay)

@@ -36,6 +36,9 @@ class Remover:
     def idle(self) -> bool:
         return not self._again
 
+    def is_busy_with(self, queue: Queue) -> bool:
+        return queue in self._again
+
     def _run(self, queue: Queue) -> None:
         while True:
             with self._lock:
@@ -59,6 +62,8 @@ class Remover:
         # otherwise be taken for printed.
         if not self._spool.jobs.amend(job.id, _HANDED, doubted=True):
             return True
+        if not queue.tenure.sure:
+            return False  # The next search of the spool finds it again.
         try:
             words = self._remove(queue, job, handed)
         except BackendError as error:

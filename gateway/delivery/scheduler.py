@@ -4,16 +4,20 @@ import os
 import select
 import threading
 import time
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 
 from gateway.delivery.dealer import Dealer
 from gateway.delivery.error_log import log_trouble
 from gateway.delivery.housekeeping import Housekeeping
+from gateway.delivery.leasing import LeasedShare
 from gateway.delivery.lineup import Lineup
-from gateway.delivery.remover import Remover
 from gateway.delivery.retirement import Retirement
+from gateway.delivery.share import Share
 from gateway.printers import Directory
 from gateway.settings.model import Settings
 from gateway.spool import Signal, Spool, StorageError
+from gateway.spool.leases import HOUSEKEEPING
 
 _STOP, _LOOK = b"s", b"l"
 _TICK = 0.5
@@ -27,18 +31,26 @@ _STOP_SECONDS = 5
 class Scheduler:
     """Wakes each Device when it has something to do."""
 
-    def __init__(self, settings: Settings, spool: Spool) -> None:
+    def __init__(
+        self, settings: Settings, spool: Spool, evicted: Callable[[], None] | None = None
+    ) -> None:
+        """`evicted` is called, in place of `stop`, once another gateway has taken over."""
         self._spool = spool
         self._stopping = threading.Event()
         self._alarm, self._ring = os.pipe()
-        printers = Directory(settings, spool, live=True)
+        self._printers = printers = Directory(settings, spool, live=True)
         self._housekeeping = Housekeeping(settings, spool, printers)
+        self.share = (
+            LeasedShare(settings, spool, printers, evicted or self.stop)
+            if spool.shared
+            else Share()
+        )
         self._lineup = lineup = Lineup(
-            settings, spool, self._stopping, printers, self._housekeeping
+            settings, spool, self._stopping, printers, self._housekeeping, self.share
         )
         self._devices, self._queues = lineup.devices, lineup.queues
         self._preparer, self._supplies = lineup.preparer, lineup.supplies
-        self._remover = Remover(spool)
+        self._remover = lineup.remover
         self._rescanned_at = float("-inf")
         self._retirement: Retirement | None = None
 
@@ -49,9 +61,17 @@ class Scheduler:
     def retire(self) -> None:
         """Make `run` finish once no transfer is under way. Any thread may call this."""
         self._retirement = Retirement(self._spool, self._devices.values())
+        self.share.wind_down()
         os.write(self._ring, _LOOK)
 
-    def run(self) -> None:
+    def run(self, meanwhile: AbstractContextManager[None] | None = None) -> None:
+        """`meanwhile` ends before another gateway can take over this one's duties."""
+        with meanwhile or nullcontext():
+            self._deliver()
+        threads = (device.thread for device in self._devices.values() if device.thread)
+        self.share.leave(self._remover.idle and not any(each.is_alive() for each in threads))
+
+    def _deliver(self) -> None:
         self._preparer.start()
         threading.Thread(target=self._keep_house, name="housekeeping", daemon=True).start()
         inputs = [self._spool.signals.fileno(), self._alarm]
@@ -61,7 +81,10 @@ class Scheduler:
                 if time.monotonic() >= next_tick:
                     next_tick = time.monotonic() + _TICK
                     self._tick()
+                self.share.hand_over(self._lineup)
                 pause = max(next_tick - time.monotonic(), 0)
+                if self.share.changing:
+                    pause = _RETIRING_TICK
                 if self._retirement:
                     if self._retirement.is_time_to_leave():
                         break
@@ -70,6 +93,9 @@ class Scheduler:
                 if self._alarm in ready and _STOP in os.read(self._alarm, 64):
                     break
                 signals = self._spool.signals.receive()
+                # One with no name tells of a change in the leases or in the catalogue.
+                if any(not printer for _, printer in signals):
+                    self.share.review(self._lineup)
                 self._lineup.follow()
                 for signal, printer in signals:
                     self._on_signal(signal, printer)
@@ -95,6 +121,9 @@ class Scheduler:
         self._supplies.watch(queue.name)
 
     def _on_pool_signal(self, signal: str, pool: Dealer) -> None:
+        if signal == Signal.RATED:
+            pool.deal()
+            return
         if signal == Signal.WORK:
             pool.work_arrived()
         for _, queue in pool.members:
@@ -105,6 +134,7 @@ class Scheduler:
 
     def _tick(self) -> None:
         self._spool.signals.heartbeat()
+        self.share.review(self._lineup)
         self._lineup.follow()
         now = time.monotonic()
         if now - self._rescanned_at >= _RESCAN:
@@ -131,16 +161,20 @@ class Scheduler:
                 pool.deal()
                 for _, queue in pool.members:
                     self._supplies.watch(queue.name)
-            elif not self._lineup.has(name):
+            elif not self._lineup.has(name) and self._is_orphan(name):
                 self._housekeeping.strand(name)
         for name in self._spool.find.cancelling_printers():
             self._on_signal(Signal.CHANGED, name)
+
+    def _is_orphan(self, name: str) -> bool:
+        """Whether the printer has been removed, and its jobs are this gateway's to settle."""
+        return self.share.holds(name) and self._printers.get(name) is None
 
     def _keep_house(self) -> None:
         """In a thread of its own, since forgetting a week's jobs must not delay a new one."""
         while True:
             try:
-                for printer in set(self._housekeeping.tick()):
+                for printer in set(self._housekeeping.tick(self.share.holds(HOUSEKEEPING))):
                     self._spool.signals.send(Signal.CHANGED, printer)
                     self._spool.signals.send(Signal.WORK, printer)
             except Exception as error:  # noqa: BLE001

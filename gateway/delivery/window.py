@@ -4,10 +4,9 @@ The rest wait here, where priority and pause apply to them, and where they take 
 server's other users.
 """
 
-import time
-
 from backends.outcomes import Fate
 from gateway.delivery.queue import Queue
+from gateway.jobs import clock
 from gateway.jobs.model import Job
 from gateway.spool import Spool
 
@@ -75,7 +74,7 @@ class Window:
             # Its client is waiting, and a direct printer has no queue here for the job to wait in.
             bound += SPARE
         moving = [other for other in handed if not self._is_parked(other)]
-        since = time.time() - _FORGET_PARKED
+        since = clock.now() - _FORGET_PARKED
         parked = sum(self._is_parked(other) and (other.started_at or 0) > since for other in handed)
         self._clogged = parked > SPARE
         taken = len(moving) + max(parked - SPARE, 0)

@@ -8,7 +8,7 @@ multicast does not reach, `exports` writes them as files for something else to p
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gateway.settings.model import Settings
@@ -17,13 +17,17 @@ from gateway.spool import Spool
 log = logging.getLogger(__name__)
 
 _GOODBYE_SECONDS = 3
+_TURN_SECONDS = 0.1
 _FIRST_RETRY, _LAST_RETRY = 1, 300
 
 
 @contextmanager
-def announcing(settings: Settings, spool: Spool) -> Iterator[None]:
+def announcing(
+    settings: Settings, spool: Spool, our_turn: Callable[[], bool] = lambda: True
+) -> Iterator[None]:
     """Announce the printers for the length of the block, if `dns_sd` is on.
 
+    Of the gateways that share a database, only the one for which it is `our_turn` does so.
     All the work, even importing zeroconf, happens in a thread, which retries after a failure.
     """
     if not settings.dns_sd:
@@ -31,7 +35,10 @@ def announcing(settings: Settings, spool: Spool) -> Iterator[None]:
         return
     stopping = threading.Event()
     thread = threading.Thread(
-        target=_keep_announcing, args=(settings, spool, stopping), name="dns-sd", daemon=True
+        target=_keep_announcing,
+        args=(settings, spool, stopping, our_turn),
+        name="dns-sd",
+        daemon=True,
     )
     thread.start()
     try:
@@ -41,13 +48,19 @@ def announcing(settings: Settings, spool: Spool) -> Iterator[None]:
         thread.join(_GOODBYE_SECONDS)
 
 
-def _keep_announcing(settings: Settings, spool: Spool, stopping: threading.Event) -> None:
+def _keep_announcing(
+    settings: Settings, spool: Spool, stopping: threading.Event, our_turn: Callable[[], bool]
+) -> None:
     pause = _FIRST_RETRY
     while True:
+        while not our_turn():
+            if stopping.wait(_TURN_SECONDS):
+                return
         try:
             from gateway.discovery.announcer import announce
 
-            announce(settings, spool, stopping)
+            if announce(settings, spool, stopping, our_turn):
+                continue
             return
         except Exception as error:  # noqa: BLE001  Printing goes on, whatever the cause.
             log.error("DNS-SD failed, and is tried again in %d s: %r", pause, error)

@@ -5,6 +5,7 @@ import logging
 import socket
 import threading
 import time
+from collections.abc import Callable
 from ipaddress import ip_address
 
 from gateway.discovery.interfaces import Link, links
@@ -33,12 +34,22 @@ _LOOKUP_SECONDS = 60
 _REOPEN_SECONDS = 10
 
 
-def announce(settings: Settings, spool: Spool, stopping: threading.Event) -> None:
-    """Announce the printers until `stopping` is set, or log why the settings do not allow it."""
+def announce(
+    settings: Settings,
+    spool: Spool,
+    stopping: threading.Event,
+    our_turn: Callable[[], bool] = lambda: True,
+) -> bool:
+    """Announce the printers until `stopping` is set, or log why the settings do not allow it.
+
+    Returns True if it ended earlier, because it is no longer `our_turn`.
+    """
     try:
-        asyncio.run(_Announcer(settings, spool).run(stopping))
+        asyncio.run(_Announcer(settings, spool).run(stopping, our_turn))
     except DiscoveryError as error:
         log.warning("DNS-SD announces nothing: %s.", error)
+        return False
+    return not stopping.is_set()
 
 
 class _Announcer:
@@ -59,16 +70,20 @@ class _Announcer:
         self._found_at = float("-inf")
         self._logged: dict[str, str] = {}
 
-    async def run(self, stopping: threading.Event) -> None:
+    async def run(self, stopping: threading.Event, our_turn: Callable[[], bool]) -> None:
         work = asyncio.create_task(self._work())
         try:
-            while not (stopping.is_set() or work.done()):
+            while our_turn() and not (stopping.is_set() or work.done()):
                 await asyncio.wait([work], timeout=0.1)
             if work.done():
                 work.result()
         finally:
             work.cancel()
-            await asyncio.gather(*(each.close(goodbye=True) for each in self._responders.values()))
+            # A late goodbye would undo the announcements of the gateway that has taken over.
+            goodbye = our_turn()
+            await asyncio.gather(
+                *(each.close(goodbye=goodbye) for each in self._responders.values())
+            )
 
     async def _work(self) -> None:
         while True:

@@ -4,6 +4,7 @@ import re
 import time
 from datetime import UTC, datetime, timedelta
 
+from gateway.jobs import clock
 from gateway.jobs.model import Columns, Local, Standing
 from gateway.jobs.outcomes import standing
 
@@ -31,8 +32,8 @@ def release_time(hold_until: str, now: float) -> float | None:
     """When the hold ends, which may be now. None is "when someone releases it"."""
     if hold_until == "indefinite":
         return None
-    if clock := _CLOCK.fullmatch(hold_until):
-        hour, minute, second = (int(part or 0) for part in clock.groups())
+    if time_of_day := _CLOCK.fullmatch(hold_until):
+        hour, minute, second = (int(part or 0) for part in time_of_day.groups())
         today = datetime.fromtimestamp(now, UTC)
         moment = today.replace(hour=hour, minute=minute, second=second, microsecond=0)
         return (moment if moment > today else moment + timedelta(days=1)).timestamp()
@@ -47,13 +48,13 @@ def release_time(hold_until: str, now: float) -> float | None:
 
 def applies(hold_until: str) -> bool:
     """Whether this job-hold-until value would hold a job right now."""
-    now = time.time()
+    now = clock.now()
     return release_time(hold_until, now) != now
 
 
 def waiting(hold_until: str) -> tuple[Standing, Columns]:
     """Return the standing (queued or held) and the columns of a job that starts to wait now."""
-    now = time.time()
+    now = clock.now()
     release = release_time(hold_until, now)
     columns = Columns(hold_until=hold_until, queued_at=now, due_at=None)
     if release is not None and release <= now:

@@ -1,6 +1,5 @@
 """A job's attributes (RFC 8011 section 5.3), encoded straight from its row."""
 
-import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -13,6 +12,7 @@ from gateway.ipp import (
     attribute,
     encode_attribute,
 )
+from gateway.jobs import clock
 from gateway.jobs.model import Job, Phase
 from gateway.jobs.ticket import Range, Ticket
 from gateway.operations import impressions
@@ -118,7 +118,7 @@ def _uuid(job: Job, view: JobAttributes) -> str:
 _NUMBERS: dict[str, Callable[[Job], int | None]] = {
     "job-id": lambda job: job.id,
     "job-k-octets": lambda job: min(-(-job.size // 1024), MAX_INTEGER),
-    "job-printer-up-time": lambda _: up_time(time.time()),
+    "job-printer-up-time": lambda _: up_time(clock.now()),
     "number-of-documents": lambda job: None if job.phase == Phase.FOREIGN else job.document_count,
 }
 _STRINGS: dict[str, tuple[Tag, Callable[[Job, JobAttributes], str | None]]] = {

@@ -1,6 +1,5 @@
 """The IPP operations that read printers."""
 
-import time
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -9,6 +8,7 @@ from msgspec.structs import replace
 from backends.capabilities import Capabilities
 from gateway.identity.caller import Endpoint
 from gateway.ipp import Status, Tag, attribute
+from gateway.jobs import clock
 from gateway.operations.call import Call
 from gateway.operations.listing_handlers import positive
 from gateway.operations.reply import PRINTER, encoded
@@ -70,7 +70,7 @@ class PrinterAttributes:
             requested |= {"printer-type", "printer-is-shared", "device-uri"}
         # A request may name thousands of attributes: too many to keep as a cache key.
         group = self._group if len(requested) < 200 else self._encode_group
-        endpoints, now, operator = call.actor.origin.endpoints, time.time(), call.actor.operator
+        endpoints, now, operator = call.actor.origin.endpoints, clock.now(), call.actor.operator
         return b"".join(
             group(printer, printer.record, endpoints, requested, operator, int(now))
             for printer in printers

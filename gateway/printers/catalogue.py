@@ -10,6 +10,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from backends.uri_options import files_named
+from gateway.jobs import clock
 from gateway.printers.pool import Pool
 from gateway.printers.printer import Printer
 from gateway.settings.files import file_stamp
@@ -32,7 +33,7 @@ class Directory:
     """
 
     def __init__(self, settings: Settings, spool: Spool, *, live: bool = False) -> None:
-        self.configured_at = time.time()
+        self.configured_at = clock.now()
         self._settings = settings
         self._spool = spool
         self._live = live
@@ -102,18 +103,20 @@ class Directory:
                     printers[entry.name.lower()] = kept
             default = default if stored else settings.default_printer
             if version != self._version:
-                self.configured_at = time.time()
+                self.configured_at = clock.now()
             self._by_name, self._default, self._version = printers, default or "", version
 
 
-def take_up(settings: Settings, spool: Spool) -> Changes:
+def take_up(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes:
     """Store the printers of `settings`, which have been checked, as the settings file's.
 
     Any printer whose files have changed counts as changed, also one that an operator added.
+    `asked` is for a reload, as against a start.
     """
     added = {entry.name: entry.given for entry in spool.catalogue.entries() if not entry.from_file}
     stamps = {name: stamp(printer) for name, printer in (added | settings.printers).items()}
-    changes = spool.catalogue.take_up(settings.printers, settings.default_printer or "", stamps)
+    default = settings.default_printer or ""
+    changes = spool.catalogue.take_up(settings.printers, default, stamps, asked=asked)
     for name in changes.adopted:
         message = "The settings file now has this printer, and replaces the one that was added."
         log.warning(message, extra={"fields": {"printer": name}})

@@ -46,6 +46,7 @@ class Printer:
         """Its device has yet to tell its language."""
         self.from_file = entry is None or bool(entry.from_file)
         """Only the settings file can change it."""
+        self.definition = entry.definition if entry else None
         self.version = entry.version if entry else 0
         self.auth: Auth = self.settings.auth or settings.auth
         self.networks = [ip_network(text, strict=False) for text in self.settings.allow_networks]

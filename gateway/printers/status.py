@@ -1,12 +1,11 @@
 """Works out printer-state, its reasons and its message from a printer's record in the spool."""
 
-import time
-
 from msgspec import Struct
 
 from backends.protocol import QueueState
 from backends.text import tidy
 from gateway.ipp import PrinterState
+from gateway.jobs import clock
 from gateway.spool import Condition, PrinterRecord
 
 
@@ -40,7 +39,7 @@ def status_of(record: PrinterRecord, direct: bool) -> PrinterStatus:
             sentences.pop()  # Both were read over SNMP, and the report says more.
         sentences.append(_with_full_stop(report.message))
         stopped = stopped or any(reason.endswith("-error") for reason in report.reasons)
-    if record.notice and time.time() < record.notice_until:
+    if record.notice and clock.now() < record.notice_until:
         reasons.append("identify-printer-requested")
         sentences.append(record.notice)
     if stopped:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from backends.outcomes import Failure
 from gateway.ipp import JobState, Status
-from gateway.jobs import holds
+from gateway.jobs import clock, holds
 from gateway.jobs.model import HERE, Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import TABLE, standing
 from gateway.jobs.tries import AFRESH
@@ -223,7 +223,7 @@ def identify(gateway: Gateway, actor: Actor, printer: Printer, words: str) -> No
     """Show an Identify-Printer notice in the log and the state message, for lack of a display."""
     actor.check_use(printer)
     notice = f"Asked to identify itself: {words}" if words else "Asked to identify itself."
-    gateway.spool.printers.set_notice(printer.name, notice, time.time() + _IDENTIFY_SECONDS)
+    gateway.spool.printers.set_notice(printer.name, notice, clock.now() + _IDENTIFY_SECONDS)
     _log(actor, printer, "identify", notice)
 
 

@@ -3,6 +3,8 @@
 import time
 from datetime import UTC, datetime
 
+from gateway.jobs.clock import now
+
 
 def size(count: float) -> str:
     """Such as "812 B" or "1.5 MiB"."""
@@ -27,7 +29,7 @@ def iso_time(moment: float | None) -> str | None:
 
 
 def ago(moment: float) -> str:
-    seconds = time.time() - moment
+    seconds = now() - moment
     for length, unit in ((86400, "d"), (3600, "h"), (60, "min")):
         if seconds >= length:
             return f"{int(seconds // length)} {unit} ago"

@@ -1,13 +1,12 @@
 """Moving a waiting job to another printer."""
 
-import time
 from collections.abc import Sequence
 
 from msgspec import json
 
 from backends.outcomes import Reach
 from gateway.ipp import Status
-from gateway.jobs import holds
+from gateway.jobs import clock, holds
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import AFRESH
@@ -122,4 +121,4 @@ def _standing_there(job: Job) -> tuple[Standing, Columns]:
         return Standing(job.phase, job.state, job.reasons, job.outcome, job.message), Columns()
     if job.outcome == Local.SET_ASIDE:
         return holds.waiting("no-hold")
-    return standing(Local.QUEUED), Columns(queued_at=time.time())
+    return standing(Local.QUEUED), Columns(queued_at=clock.now())

@@ -15,6 +15,7 @@ from gateway.convert import missing_tools
 from gateway.printers import Printer
 from gateway.printers.catalogue import take_up
 from gateway.printers.loading import check, load_settings
+from gateway.service import gateways
 from gateway.service.context import Gateway
 from gateway.service.printer_changes import fate_of_jobs
 from gateway.settings import Settings, SettingsError
@@ -107,7 +108,7 @@ class Reloader:
         if late or not self._sources:
             _check_before_restart(settings, late)
         default = gateway.printers.default
-        changes = take_up(settings, gateway.spool)
+        changes = take_up(settings, gateway.spool, asked=True)
         remember(settings, replace(provenance, restart_keys=late))
         report.changes += [f"Added {name}." for name in changes.added]
         report.changes += [f"Changed {name}." for name in changes.changed]
@@ -118,6 +119,7 @@ class Reloader:
         touched = map(gateway.printers.get, [*changes.added, *changes.changed, *changes.adopted])
         for sentence, names in concerns(filter(None, touched)).items():
             report.warnings.append(f"{', '.join(names)}: {sentence}")
+        report.warnings += gateways.concerns(gateway.spool, gateway.printers)
         if late:
             report.warnings.append(needs_restart(late))
 

@@ -6,15 +6,16 @@ They wake delivery through a named pipe (`signals`).
 
 The parts are written once, for either `engine`, and nothing outside this package knows which it
 is. By default it is SQLite (`database`) in the state folder, with large documents as files beside
-it. With the `database` setting it is PostgreSQL (`postgres`), which several gateways can share.
+it. With the `database` setting it is PostgreSQL (`postgres`), which several gateways can share:
+`roster` has those that are running, and `leases` the printers that each serves.
 
 One gateway at a time has a folder (`ownership`). An SQLite database is opened only if it is sound
 (`inspection`), and `repair` makes a new one from a damaged one.
 """
 
-import time
 import uuid
 
+from gateway.jobs import clock
 from gateway.jobs.model import (
     FINISHED,
     HERE,
@@ -32,6 +33,7 @@ from gateway.spool import folder
 from gateway.spool.accounts import Accounts
 from gateway.spool.catalogue import Catalogue
 from gateway.spool.database import Database
+from gateway.spool.declarations import Declarations
 from gateway.spool.devices import Devices
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.drivers import Drivers
@@ -46,14 +48,17 @@ from gateway.spool.errors import (
 from gateway.spool.failures import for_administrator, log
 from gateway.spool.history import History
 from gateway.spool.idempotency import KeyRecord, Keys, KeyUse
+from gateway.spool.identity import Identity
 from gateway.spool.inspection import uuid_in
 from gateway.spool.jobs import Guard, Jobs, within
+from gateway.spool.leases import Leases
 from gateway.spool.leftovers import Leftovers
 from gateway.spool.ownership import claim_folder, make_folder, turn_at
 from gateway.spool.printers import Condition, PrinterRecord, Printers
 from gateway.spool.progress import Progress, Stall
 from gateway.spool.queries import Queries, Selection
 from gateway.spool.retention import Retention
+from gateway.spool.roster import Roster
 from gateway.spool.signals import Signal, Signals
 from gateway.spool.tokens import Tokens
 
@@ -106,7 +111,11 @@ class Spool:
         self.leftovers = Leftovers(self._database)
         self.history = History(self._database)
         self.printers = Printers(self._database)
-        self.catalogue = Catalogue(self._database, self.signals, self.drivers)
+        self.identity = Identity(settings)
+        self.roster = Roster(self._database, self.signals, self.identity)
+        self.leases = Leases(self._database, self.signals)
+        self.declarations = Declarations(self._database, self.identity)
+        self.catalogue = Catalogue(self._database, self.signals, self.drivers, self.declarations)
         self.devices = Devices(self._database)
         self.retention = Retention(self._database, self.documents)
         self.accounts = Accounts(self._database)
@@ -117,7 +126,7 @@ class Spool:
         """Raise StorageError unless the database has all its tables and takes a write."""
         self._database.check()
         with self._database.write(durable=False) as connection:
-            connection.execute("UPDATE gateway SET checked_at = ?", [time.time()])
+            connection.execute("UPDATE gateway SET checked_at = ?", [clock.now()])
 
     def verify(self) -> None:
         """Read all the database and look at each waiting job's files. Raises StorageError."""

@@ -6,6 +6,7 @@ It has the settings file's printers, as they were last taken up, and those that 
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import starmap
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ import msgspec
 from msgspec import json
 
 from gateway.settings.model import PrinterSettings
+from gateway.spool.declarations import Content, Declarations, Definition, content_of
 from gateway.spool.drivers import Drivers
 from gateway.spool.engine import Connection, Engine
 from gateway.spool.signals import Signal, Signals
@@ -33,6 +35,10 @@ class Entry(NamedTuple):
     """Tells whether the files that its settings name have changed."""
     version: int
     """The catalogue's version when this printer last changed."""
+
+    @property
+    def definition(self) -> Definition:
+        return Definition(self.name, self.settings_json)
 
     @property
     def given(self) -> PrinterSettings:
@@ -65,7 +71,10 @@ class Changes(NamedTuple):
 class Catalogue:
     """Reads and changes the stored printers. Each change raises `version`, and wakes delivery."""
 
-    def __init__(self, database: Engine, signals: Signals, drivers: Drivers) -> None:
+    def __init__(
+        self, database: Engine, signals: Signals, drivers: Drivers, declarations: Declarations
+    ) -> None:
+        self._declarations = declarations
         self._drivers = drivers
         self._database = database
         self._signals = signals
@@ -92,16 +101,25 @@ class Catalogue:
         return [self._for_here(Entry(*row)) for row in self._database.read(query)]
 
     def take_up(
-        self, printers: Mapping[str, PrinterSettings], default: str, stamps: Mapping[str, str]
+        self,
+        printers: Mapping[str, PrinterSettings],
+        default: str,
+        stamps: Mapping[str, str],
+        *,
+        asked: bool = False,
     ) -> Changes:
         """Make these the settings file's printers, all at once. An unchanged one stays as it is.
 
-        `stamps` has these printers, and may have added ones too.
+        `stamps` has these printers, and may have added ones too. A shared database also keeps the
+        printers of other gateways' files, as `gateway.spool.declarations` explains.
         """
         changes = Changes([], [], [], [])
         with self._change() as (connection, version):
-            stored = connection.execute(f"SELECT {_COLUMNS} FROM catalogue")
+            stored = connection.execute(f"SELECT {_COLUMNS} FROM catalogue ORDER BY position")
             before = {entry.name.lower(): entry for entry in map(Entry._make, stored)}
+            if self._database.shared:
+                file = content_of([*starmap(_definition, printers.items())], default, stamps)
+                printers, default, stamps = self._merged(connection, file, before, asked)
             for position, (name, settings) in enumerate(printers.items()):
                 old = before.pop(name.lower(), None)
                 new = _entry(name, settings, stamps[name], version, old, from_file=True)
@@ -155,13 +173,33 @@ class Catalogue:
                 [_text(keys), version, name, asked],
             )
 
+    def _merged(
+        self, connection: Connection, file: Content, before: dict[str, Entry], asked: bool
+    ) -> tuple[dict[str, PrinterSettings], str, dict[str, str]]:
+        """The printers, the default and the stamps of all gateways' files together."""
+        (default,) = connection.execute("SELECT default_printer FROM gateway").fetchone()
+        stored = content_of(
+            [entry.definition for entry in before.values() if entry.from_file],
+            default or "",
+            {key: entry.stamp for key, entry in before.items()},
+        )
+        merged = self._declarations.merge(connection, file, stored, asked)
+        printers = {d.name: _typed(json.decode(d.settings_json)) for d in merged.printers.values()}
+        names = [*printers, *(entry.name for entry in before.values())]
+        return printers, merged.default, {n: merged.stamps.get(n.lower(), "") for n in names}
+
     def _for_here(self, entry: Entry) -> Entry:
         """A driver that was chosen at another gateway has another path on this machine."""
-        values = json.decode(entry.settings_json) if self._database.shared else {}
-        if not values.get("ppd"):
+        if not self._database.shared:
             return entry
-        path = self._drivers.locate(Path(values["ppd"]))
-        return entry._replace(settings_json=_text(values | {"ppd": path}))
+
+        def located(text: str) -> str:
+            if not (values := json.decode(text)).get("ppd"):
+                return text
+            return _text(values | {"ppd": self._drivers.locate(Path(values["ppd"]))})
+
+        given, learnt = located(entry.settings_json), located(entry.learnt_json)
+        return entry._replace(settings_json=given, learnt_json=learnt)
 
     @contextmanager
     def _change(self) -> Iterator[tuple[Connection, int]]:
@@ -188,6 +226,11 @@ def _entry(
     same_device = old is not None and json.decode(old.settings_json)["uri"] == settings.uri
     learnt = old.learnt_json if old and same_device else "{}"
     return Entry(name, from_file, _text(settings), learnt, stamp, version)
+
+
+def _definition(name: str, settings: PrinterSettings) -> Definition:
+    """In the form that it has once it has been read back, where 1 may have become 1.0."""
+    return Definition(name, _text(_typed(json.decode(_text(settings)))))
 
 
 def _write(connection: Connection, entry: Entry, position: int) -> None:

@@ -27,6 +27,10 @@ class DatabaseAwayError(StorageError):
     """The database server cannot be reached, or is too busy. The same work may succeed later."""
 
 
+class EvictedError(StorageError):
+    """This process's leases have run out, so it may write nothing more."""
+
+
 class FolderInUseError(StorageError):
     """Another gateway is running on the state folder."""
 

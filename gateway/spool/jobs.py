@@ -1,13 +1,12 @@
 """Every change to a job. Each is one transaction that first checks where the job stands."""
 
-import time
 from collections.abc import Callable, Container, Sequence
 from typing import Unpack
 
 from msgspec import json
 from msgspec.structs import replace
 
-from gateway.jobs import outcomes
+from gateway.jobs import clock, outcomes
 from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, Local, NewJob, Phase, Standing
 from gateway.jobs.tries import with_doubts
 from gateway.settings.model import Settings
@@ -58,7 +57,7 @@ class Jobs:
         `notes` are further lines for its timeline, such as an option that was ignored.
         `password` opens each of its documents that comes without one of its own.
         """
-        now = time.time()
+        now = clock.now()
         events = [standing, *(outcomes.standing(Local.NOTE, words) for words in notes)]
         values: dict[str, object] = {
             **{name: getattr(new, name) for name in new.__struct_fields__},
@@ -116,7 +115,7 @@ class Jobs:
             job = self._move(connection, before, standing, upload, columns)
             if key:
                 idempotency.keep(connection, job, key)
-            now = time.time()
+            now = clock.now()
             for line in lines:
                 history.add_event(connection, job_id, Local.NOTE, line, now)
             news = noted and history.add_event(connection, job_id, job.outcome, job.message, now)
@@ -153,7 +152,7 @@ class Jobs:
                 return None
             job = rows.update(connection, job, columns)
             if event:
-                history.add_event(connection, job_id, event.outcome, event.message, time.time())
+                history.add_event(connection, job_id, event.outcome, event.message, clock.now())
         if event:
             history.log_event(job, event.outcome, event.message)
         return job
@@ -191,7 +190,7 @@ class Jobs:
     ) -> Job:
         if standing.phase not in TRANSITIONS[before.phase]:
             raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
-        now = time.time()
+        now = clock.now()
         if standing.phase in FINISHED:
             standing = with_doubts(replace(before, **columns), standing)
         values = {**rows.standing_columns(standing), **columns}

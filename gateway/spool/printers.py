@@ -1,6 +1,5 @@
 """What is last known of each printer, shared by every process."""
 
-import time
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import TypeVar
@@ -11,6 +10,7 @@ from backends.capabilities import Capabilities
 from backends.protocol import ForeignJob, QueueState
 from backends.snmp import DeviceReport
 from gateway.ipp import JobState
+from gateway.jobs import clock
 from gateway.jobs.model import FINISHED, Job, Phase, Standing
 from gateway.spool import rows
 from gateway.spool.engine import Engine
@@ -138,7 +138,7 @@ class Printers:
 
     def mirror(self, name: str, listed: Mapping[ForeignJob, Standing]) -> None:
         """Replace the printer's foreign jobs with those `listed`. One that stays keeps its id."""
-        now = time.time()
+        now = clock.now()
         with self._database.write(durable=False) as connection:
             found = connection.execute(
                 "SELECT * FROM jobs WHERE finished_at IS NULL AND printer = ? AND phase = ?",
@@ -158,7 +158,7 @@ class Printers:
             connection.executemany("DELETE FROM jobs WHERE id = ?", gone)
 
     def _set(self, name: str, values: dict[str, object], durable: bool = False) -> None:
-        values["changed_at"] = time.time()
+        values["changed_at"] = clock.now()
         updates = ", ".join(f"{column} = excluded.{column}" for column in values)
         with self._database.write(durable=durable, printers=True) as connection:
             connection.execute(

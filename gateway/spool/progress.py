@@ -1,9 +1,9 @@
 """Finding queues that are stuck. Triggers in the schema note each queue's last step forward."""
 
-import time
 from typing import NamedTuple
 
 from gateway.ipp import JobState
+from gateway.jobs import clock
 from gateway.jobs.model import Job
 from gateway.spool.engine import Engine
 from gateway.spool.queries import Queries
@@ -46,7 +46,7 @@ class Progress:
 
     def stalls(self) -> dict[str, Stall]:
         """The stuck queues, by the printer's name in lower case. A paused one is never stuck."""
-        read, now = self._database.read, time.time()
+        read, now = self._database.read, clock.now()
         stalls = {}
         for printer in self._find.working_printers():
             paused, moved_at = read(

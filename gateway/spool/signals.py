@@ -29,6 +29,10 @@ class Signal(StrEnum):
     """A job was cancelled, held or given up, or is to be removed from the remote queue."""
     ASKED = "asked"
     """Someone is looking at a printer, so its state should be fresh."""
+    LEASES = "leases"
+    """A gateway has come or gone, or has let go of a printer. It is sent with no name."""
+    RATED = "rated"
+    """A gateway has news of a pool's member that it serves."""
 
 
 class Signals:

@@ -133,3 +133,36 @@ CREATE TABLE idempotency_keys (
     waiter TEXT NOT NULL
 ) WITHOUT ROWID;
 CREATE INDEX idempotency_keys_job ON idempotency_keys (job_id);
+
+-- Who delivers from a shared database. roster.py, leases.py and declarations.py have the columns.
+CREATE TABLE heartbeats (
+    token TEXT PRIMARY KEY,
+    gateway TEXT NOT NULL,
+    place TEXT NOT NULL,
+    name TEXT NOT NULL,
+    host TEXT NOT NULL,
+    beat_at REAL NOT NULL,
+    steady_since REAL NOT NULL,
+    leaving INTEGER NOT NULL DEFAULT 0,
+    handicaps TEXT NOT NULL DEFAULT '{}'
+) WITHOUT ROWID;
+CREATE TABLE leases (
+    name TEXT PRIMARY KEY,
+    device TEXT NOT NULL,
+    holder TEXT NOT NULL REFERENCES heartbeats ON DELETE CASCADE
+) WITHOUT ROWID;
+CREATE INDEX leases_device ON leases (device);
+CREATE TABLE ratings (
+    pool TEXT NOT NULL,
+    member TEXT NOT NULL,
+    holder TEXT NOT NULL REFERENCES heartbeats ON DELETE CASCADE,
+    rating TEXT NOT NULL,
+    PRIMARY KEY (pool, member)
+) WITHOUT ROWID;
+CREATE TABLE declarations (
+    gateway TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    host TEXT NOT NULL,
+    content TEXT NOT NULL,
+    starting_at REAL NOT NULL
+) WITHOUT ROWID;

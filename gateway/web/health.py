@@ -5,6 +5,8 @@ import math
 import threading
 import time
 
+from gateway.printers import Directory
+from gateway.service.gateways import concerns
 from gateway.spool import Spool, SpoolFullError, StorageError
 
 log = logging.getLogger("gateway.web.monitoring")
@@ -20,7 +22,8 @@ _REST_FACTOR = 100
 class Health:
     """One worker's checks of the storage and the queues. An answer is reused for a second."""
 
-    def __init__(self, spool: Spool) -> None:
+    def __init__(self, spool: Spool, printers: Directory) -> None:
+        self._printers = printers
         self._spool = spool
         self._lock = threading.Lock()
         self._checked_at = -math.inf
@@ -54,6 +57,8 @@ class Health:
                     warnings["queues"], troubles[name] = "stuck", stall.sentence
                 if not self._has_room():
                     warnings["disk"] = "full"
+                if concerns(self._spool, self._printers):
+                    warnings["settings"] = "differ"
         except StorageError as error:
             failure = error
         if failure:

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import time
 from collections.abc import Iterator
 from itertools import accumulate
 
@@ -14,6 +13,7 @@ from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from gateway.ipp import PrinterState
+from gateway.jobs import clock
 from gateway.jobs.model import Counter
 from gateway.printers import Printer
 from gateway.service.context import Gateway
@@ -29,7 +29,7 @@ _OUTCOMES = ("completed", "unconfirmed", "canceled", "aborted")
 
 def monitoring(gateway: Gateway) -> Blueprint:
     routes = Blueprint("monitoring", __name__)
-    health = Health(gateway.spool)
+    health = Health(gateway.spool, gateway.printers)
 
     @routes.get("/healthz")
     def healthz() -> Response:
@@ -104,7 +104,7 @@ class _Metrics(Collector):
         stuck = _gauge("queue_stuck", "Whether jobs wait and nothing has moved for stuck_after.")
         stalls = self._spool.progress.stalls()
         oldest = {name.lower(): at for name, at in self._spool.find.oldest_active().items()}
-        now = time.time()
+        now = clock.now()
         for printer in self._printers:
             labels, record, status = [printer.name], printer.record, printer.status
             depth.add_metric(labels, record.queued)

@@ -157,7 +157,8 @@ def test_a_job_is_not_sent_to_the_old_address_before_delivery_has_followed_a_cha
 ):
     # No thread is started, so the test takes the device's steps.
     monkeypatch.setattr("gateway.delivery.device.Device.wake", lambda _: None)
-    lineup = Scheduler(bench.settings, bench.spool)._lineup
+    scheduler = Scheduler(bench.settings, bench.spool)
+    scheduler.share.review(lineup := scheduler._lineup)
     lineup.follow()
     device, queue = lineup.queues["office"]
     moved = {"office": PrinterSettings(uri="socket://127.0.0.1:9?snmp=false")}

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from gateway.jobs import clock
 from gateway.spool.engine import Connection, Engine
 from gateway.spool.errors import DamageError, StorageError
 from gateway.spool.failures import logged
@@ -65,6 +66,7 @@ class Postgres(Engine):
         """Its URL, without the password."""
         schema.prepare(self._server)
         self._start()
+        self._revisions()  # It also sets the clock.
         _databases.add(self)
 
     @property
@@ -149,8 +151,10 @@ class Postgres(Engine):
         """
         if (seen := _seen.revisions) and seen[0] is self._server and time.monotonic() < seen[1]:
             return seen[2]
-        if not (rows := self.read("SELECT writes, printer_writes FROM revisions")):
+        asked_at = time.time()
+        if not (rows := self.read(f"SELECT writes, printer_writes, {self.NOW} FROM revisions")):
             raise DamageError("the job database is damaged", f"{self.name} has lost its revisions.")
-        revisions: tuple[int, int] = rows[0]
+        clock.follow(rows[0][2], asked_at)
+        revisions: tuple[int, int] = rows[0][:2]
         _seen.revisions = (self._server, time.monotonic() + _FRESH_SECONDS, revisions)
         return revisions

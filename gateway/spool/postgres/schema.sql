@@ -248,6 +248,39 @@ CREATE TRIGGER foreign_job_left AFTER DELETE ON jobs FOR EACH ROW WHEN (old.phas
 CREATE TRIGGER printer_resumed AFTER UPDATE OF paused ON printers FOR EACH ROW
     WHEN (old.paused > new.paused) EXECUTE FUNCTION note_progress('name');
 
+-- Who delivers from a shared database. roster.py, leases.py and declarations.py have the columns.
+CREATE TABLE heartbeats (
+    token TEXT PRIMARY KEY,
+    gateway TEXT NOT NULL,
+    place TEXT NOT NULL,
+    name TEXT NOT NULL,
+    host TEXT NOT NULL,
+    beat_at DOUBLE PRECISION NOT NULL,
+    steady_since DOUBLE PRECISION NOT NULL,
+    leaving BIGINT NOT NULL DEFAULT 0,
+    handicaps TEXT NOT NULL DEFAULT '{}'
+);
+CREATE TABLE leases (
+    name TEXT PRIMARY KEY,
+    device TEXT NOT NULL,
+    holder TEXT NOT NULL REFERENCES heartbeats ON DELETE CASCADE
+);
+CREATE INDEX leases_device ON leases (device);
+CREATE TABLE ratings (
+    pool TEXT NOT NULL,
+    member TEXT NOT NULL,
+    holder TEXT NOT NULL REFERENCES heartbeats ON DELETE CASCADE,
+    rating TEXT NOT NULL,
+    PRIMARY KEY (pool, member)
+);
+CREATE TABLE declarations (
+    gateway TEXT PRIMARY KEY,
+    name TEXT NOT NULL,
+    host TEXT NOT NULL,
+    content TEXT NOT NULL,
+    starting_at DOUBLE PRECISION NOT NULL
+);
+
 -- What SQLite's engine keeps in files.
 
 CREATE TABLE schema_version (version BIGINT PRIMARY KEY);

@@ -4,12 +4,12 @@ import hashlib
 import hmac
 import re
 import secrets
-import time
 from collections.abc import Mapping
 from urllib.parse import unquote
 from wsgiref.types import WSGIEnvironment
 
 from gateway.identity.accounts import REALM, Hashes
+from gateway.jobs import clock
 from gateway.spool.accounts import Accounts
 
 NONCE_LIFETIME = 3600
@@ -74,7 +74,7 @@ class Nonces:
         self._secret = accounts.secret("digest nonces")
 
     def issue(self) -> str:
-        return self._signed(f"{int(time.time()) + NONCE_LIFETIME:x}-{secrets.token_hex(8)}")
+        return self._signed(f"{int(clock.now()) + NONCE_LIFETIME:x}-{secrets.token_hex(8)}")
 
     def use(self, nonce: str, count: int) -> bool:
         """Record a use of a nonce. False if it is forged or expired, or the count is a replay.
@@ -83,7 +83,7 @@ class Nonces:
         """
         if not hmac.compare_digest(self._signed(nonce.rpartition("-")[0]).encode(), nonce.encode()):
             return False
-        now, expires = time.time(), int(nonce.partition("-")[0], 16)
+        now, expires = clock.now(), int(nonce.partition("-")[0], 16)
         return now < expires and self._accounts.use_nonce(nonce, count, now=now, expires=expires)
 
     def _signed(self, text: str) -> str:

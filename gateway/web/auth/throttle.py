@@ -10,10 +10,10 @@ it, so that strangers cannot lock the user out.
 
 import hmac
 import math
-import time
 from ipaddress import ip_network
 from typing import NamedTuple
 
+from gateway.jobs import clock
 from gateway.settings.model import DAY
 from gateway.spool.accounts import Accounts
 from gateway.web.auth.challenges import refusal
@@ -56,7 +56,7 @@ class Attempt:
 
     def admit(self) -> None:
         """Raise an HTTPException (429) if there have been too many wrong passwords to try now."""
-        debts = self._accounts.marks([*self._buckets, self._familiar], time.time())
+        debts = self._accounts.marks([*self._buckets, self._familiar], clock.now())
         self._familiar_for = debts.get(self._familiar, 0)
         wait = max(
             debts.get(key, 0) - (bucket.free - 1) * bucket.seconds_each
@@ -70,9 +70,9 @@ class Attempt:
 
     def failed(self) -> None:
         debts = {key: bucket.seconds_each for key, bucket in self._buckets.items()}
-        self._accounts.prolong_marks(debts, time.time())
+        self._accounts.prolong_marks(debts, clock.now())
 
     def succeeded(self) -> None:
         """Mark this address as familiar for the user. The mark is renewed at most once a day."""
         if (used_up := _FAMILIAR_FOR - self._familiar_for) > DAY:
-            self._accounts.prolong_marks({self._familiar: used_up}, time.time())
+            self._accounts.prolong_marks({self._familiar: used_up}, clock.now())

@@ -2,13 +2,13 @@
 
 import hmac
 import math
-import time
 from pathlib import Path
 
 from flask import Blueprint, render_template, send_file
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import Forbidden, NotFound
 
+from gateway.jobs import clock
 from gateway.web.console.form_parsing import read_form
 from gateway.web.console.urls import see
 from gateway.web.console.visitor import Demo, visitor
@@ -35,7 +35,7 @@ def demo_routes(demo: Demo) -> Blueprint:
             return see("/")
         right = hmac.compare_digest(token.encode(), demo.token.encode())
         accounts = guest.gateway.spool.accounts
-        if not (right and accounts.use_nonce(token, 1, now=time.time(), expires=math.inf)):
+        if not (right and accounts.use_nonce(token, 1, now=clock.now(), expires=math.inf)):
             raise Forbidden("This link is wrong, or was used. Start the demo again for a new one.")
         guest.change_login(guest.site.sessions.start_demo())
         return see("/")

@@ -1,7 +1,6 @@
 """The read-only pages: all printers, one printer, all jobs and one job."""
 
 import math
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, NamedTuple, TypeVar
 
@@ -9,11 +8,12 @@ from flask import Blueprint, redirect, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import NotFound
 
+from gateway.jobs import clock
 from gateway.jobs.model import Job
 from gateway.jobs.proof import pages_in_words, proof_in_words
 from gateway.operations.target import parse_path
 from gateway.printers import Printer
-from gateway.service import listing
+from gateway.service import gateways, listing
 from gateway.settings.model import DAY
 from gateway.spool.queries import Search
 from gateway.web.console.labels import TONES
@@ -58,6 +58,7 @@ def overview() -> str:
     view = view if view in views else "all"
     # A page that refreshes itself can end up past the last one, as recovered printers leave it.
     last = max(math.ceil(len(views[view]) / _PRINTERS_A_PAGE), 1)
+    gateway, operator = visitor().gateway, visitor().actor(None).operator
     return render_template(
         "overview.html",
         page=_page("page", _PRINTERS_A_PAGE, lambda limit, at: views[view][at:][:limit], last),
@@ -67,7 +68,8 @@ def overview() -> str:
         total=len(printers),
         waiting=sum(printer.record.queued for printer in printers),
         unconfirmed=len(_unconfirmed([printer.name for printer in printers], 100, 0)),
-        delivering=visitor().gateway.spool.signals.delivery_alive(),
+        delivering=gateways.is_any_delivering(gateway.spool),
+        concerns=gateways.concerns(gateway.spool, gateway.printers) if operator else [],
     )
 
 
@@ -114,7 +116,7 @@ def _printer_page(printer: Printer) -> str:
         history=_jobs(printer, "completed", "page"),
         way=visitor().origin.endpoints[0],
         max_size=visitor().gateway.settings.max_job_size,
-        delivering=visitor().gateway.spool.signals.delivery_alive(),
+        delivering=gateways.is_any_delivering(visitor().gateway.spool),
     )
 
 
@@ -154,7 +156,7 @@ def _jobs(printer: Printer | None, which: str, key: str, **filters: Any) -> Page
 
 def _unconfirmed(printers: list[str], limit: int, offset: int) -> list[Job]:
     return visitor().gateway.spool.find.unconfirmed_since(
-        time.time() - DAY, printers, limit, offset
+        clock.now() - DAY, printers, limit, offset
     )
 
 

@@ -3,13 +3,13 @@
 import hashlib
 import hmac
 import secrets
-import time
 
 from flask import Request, Response
 from itsdangerous import BadData, URLSafeSerializer
 from msgspec import Struct, convert, field, to_builtins
 
 from gateway.identity.caller import Identity
+from gateway.jobs import clock
 from gateway.service.context import Gateway
 from gateway.settings.model import DAY
 
@@ -76,19 +76,19 @@ class Sessions:
 
     def start(self, user: str) -> Login:
         account = self._account(user)
-        return Login(_random(), user, time.time() + LOGIN_SECONDS, account[1] if account else "-")
+        return Login(_random(), user, clock.now() + LOGIN_SECONDS, account[1] if account else "-")
 
     def start_demo(self) -> Login:
-        return Login(_random(), _DEMO_USER, time.time() + _COOKIE_SECONDS, "")
+        return Login(_random(), _DEMO_USER, clock.now() + _COOKIE_SECONDS, "")
 
     def end(self, login: Login) -> None:
         """Revoke a login in the spool, so that any copy of its cookie stops working too."""
-        now = time.time()
+        now = clock.now()
         self._accounts.prolong_marks({login.id.encode(): login.until - now}, now)
 
     def identity(self, login: Login) -> Identity | None:
         """Return the login's user, or None if it has expired or ended, or the account changed."""
-        now = time.time()
+        now = clock.now()
         if now >= login.until or self._accounts.marks([login.id.encode()], now):
             return None
         if not login.account:
