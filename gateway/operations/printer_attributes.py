@@ -87,8 +87,11 @@ class PrinterAttributes:
     ) -> bytes:
         capabilities, since = printer.capabilities, self._gateway.printers.configured_at
         job_template, abilities, by_name = _of_capabilities(printer)
+        # libcups asks for printer-type when it looks a printer up. It then joins all of the
+        # printer's URIs with commas, and `lp` sends its job to that text.
+        for_libcups = "printer-type" in requested
         described = {
-            **encoded(description.addresses(printer, endpoints)),
+            **encoded(description.addresses(printer, endpoints, only_first=for_libcups)),
             **encoded(description.identity(printer, capabilities, since)),
             **encoded(description.condition(printer.status, record, since)),
             **encoded(description.clock(now)),

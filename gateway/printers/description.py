@@ -94,9 +94,13 @@ def device_id(capabilities: Capabilities) -> str:
     return f"MFG:{make};MDL:{model.strip() or make};" + (f"CMD:{sets};" if sets else "")
 
 
-def addresses(printer: Printer, endpoints: tuple[Endpoint, ...]) -> Iterator[Attribute]:
+def addresses(
+    printer: Printer, endpoints: tuple[Endpoint, ...], *, only_first: bool = False
+) -> Iterator[Attribute]:
     if printer.auth == "basic":
         endpoints = tuple(way for way in endpoints if way.secure) or endpoints
+    if only_first:
+        endpoints = endpoints[:1]
     yield attribute("printer-uri-supported", Tag.URI, *(way.ipp(printer.path) for way in endpoints))
     security = ("tls" if way.secure else "none" for way in endpoints)
     yield attribute("uri-security-supported", Tag.KEYWORD, *security)

@@ -105,3 +105,16 @@ def test_a_cups_server_is_handed_the_options():
     assert [number for number in paper.numbers(paper.rendered(data)) if number] == [5, 3, 1]
     assert b"*Duplex DuplexNoTumble" in data
     assert paper.rendered(data, dpi=72)[0].size == (612, 792)
+
+
+def test_lp_prints_where_the_port_takes_both_ipp_and_ipps():
+    with SocketSink() as sink, gateway(settings={"tls": "on"}, office=sink.uri()) as server:
+        lp(server, "office", b"page\n")
+        assert wait_for(sink.printed, "the job's bytes") == b"page\n"
+        client = server.client("office")
+        assert client.printer()["uri-security-supported"] == ["none", "tls"]
+        for operation in ("cups-get-printers", "cups-get-default"):
+            reply = client.ok(
+                operation, requested_attributes=["printer-type", "printer-uri-supported"]
+            )
+            assert (b"ipp://" in reply.body, b"ipps://" in reply.body) == (True, False)
