@@ -20,11 +20,13 @@ log = logging.getLogger(__name__)
 
 _Headers = list[tuple[str, str]]
 
-# The first keeps a reply from a page that embeds it, which over plain HTTP we cannot always tell.
-_ALWAYS = [("Cross-Origin-Resource-Policy", "same-origin"), ("Vary", "Origin")]
+_VARY = ("Vary", "Origin")
+# Over plain HTTP, another site's <img> or <script> request looks like our own page's. This header
+# makes the browser withhold the reply from that site.
+_NO_EMBEDDING = ("Cross-Origin-Resource-Policy", "same-origin")
 _EXPOSED = ("Access-Control-Expose-Headers", "*")
-# No Access-Control-Allow-Credentials: a listed page brings a login of its own, and cannot read
-# with the visitor's. The headers are named, so that it cannot send a proxy's.
+# There is no Access-Control-Allow-Credentials, so a listed page cannot read with the visitor's
+# login. Allow-Headers is a list and not "*", so the page cannot forge X-Forwarded-For or the like.
 _PREFLIGHT = {
     "Access-Control-Allow-Methods": "GET, HEAD, POST",
     "Access-Control-Allow-Headers": (
@@ -38,7 +40,7 @@ _MAX_QUOTED = 270
 
 
 class Guard:
-    """WSGI middleware that lets only our own pages, and those of `cors_origins`, use a browser."""
+    """WSGI middleware that serves a browser only for our own pages and for `cors_origins`."""
 
     def __init__(self, application: WSGIApplication, settings: Settings, origins: Origins) -> None:
         self._application = application
@@ -50,13 +52,13 @@ class Guard:
     def __call__(self, environ: WSGIEnvironment, start_response: StartResponse) -> Iterable[bytes]:
         if not is_browser(environ):
             return self._application(environ, start_response)
-        headers, answer = _ALWAYS, None
+        answer = None
         if (page := environ.get("HTTP_ORIGIN")) in self._listed:
-            headers = [*headers, ("Access-Control-Allow-Origin", page), _EXPOSED]
+            headers = [_VARY, ("Access-Control-Allow-Origin", page), _EXPOSED]
             if environ["REQUEST_METHOD"] == "OPTIONS":
                 answer = Response(status=204, headers=_PREFLIGHT)
         else:
-            answer = self._refusal(environ)
+            headers, answer = [_VARY, _NO_EMBEDDING], self._refusal(environ)
         start = _AddingHeaders(start_response, headers)
         if answer is None:
             return self._application(environ, start)

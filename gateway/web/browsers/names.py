@@ -5,6 +5,7 @@ the gateway. The browser now takes the gateway for the page's own site. Only the
 """
 
 import socket
+from functools import cached_property
 from ipaddress import ip_address
 from wsgiref.types import WSGIEnvironment
 
@@ -13,14 +14,17 @@ from gateway.identity.caller import Origin
 from gateway.settings.model import Settings
 
 # Nobody can register a name under these: RFC 6761, 6762 and 8375, and ICANN's .internal.
-_PRIVATE = (".localhost", ".local", ".home.arpa", ".internal")
+_RESERVED = (".localhost", ".local", ".home.arpa", ".internal")
+# Nor are these in the public DNS. Routers and offices use them (RFC 6762 appendix G).
+_PRIVATE = (*_RESERVED, ".corp", ".home", ".intranet", ".lan", ".localdomain", ".private")
 
 
 class Names:
     """Knows the gateway's own names, and the kinds of name that no stranger can own."""
 
     def __init__(self, settings: Settings) -> None:
-        self._ours = {socket.gethostname().lower(), *settings.allowed_hosts}
+        self._machine = socket.gethostname().lower()
+        self._ours = {self._machine, *settings.allowed_hosts}
         self._ours.add(settings.listen.rpartition(":")[0].removesuffix("."))
         if public := public_endpoint(settings):
             self._ours.add(public.host)
@@ -44,5 +48,10 @@ class Names:
         try:
             ip_address(name.strip("[]"))
         except ValueError:
-            return False
+            return name.startswith(f"{self._machine}.") and name == self._full_name
         return True
+
+    @cached_property
+    def _full_name(self) -> str:
+        """The machine's name with its domain. Looked up only when needed, since DNS can be slow."""
+        return socket.getfqdn().lower()

@@ -68,6 +68,13 @@ def test_a_listed_page_can_read_errors_too_but_not_with_the_visitors_login(site)
     assert "Access-Control-Allow-Credentials" not in reply.headers
 
 
+def test_only_a_listed_page_may_embed_a_reply(site):
+    # With this header, a "no-cors" fetch fails although its job has printed.
+    policy = "Cross-Origin-Resource-Policy"
+    assert policy not in ask(site, {"Origin": SHOP}).headers
+    assert ask(site, BROWSER).headers[policy] == "same-origin"
+
+
 @pytest.mark.parametrize(
     "headers",
     [
@@ -88,10 +95,18 @@ def test_a_browser_is_refused_at_an_unknown_name(site, headers):
     [
         *["192.0.2.5:631", "[2001:db8::1]", "print", "Print.Local.", "a.localhost", "p.home.arpa"],
         *["p.corp.internal", "listed.example:631", "public.example", socket.gethostname()],
+        *["print.lan", "print.home", "print.corp", "print.localdomain"],
     ],
 )
 def test_a_browser_gets_in_by_a_name_that_no_stranger_can_own(site, host):
     assert ask(site, BROWSER | {"Host": host}).status_code == 200
+
+
+def test_a_browser_gets_in_by_the_machines_full_name(local, monkeypatch):
+    monkeypatch.setattr(socket, "gethostname", lambda: "Print")
+    monkeypatch.setattr(socket, "getfqdn", lambda: "Print.Office.Example")
+    site, hosts = local(), ("print.office.example:631", "print.rebound.example")
+    assert [ask(site, BROWSER | {"Host": host}).status_code for host in hosts] == [200, 403]
 
 
 @pytest.mark.parametrize("host", ["192.0.2.5.nip.example", "a.listed.example", "x.notlocal"])
