@@ -32,7 +32,10 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
             Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED,
             f"{printer.name} cannot do as asked in {request.repair(', '.join(refused))}.",
         )
-    notes = (*order.notes, *unknown(found for found in rest if found.name in refused))
+    strange = set(refused) - {"document-password"}
+    notes = (*order.notes, *unknown(found for found in rest if found.name in strange))
+    if "document-password" in refused:
+        notes += (ignored(["document-password"], f"{printer.name} cannot open an encrypted PDF"),)
     if request.other_groups:
         names = [found.name for found in request.other_groups]
         notes += (ignored(names, "not among the operation's or the job's attributes"),)

@@ -103,7 +103,7 @@ def test_it_is_advertised_and_taken_only_where_the_gateway_opens_pdfs(site):
         job_id = reply.job["job-id"]
         assert bool(site.spool.documents.of(job_id)[0].password) == works
         timeline = str(site.spool.history.timeline(job_id))
-        assert ("Ignored document-password" in timeline) != works
+        assert (f"Ignored document-password: {name} cannot open" in timeline) != works
         assert SECRET not in f"{reply.body} {timeline} {site.spool.documents.of(job_id)}"
 
 
