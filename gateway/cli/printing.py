@@ -19,13 +19,12 @@ from gateway.cli.jobs import describe
 from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
 from gateway.cli.progress import Progress
 from gateway.cli.terminal import json_option, safe, say, say_json, warn
-from gateway.convert.formats import AUTO, BLOCK, RAW
+from gateway.convert.formats import AUTO, BLOCK
 from gateway.jobs.model import Job, Local, Phase
 from gateway.jobs.proof import pages_in_words, proof_in_words
-from gateway.printers.cups_options import SWITCHES
 from gateway.service import intake
 from gateway.service.display import size
-from gateway.service.lp_options import make_order
+from gateway.service.lp_options import as_switch, make_order, take_raw
 from gateway.settings import Settings
 
 _ABORTED, _CANCELED, _UNCONFIRMED, _UNFINISHED = 3, 4, 5, 6
@@ -86,8 +85,6 @@ def print_(
     """
     options = given(copies=copies) | ({"job-hold-until": "indefinite"} if hold else {})
     options |= _options(words)
-    if options.pop("raw", "false") != "false":
-        kind = RAW
     wait = wait or timeout is not None
     password = _password(password_file, file)
     with _opened(file) as source, open_desk(settings) as desk, Progress() as progress:
@@ -100,6 +97,7 @@ def print_(
         if running and options and printer.record.condition is None:
             # What a CUPS queue can do is known only after the first contact.
             desk.refresh([printer])
+        kind = take_raw(options, kind)
         order, label = make_order(
             printer, options, title, "" if file == _STDIN else Path(file).name
         )
@@ -135,16 +133,11 @@ def _password(source: BinaryIO | None, file: str) -> bytes:
 def _options(words: tuple[str, ...]) -> dict[str, str]:
     # Like lp, accept several options in one argument: -o "media=a4 sides=one-sided".
     pairs = [pair.partition("=") for word in words for pair in word.split()]
-    switches = (*SWITCHES, "collate", "raw", "wrap")
     options = {}
     for name, equals, value in pairs:
-        key = name.lower()
-        if not equals:
-            # As with lp, "landscape" is landscape=true, and "nowrap" is wrap=false.
-            key, value = key.removeprefix("no"), "false" if key.startswith("no") else "true"
-            if key not in switches:
-                raise click.BadParameter(f"expected NAME=VALUE, not {name!r}", param_hint="-o")
-        options[key] = value
+        if (option := (name.lower(), value) if equals else as_switch(name)) is None:
+            raise click.BadParameter(f"expected NAME=VALUE, not {name!r}", param_hint="-o")
+        options[option[0]] = option[1]
     return options
 
 

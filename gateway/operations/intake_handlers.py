@@ -1,6 +1,5 @@
 """The IPP operations that submit jobs and documents."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -15,10 +14,10 @@ from gateway.printers.description import COMPRESSIONS
 from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
 from gateway.service import idempotency, intake
 from gateway.service.errors import IppError, bad_request
+from gateway.service.incoming import MEDIA_TYPE
 from gateway.service.intake import Incoming, Order
 
 _RECEIPT = ("job-uri", "job-id", "job-state", "job-state-reasons", "job-state-message")
-_MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
 
 
 def print_job(call: Call) -> bytes:
@@ -138,7 +137,7 @@ def _naming_the_format(call: Call, document: Incoming) -> Iterator[None]:
 def _unchecked_document(call: Call, by_reference: bool) -> Incoming:
     request = call.request
     kind = request.string("document-format").lower() or "application/octet-stream"
-    if not _MEDIA_TYPE.fullmatch(kind):
+    if not MEDIA_TYPE.fullmatch(kind):
         raise IppError(Status.DOCUMENT_FORMAT_NOT_SUPPORTED, f"{kind!r} is not a media type.")
     compression = request.string("compression").lower() or "none"
     if compression not in COMPRESSIONS:

@@ -7,7 +7,7 @@ letters here, since CUPS ignores their case.
 import re
 from collections.abc import Callable
 
-_ON, _OFF = ("true", "yes", "on"), ("false", "no", "off")
+ON, OFF = ("true", "yes", "on"), ("false", "no", "off")
 _GRAY = ("gray", "grey", "grayscale", "kgray", "mono", "monochrome", "black", "blackwhite")
 _COLOR = ("color", "colour", "rgb", "rgbw", "adobergb", "devicergb", "cmy", "cmyk", "kcmy")
 
@@ -34,14 +34,14 @@ CHOICE_ALIASES: dict[str, tuple[str, dict[str, object]]] = {
     "duplex": (
         "sides",
         {
-            **dict.fromkeys(("none", *_OFF), "one-sided"),
-            **dict.fromkeys(("duplexnotumble", *_ON), "two-sided-long-edge"),
+            **dict.fromkeys(("none", *OFF), "one-sided"),
+            **dict.fromkeys(("duplexnotumble", *ON), "two-sided-long-edge"),
             "duplextumble": "two-sided-short-edge",
         },
     ),
     "finishing": ("finishings", {word.replace("-", ""): n for n, word in FINISHINGS.items()}),
-    "fit-to-page": ("print-scaling", dict.fromkeys(_ON, "fit")),
-    "fitplot": ("print-scaling", dict.fromkeys(_ON, "fit")),
+    "fit-to-page": ("print-scaling", dict.fromkeys(ON, "fit")),
+    "fitplot": ("print-scaling", dict.fromkeys(ON, "fit")),
     "inputslot": (
         "media-source",
         {
@@ -54,8 +54,8 @@ CHOICE_ALIASES: dict[str, tuple[str, dict[str, object]]] = {
             "upper": "top",
         },
     ),
-    "landscape": ("orientation-requested", dict.fromkeys(_ON, 4)),
-    "manualfeed": ("media-source", dict.fromkeys(_ON, "manual")),
+    "landscape": ("orientation-requested", dict.fromkeys(ON, 4)),
+    "manualfeed": ("media-source", dict.fromkeys(ON, "manual")),
     "mediatype": (
         "media-type",
         {
@@ -69,18 +69,18 @@ CHOICE_ALIASES: dict[str, tuple[str, dict[str, object]]] = {
         },
     ),
     "outputbin": ("output-bin", {}),
-    "portrait": ("orientation-requested", dict.fromkeys(_ON, 3)),
+    "portrait": ("orientation-requested", dict.fromkeys(ON, 3)),
     "resolution": ("printer-resolution", {}),
 }
 """For each option, the IPP attribute that it stands for, and the values that IPP renames."""
 
 TICKET_FIELDS: dict[tuple[str, str], tuple[str, object]] = {
-    **{("collate", word): ("collate", False) for word in _OFF},
+    **{("collate", word): ("collate", False) for word in OFF},
     ("multiple-document-handling", "separate-documents-uncollated-copies"): ("collate", False),
     ("outputorder", "reverse"): ("reverse", True),
     ("page-set", "even"): ("page_set", "even"),
     ("page-set", "odd"): ("page_set", "odd"),
-    **{("prettyprint", word): ("print_source", True) for word in _ON},
+    **{("prettyprint", word): ("print_source", True) for word in ON},
 }
 """For an option and its value, the field of Ticket that they set, and to what."""
 
@@ -94,8 +94,8 @@ SWITCHES = (
     "prettyprint",
 )
 _IDLE = {
-    **dict.fromkeys(SWITCHES, _OFF),
-    "collate": _ON,
+    **dict.fromkeys(SWITCHES, OFF),
+    "collate": ON,
     "columns": ("1",),
     "multiple-document-handling": ("separate-documents-collated-copies",),
     "number-up-layout": ("lrtb",),
@@ -127,7 +127,7 @@ TEXT_OPTIONS: dict[str, Callable[[str], object]] = {
     "cpi": _number(1, 50, float),
     "lpi": _number(1, 30, float),
     **{f"page-{edge}": _number(0, 2000, int) for edge in ("left", "right", "top", "bottom")},
-    "wrap": (dict.fromkeys(_ON, True) | dict.fromkeys(_OFF, False)).get,
+    "wrap": (dict.fromkeys(ON, True) | dict.fromkeys(OFF, False)).get,
 }
 """For each field of TextOptions, what reads its value. That returns None for a bad one."""
 

@@ -1,5 +1,6 @@
 """A document on its way in: whether its printer takes it, and reading it within the size limit."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -14,6 +15,9 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.service.suitability import check_content
 from gateway.spool import Upload
+
+MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
+"""What a declared format must look like, such as "text/plain; charset=utf-8"."""
 
 
 class Incoming(NamedTuple):

@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 from backends.text import repair
-from gateway.ipp import (
-    Status,
-)
-from gateway.printers import Printer
+from gateway.convert.formats import RAW
+from gateway.ipp import Status
+from gateway.printers import Printer, cups_options
 from gateway.printers.option_reader import MalformedError
 from gateway.printers.option_words import as_attribute, refusal
 from gateway.service.errors import IppError, bad_request
@@ -14,6 +13,24 @@ from gateway.service.intake import Order
 from gateway.service.options import check_options
 
 _MAX_NAME = 255
+_SWITCHES = (*cups_options.SWITCHES, "collate", "raw", "wrap")
+
+
+def as_switch(word: str) -> tuple[str, str] | None:
+    """Read an option that has no value: "landscape" is landscape=true, "nowrap" is wrap=false."""
+    name = word.lower().removeprefix("no")
+    return (name, "true" if name == word.lower() else "false") if name in _SWITCHES else None
+
+
+def take_raw(options: dict[str, str], document_format: str) -> str:
+    """Remove the option `raw`, which stands for a format, and return the document's format."""
+    for name in [name for name in options if name.lower() == "raw"]:
+        word = options.pop(name).lower()
+        if word in cups_options.ON:
+            document_format = RAW
+        elif word not in cups_options.OFF:
+            raise bad_request("The option raw takes true or false.")
+    return document_format
 
 
 def make_order(

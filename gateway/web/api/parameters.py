@@ -6,6 +6,7 @@ from urllib.parse import parse_qsl
 from msgspec import Meta, Struct, ValidationError, convert
 from msgspec.structs import fields
 
+from gateway.service.lp_options import as_switch
 from gateway.settings.errors import shown, suggestion
 from gateway.web.api.problems import ProblemError
 
@@ -85,14 +86,15 @@ Q = TypeVar("Q", bound=Query)
 
 def split(query_string: str) -> dict[str, str]:
     """Return the parameters of WSGI's QUERY_STRING. Each may be given only once."""
-    text = query_string.encode("latin-1", "replace").decode(errors="replace")
+    query = query_string.encode("latin-1", "replace").decode(errors="replace")
     try:
-        pairs = parse_qsl(text, keep_blank_values=True, max_num_fields=_MAX_PARAMETERS)
+        pairs = parse_qsl(query, keep_blank_values=True, max_num_fields=_MAX_PARAMETERS)
     except ValueError:
         detail = f"A request can have at most {_MAX_PARAMETERS} parameters."
         raise ProblemError("bad-request", detail) from None
     given: dict[str, str] = {}
-    for name, value in pairs:
+    for word, text in pairs:
+        name, value = (not text and as_switch(word)) or (word, text)
         if "password" in name.lower():
             raise ProblemError(
                 "bad-request",

@@ -7,12 +7,13 @@ from msgspec import json
 from gateway.convert.formats import AUTO
 from gateway.operations.inflate import inflate
 from gateway.printers import Printer
-from gateway.printers.job_template import MAX_DOCUMENT_PASSWORD
+from gateway.printers.option_reader import is_option
 from gateway.service import idempotency, intake
 from gateway.service.errors import LoginRequiredError
+from gateway.service.incoming import MEDIA_TYPE
 from gateway.service.intake import Incoming, Order
-from gateway.service.lp_options import make_order
-from gateway.settings.errors import shown
+from gateway.service.lp_options import make_order, take_raw
+from gateway.settings.errors import shown, suggestion
 from gateway.spool import StorageError
 from gateway.web.api.call import PREFIX, Call
 from gateway.web.api.models import Job, show_job
@@ -20,7 +21,6 @@ from gateway.web.api.parameters import PrintQuery
 from gateway.web.api.problems import ProblemError
 from gateway.web.body import ENCODINGS
 
-_MEDIA_TYPE = re.compile(r"[\w.+-]+/[\w.+-]+(\s*;[ -~]*)?", re.ASCII)
 _MAX_MEDIA_TYPE = 255
 _ENVELOPE = re.compile(r"multipart/|application/(x-www-form-urlencoded|json|ipp)\s*(;|$)")
 """Types that wrap a document or have mangled it: `curl -d` drops line ends.
@@ -38,18 +38,18 @@ def print_job(call: Call, query: PrintQuery) -> Job:
     (actor := call.actor(printer)).check_use(printer)
     if actor.identity is None:
         _offer_login_to_empty_request(call, printer)
-    key, document = call.idempotency_key(), _document(call)
+    key, options = call.idempotency_key(), dict(call.given)
+    document = _document(call)
+    document = document._replace(format=take_raw(options, document.format))
 
     def order() -> Order:
-        if document.password and not printer.capabilities.document_password:
-            detail = f"{printer.name} cannot open a PDF with a Document-Password."
-            raise ProblemError("unsupported-option", detail, "Send the PDF without encryption.")
-        return make_order(printer, call.given, query.title, "")[0]
+        _refuse_misspelt_parameter(printer, options)
+        return make_order(printer, options, query.title, "")[0]
 
     if key is None:
         job = intake.print_job(gateway, actor, printer, order(), document)
     else:
-        asked = json.encode([query.title, document.format, sorted(call.given.items())])
+        asked = json.encode([query.title, document.format, sorted(options.items())])
         job = call.accept(
             idempotency.print_once(gateway, actor, printer, key, asked, order, document)
         )
@@ -62,6 +62,15 @@ def print_job(call: Call, query: PrintQuery) -> Job:
         raise ProblemError("internal-error", detail, cure, job_id=job.id) from None
 
 
+def _refuse_misspelt_parameter(printer: Printer, options: dict[str, str]) -> None:
+    """Catch a word such as `titel`, for which `make_order` would list only the print options."""
+    for name in options:
+        if not is_option(printer, name) and (
+            hint := suggestion(name, PrintQuery.__struct_fields__)
+        ):
+            raise ProblemError("bad-request", f"The parameter {shown(name)} is unknown{hint}")
+
+
 def _offer_login_to_empty_request(call: Call, printer: Printer) -> None:
     """`curl --digest` asks with an empty body, and sends the document only after a challenge."""
     if call.wire.remaining == 0 and call.authenticator.possible(call.origin, printer.auth):
@@ -71,7 +80,7 @@ def _offer_login_to_empty_request(call: Call, printer: Printer) -> None:
 
 def _document(call: Call) -> Incoming:
     kind = call.environ.get("CONTENT_TYPE", "").strip().lower() or AUTO
-    if len(kind) > _MAX_MEDIA_TYPE or not _MEDIA_TYPE.fullmatch(kind):
+    if len(kind) > _MAX_MEDIA_TYPE or not MEDIA_TYPE.fullmatch(kind):
         raise ProblemError("unsupported-format", f"{shown(kind)} is not a media type.", _AS_IT_IS)
     if _ENVELOPE.match(kind):
         detail = f"A body of type {kind.partition(';')[0]} is not a document."
@@ -84,7 +93,4 @@ def _document(call: Call) -> Incoming:
     if encoding:
         blocks, size = inflate(blocks, encoding), None
     password = call.environ.get("HTTP_DOCUMENT_PASSWORD", "").encode("latin-1", "replace")
-    if len(password) > MAX_DOCUMENT_PASSWORD:
-        detail = f"The Document-Password has over {MAX_DOCUMENT_PASSWORD} bytes."
-        raise ProblemError("bad-request", detail)
     return Incoming("", kind, blocks, size, password=password)

@@ -35,9 +35,26 @@ def test_every_choice_that_a_printer_lists_is_taken(local):
     assert [query for query in asked if api.print(query=query).status != 201] == []
 
 
+def test_switches_are_spelt_as_for_lp(local):
+    api = Api(site := local(DUPLEX))
+    job = api.print(query="landscape&Fit-To-Page=&nowrap")
+    assert job["options"] == {
+        "orientation-requested": "4",
+        "print-scaling": "fit",
+        "wrap": "false",
+    }
+    jobs = [api.print(query=query)["id"] for query in ("raw", "Raw=true", "raw=no", "noraw")]
+    raw = [site.spool.documents.of(job)[0].format == "application/vnd.cups-raw" for job in jobs]
+    assert raw == [True, True, False, False]
+
+
 @pytest.mark.parametrize(
     ("query", "code", "words"),
     [
+        ("titel=x", "bad-request", "'titel' is unknown; did you mean title?"),
+        ("raw=maybe", "bad-request", "raw takes true or false"),
+        ("landscape&landscape=no", "bad-request", "given twice"),
+        ("wrap&nowrap", "bad-request", "given twice"),
         ("copys=2", "bad-request", "'copys' is unknown; did you mean copies?"),
         ("copies=0", "unsupported-option", "copies=0; it takes 1 to 999"),
         ("copies=", "unsupported-option", "copies="),
@@ -149,7 +166,7 @@ def test_a_password_travels_only_in_its_header(local, caplog):
         api.print(headers={"Document-Password": "sesame" * 200}),
         api.print(headers=secret),
     ]
-    codes = ["bad-request", "unsupported-option", "bad-request", "ok"]
+    codes = ["bad-request", "unsupported-option", "unsupported-option", "ok"]
     assert [answer.code for answer in answers] == codes
     assert site.spool.documents.of(1)[0].password == b"open sesame"
     assert "sesame" not in f"{answers}{caplog.text}"
