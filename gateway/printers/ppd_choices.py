@@ -75,6 +75,7 @@ def ppd_options(printer: Offer) -> Iterator[PpdOption]:
 
 
 def _choice(printer: Offer, option: str, value: Any) -> PpdChoice | None:
+    """Return a value's choice under the first keyword that the gateway reads back as that value."""
     name = _OPTIONS[option][1]
     usual, text = _usual_name(option, value)
     drivers = printer.driver_choices.get(option.lower(), {})

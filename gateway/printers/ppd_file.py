@@ -42,6 +42,7 @@ def _plain(text: str, length: int) -> str:
 
 
 def _points(*lengths: int) -> str:
+    """Spell lengths, given in hundredths of a millimetre, in points."""
     return " ".join(f"{round(length * 72 / 2540, 2):g}" for length in lengths)
 
 

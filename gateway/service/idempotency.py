@@ -28,7 +28,7 @@ from gateway.spool import KeyBusyError, KeyRecord, KeyUse, within
 MAX_KEY_LENGTH = 255
 
 Progress = Callable[[], None]
-"""Tells that an upload goes on, so that it keeps its key."""
+"""Called for each block of an upload, so that no retry takes its key over."""
 
 _STRING = r'(?:[ !#-\[\]-~]|\\["\\])*+'
 _PARAMETERS = rf'(?:; *+[a-z*][a-z0-9_.*-]*+(?:=(?:"{_STRING}"|[^\s",;]++))?)*+'
@@ -37,9 +37,14 @@ _QUOTED = re.compile(rf'"({_STRING})"{_PARAMETERS}')
 _BARE = re.compile(r"[!#-+\--~]+")
 """What most clients send. It has no comma, since a server joins two headers with one."""
 _NOT_TAKEN = (
-    *(Local.NOT_DELIVERED, Failure.UNREACHABLE, Failure.REFUSED),
-    *(Failure.NOT_READY, Failure.CUT, Failure.INTERRUPTED),
+    Local.NOT_DELIVERED,
+    Failure.UNREACHABLE,
+    Failure.REFUSED,
+    Failure.NOT_READY,
+    Failure.CUT,
+    Failure.INTERRUPTED,
 )
+"""The outcomes that are the printer's or the network's fault, so that a retry may succeed."""
 
 
 class KeyInUseError(IppError):
@@ -107,13 +112,18 @@ def print_once(
 
     def submit(record: KeyRecord, progress: Progress) -> Job:
         return intake.print_job(
-            *(gateway, actor, printer, order(), document._replace(blocks=hashed(progress))),
+            gateway,
+            actor,
+            printer,
+            order(),
+            document._replace(blocks=hashed(progress)),
             key=lambda: record._replace(options=options, document=content.hexdigest()),
         )
 
     def compare(use: KeyUse, job: Job) -> None:
         if use.options != options:
             raise KeyReusedError(job, "other options")
+        # Read the body only to hash it. One that is longer than the first cannot match.
         size = 0
         for block in hashed():
             if (size := size + len(block)) > job.size:
@@ -154,6 +164,7 @@ def _once(
             if use is None or (job := spool.find.job(use.job_id)) is None:
                 return Receipt(submit(KeyRecord(scope), progress))
             try:
+                # Only a direct job has a waiter. A reprint gives the job another one.
                 if use.waiter and use.waiter == job.waiter:
                     job = _settle_direct(gateway, job)
             except JobFailedError as error:
@@ -169,7 +180,10 @@ def _once(
 
 
 def _settle_direct(gateway: Gateway, job: Job) -> Job:
-    """Return or raise what a direct job's request was told, or would have been had it lived."""
+    """Return or raise the answer to a direct job's first request.
+
+    If that request died while its job was still queued, the job is aborted first.
+    """
     if gateway.spool.signals.is_waiting(job.waiter):
         raise KeyInUseError
     gone = standing(Local.NOT_DELIVERED, "Its request broke off.")

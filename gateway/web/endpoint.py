@@ -110,12 +110,12 @@ class IppEndpoint:
             return self._dispatcher.answer(body, door)
         except NotIppError as error:
             if not (wire.begun or wire.broken or "HTTP_AUTHORIZATION" in environ):
-                raise self._answer_to_nothing(environ, door) from None
+                raise self._answer_empty_post(environ, door) from None
             raise BadRequest(f"This is no IPP request: {error}") from None
         except HttpAnswerError as error:
             raise error.__cause__ or error from None
 
-    def _answer_to_nothing(self, environ: WSGIEnvironment, door: _Door) -> HTTPException:
+    def _answer_empty_post(self, environ: WSGIEnvironment, door: _Door) -> HTTPException:
         """Return the reply to an empty POST, which `curl --digest` sends to get a challenge.
 
         It gets one even where printing needs no login: curl sends its request only after that.

@@ -81,6 +81,7 @@ class Call:
         return None if header is None else idempotency.parse_key(header)
 
     def accept(self, receipt: idempotency.Receipt) -> Job:
+        """Return the receipt's job, and mark the reply if an earlier request made it."""
         if receipt.repeated:
             self.headers["Idempotent-Replayed"] = "true"
         return receipt.job

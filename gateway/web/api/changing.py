@@ -13,7 +13,7 @@ from gateway.web.api.problems import ProblemError
 def cancel_job(call: Call, query: CancelQuery) -> Job:
     job, actor = _job(call)
     control.cancel(call.gateway, actor, [job], force=query.force)
-    return _afresh(call, actor, job)
+    return _show_changed(call, actor, job)
 
 
 def hold_job(call: Call, query: HoldQuery) -> Job:
@@ -22,13 +22,13 @@ def hold_job(call: Call, query: HoldQuery) -> Job:
         cure = f"Give HH:MM in UTC, or one of {', '.join(holds.KEYWORDS)}."
         raise ProblemError("bad-request", f"No job can be held until {shown(query.until)}.", cure)
     control.hold(call.gateway, actor, job, query.until)
-    return _afresh(call, actor, job)
+    return _show_changed(call, actor, job)
 
 
 def release_job(call: Call, query: Query) -> Job:
     job, actor = _job(call)
     control.release(call.gateway, actor, job)
-    return _afresh(call, actor, job)
+    return _show_changed(call, actor, job)
 
 
 def reprint_job(call: Call, query: WaitQuery) -> Job:
@@ -44,11 +44,11 @@ def move_job(call: Call, query: MoveQuery) -> Job:
     job, actor = _job(call)
     printer = call.printer(query.printer)
     moving.move(call.gateway, actor, job, printer, call.actor(printer))
-    return _afresh(call, actor, job)
+    return _show_changed(call, actor, job)
 
 
 def _job(call: Call) -> tuple[model.Job, Actor]:
-    """Refuses a body, in which a client may have put parameters that would go unheeded."""
+    """As `Call.job`, but refuse a body: parameters in it would be ignored unnoticed."""
     found = call.job()
     if next(call.wire.blocks(), b"").strip() not in (b"", b"{}"):
         cure = "Put its parameters in the URL, as in move?printer=NAME."
@@ -56,5 +56,5 @@ def _job(call: Call) -> tuple[model.Job, Actor]:
     return found
 
 
-def _afresh(call: Call, actor: Actor, job: model.Job) -> Job:
+def _show_changed(call: Call, actor: Actor, job: model.Job) -> Job:
     return show_job(call.gateway, actor, call.gateway.spool.find.job(job.id) or job)

@@ -54,6 +54,7 @@ def print_job(call: Call, query: PrintQuery) -> Job:
             idempotency.print_once(gateway, actor, printer, key, asked, order, document)
         )
     call.headers["Location"] = f"{PREFIX}/jobs/{job.id}"
+    # From here on, an error must not say "nothing was changed": the client would print again.
     try:
         return show_job(gateway, actor, call.wait(job, query.wait))
     except StorageError as error:

@@ -29,7 +29,10 @@ def list_jobs(call: Call, query: JobsQuery) -> JobList:
     printer = call.printer(query.printer) if query.printer else None
     actor = call.actor(printer)
     found = listing.jobs(
-        *(call.gateway, actor, printer, query.which),
+        call.gateway,
+        actor,
+        printer,
+        query.which,
         mine=query.mine,
         limit=query.limit + 1,
         offset=query.offset,
@@ -46,7 +49,7 @@ def get_job(call: Call, query: WaitQuery) -> Job:
 
 
 def _next(call: Call, path: str, query: PageQuery, found: int) -> str | None:
-    """`found` is how many were found from this page's start on."""
+    """Return the next page's address, if any. `found` counts from this page's first entry."""
     if found <= query.limit:
         return None
     given = parameters.split(call.environ.get("QUERY_STRING", ""))

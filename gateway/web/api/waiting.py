@@ -19,14 +19,11 @@ _HUNG_UP = getattr(select, "POLLRDHUP", select.POLLHUP)
 
 
 class Waiters:
-    """The waiting requests of one process. In another server they get half of its threads."""
+    """The waiting requests of one process. Outside `serve`, they get half of the threads."""
 
     def __init__(self, spool: Spool) -> None:
         self._find = spool.find
-        arbiter = find_host().arbiter
-        self._threads = threading.Semaphore(
-            (arbiter.cfg.threads if arbiter else _UNKNOWN_SERVER_THREADS) // 2
-        )
+        self._threads = threading.Semaphore((find_host().threads or _UNKNOWN_SERVER_THREADS) // 2)
         self._connections = threading.Semaphore(MAX_WAITERS)
 
     def wait(self, environ: WSGIEnvironment, job: Job, seconds: float) -> Job | None:
@@ -34,6 +31,7 @@ class Waiters:
 
         Returns None at once if too many are waiting.
         """
+        # Only `serve` has this. It frees the request's place among `threads` while it waits.
         stand_aside = environ.get(STAND_ASIDE)
         places = self._connections if stand_aside else self._threads
         if not places.acquire(blocking=False):
@@ -42,7 +40,9 @@ class Waiters:
             has_left = _hang_up_test(environ)
             with stand_aside() if stand_aside else nullcontext(lambda: False) as stopping:
                 return self._find.watch(
-                    *(job, lambda now: now.finished, seconds),
+                    job,
+                    lambda now: now.finished,
+                    seconds,
                     give_up=lambda: stopping() or has_left(),
                     longest_pause=_LONGEST_PAUSE,
                 )
@@ -54,6 +54,7 @@ class Waiters:
 
 
 def _hang_up_test(environ: WSGIEnvironment) -> Callable[[], bool]:
+    """Return a function that tells whether the client has closed its connection."""
     poll = select.poll()
     if sock := environ.get("gunicorn.socket"):
         poll.register(sock, _HUNG_UP)

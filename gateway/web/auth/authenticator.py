@@ -67,7 +67,8 @@ class Authenticator:
             if not _takes_token(environ, origin, method):
                 raise upgrade_required()
             return self._bearer(credentials, origin)
-        # Such credentials are meant for something else, such as a proxy in front.
+        # Another scheme is meant for something else, such as a proxy in front. So is a password
+        # for an open printer on a gateway without accounts.
         if scheme not in _BOTH or (method == "none" and not self._accounts.exist()):
             return None
         if scheme not in _SCHEMES[method]:

@@ -31,9 +31,10 @@ class Names:
 
     def doubtful(self, environ: WSGIEnvironment, origin: Origin) -> str:
         """Return the name in this browser's request that could be a stranger's, or ""."""
-        # Under TLS, the browser has checked the name against the certificate. But a browser on a
-        # listed proxy's address lets a page forge the forwarding headers. So a proxy's word counts
-        # only beside Sec-Fetch-Site, and Host is checked as well as the forwarded name.
+        # Under TLS, the browser has checked the name against the certificate. But if the browser
+        # runs at a listed proxy's address, a page can forge X-Forwarded-Proto and -Host. So a
+        # proxy's "https" counts only with Sec-Fetch-Site, which a rebound plain HTTP page never
+        # sends, and Host is checked as well as the forwarded name.
         if origin.secure and (not origin.proxied or "HTTP_SEC_FETCH_SITE" in environ):
             return ""
         try:
