@@ -12,6 +12,7 @@ from itertools import count
 
 import pytest
 
+from tests.engines import documents_in
 from tests.peers import wait_for
 from tests.peers.cupsd import cupsd
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
@@ -134,7 +135,7 @@ def test_delivery_goes_on_when_the_worker_that_started_it_dies():
 
 def test_a_half_written_upload_is_swept_at_the_next_start():
     with FakeLpd() as printer, gateway(office=printer.uri()) as server:
-        documents = server.state_dir / "documents"
+        documents = documents_in(server.state_dir)
         with socket.create_connection(("127.0.0.1", server.port)) as link:
             head = "POST /ipp/print HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/ipp"
             link.sendall(f"{head}\r\nContent-Length: {BIG}\r\n\r\n".encode())

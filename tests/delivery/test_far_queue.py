@@ -6,6 +6,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.cli.support import as_json
+from tests.engines import documents_in
 from tests.peers import wait_for
 from tests.peers.cupsd import cupsd
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
@@ -58,7 +59,7 @@ def test_ipptool_prints_byte_for_byte_and_cancels_on_the_far_side(kind, tmp_path
         assert suite(server.uri(), "print-job.test", file).ok
         client.wait(1, "completed")
         assert wait_for(lambda: len(daemon.printed()) >= len(data) and daemon.printed()) == data
-        assert list((server.state_dir / "documents").iterdir()) == []
+        assert list((documents_in(server.state_dir)).iterdir()) == []
 
         daemon.hold()
         assert suite(server.uri(), "print-job.test", file).ok

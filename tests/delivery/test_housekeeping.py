@@ -7,6 +7,7 @@ import time
 
 import pytest
 
+from tests.engines import documents_in
 from tests.peers import need_root, wait_for
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
@@ -62,7 +63,7 @@ def test_a_job_past_the_maximum_age_expires_visibly_and_can_be_restarted():
 def test_documents_and_then_jobs_are_forgotten_and_ids_are_not_used_again():
     settings = {"keep_documents_for": 1, "keep_jobs_for": 3}
     with FakeLpd() as printer, gateway(office=printer.uri(), settings=settings) as server:
-        client, documents = server.client(), server.state_dir / "documents"
+        client, documents = server.client(), documents_in(server.state_dir)
         assert (
             "job-restartable" in client.wait(job_id := client.print(LARGE), "completed")["reasons"]
         )
