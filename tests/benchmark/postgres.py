@@ -7,10 +7,18 @@ from tests.benchmark.comparison import RAW, one_label
 from tests.benchmark.driver import many_labels
 from tests.benchmark.growth import memory_for_a_job
 from tests.benchmark.sink import lpd_sink
+from tests.cli.support import as_json
+from tests.peers import wait_for
 from tests.peers.gateway import gateway
 from tests.peers.postgres import postgres_server
 
 SET_UPS = [("SQLite", 1), ("PostgreSQL", 1), ("PostgreSQL", 2)]
+
+
+def _shares(server):
+    """How many printers each gateway serves, this one first."""
+    peers = sorted(as_json(server, "status")["gateways"], key=lambda peer: not peer["this"])
+    return [len(peer["printers"]) for peer in peers]
 
 
 def _rates(settings, count):
@@ -20,6 +28,8 @@ def _rates(settings, count):
         servers = [running.enter_context(gateway(settings=settings, **uris)) for _ in range(count)]
         port, *others = (server.port for server in servers)
         many_labels(port, sink, RAW, 100, other_ports=others)
+        if others:
+            wait_for(lambda: _shares(servers[0]) == [len(RAW) // 2] * 2, "an even spread")
         return (
             1 / many_labels(port, sink, RAW[:1], 200, other_ports=others),
             1 / many_labels(port, sink, RAW, 400, other_ports=others),
@@ -51,6 +61,7 @@ def postgres_job_size(options):
                 # So the one that started first has the printer.
                 many_labels(servers[0].port, sink, RAW[:1], 20)
             *added, seconds = memory_for_a_job(servers, sink, mebibytes)
+            assert _shares(servers[0]) == [0, 1][-count:], "the printer has changed hands"
             yield f"{mebibytes} MiB", count, " and ".join(added), seconds
 
 
