@@ -24,6 +24,7 @@ from gateway.service.lp_options import order_for_test_page
 from gateway.settings import Settings
 from gateway.settings.errors import shown
 from gateway.setup import changes, summary
+from gateway.setup.proposal import DRIVER
 from gateway.spool import Spool
 
 
@@ -65,6 +66,7 @@ def add(
         keys = _ask(address, _keys(words))
     say_table([[key, "=", _public(key, value)] for key, value in keys.items()])
     if dry_run:
+        printer_changes.check_spelling(name, {k: v for k, v in keys.items() if k != DRIVER})
         return
     # As for accounts, a printer can be added before the gateway's first start.
     with as_owner_of(settings.state_dir), closing(Spool(settings)):

@@ -4,7 +4,8 @@ These printers are kept in the spool. The settings file's own are never changed 
 """
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from msgspec.structs import replace
 
@@ -38,6 +39,12 @@ def add(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -
 
     gateway.spool.catalogue.edit(name, decide)
     _log(actor, name, "added")
+
+
+def check_spelling(name: str, keys: Mapping[str, object]) -> None:
+    """Raise IppError for a name, key or value that no printer can have. It needs no gateway."""
+    with _as_bad_request():
+        with_keys(printer_name(name), None, keys)
 
 
 def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -> None:
@@ -121,7 +128,7 @@ def _read_only(name: str) -> IppError:
 def _checked(
     gateway: Gateway, name: str, base: PrinterSettings | None, keys: Mapping[str, object]
 ) -> PrinterSettings:
-    try:
+    with _as_bad_request():
         printer = with_keys(printer_name(name), base, keys)
         if "uri" in keys and has_hidden_secret(printer.uri):
             raise ValueError(f"uri: {HIDDEN} only stands for a secret; type the secret itself")
@@ -135,9 +142,15 @@ def _checked(
             judged = replace(printer, members=tuple(filter(gateway.printers.get, printer.members)))
         alone = replace(gateway.settings, printers={name: judged} | others)
         check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
+    return printer
+
+
+@contextmanager
+def _as_bad_request() -> Iterator[None]:
+    try:
+        yield
     except (SettingsError, ValueError) as error:
         raise bad_request(str(error) + "." * (not str(error).endswith((".", "?")))) from None
-    return printer
 
 
 def _log(actor: Actor, name: str, event: str) -> None:

@@ -166,3 +166,16 @@ def test_a_change_to_a_member_that_spoils_its_pool_is_told(tmp_path, keys, words
     done = call("printer", "set", "one", *keys, *state)
     assert (done.returncode, words in done.stderr) == (0, True)
     assert words in call("check", "--offline", *state).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "word", "cause"),
+    [
+        ("hall", "langauge=zpl", "did you mean language?"),
+        ("hall", "duplex=perhaps", "duplex"),
+        ("a b", "duplex=true", "a b"),
+    ],
+)
+def test_a_dry_run_refuses_a_mistyped_name_or_key(tmp_path, name, word, cause):
+    result = call("printer", "add", "--dry-run", "--state-dir", tmp_path, name, NOWHERE, word)
+    assert (result.returncode, cause in result.stderr) == (1, True)
