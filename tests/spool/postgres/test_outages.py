@@ -202,7 +202,8 @@ def test_a_gateway_that_stops_half_way_through_a_statement_is_thrown_out(
     with pytest.raises(DatabaseAwayError), other.write() as connection:  # noqa: PT012
         # A Parse message, with no Bind after it.
         os.write(connection._session.fileno(), b"P\0\0\0\x10\0SELECT 1\0\0\0")
-        assert add(direct).id == 1
+        add(direct)
+    assert titles(direct) == ["Memo"]
 
 
 def test_an_upload_that_was_swept_while_its_gateway_was_cut_off_makes_no_job(

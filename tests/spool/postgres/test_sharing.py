@@ -235,9 +235,10 @@ def test_a_fork_uses_no_connection_of_its_parents(spools):
         before = backend()
         if not (child := os.fork()):
             try:
+                shared = backend() == before
                 add(spool)
                 spool.close()
-                os._exit(0 if backend() != before else 1)
+                os._exit(shared)
             finally:
                 os._exit(2)
         assert os.waitpid(child, 0)[1] == 0
