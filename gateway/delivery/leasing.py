@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
+from gateway.delivery.disagreements import Disagreements
 from gateway.delivery.heartbeat import Heartbeat
 from gateway.delivery.lineup import Lineup
 from gateway.delivery.needs import BARRED, Need, handicaps, needs_of
@@ -25,7 +26,7 @@ from gateway.spool.roster import LEASE_SECONDS, Peer
 
 log = logging.getLogger(__name__)
 
-_COMPARE_SECONDS = 5.0
+_PLAN_SECONDS = 5.0
 _SETTLED_SECONDS = 1.5
 """Only a gateway that was heard within this time is given a device."""
 
@@ -55,8 +56,8 @@ class LeasedShare(Share):
         self._leaving = False
         self._described: object = None
         self._alone = True
-        self._concerns: set[str] = set()
-        self._compared_at = float("-inf")
+        self._disagreements = Disagreements(settings, spool, printers)
+        self._planned_for: object = None
 
     @property
     def changing(self) -> bool:
@@ -86,7 +87,7 @@ class LeasedShare(Share):
         self.token = token = self._heartbeat.token
         if not self.tenure.sure:
             return
-        self._compare_files()
+        self._disagreements.tick()
         spool, needs = self._spool, dict(self._needs_of(self._printers.current()))
         peers = self._peers(needs)
         working = {name.lower() for name in spool.find.working_printers()}
@@ -101,15 +102,12 @@ class LeasedShare(Share):
             self._held = {key: device for key, device in self._held.items() if key not in outdated}
             spool.leases.drop(token, outdated)
             leases = self._read_leases()
-        groups: dict[str, dict[str, Need]] = defaultdict(dict)
-        for key, need in needs.items():
-            if need.handicap < BARRED:
-                groups[need.device][key] = need
-        if free := self._free(groups, leases, peers):
-            spool.leases.take(token, free)
-            leases = self._read_leases()
-        if len(peers) > 1 or (peers and self._leaving):
-            self._spread(groups, leases, peers, working | spool.leases.lately_printing())
+        others = [(peer.token, peer.handicaps) for peer in peers]
+        # With hundreds of printers, planning at every tick would keep an idle gateway busy.
+        facts = (self._needs_for, others, working, leases, time.monotonic() // _PLAN_SECONDS)
+        if facts != self._planned_for:
+            self._plan(needs, leases, peers, working)
+            self._planned_for = facts
 
     def hand_over(self, lineup: Lineup) -> None:
         if self.changing:
@@ -187,6 +185,19 @@ class LeasedShare(Share):
             self._held, self._served = held, (None, {})
         return leases
 
+    def _plan(
+        self, needs: dict[str, Need], leases: dict[str, Lease], peers: list[Peer], working: set[str]
+    ) -> None:
+        groups: dict[str, dict[str, Need]] = defaultdict(dict)
+        for key, need in needs.items():
+            if need.handicap < BARRED:
+                groups[need.device][key] = need
+        if free := self._free(groups, leases, peers):
+            self._spool.leases.take(self.token, free)
+            leases = self._read_leases()
+        if len(peers) > 1 or (peers and self._leaving):
+            self._spread(groups, leases, peers, working | self._spool.leases.lately_printing())
+
     def _free(
         self, groups: dict[str, dict[str, Need]], leases: dict[str, Lease], peers: list[Peer]
     ) -> dict[str, str]:
@@ -214,24 +225,15 @@ class LeasedShare(Share):
         for key, lease in leases.items():
             if key in printers and not printers[key].settings.members:
                 keys[lease].add(key)
+        # Such jobs are the ones that get cancelled, which BSD lpd allows only their sender to do.
+        staying = set() if self._leaving else self._spool.leases.with_jobs_waiting_there()
         holdings = []
         for (device, holder), names in keys.items():
             holder = self._takers.get(device, holder)
-            ours = holder == self.token and device in groups
+            ours = holder == self.token and device in groups and staying.isdisjoint(names)
             costs = handicaps(groups[device], peers, self._host) if ours else {}
             holdings.append(Holding(device, holder, not busy.isdisjoint(names), costs))
         self._takers |= moves(self.token, holdings)
-
-    def _compare_files(self) -> None:
-        if time.monotonic() - self._compared_at < _COMPARE_SECONDS:
-            return
-        gateways.declare_if_forgotten(self._settings, self._spool)
-        concerns = set(gateways.concerns(self._spool, self._printers))
-        for sentence in sorted(concerns - self._concerns):
-            log.warning("%s", sentence)
-        if self._concerns and not concerns:
-            log.info("The gateways' settings agree again.")
-        self._concerns, self._compared_at = concerns, time.monotonic()
 
     def _break_off(self) -> None:
         if self._lineup and not self._alone:

@@ -16,6 +16,7 @@ ANNOUNCING, HOUSEKEEPING = ":dns-sd", ":housekeeping"
 """Duties that one gateway does for all are leased too, under names that no printer can have."""
 
 _RECENT_SECONDS = 60
+_WAITING_SECONDS = 5
 
 
 class Lease(NamedTuple):
@@ -64,6 +65,16 @@ class Leases:
     def lately_printing(self) -> set[str]:
         query = f"SELECT printer FROM progress WHERE moved_at > {self._database.NOW} - ?"
         return {name.lower() for (name,) in self._database.read(query, [_RECENT_SECONDS])}
+
+    def with_jobs_waiting_there(self) -> set[str]:
+        """The printers that have had a job of ours for a while, and have not finished it."""
+        rows = self._database.read(
+            "SELECT DISTINCT printer, member FROM jobs INDEXED BY jobs_active"
+            " WHERE finished_at IS NULL AND phase = 'handed'"
+            f" AND started_at < {self._database.NOW} - ?",
+            [_WAITING_SECONDS],
+        )
+        return {(member or printer).lower() for printer, member in rows}
 
     def rate(self, token: str, pool: str, ratings: Mapping[str, str]) -> None:
         """Tell the other gateways how fit these members of a pool are for its next job."""

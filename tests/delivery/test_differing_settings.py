@@ -14,6 +14,7 @@ from gateway.service import gateways
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd, SocketSink
 from tests.peers.gateway import toml
+from tests.web.console.support import Browser
 
 OLD, NEW = {"location": "old"}, {"location": "new"}
 
@@ -80,10 +81,12 @@ def test_a_printer_that_only_a_stopped_gateway_names_is_served_until_it_is_forgo
 
 def test_the_difference_is_shown_by_every_door(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr("socket.gethostname", lambda: "machine")
-    a = cluster.start("a", {"office": OLD})
+    a = cluster.start("a", {"office": OLD}, auth="digest")
     cluster.start("b", {"office": OLD, "lab": OLD})
     words = "lab: Not in the settings file of machine (a:631)."
     assert a.app.test_client().get("/healthz").json["settings"] == "differ"
+    assert words not in Browser(a).get("/").text
+    assert words in Browser(a).sign_in("root", a.settings.operator_group).get("/").text
     assert any(words in finding.message for finding in about_state(a.settings))
     wait_for(lambda: cluster.holder("office") and cluster.holder("lab"))
     config = tmp_path / "a.toml"

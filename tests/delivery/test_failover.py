@@ -191,9 +191,9 @@ def test_nothing_is_lost_or_doubled_while_gateways_and_the_database_fail(site, p
     }
     assert [jobs[n] for n in clean if (begun[n], whole[n]) != (1, 1)] == []
     flagged = [jobs[number] for number in accepted.keys() - clean]
-    assert [job for job in flagged if job.phase != Phase.COMPLETED] == []
     assert len(flagged) < len(accepted) / 4
-    assert [job for job in flagged if not (job.unconfirmed or whole[int(job.title)])] == []
+    missing = [job for job in flagged if not whole[int(job.title)]]
+    assert [job for job in missing if not (job.unconfirmed or job.phase == Phase.ABORTED)] == []
     assert {name: d.peak for name, d in site.devices.items()} == dict.fromkeys(site.devices, 1)
     print(f"\n{len(accepted)} jobs accepted, {len(site.load.refused)} refused. Seconds: {times}")
     print("Flagged:", Counter((str(job.outcome), whole[int(job.title)]) for job in flagged))

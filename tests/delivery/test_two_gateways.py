@@ -86,6 +86,7 @@ def test_a_device_is_handed_over_only_after_its_printer_has_reported(cluster):
             wait_for(lambda: a.spool.find.job(jobs[name]).phase == Phase.HANDED)  # noqa: B023
         cluster.start("b", printers)
         time.sleep(1)  # Time enough for the mistake.
+        assert cluster.holder("one") is cluster.holder("two") is a
         for name, device in devices.items():
             device.running = True
             a.client(name).wait(jobs[name], "completed")
@@ -137,6 +138,19 @@ def test_a_job_that_one_gateway_handed_to_lpd_is_removed_by_the_next(cluster):
         assert wait_for(lambda: cluster.holder("one"), timeout=LEASE_SECONDS - 1) is b
         a.client("one").ok("cancel-job", job_id=job_id)
         assert a.client("one").job(job_id)["state"] == "canceled"
+
+
+def test_a_device_whose_jobs_wait_in_its_own_queue_stays_with_their_sender(cluster, postgres):
+    with FakeLpd() as one, FakeLpd() as two:
+        devices = {"one": one, "two": two}
+        a = cluster.start("a", uris(devices))
+        for name, device in devices.items():
+            device.listing = lambda _, device=device: None if device.jobs else b"no entries\n"
+            a.client(name).wait(a.client(name).print(), "pending", "own queue")
+        two_is_done = "UPDATE jobs SET phase = 'completed', finished_at = 1 WHERE printer = 'two'"
+        postgres.sql(cluster.database, f"UPDATE jobs SET started_at = 1; {two_is_done}")
+        b = cluster.start("b", uris(devices))
+        assert cluster.await_spread("one", "two") == [a, b]
 
 
 def test_a_direct_job_is_answered_by_the_gateway_that_does_not_send_it(sinks, cluster):
@@ -248,6 +262,28 @@ def test_transfers_outwait_an_outage_that_is_longer_than_a_lease(sinks, cluster,
     for name, sink in sinks.items():
         assert "warn" not in str(sites[0].client(name).wait(jobs[name], "completed")["reasons"])
         assert (sink.printed() == LARGE, sink.transfers) == (True, 1)
+
+
+def test_a_gateway_that_is_cut_off_for_long_frees_its_printer(sinks, cluster, monkeypatch):
+    monkeypatch.setattr("gateway.delivery.heartbeat._CUT_OFF_SECONDS", SURE_SECONDS + 1)
+    monkeypatch.setattr("gateway.spool.roster.LEASE_SECONDS", 3600)
+    stale, _ = pair(cluster, uris(sinks))
+    job_id = stalled(stale, "one", sinks["one"])
+    cluster.silence(stale)
+    wait_for(lambda: stale.spool.find.job(job_id).phase == Phase.QUEUED)
+    sinks["one"].resume()
+    wait_for(lambda: not sinks["one"].open)
+    assert sinks["one"].jobs == []
+
+
+def test_stored_times_are_the_databases_whatever_a_gateways_clock_says(cluster, monkeypatch):
+    true_time = time.time
+    monkeypatch.setattr("gateway.jobs.clock._offset", 0.0)
+    monkeypatch.setattr("time.time", lambda: true_time() - 3600)
+    site = cluster.declare("slow", {"one": {}}, open_job_timeout=300)
+    job = site.spool.find.job(site.client("one").ok("create-job").job["job-id"])
+    assert job.created_at == pytest.approx(true_time(), abs=60)
+    assert job.due_at == pytest.approx(true_time() + 300, abs=60)
 
 
 def test_a_frozen_delivery_process_is_killed_and_the_next_has_its_devices_at_once(sinks, database):
