@@ -105,11 +105,18 @@ def test_a_damaged_version_1_database_is_not_upgraded_but_can_be_repaired(state)
     assert "jobs 7, accounts 1" in call("repair", "--state-dir", state).stdout
 
 
-def test_jobs_that_version_1_was_sending_are_flagged_and_none_prints_twice(state):
+@pytest.mark.parametrize("migrated", [False, True], ids=["upgraded", "migrated"])
+def test_jobs_that_version_1_was_sending_are_flagged_and_none_prints_twice(
+    state, migrated, request
+):
     sql(state, "UPDATE jobs SET phase = 'committed', state = 5, outcome = 'sent' WHERE id = 5")
     sql(state, "UPDATE jobs SET phase = 'sending', state = 5, outcome = 'sending' WHERE id = 6")
     [(size,)] = sql(state, "SELECT size FROM jobs WHERE id = 6")
-    with FakeLpd() as lpd, gateway(office=lpd.uri(), settings={"state_dir": state}) as server:
+    settings = {"state_dir": state}
+    if migrated:
+        settings = {"database": request.getfixturevalue("database")}
+        assert call("migrate", "--state-dir", state, "--to", settings["database"]).returncode == 0
+    with FakeLpd() as lpd, gateway(office=lpd.uri(), settings=settings) as server:
         server.client().wait(5, "completed", "did not confirm")
         server.client().wait(6, "completed", "a part may have printed twice")
         assert [len(job.data) for job in lpd.jobs] == [size]
