@@ -11,6 +11,7 @@ import shutil
 import signal
 import subprocess
 import tempfile
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -63,9 +64,12 @@ class Postgres:
         if self.process:
             return
         place = ["-h", "127.0.0.1", "-p", str(self.port), "-k", self.directory]
+        # Ends the server if the tests are killed. It would also if any other thread started it.
+        tied = threading.current_thread() is threading.main_thread() and shutil.which("setpriv")
+        under = [tied, "--pdeathsig", "QUIT"] if tied else []
         with (self.directory / "log").open("ab") as log:
             self.process = subprocess.Popen(
-                [self._programs / "postgres", "-D", self.directory / "data", *place],
+                [*under, self._programs / "postgres", "-D", self.directory / "data", *place],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
