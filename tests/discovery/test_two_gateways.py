@@ -19,7 +19,7 @@ def test_one_gateway_announces_and_the_other_takes_over(
         gateways.append(each := Gateway(folder, {}, {}, None))
         keys = {"database": url, "dns_sd": True, "workers": 1, "listen": f"0.0.0.0:{each.port}"}
         each.configure(
-            dict(one="socket://192.0.2.8?snmp=false", two="socket://192.0.2.9?snmp=false"), keys
+            {"one": "socket://192.0.2.8?snmp=false", "two": "socket://192.0.2.9?snmp=false"}, keys
         )
         each.start()
         cleanup.callback(lambda each=each: each.process and each.kill())
