@@ -44,7 +44,8 @@ class Channel(ABC):
     """Its value of the `confirm` setting."""
     title: str
     real_time: bool
-    """The printer answers queries at once, even while it prints, and reads no end-of-job mark."""
+    """The printer answers queries at once, even while it prints. Nothing like PJL's UEL brings it
+    back from the middle of a command."""
     only_when_asked = False
     """The printer tells of no job's end by itself."""
 
@@ -61,6 +62,8 @@ class Channel(ABC):
         """When the oldest query was made that has had no answer."""
         self.worked_at = float("-inf")
         """When the printer last showed that it is at work."""
+        self.ignored_since: float | None = None
+        """Since when a printer that has never reported is ready, with no word about our jobs."""
 
     @property
     def settling(self) -> int:
@@ -73,7 +76,7 @@ class Channel(ABC):
 
     @abstractmethod
     def hear(self, data: bytes, now: float) -> None:
-        """Take in what the printer has said."""
+        """Take in what the printer has said. It is called with no data too, as time passes."""
 
     @abstractmethod
     def greeted(self, now: float) -> bool:

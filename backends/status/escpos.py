@@ -16,6 +16,12 @@ _PROCESS_ID = b"\x1d(H\x06\x0000"
 _ASK_EVERY = 0.5
 _ASK_AGAIN = 2.0
 _UNFED = "Its last line has no line feed, so that line stays in the printer until the next job."
+_OUTAGE = 2
+"""After so many queries in a row with no answer, the printer may have been switched off."""
+_MAYBE_LOST = Sighting(
+    Fate.UNREPORTED,
+    message="After a stop the printer reported only a later job, as after a loss of power.",
+)
 # From a random start, so that an id that is owed to another run is not taken for ours.
 _serials = count(secrets.randbelow(26**4))
 
@@ -38,6 +44,9 @@ class EscposChannel(Channel):
         self._last_query = float("-inf")
         self._jobs: dict[bytes, tuple[str, Sighting]] = {}
         """By process id, in their order: each one's token, and the end that the id would mean."""
+        self._unanswered = 0
+        self._interrupted: set[bytes] = set()
+        """The ids that were owed while the printer was stopped or did not answer."""
 
     def query(self, now: float) -> bytes:
         if self._has_status and self._greeting is None and not self.trouble:
@@ -46,6 +55,9 @@ class EscposChannel(Channel):
             return _PROCESS_ID + self._greeting
         if now - self._last_query < (_ASK_EVERY if self.asked_at is None else _ASK_AGAIN):
             return b""
+        if self._unanswered >= _OUTAGE:
+            self._interrupted = set(self._jobs)
+        self._unanswered += 1
         self.asked_at, self._last_query = self.asked_at or now, now
         return _OFFLINE_CAUSE
 
@@ -59,15 +71,19 @@ class EscposChannel(Channel):
                 # A byte that we did not ask for answers another question, in a document.
                 if self.asked_at is not None or not reply.causes:
                     self.trouble = trouble_of(reply.causes)
-                self.asked_at, self._has_status = None, True
+                if self.trouble:
+                    self._interrupted = set(self._jobs)
+                self.asked_at, self._has_status, self._unanswered = None, True, 0
             elif reply.id == self._greeting:
                 self.proven = self._greeted = True
             elif reply.id in self._jobs:
                 self.worked_at = now
-                # A printer that owes several ids may give only the latest.
+                # A printer that owes several ids may give only the latest. So does one that has
+                # lost its buffer, behind a print server that kept the connection.
                 while reply.id in self._jobs:
-                    token, end = self._jobs.pop(next(iter(self._jobs)))
-                    self.ends[token] = end
+                    token, end = self._jobs.pop(oldest := next(iter(self._jobs)))
+                    lost = oldest != reply.id and oldest in self._interrupted
+                    self.ends[token] = _MAYBE_LOST if lost else end
 
     def plan(self, token: str, documents: Sequence[Document]) -> list[Part]:
         examined: dict[Document, Receipt] = {}

@@ -22,7 +22,7 @@ _TURNED_AWAY = 3
 """After so many connections that it closed unanswered, an unproven printer counts as silent."""
 _TURN = 30.0
 """A connection takes new jobs for this long. Other hosts then get their chance."""
-_WARY = 3600.0
+_ONE_BY_ONE = 3600.0
 """For this long after a connection was lost with several jobs, each job gets its own."""
 _STOPPED = "The gateway stopped while it waited for the report."
 
@@ -33,7 +33,7 @@ LINKS: dict[str, "Link"] = {}
 class Link:
     """A device's channel, its session if it has one, and whether it is silent.
 
-    Only the device's thread calls it, but for `changed`, which the session's thread calls too.
+    Only the device's thread calls it, except that the session's thread calls `_heard`.
     """
 
     def __init__(self, channel: Channel) -> None:
@@ -48,7 +48,7 @@ class Link:
         """The printer may be inside a command, so that it would take a query for its data."""
         self._silences = self._turned_away = self._losses = 0
         self._mute_since: float | None = None
-        self._wary_until = 0.0
+        self._one_by_one_until = 0.0
 
     @property
     def live(self) -> Session | None:
@@ -66,7 +66,7 @@ class Link:
         if session := self.live:
             self._refuse_in_trouble()
             now = time.monotonic()
-            if self._wary_until < now < session.began_at + _TURN and session.take():
+            if self._one_by_one_until < now < session.began_at + _TURN and session.take():
                 return session
             self.drain(stop)
         if time.monotonic() < self.ask_again_at or not (line := self.ask(endpoint, stop)):
@@ -128,6 +128,7 @@ class Link:
         self.channel = type(self.channel)()
 
     def _heard(self, endpoint: Endpoint) -> None:
+        """Take over the session's trouble, and learn from a session that ended with reports due."""
         if session := self.session:
             self.trouble = session.trouble
             unproven = bool(session.lost) and not session.channel.proven
@@ -137,7 +138,7 @@ class Link:
             if unproven and (session.idled or self._losses > 1):
                 self._fall_silent(f"{endpoint} reports no job's end in {session.channel.title}")
             elif session.lost and session.jobs_sent > 1:
-                self._wary_until = time.monotonic() + _WARY
+                self._one_by_one_until = time.monotonic() + _ONE_BY_ONE
         self.changed()
 
     def _refuse_in_trouble(self) -> None:
@@ -154,10 +155,11 @@ def greet(line: Line, channel: Channel, endpoint: Endpoint) -> bool:
             if now >= deadline:
                 return channel.greeted(float("inf"))
             line.write(channel.query(now))
+            data = b""
             with suppress(NoAnswerError):
                 if not (data := line.read(4096, TICK)):
                     raise ConnectionError("it closed the connection")
-                channel.hear(data, time.monotonic())
+            channel.hear(data, time.monotonic())
     except OSError as error:
         raise BackendError(
             Failure.REFUSED,
@@ -182,7 +184,7 @@ def hang_up(device: str) -> None:
 
 
 def sightings(device: str, handles: Mapping[int, str]) -> dict[int, Sighting]:
-    """The ends of those of a device's jobs that no session follows. It tells the others' itself."""
+    """End those of a device's jobs that no session follows. A session reports its own jobs."""
     session = link.live if (link := LINKS.get(device)) else None
     if session:
         session.keep_only(set(handles.values()))

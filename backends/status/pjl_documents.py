@@ -9,6 +9,7 @@ from backends.status.channel import MAX_COMMANDS, Content
 UEL = b"\x1b%-12345X"
 _COMMAND = re.compile(rb"[\r\n\t ]{0,64}@PJL[ \t]*(\w*)([^\n\x1b]{0,1024})\n?", re.IGNORECASE)
 _NAME = re.compile(rb'\bNAME[ \t]*=[ \t]*"([^"]*)"', re.IGNORECASE)
+_COPIES = re.compile(rb"(?:QTY|COPIES)[ \t]*=[ \t]*([0-9]{1,5})", re.IGNORECASE)
 _NOTHING = re.compile(rb"[\0\r\n\t ]{0,4096}(?:\x1b%-12345X|\Z)")
 _MAX_NAMES = 100
 
@@ -26,10 +27,12 @@ class OwnPjl(NamedTuple):
     """
     names: frozenset[str] = frozenset()
     """The names under which the printer may report its own jobs."""
+    copies: int = 1
+    """The most copies that it has the printer make, by SET QTY or SET COPIES."""
 
 
 def examine(data: Content) -> OwnPjl:
-    depth, stands_alone = 0, False
+    depth, copies, stands_alone = 0, 1, False
     names: set[str] = set()
     is_set = was_reset = False
     at, counted = data.find(UEL), count()
@@ -43,6 +46,8 @@ def examine(data: Content) -> OwnPjl:
             if word == b"ENTER":
                 break
             is_set |= word == b"SET"
+            if word == b"SET" and (asked := _COPIES.match(command[2].lstrip())):
+                copies = max(copies, int(asked[1]))
             if word in (b"JOB", b"EOJ", b"RESET", b"INITIALIZE"):
                 is_set = was_reset = False
             if word in (b"JOB", b"EOJ"):
@@ -53,4 +58,4 @@ def examine(data: Content) -> OwnPjl:
                     names.add(name[1].decode("latin-1") if name else "")
         stands_alone |= was_reset and not _NOTHING.match(data, at)
         at = data.find(UEL, at)
-    return OwnPjl(depth, stands_alone, frozenset(names))
+    return OwnPjl(depth, stands_alone, frozenset(names), copies)

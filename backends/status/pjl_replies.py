@@ -1,6 +1,7 @@
 """Reading a printer's PJL messages (HP's PJL Technical Reference Manual, "Status Readback").
 
-A message begins with "@PJL", has lines that end in CR LF, and ends with a form feed.
+A message begins with "@PJL", has lines that end in CR LF, and ends with a form feed. We also take
+lower case, a bare LF, and the start of the next message in place of the form feed.
 """
 
 import re
@@ -11,6 +12,7 @@ from backends.text import tidy
 
 MAX_MESSAGE = 2048
 """Anything longer is not a message that we asked for."""
+_END = re.compile(rb"\f|\n(?=@PJL)", re.IGNORECASE)
 _FIELD = re.compile(r"""^[ \t]*(\w+)[ \t]*=[ \t]*["']?(.*?)["']?$""")
 _HEAD = re.compile(r"@PJL[ \t]+(ECHO|INFO|USTATUS)[ \t]+(\w.*)", re.IGNORECASE)
 _MAX_PAGES = 10**7
@@ -70,6 +72,11 @@ class Status(NamedTuple):
         return 10000 < self.code < 11000 and self.code not in _AT_REST
 
     @property
+    def ready(self) -> bool:
+        """It is awake, and has nothing to do."""
+        return self.online and self.code in _AT_REST
+
+    @property
     def trouble(self) -> Trouble | None:
         rows = _CODES if self.online or self.code in _ASLEEP else (*_CODES, *_OFFLINE_CODES)
         for codes, reason, words in rows:
@@ -84,14 +91,15 @@ Reply = Echo | JobStart | JobEnd | Page | Status
 
 def read(data: bytes) -> tuple[list[Reply], bytes]:
     """Return the whole messages in `data`, and the rest, which goes before the next bytes."""
-    *messages, rest = data.split(b"\f")
-    parsed = (_parse(message[-MAX_MESSAGE:].decode("latin-1")) for message in messages)
+    *messages, rest = _END.split(data)
+    parsed = (_parse(message[-MAX_MESSAGE:]) for message in messages)
     return [reply for reply in parsed if reply is not None], rest[-MAX_MESSAGE:]
 
 
-def _parse(text: str) -> Reply | None:
+def _parse(message: bytes) -> Reply | None:
     # A PostScript interpreter's own output may stand before the message.
-    head, *lines = (line.strip() for line in re.split("[\r\n]+", text[text.rfind("@PJL") :]))
+    text = message[message.upper().rfind(b"@PJL") :].decode("latin-1")
+    head, *lines = (line.strip() for line in re.split("[\r\n]+", text))
     if not (found := _HEAD.match(head)):
         return None
     if found[1].upper() == "ECHO":

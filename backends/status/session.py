@@ -161,7 +161,7 @@ class Session:
         return self._aborted
 
     def _find_trouble(self, now: float, backlog: int) -> Trouble | None:
-        """Also keeps the clocks of progress."""
+        """Return what holds the printer up, and note when it last took data or had work."""
         channel = self.channel
         if (acknowledged := self.line.written - backlog) > self._acknowledged:
             self._acknowledged, self._moved_at, self._worked_at = acknowledged, now, now
@@ -184,6 +184,10 @@ class Session:
             return "The printer could no longer be asked, since a later job was broken off."
         if now - self._head_since >= endpoint.stall_timeout:
             return f"{endpoint} finished no job in {endpoint.stall_timeout:g} s."
+        ignored_since = self.channel.ignored_since
+        if ignored_since is not None and now - ignored_since >= endpoint.status_timeout:
+            self.idled = True
+            return f"{endpoint} says that it is ready, and nothing of the job."
         if now - max(self._worked_at, self.channel.worked_at) >= endpoint.answer_timeout:
             self.idled = True
             return f"{endpoint} showed no sign of work for {endpoint.answer_timeout:g} s."

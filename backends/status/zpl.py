@@ -17,10 +17,16 @@ SETTLE = 0.3
 """A job must be seen out for this long. The buffer also looks empty while a label is drawn."""
 _AT_WORK = 2
 """How many formats may have left the buffer without being out: one prints, and one is drawn."""
+_OUTAGE = 3
+"""After so many queries in a row with no answer at all, the printer may have been switched off."""
 _OUT = Sighting(Fate.PRINTED, message="The printer has no label of it left, and names no fault.")
 _MAYBE_CANCELED = Sighting(
     Fate.UNREPORTED,
     message="Labels left the printer's buffer while it was paused, as when they are cancelled.",
+)
+_MAYBE_LOST = Sighting(
+    Fate.UNREPORTED,
+    message="The printer fell silent and then had an empty buffer, as after a loss of power.",
 )
 
 
@@ -31,7 +37,8 @@ class _Job:
     last_format: int
     """How many formats had been sent on this connection, up to its own last."""
     out_since: float | None = None
-    doubted: bool = False
+    end: Sighting = _OUT
+    """What it will mean that the job has left the buffer."""
 
 
 class ZplChannel(Channel):
@@ -48,6 +55,8 @@ class ZplChannel(Channel):
         self._planned = Labels(0, self._syntax, whole=True)
         self._formats = 0
         self._formats_when_asked = 0
+        self._unanswered = 0
+        self._after_outage = self._found_unpeeled = False
         self._errors: Faults = ()
         self._status: HostStatus | None = None
         self._last_query = self._changed_at = float("-inf")
@@ -63,6 +72,8 @@ class ZplChannel(Channel):
         # An answer that comes late is about the formats that had been sent by the first query.
         if self.asked_at is None:
             self.asked_at, self._formats_when_asked = now, self._formats
+        self._after_outage |= self._unanswered >= _OUTAGE
+        self._unanswered += 1
         self._last_query, tilde = now, self._syntax.tilde
         return tilde + b"HQES" + (b"" if self._errors else tilde + b"HS") + b"\r\n"
 
@@ -72,6 +83,7 @@ class ZplChannel(Channel):
     def hear(self, data: bytes, now: float) -> None:
         replies, self._rest = zpl_replies.read(self._rest + data)
         for reply in replies:
+            self._unanswered = 0
             if isinstance(reply, Errors):
                 if reply.faults or self._errors:
                     self.asked_at = None
@@ -86,21 +98,28 @@ class ZplChannel(Channel):
                 elif job.out_since is None or isinstance(reply, Errors):
                     continue
                 elif now - job.out_since >= SETTLE:
-                    self.ends[token] = _MAYBE_CANCELED if job.doubted else _OUT
+                    self.ends[token] = job.end
                     del self._jobs[token]
 
     def _read_buffer(self, status: HostStatus, now: float) -> None:
         before, self._status, self.asked_at, self.proven = self._status, status, None, True
-        at_work = bool(status.formats or status.labels)
+        # A label that waits to be peeled off may hold up the next, unless it is our only one.
+        self._found_unpeeled |= status.unpeeled and not self._formats
+        held_up = status.unpeeled and (self._found_unpeeled or self._formats > 1)
+        at_work = bool(status.formats or status.labels or held_up)
         self.worked_at = now if at_work else self.worked_at
         if status != before:
             self._changed_at = now
         left = status.formats + _AT_WORK if at_work or status.partial else 0
         shrank = bool(before and before.paused and status.formats < before.formats)
+        # A print server keeps the connection while the printer behind it is off.
+        wiped, self._after_outage = self._after_outage and not at_work, False
         for job in self._jobs.values():
             out = job.last_format <= self._formats_when_asked - left
-            if status.paused and job.out_since is None:
-                job.doubted |= out or shrank
+            if job.out_since is None and wiped:
+                job.end = _MAYBE_LOST
+            elif job.out_since is None and status.paused and (out or shrank):
+                job.end = _MAYBE_CANCELED
             job.out_since = (job.out_since or now) if out else None
 
     def plan(self, token: str, documents: Sequence[Document]) -> list[Part]:

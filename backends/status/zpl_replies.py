@@ -41,6 +41,8 @@ class HostStatus(NamedTuple):
     """A format has begun to arrive."""
     paused: bool
     faults: Faults
+    unpeeled: bool = False
+    """In peel-off mode, a label waits to be taken. The next one does not print until then."""
 
 
 class Errors(NamedTuple):
@@ -73,4 +75,11 @@ def _host_status(first: list[bytes], second: list[bytes]) -> HostStatus:
         _PAUSED: first[2] == b"1",
     }
     faults = tuple(fault for fault, holds in flags.items() if holds)
-    return HostStatus(int(first[4]), int(second[8]), first[7] == b"1", flags[_PAUSED], faults)
+    return HostStatus(
+        formats=int(first[4]),
+        labels=int(second[8]),
+        partial=first[7] == b"1",
+        paused=flags[_PAUSED],
+        faults=faults,
+        unpeeled=second[5] == b"1" and second[7] == b"1",
+    )

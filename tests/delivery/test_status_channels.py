@@ -202,6 +202,16 @@ def test_a_printer_that_echoes_but_reports_no_end_falls_back_too(printer, office
         wait_for(lambda: printer.paper == [b"a", b"b"])
 
 
+@only(PjlPrinter)
+def test_a_printer_that_is_ready_and_says_nothing_of_a_job_costs_a_short_wait(printer, office):
+    say = printer.say
+    printer.say = lambda data: b"USTATUS" in data or say(data)
+    with office(status_timeout=2, timeout=3600) as client:
+        client.wait(client.print(printer.document(b"a")), "completed")
+        client.wait_printer("no proof")
+        wait_for(lambda: printer.paper == [b"a"])
+
+
 def test_a_printer_that_has_reported_before_is_waited_for_when_it_is_mute(printer, office):
     with office() as client:
         for page in (b"a", b"b"):
