@@ -24,7 +24,7 @@ _STOPPED = 3
 def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
     """Show how each printer is, and why. The printers are asked afresh.
 
-    The exit status is 3 if no gateway is running.
+    The exit status is 3 if no gateway is running, or none can write to its database.
     """
     with open_desk(settings) as desk:
         printers = list(map(desk.printer, names)) or listing.printers(desk.gateway, desk.actor)
@@ -36,6 +36,8 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         removed = [name for name in busy if not desk.gateway.printers.get(name)]
         peers = gateways.overview(desk.spool, desk.gateway.printers)
         concerns = gateways.concerns(desk.spool, desk.gateway.printers)
+        alive = desk.spool.signals.delivery_alive()
+    heard = [peer for peer in peers if peer.state != "silent"]
     if as_json:
         shared = {"gateways": [peer._asdict() for peer in peers], "concerns": concerns}
         own = {"running": running, "state_dir": str(settings.state_dir), "printers": rows}
@@ -48,7 +50,12 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         _show_gateways(peers)
     for sentence in concerns:
         warn(sentence)
-    if running and peers and not any(peer.this and peer.state != "silent" for peer in peers):
+    if mute := alive and any(peer.this and peer not in heard for peer in peers):
+        warn(
+            f"The gateway on {settings.state_dir} prints nothing, since it cannot write to its "
+            "database. Its log and `ipp-gateway check` tell why."
+        )
+    elif heard and not alive and not any(peer.this for peer in heard):
         warn(f"{NOT_RUNNING} on {settings.state_dir}, but others on its database are.")
     if removed:
         warn(f"Jobs also wait for {', '.join(removed)}, which the gateway no longer has.")
@@ -56,6 +63,7 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         warn(
             f"{NOT_RUNNING} on {settings.state_dir}: nothing prints, and this is what it last knew."
         )
+    if not running or (mute and not heard):
         sys.exit(_STOPPED)
 
 

@@ -143,3 +143,15 @@ def test_a_printer_goes_to_the_gateway_that_has_its_converter(cluster, monkeypat
     wait_for(lambda: cluster.holder("office"))
     equipped = cluster.start("b", {"office": OLD})
     wait_for(lambda: cluster.holder("office") is equipped)
+
+
+def test_status_does_not_say_that_silent_gateways_print(cluster, tmp_path, monkeypatch):
+    monkeypatch.setattr("socket.gethostname", lambda: "machine")
+    monkeypatch.setattr("gateway.spool.roster.LATE_SECONDS", -1)
+    a = cluster.start("a", {"office": OLD})
+    config = tmp_path / "a.toml"
+    config.write_text(toml({"database": cluster.database, "state_dir": a.settings.state_dir}))
+    shown = CliRunner().invoke(main, ["status", "--config", config])
+    assert shown.exit_code == 3
+    assert "cannot write to its database" in shown.output
+    assert "others on its database" not in shown.output
