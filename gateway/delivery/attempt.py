@@ -136,7 +136,6 @@ class Attempt:
             raise BackendError(Failure.INTERRUPTED, str(error)) from error
 
     def commit(self, handle: str) -> None:
-        self._check_waiter()
         self.needs_recovery = True
         self._advance(
             standing(Local.SENT),
@@ -161,6 +160,8 @@ class Attempt:
             where = standing(where.outcome, f"It goes to the member {self._job.member}.")
         while not self.stop.is_set():
             try:
+                if where.phase == Phase.COMMITTED:
+                    self._check_waiter()
                 job = self._spool.jobs.move(
                     self._job.id,
                     self._ours(Phase.SENDING),

@@ -2,11 +2,15 @@
 
 import errno
 import logging
+import time
 
-from gateway.spool import StorageError
+from gateway.spool import DatabaseAwayError, StorageError
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.delivery.trouble")
+
+_REPEAT_SECONDS = 60
+_outage_logged_at: dict[str, float] = {}
 
 
 def is_storage_failure(error: Exception) -> bool:
@@ -15,6 +19,17 @@ def is_storage_failure(error: Exception) -> bool:
 
 
 def log_trouble(activity: str, error: Exception) -> None:
-    """A failing disk gets a sentence. Anything else is a bug, and gets its traceback."""
+    """A failing disk gets a sentence. Anything else is a bug, and gets its traceback.
+
+    An absent database fails every try of every thread, so each activity tells of it once a minute.
+    """
+    if isinstance(error, DatabaseAwayError):
+        now = time.monotonic()
+        for old, logged_at in _outage_logged_at.copy().items():
+            if now - logged_at >= _REPEAT_SECONDS:
+                _outage_logged_at.pop(old, None)
+        if activity in _outage_logged_at:
+            return
+        _outage_logged_at[activity] = now
     bug = None if is_storage_failure(error) else error
     log.error("%s failed, and will be tried again: %s", activity, error, exc_info=bug)

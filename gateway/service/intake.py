@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from time import time
 from typing import NamedTuple
 
 from gateway.ipp import Status
+from gateway.jobs import clock
 from gateway.jobs.model import Columns, Job, Local, NewJob, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.ticket import Ticket
@@ -19,7 +19,15 @@ from gateway.service.incoming import check_document as check_document
 from gateway.service.incoming import check_for_members, receive
 from gateway.service.incoming import check_format as check_format
 from gateway.service.queueing import check_accepting, enqueue
-from gateway.spool import Guard, KeyRecord, SpoolFullError, StorageError, TooManyJobsError, Upload
+from gateway.spool import (
+    DatabaseAwayError,
+    Guard,
+    KeyRecord,
+    SpoolFullError,
+    StorageError,
+    TooManyJobsError,
+    Upload,
+)
 
 MAX_DOCUMENTS = 1000
 UNTITLED = "Untitled"
@@ -93,15 +101,19 @@ def send_document(
 ) -> Job:
     """Add a document to an open job, and queue the job if that is its `last`.
 
-    An empty last document only closes the job. A document that breaks off aborts the job.
+    An empty last document only closes the job. A document that breaks off aborts the job, unless
+    the fault was an absent database or a gateway's death: then it can be sent again.
     """
     actor.check_owner(printer, job)
     document = check_document(printer, document)
+    repeated = job.outcome == Local.RECEIVING and not gateway.spool.signals.is_waiting(job.waiter)
     with (
         refusals(),
-        _receiving(gateway, job) as (job, ours),
+        _receiving(gateway, job, repeated) as (job, ours),
         receive(gateway, document, job.size) as upload,
     ):
+        if repeated and not upload.size:
+            raise IppError(Status.JOB_CANCELED, "A document broke off, and was not sent again.")
         if upload.size and job.document_count >= MAX_DOCUMENTS:
             message = f"A job can have at most {MAX_DOCUMENTS} documents."
             raise IppError(Status.TOO_MANY_DOCUMENTS, message)
@@ -151,13 +163,21 @@ def _add(
 
 
 @contextmanager
-def _receiving(gateway: Gateway, job: Job) -> Iterator[tuple[Job, Guard]]:
-    """Keep an open job from timing out while a document arrives; abort it if that fails."""
+def _receiving(gateway: Gateway, job: Job, repeated: bool) -> Iterator[tuple[Job, Guard]]:
+    """Keep an open job from timing out while a document arrives; abort it if that fails.
+
+    A `repeated` document takes the place of one whose request has ended.
+    """
     spool = gateway.spool
+
+    def free(now: Job) -> bool:
+        abandoned = repeated and (now.outcome, now.waiter) == (Local.RECEIVING, job.waiter)
+        return abandoned or now.outcome == Local.INCOMING
+
     with spool.signals.waiting() as token:
         marked = spool.jobs.move(
             job.id,
-            lambda now: now.outcome == Local.INCOMING,
+            free,
             standing(Local.RECEIVING),
             # If the job already has documents, sync this mark to disk. Otherwise, after a power
             # cut, they could be taken for the whole job.
@@ -173,6 +193,9 @@ def _receiving(gateway: Gateway, job: Job) -> Iterator[tuple[Job, Guard]]:
 
         try:
             yield marked, ours
+        except DatabaseAwayError:
+            # The client is told to try again. If it does not, the job times out as incomplete.
+            raise
         except (IppError, StorageError) as error:
             spool.jobs.move(job.id, ours, standing(Local.INCOMPLETE, str(error)), waiter="")
             raise
@@ -219,4 +242,4 @@ def _new_job(actor: Actor, printer: Printer, order: Order) -> NewJob:
 
 
 def _deadline(gateway: Gateway) -> float:
-    return time() + gateway.settings.open_job_timeout
+    return clock.now() + gateway.settings.open_job_timeout

@@ -294,3 +294,10 @@ def test_a_frozen_delivery_process_is_killed_and_the_next_has_its_devices_at_onc
         sinks["one"].resume()
         server.client("one").wait(job_id, "completed", "may have printed twice")
         assert (sinks["one"].printed() == LARGE, "fallen silent" in server.log()) == (True, False)
+
+
+def test_an_open_jobs_deadline_is_by_the_databases_clock(cluster, monkeypatch):
+    site = cluster.declare("a", {"one": {}})
+    monkeypatch.setattr("gateway.jobs.clock.now", lambda: time.time() + 3600)
+    job = site.spool.find.job(site.client("one").ok("create-job").job["job-id"])
+    assert job.due_at - job.created_at == pytest.approx(site.settings.open_job_timeout, abs=30)

@@ -20,6 +20,8 @@ from gateway.spool.postgres.server import Server, Session
 
 _SILENCE_SECONDS = 5
 _TALK_SECONDS = 0.5
+_RETAKE_SECONDS = 2
+"""How long holders get to take their names again. A transaction may stand still for so long."""
 
 
 class _Hold:
@@ -80,9 +82,14 @@ class SharedHolds:
                 self._lock.release()
 
     def is_held(self, name: str) -> bool:
+        """A restart of the server drops every lock, so just after one this waits for the holder."""
         if (key := _key(name)) in self._wanted():
             return True
-        return not self._pool.run("SELECT pg_try_advisory_xact_lock_shared(?)", [key])[0][0]
+        while self._pool.run("SELECT pg_try_advisory_xact_lock_shared(?)", [key])[0][0]:
+            if time.monotonic() - self._server.back_at > _RETAKE_SECONDS:
+                return False
+            time.sleep(0.05)
+        return True
 
     def sweep(self) -> None:
         """An advisory lock leaves nothing behind."""

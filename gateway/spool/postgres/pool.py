@@ -60,4 +60,5 @@ class Pool:
             if session.pgconn.transaction_status == psycopg.pq.TransactionStatus.IDLE:
                 self._idle.append(session)
             else:
+                self._server.note_loss()
                 session.close()

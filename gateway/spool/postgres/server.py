@@ -54,6 +54,12 @@ _SET_UP_WRONG = (
     "pg_hba.conf",
     "permission denied",
     "not permitted to log in",
+    "connection is bad: invalid",
+    "bad value for",
+    "unrecognized configuration parameter",
+    "SSL was required",
+    "certificate verify failed",
+    "does not match host name",
 )
 """libpq gives no error code for a refused connection, only these words."""
 _DAMAGE = (errors.UndefinedTable, errors.UndefinedColumn, errors.UndefinedFunction)
@@ -95,6 +101,9 @@ class Server:
         self._options: dict[str, Any] = {**_DEFAULTS, **given, "client_encoding": "UTF8"}
         self.failure: StorageError | None = None
         """Why the last try to connect failed, if it did."""
+        self.back_at = -math.inf
+        """When a connection was last made after one had been lost, by `time.monotonic`."""
+        self._lost = False
         self._retry_at = -math.inf
         self._retrying = threading.Lock()
 
@@ -108,6 +117,10 @@ class Server:
             return self._connect()
         finally:
             self._retrying.release()
+
+    def note_loss(self) -> None:
+        """A connection has broken, so the server may have been restarted."""
+        self._lost = True
 
     def after_fork(self) -> None:
         self._retrying = threading.Lock()
@@ -135,7 +148,9 @@ class Server:
             self._retry_at = now + 1 if now - began > 1 else now
             self.failure = failure = self.explain(error)
             raise type(failure)(str(failure), failure.detail) from None
-        self.failure = None
+        if self._lost or self.failure:
+            self.back_at = time.monotonic()
+        self._lost, self.failure = False, None
         return session
 
     def _check(self, session: Session) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from gateway.settings import Settings
-from gateway.spool import Spool, StorageError
+from gateway.spool import DatabaseAwayError, Spool, StorageError
 from gateway.spool.served import recall, remember
 from tests.cli import support
 from tests.cli.support import call
@@ -174,3 +174,20 @@ def test_commands_work_on_the_database_from_any_folder(tmp_path, postgres):
     assert "Invoice" not in run("jobs")
     assert "It answers" in run("check", "--offline")
     assert "`repair` is for SQLite" in run("repair")
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        "sslmode=requre",
+        "target_session_attrs=primry",
+        "port=x",
+        "connect_timeout=x",
+        "sslmode=require",
+        "options=-cunknown%3D1",
+    ],
+)
+def test_a_wrong_option_is_not_taken_for_an_outage(tmp_path, database, option):
+    with pytest.raises(StorageError, match="Check the database setting") as caught:
+        Spool(Settings(state_dir=tmp_path, database=f"{database}?{option}"))
+    assert not isinstance(caught.value, DatabaseAwayError)
