@@ -12,7 +12,7 @@ from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import Try, after
 from gateway.printers import Directory
 from gateway.settings.model import Settings
-from gateway.spool import Guard, Spool
+from gateway.spool import DatabaseAwayError, Guard, Spool
 
 log = logging.getLogger(__name__)
 
@@ -25,6 +25,8 @@ class Housekeeping:
     def __init__(self, settings: Settings, spool: Spool, printers: Directory | None = None) -> None:
         self._settings = settings
         self._spool = spool
+        self._patient_until = 0.0
+        """No open job times out before this, since its client could not be heard in an outage."""
         self._printers = printers or Directory(settings, spool)
         self._stranded: dict[str, int] = {}
         """For each printer that has gone, how many jobs waited for it when that was last logged."""
@@ -43,7 +45,7 @@ class Housekeeping:
         Of several gateways one is `in_charge` of the jobs. The others only tidy their own folders.
         """
         now = clock.now()
-        for job in self._spool.find.due(now) if in_charge else ():
+        for job in self._due(now) if in_charge else ():
             self._on_due(job)
             yield job.printer
         if in_charge and (age := self._settings.max_job_age):
@@ -61,6 +63,13 @@ class Housekeeping:
             self._spool.documents.sweep()
             self._spool.signals.sweep()
 
+    def _due(self, now: float) -> list[Job]:
+        try:
+            return self._spool.find.due(now)
+        except DatabaseAwayError:
+            self._patient_until = clock.now() + self._settings.open_job_timeout
+            raise
+
     def _on_due(self, job: Job) -> None:
         move = self._spool.jobs.move
         printer = self._printers.get(job.printer)
@@ -69,6 +78,8 @@ class Housekeeping:
         elif job.phase != Phase.OPEN:
             released = standing(Local.QUEUED if printer else Local.PRINTER_REMOVED)
             move(job.id, _unchanged(job), released, due_at=None, queued_at=clock.now())
+        elif clock.now() < self._patient_until:
+            self._spool.jobs.amend(job.id, _unchanged(job), due_at=self._patient_until)
         elif job.outcome == Local.RECEIVING and self._spool.signals.is_waiting(job.waiter):
             later = clock.now() + self._settings.open_job_timeout
             self._spool.jobs.amend(job.id, _unchanged(job), durable=False, due_at=later)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gateway.delivery.error_log import log_trouble
+from gateway.delivery.housekeeping import Housekeeping
 from gateway.jobs.model import Local as Outcome
 from gateway.settings import Settings
 from gateway.spool import DatabaseAwayError, Spool
@@ -92,9 +93,30 @@ def test_a_job_that_lacks_such_a_document_cannot_be_closed_as_whole(broken_off):
 
 
 @pytest.mark.one_engine("It uses no database.")
-def test_an_outage_is_logged_once_a_minute_and_a_bug_each_time(caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("gateway"), "propagate", True)
+def test_an_outage_is_logged_once_a_minute_and_a_bug_each_time(monkeypatch):
+    logged = []
+    monkeypatch.setattr(
+        "gateway.delivery.error_log.log.error", lambda _, activity, *a, **k: logged.append(activity)
+    )
     for _ in range(3):
         log_trouble("Waiting", DatabaseAwayError())
         log_trouble("Counting", ValueError("a bug"))
-    assert (caplog.text.count("Waiting failed"), caplog.text.count("Counting failed")) == (1, 3)
+    assert logged == ["Waiting", "Counting", "Counting", "Counting"]
+
+
+def test_an_outage_does_not_count_as_the_silence_of_an_open_jobs_client(local, postgres, database):
+    site = local(database=database)
+    client = site.client()
+    job_id = client.ok("create-job").job["job-id"]
+    client.ok("send-document", b"first", job_id=job_id, last_document=False)
+    site.spool.jobs.amend(job_id, lambda _: True, due_at=1)
+    housekeeping = Housekeeping(site.settings, site.spool)
+    postgres.stop("immediate")
+    try:
+        with pytest.raises(DatabaseAwayError):
+            list(housekeeping.tick())
+    finally:
+        postgres.start()
+    list(housekeeping.tick())
+    client.ok("send-document", b"second", job_id=job_id, last_document=True)
+    assert site.spool.find.job(job_id).document_count == 2
