@@ -142,8 +142,10 @@ class Device:
         with self._lock:
             self._woken.set()
             if self.thread is None and not self._stopping.is_set():
-                self.thread = threading.Thread(target=self._run, name="device", daemon=True)
-                self.thread.start()
+                thread = threading.Thread(target=self._run, name="device", daemon=True)
+                thread.start()
+                # Only now, since the scheduler may join it at once.
+                self.thread = thread
 
     def take_jobs(self, allowed: bool) -> None:
         """While it is not allowed to, it only finishes a transfer that has begun."""
