@@ -12,7 +12,7 @@ quick: .venv/.quick
 	$(BIN)/pytest --quick --quiet -rfE --numprocesses 2 --dist worksteal
 
 test: lint compiled
-	$(BIN)/pytest --numprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses 6 --dist worksteal
 
 image-test: .venv/.dev
 	$(BIN)/pytest tests/deploy/image_check.py

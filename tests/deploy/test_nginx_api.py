@@ -13,7 +13,7 @@ def test_a_key_and_a_password_reach_the_gateway(site):
     client.wait(job_id := client.print(), "completed")
     assert client.print() == job_id
     locked = api.print(printer="open", headers={"Document-Password": "x"})
-    assert "Document-Password" in locked["detail"]
+    assert "cannot open a PDF with a password" in locked["detail"]
 
 
 def test_refusals_are_problems_whoever_makes_them(site):

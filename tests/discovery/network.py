@@ -123,18 +123,22 @@ class Avahi:
         """A function that gives the services of a type that are there now, by name."""
         log = self.directory / f"browse-{kind}"
         self.host.spawn([self._browse, "-pk" + "r" * resolve, kind], log, self.env)
+        return lambda: _services(log.read_bytes(), resolve)
 
-        def current():
-            found = {}
-            for line in log.read_bytes().split(b"\n")[:-1]:
-                sign, *fields = line.split(b";", 9)
-                if sign == b"-":
-                    found.pop(_unescaped(fields[2]), None)
-                elif sign == (b"=" if resolve else b"+"):
-                    found[_unescaped(fields[2])] = resolve and _resolved(fields)
-            return found
+    def resolve(self, kind):
+        """Look the services of a type up afresh. `watch` resolves each only when it appears."""
+        return _services(self.run(self._browse, "-pkrt", kind), resolve=True)
 
-        return current
+
+def _services(browsed, resolve):
+    found = {}
+    for line in browsed.split(b"\n")[:-1]:
+        sign, *fields = line.split(b";", 9)
+        if sign == b"-":
+            found.pop(_unescaped(fields[2]), None)
+        elif sign == (b"=" if resolve else b"+"):
+            found[_unescaped(fields[2])] = resolve and _resolved(fields)
+    return found
 
 
 def _resolved(fields):

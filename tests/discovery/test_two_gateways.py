@@ -9,7 +9,7 @@ def test_one_gateway_announces_and_the_other_takes_over(
     postgres, database, server, laptop, cleanup, open_dir
 ):
     server.wire("lan", "192.0.2.1/24", laptop, "192.0.2.2/24")
-    current = Avahi(laptop, open_dir).watch("_ipp._tcp")
+    avahi = Avahi(laptop, open_dir)
     # Only the server's socket file can be reached from this network namespace.
     name = database.rpartition("/")[2]
     url = f"postgresql://gateway@localhost:{postgres.port}/{name}?host={postgres.directory}"
@@ -27,7 +27,7 @@ def test_one_gateway_announces_and_the_other_takes_over(
     first, second = gateways
 
     def ports():
-        return {name: found.port for name, found in current().items()}
+        return {name: found.port for name, found in avahi.resolve("_ipp._tcp").items()}
 
     wait_for(lambda: ports() == {"one": first.port, "two": first.port})
     assert "DNS-SD announces" not in second.log()

@@ -155,7 +155,7 @@ def test_equal_process_ids_in_two_containers_are_two_gateways(claimant):
     container = ["unshare", "--pid", "--fork", "--mount-proc"]
     first, line = claimant(*container)
     assert line == b"claimed\n"
-    said = claimant(*container)[0].communicate()[0].decode()
+    said = claimant(*container)[0].stdout.read().decode()
     assert "process 1 on" in said
     assert "perhaps in another container, listening on there" in said
     first.communicate()
@@ -177,4 +177,4 @@ def test_one_program_may_create_the_application_twice(tmp_path, monkeypatch, cla
     for threads in (1, 2):
         create_app(Settings(state_dir=tmp_path, threads=threads))
     assert len(started) == 2
-    assert f"process {os.getpid()} on".encode() in claimant()[0].communicate()[0]
+    assert f"process {os.getpid()} on".encode() in claimant()[0].stdout.read()
