@@ -53,7 +53,8 @@ SCRIPTS = st.lists(
 )
 
 PROCESSES = multiprocessing.get_context("forkserver")
-PROCESSES.set_forkserver_preload([deliver.__module__])
+# A module that cannot be imported, as without psycopg, is passed over.
+PROCESSES.set_forkserver_preload([deliver.__module__, "gateway.spool.postgres.database"])
 
 
 @pytest.fixture(scope="module", autouse=True)
