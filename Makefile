@@ -9,7 +9,7 @@ run: .venv/.run
 
 # Needs no root and no system package. tests/quick.py says which tests it runs.
 quick: .venv/.quick
-	$(BIN)/pytest --quick --quiet -rfE --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --quick --quiet -rfE --numprocesses 3 --dist worksteal
 
 test: lint compiled
 	$(BIN)/pytest --numprocesses 6 --dist worksteal
