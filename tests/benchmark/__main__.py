@@ -7,10 +7,10 @@ import re
 import sys
 from pathlib import Path
 
-from tests.benchmark import catalogue, growth, postgres
-from tests.benchmark.comparison import WORKLOADS, compare
+from tests.benchmark import catalogue, comparison, growth, postgres
 from tests.benchmark.usage import machine_ticks
 
+WORKLOADS = [*comparison.WORKLOADS]
 STUDIES = [*growth.STUDIES, *catalogue.STUDIES, *postgres.STUDIES]
 
 
@@ -39,7 +39,7 @@ def main():
     processor = model[1] if model else platform.machine()
     print(f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}\n")
     if workloads := [workload for workload in WORKLOADS if workload.run.__name__ in options.only]:
-        print_table(compare(workloads, options.rounds, options.quick_acks))
+        print_table(comparison.compare(workloads, options.rounds, options.quick_acks))
     for study in STUDIES:
         if study.__name__ in options.only:
             print_table(study(options))

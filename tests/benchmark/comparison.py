@@ -1,9 +1,13 @@
-"""The workloads that both servers run. Each returns seconds, so that less is better."""
+"""The table that compares the gateway with cupsd, and its first workloads.
+
+Another module adds rows by a `WORKLOADS` list of its own, which `__main__.py` joins to this one.
+"""
 
 import random
 import statistics
 import time
 import zlib
+from collections.abc import Callable
 from contextlib import contextmanager
 from typing import NamedTuple
 
@@ -27,6 +31,31 @@ DefaultPolicy open
   </Limit>
 </Policy>
 """
+
+
+class Printer(NamedTuple):
+    """A queue that both servers get under the same name. It prints to the sink's first device."""
+
+    name: str
+    settings: dict
+    """The gateway's settings for it, besides `uri`."""
+    lpadmin: tuple = ()
+    """The arguments that choose cupsd's driver and defaults. Without any, the queue is raw."""
+
+
+class Workload(NamedTuple):
+    """A row of the table."""
+
+    title: str
+    run: Callable
+    """Takes a server's port and the sink, and returns seconds. `--only` knows it by its name."""
+    unit: str = "ms"
+    printers: tuple = ()
+    """The printers that it needs besides those in `RAW`."""
+
+
+LASER = Printer("laser", {"language": "postscript"}, ("-m", "drv:///sample.drv/generic.ppd"))
+HELD = Printer("held", {})
 
 
 def labels_to_one_printer(port, sink):
@@ -55,24 +84,30 @@ def large_job(port, sink, mebibytes=256):
     return arrival.at - start
 
 
-def _converted(port, sink, document, kind, pages):
+def converted(port, sink, printer, document, kind, **given):
+    """Seconds from Print-Job to the converted job's last byte, and what arrived."""
     with Driver(port) as driver:
         start = time.monotonic()
-        driver.call("laser", "print-job", document, document_format=kind)
+        driver.call(printer, "print-job", document, document_format=kind, **given)
         (arrival,) = sink.take(1)
-        driver.wait_idle("laser")
+        driver.wait_idle(printer)
+    return arrival.at - start, arrival
+
+
+def to_postscript(port, sink, document, kind, pages):
+    seconds, arrival = converted(port, sink, LASER.name, document, kind)
     assert arrival.pages == pages, f"{arrival.pages} pages arrived"
-    return arrival.at - start
+    return seconds
 
 
 def pdf_to_postscript(port, sink):
     document = samples.pdf(10)
-    runs = (_converted(port, sink, document, "application/pdf", 10) for _ in range(3))
+    runs = (to_postscript(port, sink, document, "application/pdf", 10) for _ in range(3))
     return statistics.median(runs)
 
 
 def urf_to_postscript(port, sink):
-    return _converted(port, sink, samples.urf(4), "image/urf", 4)
+    return to_postscript(port, sink, samples.urf(4), "image/urf", 4)
 
 
 def get_printer_attributes(port, sink):
@@ -93,38 +128,34 @@ def get_jobs(port, sink):
         return statistics.median(times)
 
 
-class Workload(NamedTuple):
-    title: str
-    run: object
-    target: float
-    """How many times faster than cupsd the gateway is meant to be."""
-    unit: str = "ms"
-
-
 WORKLOADS = [
+    Workload("200 labels of 2 KiB to one printer, 4 clients", labels_to_one_printer, "ms a job"),
+    Workload("400 labels over 20 printers, 4 clients", labels_to_20_printers, "ms a job"),
+    Workload("One label, from Print-Job to its last byte", one_label),
+    Workload("A 256 MiB job, end to end", large_job),
+    Workload("A 10-page PDF to PostScript, end to end", pdf_to_postscript, printers=(LASER,)),
     Workload(
-        "200 labels of 2 KiB to one printer, 4 clients", labels_to_one_printer, 10, "ms a job"
+        "4 pages of 300 dpi URF to PostScript, end to end", urf_to_postscript, printers=(LASER,)
     ),
-    Workload("400 labels over 20 printers, 4 clients", labels_to_20_printers, 2, "ms a job"),
-    Workload("One label, from Print-Job to its last byte", one_label, 5),
-    Workload("A 256 MiB job, end to end", large_job, 1.5),
-    Workload("A 10-page PDF to PostScript, end to end", pdf_to_postscript, 2),
-    Workload("4 pages of 300 dpi URF to PostScript, end to end", urf_to_postscript, 10),
-    Workload("Get-Printer-Attributes, 16 connections", get_printer_attributes, 0.75, "a second"),
-    Workload("Get-Jobs, 500 jobs (one just changed), four attributes", get_jobs, 0.4),
+    Workload(
+        "Get-Printer-Attributes, 16 connections", get_printer_attributes, "a second", (LASER,)
+    ),
+    Workload("Get-Jobs, 500 jobs (one just changed), four attributes", get_jobs, printers=(HELD,)),
 ]
 
 
 @contextmanager
-def contenders(quick_acks):
-    """The sink, and the ports of a gateway and a cupsd that have the same printers."""
+def contenders(printers, quick_acks=False):
+    """The sink, and the ports of a gateway and a cupsd that both have `RAW` and these printers."""
+    printers = {printer.name: printer for printer in printers}
     with lpd_sink(len(RAW), quick_acks) as sink:
-        uris = {name: sink.uri(number) for number, name in enumerate(RAW)} | {"held": sink.uri()}
-        laser = {"uri": sink.uri(), "language": "postscript"}
-        with gateway(laser=laser, **uris) as ours, cupsd(conf=CUPSD_CONF) as theirs:
-            for name, uri in uris.items():
+        raw = {name: sink.uri(number) for number, name in enumerate(RAW)}
+        others = {name: {"uri": sink.uri()} | each.settings for name, each in printers.items()}
+        with gateway(**raw, **others) as ours, cupsd(conf=CUPSD_CONF) as theirs:
+            for name, uri in raw.items():
                 theirs.add_queue(name, uri)
-            theirs.add_queue("laser", sink.uri(), "-m", "drv:///sample.drv/generic.ppd")
+            for name, printer in printers.items():
+                theirs.add_queue(name, sink.uri(), *printer.lpadmin)
             for port in (ours.port, theirs.port):
                 many_labels(port, sink, RAW, len(RAW))
             yield sink, ours.port, theirs.port
@@ -132,14 +163,20 @@ def contenders(quick_acks):
 
 def compare(workloads, rounds, quick_acks):
     """Rows of a table. The two take turns, so that the machine's mood falls on both."""
-    yield "Workload", "cupsd", "Gateway", "Times faster", "Target"
-    with contenders(quick_acks) as (sink, ours, theirs):
+    yield "Workload", "cupsd", "Gateway", "Times faster (lowest to highest round)"
+    printers = [printer for workload in workloads for printer in workload.printers]
+    with contenders(printers, quick_acks) as (sink, ours, theirs):
         for workload in workloads:
             runs = [[workload.run(port, sink) for port in (theirs, ours)] for _ in range(rounds)]
-            cups, own = map(statistics.median, zip(*runs, strict=True))
-            verdict = "met" if cups / own >= workload.target else "**missed**"
-            figures = (_show(seconds, workload.unit) for seconds in (cups, own))
-            yield workload.title, *figures, f"{cups / own:.3g}", f"{workload.target:g}, {verdict}"
+            yield workload.title, *figures(runs, workload.unit)
+
+
+def figures(runs, unit):
+    """A row's cells from each round's (peer's, gateway's) seconds: two medians and their ratio."""
+    peer, own = map(statistics.median, zip(*runs, strict=True))
+    ratios = [theirs / ours for theirs, ours in runs]
+    ratio = f"{peer / own:.3g} ({min(ratios):.3g} to {max(ratios):.3g})"
+    return _show(peer, unit), _show(own, unit), ratio
 
 
 def _show(seconds, unit):
