@@ -8,7 +8,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from gateway.jobs.proof import Proof, proof_of
-from tests.delivery.test_any_printer import (
+from tests.delivery.scripted import (
     EXAMPLES,
     JOBS,
     KINDS,
@@ -16,9 +16,9 @@ from tests.delivery.test_any_printer import (
     TIMES,
     Site,
     check,
-    drained,
+    play,
 )
-from tests.peers import need, wait_for
+from tests.peers import need
 from tests.peers.counting_printer import engine
 
 
@@ -45,17 +45,7 @@ def test_nothing_prints_twice_and_a_counted_job_is_on_paper(kind, spools, orders
     with tempfile.TemporaryDirectory() as folder, engine(pages) as counter:
         uri = printer.uri(**TIMES, **options, **counter.options(snmp_settle=0.05))
         with closing(site := Site(Path(folder), uri=uri, confirm="snmp")):
-            for order in orders:
-                submit(*order)
-            site.start()
-            with printer:
-                wait_for(lambda: printer.used_up or drained(site), "the script or the jobs to end")
-                printer.behave()
-                site.settle()
-                submit(300, 1)
-                wait_for(lambda: drained(site), "the queue to drain")
-                wait_for(lambda: printer.idle, "the printer to finish")
-                site.settle()
+            play(site, printer, printer, submit, [*orders, (300, 1)])
             for job in (job for job in site.jobs() if job.id in sent):
                 document, copies = sent[job.id]
                 check(job, document, copies, printer.paper)

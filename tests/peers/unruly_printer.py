@@ -207,7 +207,7 @@ class UnrulyLpd(Unruly):
 
 
 class Gremlin:
-    """Plays a script on a printer of tests/peers/status_printers.py, a step before each read."""
+    """Plays a script on a printer of tests/peers/status_printers, a step before each read."""
 
     def __init__(self, printer, script):
         self._printer = printer

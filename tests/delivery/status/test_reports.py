@@ -1,0 +1,152 @@
+"""A job follows what the printer reports: its end, trouble, or a cancel at the panel."""
+
+import pytest
+
+from backends.confirming import AHEAD
+from gateway.delivery.preparer import Preparer
+from gateway.jobs.proof import Proof, proof_of
+from tests.delivery.status.support import DOUBTED, ends, only
+from tests.peers import wait_for
+from tests.peers.client import listed
+from tests.peers.fake_printers import BIG
+from tests.peers.status_printers import EscposPrinter, PjlPrinter, ZplPrinter
+
+
+@pytest.mark.parametrize("single_bytes", [False, True], ids=["whole replies", "single bytes"])
+def test_a_job_is_processing_until_its_pages_are_out(printer, office, single_bytes):
+    printer.running, printer.single_bytes = False, single_bytes
+    with office() as client:
+        job_id = client.print(printer.document(b"a", b"b"), job={"copies": 2})
+        wait_for(lambda: printer.pages == 4)
+        client.wait(job_id, "processing", "Printing.")
+        find = client.site.spool.find
+        assert not find.watch(find.job(job_id), lambda job: job.finished, 0.4).finished
+        printer.load()
+        job = ends(client, job_id)
+        assert printer.paper == [b"a", b"b"] * 2
+        assert proof_of(job) is Proof.REPORTED
+        assert job.pages == (4 if printer.channel == "pjl" else None)
+        wait_for(lambda: printer.idle, "the printer to be left to other hosts")
+
+
+@pytest.mark.parametrize(
+    ("fault", "value", "reason"),
+    [("sheets", 0, "media-empty-error"), ("opened", True, "cover-open-error")],
+)
+def test_no_job_is_put_into_a_printer_that_cannot_print(printer, office, fault, value, reason):
+    setattr(printer, fault, value)
+    with office() as client:
+        kept, canceled = (client.print(printer.document(page)) for page in (b"kept", b"gone"))
+        assert "printer-stopped" in client.wait(kept, "pending", "cannot print now")["reasons"]
+        state = client.printer()
+        assert (state["printer-state"], listed(state["printer-state-reasons"])[0]) == (5, reason)
+        client.ok("cancel-job", job_id=canceled)
+        assert b"kept" not in printer.received
+        printer.load()
+        ends(client, kept)
+        assert printer.paper == [b"kept"]
+        assert client.printer()["printer-state-reasons"] == "none"
+
+
+def test_paper_out_during_a_job_shows_while_it_lasts_and_the_job_prints_once(printer, office):
+    printer.sheets, printer.running = 1, False
+    with office() as client:
+        first = client.print(printer.document(b"a", b"b", b"c"))
+        client.wait(first, "processing", "Printing.")
+        printer.running = True
+        client.wait(first, "processing-stopped", "The printer ")
+        assert "media-empty-error" in client.printer()["printer-state-reasons"]
+        second = client.print(printer.document(b"next"))
+        client.wait(second, "pending", "cannot print now")
+        printer.load()
+        ends(client, first), ends(client, second)
+        assert printer.paper == [b"a", b"b", b"c", b"next"]
+        assert client.printer()["printer-state-reasons"] == "none"
+
+
+def test_a_printer_that_stops_reading_in_a_large_job_shows_as_stopped(printer, office):
+    printer.sheets, printer.capacity = 1, 1
+    pages = [(b"%d" % number).ljust(BIG // 256, b".") for number in range(64)]
+    with office(status_timeout=2) as client:
+        job_id = client.print(printer.document(*pages))
+        words = "needs paper" if printer.channel == "pjl" else "does not answer"
+        client.wait(job_id, "processing", words)
+        assert client.wait_printer(words)["printer-state"] == 5
+        printer.load()
+        ends(client, job_id)
+        assert printer.paper == [page.rstrip(b".") for page in pages]
+
+
+@only(PjlPrinter)
+def test_a_cancel_at_the_panel_ends_that_job_alone(printer, office):
+    printer.running = False
+    with office() as client:
+        first, second = (client.print(printer.document(page)) for page in (b"a", b"b"))
+        client.wait(second, "processing", "Printing.")
+        wait_for(lambda: printer.pages == 2 and not printer.depth)
+        printer.cancel_at_panel()
+        printer.load()
+        assert "job-canceled-at-device" in client.wait(first, "canceled")["reasons"]
+        ends(client, second)
+        assert printer.paper == [b"b"]
+
+
+@only(PjlPrinter)
+def test_a_job_that_the_printer_gives_up_is_aborted_with_its_words(printer, office):
+    printer.result = "RESOURCE_CANCELED"
+    with office() as client:
+        job = client.wait(client.print(printer.document(b"a")), "aborted", "RESOURCE_CANCELED")
+        assert "job-restartable" in job["reasons"]
+
+
+@only(ZplPrinter)
+def test_labels_that_vanish_while_the_printer_is_paused_are_not_called_printed(printer, office):
+    printer.running = False
+    with office() as client:
+        client.wait(job_id := client.print(printer.document(b"a")), "processing", "Printing.")
+        wait_for(lambda: printer.pages)
+        printer.paused_at_panel = True
+        client.wait(job_id, "processing-stopped", "paused")
+        printer.buffer.clear()
+        asked = printer.received.count(b"~HS")
+        wait_for(lambda: printer.received.count(b"~HS") > asked + 1)
+        printer.paused_at_panel = False
+        ends(client, job_id, DOUBTED, "cancelled")
+
+
+def test_a_burst_keeps_the_printer_fed_and_is_confirmed_behind(printer, office):
+    printer.running = False
+    pages = [b"%d" % number for number in range(AHEAD + 4)]
+    with office() as client:
+        jobs = [client.print(printer.document(page)) for page in pages]
+        wait_for(lambda: printer.pages == AHEAD)
+        client.ok("cancel-job", job_id=jobs.pop())
+        printer.sheets, printer.running = 5, True
+        client.wait(jobs[5], "processing-stopped")
+        printer.load()
+        for job_id in jobs:
+            ends(client, job_id)
+        assert printer.paper == pages[:-1]
+
+
+@only(PjlPrinter, EscposPrinter)
+def test_a_cancel_in_a_transfer_keeps_the_proof_of_the_job_before(printer, office):
+    printer.running, printer.capacity = False, 2
+    with office() as client:
+        first = client.print(printer.document(b"first"))
+        large = client.print(printer.document(*[b"x".ljust(BIG // 256, b".")] * 255, b"last"))
+        wait_for(lambda: printer.pages >= 2)
+        client.ok("cancel-job", job_id=large)
+        printer.load()
+        ends(client, first)
+        client.wait(client.print(printer.document(b"next")), "completed")
+        wait_for(lambda: printer.paper[-1] == b"next")
+        assert b"last" not in printer.paper
+
+
+@only(PjlPrinter)
+def test_fewer_pages_than_were_sent_are_a_warning(printer, office, monkeypatch):
+    submission = Preparer.submission
+    monkeypatch.setattr(Preparer, "submission", lambda *given: (submission(*given)[0], 3))
+    with office() as client:
+        ends(client, client.print(printer.document(b"a", b"b")), DOUBTED, "2 pages. But 3 were")
