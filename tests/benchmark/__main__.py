@@ -7,11 +7,11 @@ import re
 import sys
 from pathlib import Path
 
-from tests.benchmark import catalogue, comparison, growth, postgres
+from tests.benchmark import catalogue, comparison, conversions, growth, postgres
 from tests.benchmark.usage import machine_ticks
 
-WORKLOADS = [*comparison.WORKLOADS]
-STUDIES = [*growth.STUDIES, *catalogue.STUDIES, *postgres.STUDIES]
+WORKLOADS = [*comparison.WORKLOADS, *conversions.WORKLOADS]
+STUDIES = [*growth.STUDIES, *catalogue.STUDIES, *postgres.STUDIES, *conversions.STUDIES]
 
 
 def print_table(rows):

@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 KEEP = 64 * 2**20
 """In a job up to this size, PostScript pages are counted too."""
+RETURNED = 2**20
+"""A job up to this size is handed back, so that its pages can be looked at."""
 
 
 class Arrival(NamedTuple):
     size: int
     crc: int
     pages: int
+    data: bytes
     at: float
     """When the job's last byte was read, on the monotonic clock that all processes share."""
 
@@ -47,7 +50,9 @@ def _receive(client, stream, quick_acks):
         at = time.monotonic()
         _acknowledge(client, quick_acks)
         files.add(header[0])
-        arrival = (size, crc, b"".join(kept).count(b"\n%%Page:")) if header[0] == 3 else arrival
+        if header[0] == 3:
+            data = b"".join(kept)
+            arrival = size, crc, data.count(b"\n%%Page:"), data if size <= RETURNED else b""
     return Arrival(*arrival, at) if len(files) == 2 else None
 
 

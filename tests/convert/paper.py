@@ -235,20 +235,22 @@ def zpl(data):
     for width, height, body in re.findall(r"(?s)\^XA\^PW(\d+)\^LL(\d+)(.*?)\^XZ", data.decode()):
         labels.append(label := Image.new("1", (int(width), int(height)), 1))
         for top, size, stride, field in re.findall(r"FO0,(\d+)\^GFA,(\d+),\d+,(\d+),([^^]*)", body):
-            rows = _zpl_rows(field, 2 * int(stride))
+            rows = zpl_rows(field, 2 * int(stride))
             assert len(rows) * int(stride) == int(size) <= 99_999
             label.paste(_bitmap(rows, int(stride)), (0, int(top)))
     return labels
 
 
-def _zpl_rows(field, digits):
+def zpl_rows(field, digits):
     rows, row = [], ""
-    for counts, symbol in re.findall(r"([G-Yg-z]*)([0-9A-F,:])", field):
+    for counts, symbol in re.findall(r"([G-Yg-z]*)([0-9A-F,!:])", field):
         repeat = sum(ord(c) - ord("F") if c < "a" else 20 * (ord(c) - ord("f")) for c in counts)
         if symbol == ":":
             row = rows[-1].hex()
+        elif symbol in ",!":
+            row = row.ljust(digits, "0" if symbol == "," else "F")
         else:
-            row = row.ljust(digits, "0") if symbol == "," else row + symbol * (repeat or 1)
+            row += symbol * (repeat or 1)
         if len(row) == digits:
             rows.append(bytes.fromhex(row))
             row = ""
