@@ -8,7 +8,7 @@ cups cups-client cups-daemon cups-filters cups-ipp-utils cups-ppdc libpam-wrappe
 printer-driver-dymo printer-driver-escpr
 ghostscript poppler-utils libpangocairo-1.0-0 fonts-dejavu-core fonts-urw-base35
 nginx-light libnginx-mod-stream chromium curl nodejs snmpd wrk postgresql
-iproute2 avahi-daemon avahi-utils dbus-daemon bind9-utils
+iproute2 avahi-daemon avahi-utils dbus-daemon bind9-utils libpappl1
 systemd docker-compose buildah mmdebstrap"
 
 if ! command -v apt-get >/dev/null; then
@@ -20,7 +20,7 @@ installed() { dpkg-query -W -f '${Status}\n' "$1" 2>/dev/null | grep -q 'ok inst
 
 wanted=
 for package in $PACKAGES; do installed "$package" || wanted="$wanted $package"; done
-if [ -n "$wanted" ] || [ ! -d .peers/lpr ] || [ ! -d .peers/lprng ]; then
+if [ -n "$wanted" ] || [ ! -d .peers/lpr ] || [ ! -d .peers/lprng ] || [ ! -d .peers/lprint ]; then
     as_root apt-get update -qq
 fi
 if [ -n "$wanted" ]; then
@@ -33,9 +33,10 @@ if [ -n "$wanted" ]; then
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $wanted
 fi
 
-# These two conflict with each other and with CUPS as packages, so they are only unpacked.
+# These are only unpacked. The first two conflict with each other and with CUPS as packages, and
+# LPrint's would have its daemon started at each boot, listening on every interface.
 mkdir -p .peers
-for package in lpr lprng; do
+for package in lpr lprng lprint; do
     [ -d ".peers/$package" ] && continue
     (cd .peers && apt-get download -qq "$package" && dpkg -x "$package"_*.deb "$package" && rm "$package"_*.deb)
 done

@@ -7,11 +7,17 @@ import re
 import sys
 from pathlib import Path
 
-from tests.benchmark import catalogue, comparison, conversions, growth, postgres
+from tests.benchmark import catalogue, comparison, conversions, growth, port_9100, postgres
 from tests.benchmark.usage import machine_ticks
 
 WORKLOADS = [*comparison.WORKLOADS, *conversions.WORKLOADS]
-STUDIES = [*growth.STUDIES, *catalogue.STUDIES, *postgres.STUDIES, *conversions.STUDIES]
+STUDIES = [
+    *growth.STUDIES,
+    *catalogue.STUDIES,
+    *port_9100.STUDIES,
+    *postgres.STUDIES,
+    *conversions.STUDIES,
+]
 
 
 def print_table(rows):

@@ -24,8 +24,8 @@ def label():
 class Driver:
     """One keep-alive connection. It does so little that it is not what gets measured."""
 
-    def __init__(self, port):
-        self._port = port
+    def __init__(self, port, path="/printers"):
+        self._port, self._path = port, path
         self._requests = {}
         self._socket = socket.create_connection(("127.0.0.1", port))
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -41,7 +41,7 @@ class Driver:
     def request(self, printer, operation, **given):
         key = repr((printer, operation, given))
         if key not in self._requests:
-            client = Client(self._port, f"/printers/{printer}")
+            client = Client(self._port, f"{self._path}/{printer}")
             self._requests[key] = client.request(operation, **given)
         return self._requests[key]
 
@@ -49,7 +49,7 @@ class Driver:
         """The reply's bytes. The document is `data`, repeated so many `times`."""
         request = self.request(printer, operation, **given)
         start = (
-            f"POST /printers/{printer} HTTP/1.1\r\nHost: localhost:{self._port}\r\n"
+            f"POST {self._path}/{printer} HTTP/1.1\r\nHost: localhost:{self._port}\r\n"
             f"Content-Type: application/ipp\r\nContent-Length: {len(request) + len(data) * times}"
             "\r\n\r\n"
         ).encode() + request
@@ -82,7 +82,7 @@ def end_to_end(driver, sink, printer):
     return seconds
 
 
-def many_labels(port, sink, printers, jobs, clients=4, other_ports=()):
+def many_labels(port, sink, printers, jobs, clients=4, other_ports=(), path="/printers", **given):
     """Seconds a job, from the first Print-Job to the last byte of the last label.
 
     With `other_ports`, the clients are dealt out among several gateways.
@@ -91,9 +91,9 @@ def many_labels(port, sink, printers, jobs, clients=4, other_ports=()):
     work = [(printers[number % len(printers)], label()) for number in range(jobs)]
 
     def send(client):
-        with Driver(ports[client % len(ports)]) as driver:
+        with Driver(ports[client % len(ports)], path) as driver:
             for printer, document in work[client::clients]:
-                driver.call(printer, "print-job", document)
+                driver.call(printer, "print-job", document, **given)
 
     with ThreadPoolExecutor(clients) as pool:
         start = time.monotonic()
@@ -101,7 +101,7 @@ def many_labels(port, sink, printers, jobs, clients=4, other_ports=()):
         end = sink.expect([document for _, document in work])
         for future in sent:
             future.result()
-    with Driver(port) as driver:
+    with Driver(port, path) as driver:
         for printer in printers:
             driver.wait_idle(printer)
     return (end - start) / jobs
