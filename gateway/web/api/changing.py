@@ -7,7 +7,7 @@ from gateway.settings.errors import shown
 from gateway.web.api.call import Call
 from gateway.web.api.models import Job, show_job
 from gateway.web.api.parameters import CancelQuery, HoldQuery, MoveQuery, Query, WaitQuery
-from gateway.web.api.problems import ProblemError
+from gateway.web.api.problems import ProblemError, already_stored
 
 
 def cancel_job(call: Call, query: CancelQuery) -> Job:
@@ -37,7 +37,8 @@ def reprint_job(call: Call, query: WaitQuery) -> Job:
         job = control.restart(call.gateway, actor, job)
     else:
         job = call.accept(idempotency.restart_once(call.gateway, actor, job, key))
-    return show_job(call.gateway, actor, call.wait(job, query.wait))
+    with already_stored(job.id):
+        return show_job(call.gateway, actor, call.wait(job, query.wait))
 
 
 def move_job(call: Call, query: MoveQuery) -> Job:
@@ -57,4 +58,5 @@ def _job(call: Call) -> tuple[model.Job, Actor]:
 
 
 def _show_changed(call: Call, actor: Actor, job: model.Job) -> Job:
-    return show_job(call.gateway, actor, call.gateway.spool.find.job(job.id) or job)
+    with already_stored(job.id):
+        return show_job(call.gateway, actor, call.gateway.spool.find.job(job.id) or job)

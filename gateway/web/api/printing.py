@@ -14,11 +14,10 @@ from gateway.service.incoming import MEDIA_TYPE
 from gateway.service.intake import Incoming, Order
 from gateway.service.lp_options import make_order, take_raw
 from gateway.settings.errors import shown, suggestion
-from gateway.spool import StorageError
 from gateway.web.api.call import PREFIX, Call
 from gateway.web.api.models import Job, show_job
 from gateway.web.api.parameters import PrintQuery
-from gateway.web.api.problems import ProblemError
+from gateway.web.api.problems import ProblemError, already_stored
 from gateway.web.body import ENCODINGS
 
 _MAX_MEDIA_TYPE = 255
@@ -54,13 +53,8 @@ def print_job(call: Call, query: PrintQuery) -> Job:
             idempotency.print_once(gateway, actor, printer, key, asked, order, document)
         )
     call.headers["Location"] = f"{PREFIX}/jobs/{job.id}"
-    # From here on, an error must not say "nothing was changed": the client would print again.
-    try:
+    with already_stored(job.id):
         return show_job(gateway, actor, call.wait(job, query.wait))
-    except StorageError as error:
-        detail = f"Job {job.id} is stored, but cannot be shown, because {error}."
-        cure = "Do not send it again, except with the same Idempotency-Key."
-        raise ProblemError("internal-error", detail, cure, job_id=job.id) from None
 
 
 def _refuse_misspelt_parameter(printer: Printer, options: dict[str, str]) -> None:

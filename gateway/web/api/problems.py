@@ -1,7 +1,8 @@
 """Turns each failure into RFC 9457 problem details, with its cause and its cure."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Annotated, NamedTuple
 
@@ -128,6 +129,30 @@ class ProblemError(Exception):
             self.response.headers["Retry-After"] = str(kind.retry_after)
 
 
+def http_status(status: Status) -> int:
+    """The HTTP status of a refusal that has this IPP status. The console answers with it too."""
+    return KINDS[_code_of(status)].status
+
+
+def _code_of(status: Status) -> str:
+    return _BY_IPP_STATUS.get(status, "not-possible")
+
+
+@contextmanager
+def already_stored(job_id: int) -> Iterator[None]:
+    """For what follows a stored change, where a storage error must not say "Nothing was changed".
+
+    The client would repeat its request, and the job could print twice.
+    """
+    try:
+        yield
+    except StorageError as error:
+        log.error("A request failed: %s", error)
+        detail = f"The request was carried out, but job {job_id} cannot be shown, because {error}."
+        cure = "Do not send it again, except with the same Idempotency-Key."
+        raise ProblemError("internal-error", detail, cure, job_id=job_id) from None
+
+
 def as_problem(error: Exception) -> ProblemError:
     match error:
         case ProblemError():
@@ -140,7 +165,7 @@ def as_problem(error: Exception) -> ProblemError:
             code = "not-delivered" if printed_nothing(error.job) else "job-failed"
             return ProblemError(code, error.message, job_id=error.job.id)
         case IppError():
-            return ProblemError(_BY_IPP_STATUS.get(error.status, "not-possible"), error.message)
+            return ProblemError(_code_of(error.status), error.message)
         case HTTPException():
             code = _BY_HTTP_STATUS.get(error.code or 0, "bad-request")
             kept = [pair for pair in error.get_response().headers if pair[0] in _KEPT_HEADERS]

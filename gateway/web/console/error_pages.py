@@ -8,28 +8,15 @@ from flask import Flask, Response, g, render_template, request
 from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
-from gateway.ipp import Status
 from gateway.service.errors import IppError, LoginRequiredError
 from gateway.spool import StorageError
+from gateway.web.api.problems import http_status
 from gateway.web.console.urls import here, local, see
 from gateway.web.console.visitor import visitor
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.web.console.failures")
 
-_HTTP: dict[Status, int] = {
-    Status.BAD_REQUEST: 400,
-    Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED: 400,
-    Status.FORBIDDEN: 403,
-    Status.NOT_AUTHORIZED: 403,
-    Status.NOT_FOUND: 404,
-    Status.TIMEOUT: 408,
-    Status.REQUEST_ENTITY_TOO_LARGE: 413,
-    Status.DOCUMENT_FORMAT_NOT_SUPPORTED: 415,
-    Status.TEMPORARY_ERROR: 503,
-    Status.SERVICE_UNAVAILABLE: 503,
-    Status.TOO_MANY_JOBS: 503,
-}
 _HEADINGS = {401: "Sign in to go on", 403: "Not allowed", 404: "Not found", 429: "Wait a moment"}
 
 
@@ -52,7 +39,7 @@ def _http(error: HTTPException) -> Response:
 
 
 def _refused(error: IppError) -> Response:
-    return _page(_HTTP.get(error.status, 409), error.message)
+    return _page(http_status(error.status), error.message)
 
 
 def _login_required(error: LoginRequiredError) -> ResponseReturnValue:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.spool import StorageError
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.local import delivery
 from tests.web.api.support import Api
@@ -102,3 +103,23 @@ def test_other_failures_are_problems_too(local, monkeypatch):
     monkeypatch.setattr("gateway.service.listing.jobs", lambda *_, **__: {}["secret"])
     answer = Api(local()).get("jobs")
     assert (answer.status, "secret" in str(answer)) == (500, False)
+
+
+@pytest.mark.parametrize(
+    ("action", "state"),
+    [("reprint", "queued"), ("hold", "held"), ("cancel", "canceled"), ("print", "queued")],
+)
+def test_a_change_that_cannot_be_shown_is_not_denied(local, monkeypatch, action, state):
+    def fail(*_):
+        raise StorageError("the disk failed")
+
+    api = Api(site := local(keep_documents_for=60))
+    if action != "print":
+        api.print()
+    if action == "reprint":
+        api.post("jobs/1/cancel")
+    monkeypatch.setattr(type(site.spool.history), "timeline", fail)
+    answer = api.print() if action == "print" else api.post(f"jobs/1/{action}")
+    assert site.spool.find.job(1).phase == state
+    assert (answer.code, answer["job_id"]) == ("internal-error", 1)
+    assert "Retry-After" not in answer.headers

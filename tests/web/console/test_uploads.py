@@ -5,10 +5,14 @@ from contextlib import closing
 
 import pytest
 
+from gateway.ipp import Status
 from gateway.jobs.ticket import Ticket
+from gateway.service import intake
+from gateway.service.errors import IppError
 from tests.peers import wait_for
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
+from tests.web.api.support import Api
 from tests.web.console.support import Browser
 
 PRINT = "/console/printers/office/print"
@@ -152,3 +156,12 @@ def test_the_refusal_of_a_large_file_reaches_a_browser_that_sends_it_all(server)
     with begin(server, PRINT, MULTIPART, len(body)) as upload:
         upload.sendall(body)
         assert status(upload) == 413
+
+
+def test_a_printer_that_rejects_jobs_gets_the_same_status_as_in_the_api(local, monkeypatch):
+    def reject(printer):
+        raise IppError(Status.NOT_ACCEPTING_JOBS, "It takes no jobs.")
+
+    monkeypatch.setattr(intake, "check_accepting", reject)
+    site = local()
+    assert Browser(site).upload().status_code == Api(site).print().status == 503
