@@ -6,6 +6,7 @@ from backends.snmp import device_id as ids
 from backends.snmp.report import Input
 from gateway.convert.languages import LANGUAGES
 from gateway.setup import paper
+from gateway.setup.proposal import spoken
 
 _ANSWERS = {True: "Yes", False: "No", None: "It does not say"}
 
@@ -27,18 +28,19 @@ def facts(findings: Findings) -> list[tuple[str, str]]:
 def _described(equipment: Equipment) -> list[tuple[str, str]]:
     report = equipment.report
     interpreters = (LANGUAGES[name].title for name in equipment.interpreters)
+    sheets = not any(LANGUAGES[name].thermal for name in spoken(equipment)[:1])
     return [
         ("Model", report.make_and_model),
         ("Languages", ", ".join(ids.commands(report.device_id) or interpreters) or _ANSWERS[None]),
         ("Two-sided", _ANSWERS[equipment.duplex]),
         ("Colour", _ANSWERS[equipment.color]),
         ("Resolution", f"{equipment.resolution} dpi" if equipment.resolution else ""),
-        ("Trays", ", ".join(map(_tray, equipment.inputs))),
+        ("Trays", ", ".join(_tray(source, sheets) for source in equipment.inputs)),
         ("LPD queues", ", ".join(equipment.queues)),
         ("State", report.message),
     ]
 
 
-def _tray(source: Input) -> str:
-    size = source.size and paper.size_name(source.size)
+def _tray(source: Input, sheets: bool) -> str:
+    size = source.size and paper.size_name(source.size, sheets=sheets)
     return (source.name or "Unnamed") + (f" ({paper.short(size)})" if size else "")

@@ -2,6 +2,9 @@
 
 import pytest
 
+from backends.probe import Findings
+from backends.snmp import DeviceReport, Equipment
+from backends.snmp.report import Input
 from gateway.printers.loading import check_conversion
 from gateway.service.errors import IppError
 from gateway.settings.load import with_keys
@@ -142,3 +145,10 @@ def test_a_bare_host_is_asked_on_the_usual_ports_and_9100_is_preferred(server):
         assert lpd.requests == []
     with SocketSink(9100, "::1"):
         assert changes.ask("::1")[1].keys["uri"] == "socket://[::1]:9100"
+
+
+@pytest.mark.parametrize(("command", "shown"), [("ZPL", "100x50mm"), ("PCL", "50x100mm")])
+def test_the_summary_turns_sheets_upright_but_not_labels(command, shown):
+    report = DeviceReport(device_id=f"MFG:Acme;MDL:One;CMD:{command};")
+    equipment = Equipment(report, inputs=(Input("Roll", size=(10000, 5000)),))
+    assert dict(summary.facts(Findings("", {}, equipment)))["Trays"] == f"Roll ({shown})"
