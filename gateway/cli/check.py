@@ -1,6 +1,7 @@
 """`check`: validates the settings, and tests each printer without printing."""
 
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 import click
@@ -8,6 +9,7 @@ from msgspec.structs import replace
 
 from backends import open_backend
 from gateway.cli import channel_checks
+from gateway.cli.check_report import CheckReport
 from gateway.cli.common_options import (
     HOW_TO_ADD,
     config_option,
@@ -20,14 +22,14 @@ from gateway.cli.common_options import (
 )
 from gateway.cli.device_checks import try_printers
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
-from gateway.cli.pool_checks import about_fit, about_pool
+from gateway.cli.pool_checks import about_pool
 from gateway.cli.state_checks import about_state, added_printers
-from gateway.cli.terminal import json_option, say, say_json
+from gateway.cli.terminal import json_option
 from gateway.printers import loading
 from gateway.printers.pool import pool_address
 from gateway.settings import PrinterSettings, Settings, SettingsError
 from gateway.settings.sources import Sources
-from gateway.spool.existing import place_of
+from gateway.setup.changes import RAW_NOTE, is_raw
 
 _FAILED = 3
 
@@ -74,75 +76,45 @@ def check(
         settings, general = _read(Sources(config, printers, given(state_dir=state_dir)))
     # NAME=URI words alone ask about those printers, and not about a gateway.
     added = {} if printers and not (config or state_dir) else added_printers(settings)
-    alone = [name for name in added if not added[name].members]
-    unusable = {name: faults for name in alone if (faults := _faults(settings, name, added[name]))}
+    added_devices = {name: printer for name, printer in added.items() if not printer.members}
+    unusable = {
+        name: faults
+        for name, printer in added_devices.items()
+        if (faults := _faults(settings, name, printer))
+    }
     usable = {name: printer for name, printer in added.items() if name not in unusable}
     settings = replace(settings, printers=settings.printers | usable)
     general += about_gateway(settings)
     if not (settings.printers or added):
         general.append(Finding("note", f"There is no printer yet. {HOW_TO_ADD}"))
-    state = about_state(settings)
     devices = {name: printer for name, printer in settings.printers.items() if not printer.members}
     if confirm:
         devices = channel_checks.with_channel(devices, printers, channel)
         channel_checks.warn_of_queries(devices)
+
+    report = CheckReport(as_json=as_json, strict=strict)
+    report.add_settings(general)
+    report.add_state(settings, about_state(settings))
+    _check_devices(report, devices, offline, confirm)
+    for name, pool in settings.printers.items():
+        if pool.members:
+            report.add_printer(name, pool_address(pool), [*about_pool(name, settings)])
+    for name, faults in unusable.items():
+        report.add_printer(name, "", faults)
+    sys.exit(0 if report.finish() else _FAILED)
+
+
+def _check_devices(
+    report: CheckReport, devices: Mapping[str, PrinterSettings], offline: bool, confirm: bool
+) -> None:
     backends = {name: open_backend(printer.uri) for name, printer in devices.items()}
-    addresses = {name: backend.address for name, backend in backends.items()}
-    if not as_json:
-        _show("Settings", general or [Finding("ok", "They are valid.")])
-        if state:
-            kind = "Database" if settings.database else "State folder"
-            _show(f"{kind}  {place_of(settings)}", state)
-    results: dict[str, list[Finding]] = {}
-    for name, tried in (
-        ((name, []) for name in backends) if offline else try_printers(devices, backends, confirm)
-    ):
+    untried: dict[str, list[Finding]] = {name: [] for name in devices}
+    for name, tried in untried.items() if offline else try_printers(devices, backends, confirm):
         advice = [Finding("warning", sentence) for sentence in backends[name].advice]
-        results[name] = [*tried, *advice, *about_printer(settings.printers[name])]
-        if not as_json:
-            untried = [Finding("ok", "Its settings are valid; it was not contacted.")]
-            _show(f"{name}  {addresses[name]}", results[name] or untried)
-    pools = {name: printer for name, printer in settings.printers.items() if printer.members}
-    addresses |= {name: pool_address(pool) for name, pool in pools.items()}
-    uncontacted = {
-        name: [*about_pool(pool, settings), *about_fit(name, settings)]
-        for name, pool in pools.items()
-    }
-    for name, findings in (uncontacted | unusable).items():
-        results[name] = findings
-        if not as_json:
-            _show(f"{name}  {addresses.get(name, '')}".strip(), findings)
-
-    def passes(findings: list[Finding]) -> bool:
-        return not any(f.level == "failed" or (strict and f.level == "warning") for f in findings)
-
-    failed = [name for name, findings in results.items() if not passes(findings)]
-    parts = {"the settings": general, "the state folder": state}
-    unwell = [part for part, findings in parts.items() if not passes(findings)]
-    ok = not (unwell or failed)
-    if as_json:
-        rows = [
-            {
-                "name": name,
-                "device": addresses.get(name, "unknown:"),
-                "ok": name not in failed,
-                "findings": [finding._asdict() for finding in findings],
-            }
-            for name, findings in results.items()
-        ]
-        say_json(
-            {
-                "ok": ok,
-                "settings": [item._asdict() for item in general],
-                "state": [item._asdict() for item in state],
-                "printers": rows,
-            }
-        )
-    elif ok:
-        say("Every check passed.")
-    else:
-        say(f"Failed: {', '.join([*unwell, *failed])}.")
-    sys.exit(0 if ok else _FAILED)
+        findings = [*tried, *advice, *about_printer(devices[name])]
+        if is_raw(devices[name]) and all(finding.level != "failed" for finding in findings):
+            findings.append(Finding("note", RAW_NOTE))
+        report.add_printer(name, backends[name].address, findings)
 
 
 def _read(sources: Sources) -> tuple[Settings, list[Finding]]:
@@ -170,12 +142,3 @@ def _faults(settings: Settings, name: str, printer: PrinterSettings) -> list[Fin
         cure = f"Put that right, or use `ipp-gateway printer set {name} KEY=VALUE`."
         return [Finding("failed", f"{mistake}.", cure) for mistake in error.args]
     return []
-
-
-def _show(heading: str, findings: list[Finding]) -> None:
-    say(heading)
-    for level, message, cure in findings:
-        say(f"  {level.upper() if level == 'failed' else level:7}  {message}")
-        if cure:
-            say(f"  {'':7}  Cure: {cure}")
-    say()

@@ -7,7 +7,8 @@ from gateway.printers.option_checks import pool_faults
 from gateway.settings.model import PrinterSettings, Settings
 
 
-def about_pool(pool: PrinterSettings, settings: Settings) -> Iterator[Finding]:
+def about_pool(pool_name: str, settings: Settings) -> Iterator[Finding]:
+    pool = settings.printers[pool_name]
     by_name = {name.lower(): printer for name, printer in settings.printers.items()}
     found = {name: by_name.get(name.lower()) for name in pool.members}
     members = {name: member for name, member in found.items() if member and not member.members}
@@ -28,13 +29,8 @@ def about_pool(pool: PrinterSettings, settings: Settings) -> Iterator[Finding]:
             "Only some of its members convert documents, and it takes only what all can print.",
             "Set language on each member.",
         )
-
-
-def about_fit(name: str, settings: Settings) -> Iterator[Finding]:
-    """An added pool's members may have been changed since the pool was set up."""
-    pool = settings.printers[name]
-    by_name = {other.lower(): printer for other, printer in settings.printers.items()}
-    for words in pool_faults(name, pool, [by_name.get(each.lower()) for each in pool.members]):
+    # An added pool's members may have been changed since the pool was set up.
+    for words in pool_faults(pool_name, pool, list(found.values())):
         yield Finding("warning", words, "Change the pool, or its members.")
 
 
@@ -47,8 +43,11 @@ def _is_stricter(member: PrinterSettings, pool: PrinterSettings, settings: Setti
     def narrower(own: set[str], pools: set[str]) -> bool:
         return bool(own) and not (pools and pools <= own)
 
+    def needs_login(printer: PrinterSettings) -> bool:
+        return (printer.auth or settings.auth) != "none"
+
     return (
-        (pool.auth or settings.auth) == "none" != (member.auth or settings.auth)
+        (needs_login(member) and not needs_login(pool))
         or narrower(set(member.allow_networks), set(pool.allow_networks))
         or narrower(users(member), users(pool))
     )

@@ -10,21 +10,16 @@ import tomli_w
 
 from backends.probe import is_uri
 from backends.uri_secrets import HIDDEN, without_secrets
-from gateway import convert
 from gateway.cli.common_options import with_settings
 from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
 from gateway.cli.printer_search import find, list_drivers
 from gateway.cli.state_folder import as_owner_of
 from gateway.cli.terminal import json_option, say, say_json, say_table, warn, write
 from gateway.printers import Printer
-from gateway.printers.option_checks import pool_faults
-from gateway.printers.testpage import make_test_page
-from gateway.service import intake, printer_changes
-from gateway.service.lp_options import order_for_test_page
+from gateway.service import printer_changes, testpage
 from gateway.settings import Settings
 from gateway.settings.errors import shown
 from gateway.setup import changes, summary
-from gateway.setup.proposal import DRIVER
 from gateway.spool import Spool
 from gateway.spool.existing import owned_path
 
@@ -59,7 +54,7 @@ def add(
     pool, give members=A,B in its place. Each KEY is a printer's setting, or `driver`, and wins over
     what the host answers.
     """
-    if "=" in address.partition("?")[0] and not is_uri(address.partition("=")[0]):
+    if _is_key_and_value(address):
         keys = _keys([address, *words])
     elif is_uri(address):
         keys = {"uri": address} | _keys(words)
@@ -67,14 +62,17 @@ def add(
         keys = _ask(address, _keys(words))
     say_table([[key, "=", _public(key, value)] for key, value in keys.items()])
     if dry_run:
-        printer_changes.check_spelling(name, {k: v for k, v in keys.items() if k != DRIVER})
+        changes.check_dry_run(name, keys)
         return
-    # As for accounts, a printer can be added before the gateway's first start.
+    # Create the database if need be, so that a printer can be added before the first start.
     with as_owner_of(owned_path(settings, create=True)), closing(Spool(settings)):
         pass
     with open_desk(settings) as desk:
         changes.add(desk.gateway, desk.actor, name, keys)
         _report(desk, "Added", added := desk.printer(name))
+        # For a host, `_ask` has said so already.
+        if is_uri(address) and "language" not in keys and changes.is_raw(added.settings):
+            say(changes.RAW_NOTE)
         if test_page is None and sys.stdin.isatty() and sys.stderr.isatty():
             test_page = click.confirm("Print a test page?", err=True)
         elif test_page is None:
@@ -93,11 +91,6 @@ def set_(settings: Settings, name: str, words: tuple[str, ...]) -> None:
     with open_desk(settings) as desk:
         changes.change(desk.gateway, desk.actor, desk.printer(name).name, keys)
         _report(desk, "Changed", desk.printer(name))
-        for pool in printer_changes.pools_with(desk.gateway, name):
-            members = map(desk.gateway.printers.get, pool.settings.members)
-            tables = [member.settings if member else None for member in members]
-            for sentence in pool_faults(pool.name, pool.settings, tables):
-                warn(sentence)
 
 
 @printer.command()
@@ -119,6 +112,8 @@ def test(settings: Settings, name: str) -> None:
     """Print a test page."""
     with open_desk(settings) as desk:
         _print_test_page(desk, desk.printer(name))
+        if not desk.running():
+            warn(f"{NOT_RUNNING}. The page is stored, and prints when one starts.")
 
 
 @printer.command("list")
@@ -164,6 +159,11 @@ def list_printers(settings: Settings, as_json: bool, as_toml: bool, show_secrets
             warn("There is no printer; `ipp-gateway printer add` adds one.")
 
 
+def _is_key_and_value(address: str) -> bool:
+    """Whether ADDRESS is a word such as members=A,B. The "=" of a URI's option does not count."""
+    return "=" in address.partition("?")[0] and not is_uri(address.partition("=")[0])
+
+
 def _keys(words: Sequence[str]) -> dict[str, str]:
     keys: dict[str, str] = {}
     for word in words:
@@ -194,20 +194,15 @@ def _ask(address: str, given: dict[str, str]) -> dict[str, str]:
 
 def _report(desk: Desk, done: str, changed: Printer) -> None:
     say(f"{done} {changed.name}.")
-    if changed.error:
-        warn(changed.error)
-    elif changed.settings.converts:
-        for sentence in convert.missing_tools(changed.settings):
-            warn(sentence)
+    for sentence in changes.warnings(desk.gateway, changed):
+        warn(sentence)
     if not desk.running():
         warn(f"{NOT_RUNNING} on {desk.gateway.settings.state_dir}; this holds from its next start.")
 
 
 def _print_test_page(desk: Desk, target: Printer) -> None:
     desk.check_direct(target)
-    kind, data = make_test_page(target)
-    document = intake.Incoming("Test page", kind, [data], len(data))
-    job = intake.print_job(desk.gateway, desk.actor, target, order_for_test_page(target), document)
+    job = testpage.print_test_page(desk.gateway, desk.actor, target)
     say(f"The test page is job {job.id}; `ipp-gateway jobs {job.id}` shows how it goes.")
 
 
@@ -216,7 +211,7 @@ def _public(key: str, value: str) -> str:
 
 
 def _channel(each: Printer) -> str:
-    """A pool has none of its own: each member confirms in its own way."""
+    """The printer's `confirm`. A pool has none: each member confirms in its own way."""
     return "-" if each.given.members else each.given.confirm
 
 

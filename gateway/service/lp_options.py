@@ -49,9 +49,3 @@ def make_order(
         refusals = (refusal(printer, found.name, options[found.name]) for found in unsupported)
         raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, "\n".join(refusals))
     return order._replace(title=repair(title, _MAX_NAME)), repair(document_name, _MAX_NAME)
-
-
-def order_for_test_page(printer: Printer) -> Order:
-    """One copy, at once, on the default paper and with the printer's other defaults."""
-    order = make_order(printer, {"copies": "1", "job-hold-until": "no-hold"}, "", "")[0]
-    return order._replace(ticket=order.ticket.without_defaults(("page_ranges", "page_set")))

@@ -5,9 +5,12 @@ from collections.abc import Mapping
 
 import msgspec
 
+from backends import open_backend
 from backends.probe import Findings, probe
 from backends.protocol import UriError
-from gateway.service import printer_changes
+from gateway.printers import Printer
+from gateway.printers.option_checks import pool_faults
+from gateway.service import printer_changes, reloading
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import bad_request
@@ -17,7 +20,10 @@ from gateway.setup.drivers import DriverError
 from gateway.setup.proposal import DRIVER, Proposal, propose
 from gateway.spool import Spool
 
-_RAW = "Documents are passed on unchanged, unless you choose a language or a driver."
+RAW_NOTE = (
+    "Documents are passed on unchanged, so a PDF prints as garbage unless the printer reads PDF. "
+    "To have them converted, set a language, such as postscript, or a driver."
+)
 _PLAIN = msgspec.to_builtins(PrinterSettings(uri=""))
 
 
@@ -37,7 +43,7 @@ def ask(address: str, given: Mapping[str, str] = {}) -> tuple[Findings, Proposal
     else:
         proposal = propose(findings.equipment, given)
     if not proposal.decided:
-        proposal.notes.append(_RAW)
+        proposal.notes.append(RAW_NOTE)
     if findings.guessed_queue:
         proposal.notes.append(
             f"It names no LPD queue, so {findings.guessed_queue} is a guess: see its manual."
@@ -64,6 +70,34 @@ def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, str]) -
     """As `printer_changes.change`, but `keys` may name an installed `driver`."""
     printer_changes.check_changeable(gateway, actor, name)
     printer_changes.change(gateway, actor, name, _resolved(gateway, keys))
+
+
+def check_dry_run(name: str, keys: Mapping[str, str]) -> None:
+    """Raise IppError for the mistakes that `add` would refuse and that show without a gateway."""
+    printer_changes.check_spelling(name, {key: keys[key] for key in keys if key != DRIVER})
+    try:
+        if keys.get("uri"):
+            open_backend(keys["uri"])
+        if keys.get(DRIVER):
+            drivers.named(keys[DRIVER])
+    except ValueError as error:
+        raise bad_request(f"{str(error).rstrip('.')}.") from None
+
+
+def warnings(gateway: Gateway, printer: Printer) -> list[str]:
+    """What an operator should know after setting a printer up, about it and about its pools."""
+    found = [printer.error] if printer.error else list(reloading.concerns([printer]))
+    for pool in printer_changes.pools_with(gateway, printer.name):
+        members = map(gateway.printers.get, pool.settings.members)
+        found += pool_faults(pool.name, pool.settings, [m.settings if m else None for m in members])
+    return found
+
+
+def is_raw(printer: PrinterSettings) -> bool:
+    """Whether nothing converts this printer's documents: neither the gateway nor a CUPS server."""
+    if printer.members or printer.converts or printer.language == "auto":
+        return False
+    return not open_backend(printer.uri).reports_capabilities
 
 
 def with_ppd(spool: Spool, keys: Mapping[str, str]) -> dict[str, str]:

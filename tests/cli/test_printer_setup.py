@@ -7,6 +7,7 @@ import tomllib
 import pytest
 
 from gateway.printers import load_settings
+from gateway.setup import drivers
 from tests.cli.support import as_json, call, delivering, ok, on, on_a_terminal, run
 from tests.peers import free_port, need, need_root, wait_for
 from tests.peers.fake_printers import SocketSink
@@ -179,3 +180,38 @@ def test_a_change_to_a_member_that_spoils_its_pool_is_told(tmp_path, keys, words
 def test_a_dry_run_refuses_a_mistyped_name_or_key(tmp_path, name, word, cause):
     result = call("printer", "add", "--dry-run", "--state-dir", tmp_path, name, NOWHERE, word)
     assert (result.returncode, cause in result.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [(["usb://Acme/Laser"], "URI starts with"), ([NOWHERE, "driver=x"], "No installed driver")],
+)
+def test_a_dry_run_refuses_an_unusable_uri_or_driver(tmp_path, monkeypatch, words, cause):
+    monkeypatch.setattr(drivers, "installed", list)
+    result = call("printer", "add", "--dry-run", "--state-dir", tmp_path, "hall", *words)
+    assert (result.returncode, cause in result.stderr) == (1, True)
+
+
+def test_a_printer_with_no_language_is_said_to_be_raw_when_added_and_checked(tmp_path):
+    for name, words, raw in [
+        ("plain", [NOWHERE], True),
+        ("laser", [NOWHERE, "language=postscript"], False),
+        ("served", ["cups://127.0.0.1:9/queue"], False),
+    ]:
+        state = ("--state-dir", tmp_path / name)
+        for done in (
+            call("printer", "add", name, *words, *state),
+            call("check", "--offline", *state),
+        ):
+            assert (done.returncode, "prints as garbage" in done.stdout) == (0, raw)
+
+
+def test_an_ignored_option_of_the_uri_is_told_when_the_printer_is_added(tmp_path):
+    done = call("printer", "add", "hall", f"{NOWHERE}&bogus=5", "--state-dir", tmp_path)
+    assert "'bogus' is unknown, and is ignored" in done.stderr
+
+
+def test_a_test_page_says_that_no_gateway_will_print_it(tmp_path):
+    call("printer", "add", "hall", NOWHERE, "--state-dir", tmp_path)
+    done = call("printer", "test", "hall", "--state-dir", tmp_path)
+    assert (done.returncode, "No gateway is running" in done.stderr) == (0, True)

@@ -8,11 +8,10 @@ from werkzeug.wrappers import Response
 from backends.text import tidy
 from gateway.convert.formats import AUTO
 from gateway.printers import Printer
-from gateway.printers.testpage import make_test_page
-from gateway.service import control, intake, moving
+from gateway.service import control, intake, moving, testpage
 from gateway.service.errors import bad_request
 from gateway.service.intake import Incoming, Order
-from gateway.service.lp_options import make_order, order_for_test_page
+from gateway.service.lp_options import make_order
 from gateway.web.console.form_parsing import UploadForm, read_form
 from gateway.web.console.urls import see
 from gateway.web.console.visitor import visitor
@@ -38,16 +37,17 @@ def upload(name: str) -> Response:
     kind = AUTO if printer.accepts(AUTO) else tidy(form.type, _MAX_NAME)
     password = form.fields.get("document_password", "").encode()
     document = Incoming(tidy(form.name, _MAX_NAME), kind, form.blocks(), form.least_size, password)
-    return _print(printer, _order(printer, form.fields), document)
+    order = _order(printer, form.fields)
+    job = intake.print_job(visitor().gateway, visitor().actor(printer), printer, order, document)
+    return see(f"/jobs/{job.id}", "print")
 
 
 @routes.post("/printers/<name>/test-page")
 def print_test_page(name: str) -> Response:
     read_form()
     printer = visitor().printer(name)
-    kind, data = make_test_page(printer)
-    order = order_for_test_page(printer)
-    return _print(printer, order, Incoming("Test page", kind, [data], len(data)))
+    job = testpage.print_test_page(visitor().gateway, visitor().actor(printer), printer)
+    return see(f"/jobs/{job.id}", "print")
 
 
 @routes.post("/printers/<name>/<any(pause, resume):action>")
@@ -86,11 +86,6 @@ def move_job(job_id: int) -> Response:
     actor = visitor().actor(gateway.printers.get(job.printer))
     moving.move(gateway, actor, job, printer, visitor().actor(printer))
     return see(f"/jobs/{job.id}", "move")
-
-
-def _print(printer: Printer, order: Order, document: Incoming) -> Response:
-    job = intake.print_job(visitor().gateway, visitor().actor(printer), printer, order, document)
-    return see(f"/jobs/{job.id}", "print")
 
 
 def _order(printer: Printer, fields: Mapping[str, str]) -> Order:

@@ -15,6 +15,7 @@ from gateway.operations.target import parse_path
 from gateway.printers import Printer
 from gateway.service import gateways, listing
 from gateway.settings.model import DAY
+from gateway.setup import changes
 from gateway.spool.queries import Search
 from gateway.web.console.labels import TONES
 from gateway.web.console.view_models import JobRow, PrinterRow, job_rows, printer_row
@@ -109,9 +110,12 @@ def target(path: str) -> ResponseReturnValue:
 
 
 def _printer_page(printer: Printer) -> str:
+    row = printer_row(printer)
+    just_saved = row.operator and request.args.get("done") in ("printer-added", "printer-changed")
     return render_template(
         "printer.html",
-        row=printer_row(printer),
+        row=row,
+        warnings=changes.warnings(visitor().gateway, printer) if just_saved else [],
         queue=_jobs(printer, "not-completed", "queue"),
         history=_jobs(printer, "completed", "page"),
         way=visitor().origin.endpoints[0],

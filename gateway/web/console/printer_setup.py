@@ -153,6 +153,7 @@ def _form(
     proposal: Proposal | None = None,
 ) -> str:
     notes = list(proposal.notes if proposal else ())
+    notes += changes.warnings(visitor().gateway, printer) if printer else []
     try:
         installed = drivers.installed()
     except drivers.DriverError as cause:

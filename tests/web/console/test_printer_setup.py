@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 
 import pytest
 
+from gateway.convert import installed
 from gateway.settings import PrinterSettings
 from gateway.setup import drivers
 from gateway.setup.browsing import Announced
@@ -182,3 +183,20 @@ def test_the_files_printers_are_read_only_and_others_see_no_settings_link(operat
     assert SETTINGS in operator.get("/printers/new").text
     assert SETTINGS not in Browser(operator.site).get("/printers/new").text
     assert ADD not in Browser(operator.site).get("/").text
+
+
+def test_a_missing_tool_and_an_ignored_option_are_told_after_saving(operator, monkeypatch):
+    monkeypatch.setattr(installed, "find", lambda _: None)
+    added = operator.post(ADD, name="new", uri=f"{NOWHERE}&bogus=5", converter="pcl5")
+    for page in (added.location, SETTINGS):
+        assert "gs is not installed" in operator.get(page).text
+        assert "is unknown, and is ignored" in operator.get(page).text
+    assert "not installed" not in Browser(operator.site).get(added.location).text
+
+
+def test_a_change_to_a_member_that_spoils_its_pool_is_told(operator):
+    for name in ("new", "other"):
+        operator.post(ADD, name=name, uri=NOWHERE, converter="pcl5", media="a4")
+    operator.post(ADD, name="both", more="members = new, other")
+    assert "in common" not in operator.get(save(operator, location="Dock").location).text
+    assert "no paper size in common" in operator.get(save(operator, media="a5").location).text
