@@ -1,13 +1,15 @@
 """Starts our worker without the third of a second that Python takes to load its libraries.
 
-A server process loads them once, and forks a child for each document. The child confines itself,
-does that one document, and exits. The server never reads a document, so nothing passes from one
-job to the next. It exits when it has been idle for a while, or when the gateway ends.
+A server process loads them once, and keeps one forked child ready. That child is handed the next
+document, confines itself, converts it, and exits. The server never reads a document, so nothing
+passes from one job to the next. It exits when it has been idle for a while, or when the gateway
+ends, and the waiting child exits with it.
 """
 
 import gc
 import os
 import resource
+import select
 import signal
 import socket
 import subprocess
@@ -26,6 +28,9 @@ from gateway.convert.errors import ABORTED, ConversionError
 IDLE_SECONDS = 600
 _ANSWER_SECONDS = 60
 _MAX_MESSAGE = 2**17
+_MAX_DESCRIPTORS = 8
+_MAX_OPEN = 64
+"""The server has far fewer descriptors open than this."""
 
 
 class Start(msgspec.Struct, tag=True):
@@ -47,6 +52,8 @@ class _End(msgspec.Struct, tag=True):
     """Kills a child's process group. The answer is the child's exit status."""
 
     pid: int
+    succeeded: bool
+    """The child has said so. The answer is then 0, and comes before the child is reaped."""
 
 
 _Request = Start | _HasExited | _End
@@ -86,19 +93,30 @@ class _Server:
 
 
 class Child:
-    """One forked worker, as the gateway sees it."""
+    """One forked worker, as the gateway sees it.
 
-    def __init__(self, server: _Server, pid: int) -> None:
+    The kernel takes longer to free a worker's memory than a label takes to send. So a worker that
+    succeeds says so in the pipe `success`, and the gateway goes on without waiting for its exit.
+    """
+
+    def __init__(self, server: _Server, pid: int, success: int) -> None:
         self._server = server
         self.pid = pid
+        self._success = success
 
-    def has_exited(self) -> bool:
-        return self._server.ask(_HasExited(self.pid)) != 0
+    def has_finished(self) -> bool:
+        return self._has_succeeded() or self._server.ask(_HasExited(self.pid)) != 0
 
     def end(self) -> int:
         """Kill what is left of it, and return its exit status."""
-        status = self._server.ask(_End(self.pid))
+        status = self._server.ask(_End(self.pid, self._has_succeeded()))
+        os.close(self._success)
         return -signal.SIGKILL if status is None else status
+
+    def _has_succeeded(self) -> bool:
+        poller = select.poll()
+        poller.register(self._success, select.POLLIN)
+        return any(events & select.POLLIN for _, events in poller.poll(0))
 
 
 _server: _Server | None = None
@@ -116,62 +134,124 @@ def start(
     If no server is running, `arguments` start one. That command must call `serve`.
     """
     global _server
-    with _starting:
-        if not (_server and (pid := _server.ask(request, descriptors))):
-            _server = _Server(arguments, environment)
-            if not (pid := _server.ask(request, descriptors)):
-                raise ConversionError(
-                    ABORTED, "The conversion worker could not be started. The log says why."
-                )
-        return Child(_server, pid)
+    success, theirs = os.pipe()
+    descriptors = *descriptors, theirs
+    try:
+        with _starting:
+            if not (_server and (pid := _server.ask(request, descriptors))):
+                _server = _Server(arguments, environment)
+                if not (pid := _server.ask(request, descriptors)):
+                    raise ConversionError(
+                        ABORTED, "The conversion worker could not be started. The log says why."
+                    )
+            return Child(_server, pid, success)
+    except BaseException:
+        os.close(success)
+        raise
+    finally:
+        os.close(theirs)
 
 
-def serve(work: Callable[[], int]) -> None:
-    """Be the server. Each child calls `work`, and exits with its result."""
+def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
+    """Be the server. Each child calls `work`, and exits with its result.
+
+    A child calls `warm_up` while it waits for its document. It is not confined yet, so `warm_up`
+    must start no thread: Landlock would not apply to it.
+    """
     connection, idle_seconds = socket.socket(fileno=0), float(sys.argv[-1])
     children: set[int] = set()
+    landlock.version()  # Cached here for every child: under seccomp, finding it starts a process.
     # Otherwise each child's garbage collector would touch, and so copy, all that is loaded.
     gc.freeze()
+    spare = _Spare(warm_up, work)
     with suppress(TimeoutError, ConnectionError):
         while True:
             connection.settimeout(None if children else idle_seconds)
-            message, descriptors, _, _ = socket.recv_fds(connection, _MAX_MESSAGE, 8)
+            message, descriptors, _, _ = socket.recv_fds(connection, _MAX_MESSAGE, _MAX_DESCRIPTORS)
             if not message:
                 return
-            match request := msgspec.json.decode(message, type=_Request):
+            match msgspec.json.decode(message, type=_Request):
                 case Start():
-                    answer = os.fork() or _be_child(request, descriptors, work)
-                    children.add(answer)
+                    if not spare.take(message, descriptors):
+                        spare = _Spare(warm_up, work)
+                        spare.take(message, descriptors)
+                    children.add(spare.pid)
+                    connection.send(b"%d" % spare.pid)
+                    for descriptor in descriptors:
+                        os.close(descriptor)
+                    spare = _Spare(warm_up, work)
                 case _HasExited(pid):
                     # It is left unreaped, so that its id cannot be reused before it is killed.
-                    answer = bool(os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT))
-                case _End(pid):
-                    os.kill(pid, signal.SIGKILL)
-                    with suppress(ProcessLookupError):
-                        os.killpg(pid, signal.SIGKILL)
-                    answer = os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+                    exited = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+                    connection.send(b"%d" % bool(exited))
+                case _End(pid, succeeded):
                     children.remove(pid)
-            for descriptor in descriptors:
-                os.close(descriptor)
-            connection.send(b"%d" % answer)
+                    _kill(pid)
+                    connection.send(b"%d" % (0 if succeeded else _reap(pid)))
+                    if succeeded:
+                        _reap(pid)
 
 
-def _be_child(request: Start, descriptors: Sequence[int], work: Callable[[], int]) -> NoReturn:
+def _kill(pid: int) -> None:
+    os.kill(pid, signal.SIGKILL)
+    with suppress(ProcessLookupError):
+        os.killpg(pid, signal.SIGKILL)
+
+
+def _reap(pid: int) -> int:
+    return os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1])
+
+
+class _Spare:
+    """A child that is forked ahead of its document, so that no job waits for the fork."""
+
+    def __init__(self, warm_up: Callable[[], None], work: Callable[[], int]) -> None:
+        self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        with theirs:
+            self.pid = os.fork()
+            if not self.pid:
+                self._socket.close()
+                _be_child(theirs, warm_up, work)
+
+    def take(self, start: bytes, descriptors: Sequence[int]) -> bool:
+        """Hand it a `Start` message. False if it has died meanwhile."""
+        with self._socket:
+            try:
+                socket.send_fds(self._socket, [start], descriptors)
+            except ConnectionError:
+                _reap(self.pid)
+                return False
+        return True
+
+
+def _be_child(
+    server: socket.socket, warm_up: Callable[[], None], work: Callable[[], int]
+) -> NoReturn:
     status = 1
     try:
         os.setsid()
-        # This also replaces descriptor 0, so the child cannot speak to the server or the gateway.
+        # Descriptor 0 is the server's connection, which must close when the server ends.
+        os.dup2(server.fileno(), 0)
+        warm_up()
+        message, descriptors, _, _ = socket.recv_fds(server, _MAX_MESSAGE, _MAX_DESCRIPTORS)
+        server.close()
+        if not message:
+            os._exit(0)
         for number, descriptor in enumerate(descriptors):
             os.dup2(descriptor, number)
-        os.closerange(len(descriptors), max(descriptors) + 1)
+        # Nothing else stays open, so the child cannot speak to the server or the gateway.
+        os.closerange(len(descriptors), _MAX_OPEN)
         try:
-            _confine(request)
+            _confine(msgspec.json.decode(message, type=Start))
         except (OSError, ValueError) as error:
             os.write(
                 2, f"{ABORTED}: The conversion worker could not be confined: {error}.".encode()
             )
         else:
-            status = work()
+            if not (status := work()):
+                os.write(len(descriptors) - 1, b"!")
+                os.close(2)  # The end of the log wakes the gateway.
+                signal.pause()  # Until it is killed. Exiting now would keep the gateway waiting.
     except BaseException:  # noqa: BLE001 - a child must never return into the server's loop
         traceback.print_exc()
     finally:

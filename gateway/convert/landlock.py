@@ -21,11 +21,12 @@ _CAPABILITY_VERSION_3 = 0x20080522
 LIST = 8
 READ = _EXECUTE | _READ_FILE | LIST
 WRITE = (1 << 15) - 1
+_LIBC = ctypes.CDLL(None, use_errno=True)
 
 
 def _call(function: str, *arguments: int | bytes) -> int:
     words = [ctypes.c_long(each) if isinstance(each, int) else each for each in arguments]
-    result: int = getattr(ctypes.CDLL(None, use_errno=True), function)(*words)
+    result: int = getattr(_LIBC, function)(*words)
     if result < 0:
         raise OSError(ctypes.get_errno(), f"{function}: {os.strerror(ctypes.get_errno())}")
     return result

@@ -42,6 +42,9 @@ _ENVIRONMENT = {
     "DBUS_SYSTEM_BUS_ADDRESS": f"unix:path={SCRATCH}/no-bus",
 }
 
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
+"""Has glibc keep a freed bitmap's pages for the next one. New pages cost more than drawing does."""
+
 
 class Limits(NamedTuple):
     """A converter's limits: its time, and its memory and file size in bytes."""
@@ -99,7 +102,7 @@ def python(module: str, files: Mapping[str, bytes]) -> Command:
         [sys.executable, "-PB", "-m", module],
         files,
         # This very gateway comes first, should another be installed too.
-        {"PYTHONPATH": os.pathsep.join([str(_PACKAGE_ROOT), *libraries])},
+        {"PYTHONPATH": os.pathsep.join([str(_PACKAGE_ROOT), *libraries])} | _REUSE_MEMORY,
         {str(_PACKAGE_ROOT): landlock.LIST} | dict.fromkeys(readable, landlock.READ),
     )
 
@@ -144,7 +147,7 @@ class _Program:
         self._process = process
         self.pid = process.pid
 
-    def has_exited(self) -> bool:
+    def has_finished(self) -> bool:
         # It is left unreaped, so that its group id cannot be reused before we kill the group.
         return bool(os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT))
 
@@ -257,7 +260,7 @@ def _lifeline() -> Iterator[int]:
 
 
 def _watch(process: _Program | fork_server.Child, stderr: int, check: Callable[[], None]) -> str:
-    """Wait for the process to exit, and return the end of its log."""
+    """Wait for the process to finish, and return the end of its log."""
     poller = select.poll()
     poller.register(stderr, select.POLLIN)
     log, pause = b"", 50
@@ -265,10 +268,12 @@ def _watch(process: _Program | fork_server.Child, stderr: int, check: Callable[[
         check()
         if not poller.poll(pause):
             # It may have written its last words between the poll and its exit.
-            if process.has_exited() and not poller.poll(0):
+            if process.has_finished() and not poller.poll(0):
                 return log.decode(errors="replace")
         elif block := os.read(stderr, 65536):
             log = (log + block)[-_LOG_SIZE:]
         else:
+            if process.has_finished():
+                return log.decode(errors="replace")
             poller.unregister(stderr)
             pause = 1

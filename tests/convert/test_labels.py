@@ -11,6 +11,7 @@ from pikepdf import Dictionary, Name
 from PIL import Image, ImageFilter, ImageStat
 
 from gateway.convert import check_printer
+from gateway.convert.languages import rows, zpl
 from tests import samples
 from tests.convert import hard_pages, paper
 from tests.convert.job import printer
@@ -310,3 +311,13 @@ def test_black_and_white_art_that_loses_pixels_gets_a_note(convert, width, noted
     art.paste(0, (10, 10, 12, 190))
     art.save(file := io.BytesIO(), "PNG", dpi=(300, 300))
     assert ("too fine to scan" in "".join(convert(file.getvalue(), "escpos").notes)) == noted
+
+
+def test_zpl_leaves_out_wide_white_gaps_and_keeps_every_dot():
+    label = Image.new("1", (812, 2600), 1)
+    # The fourth is longer than one field may be.
+    for top, bottom in (40, 50), (60, 61), (200, 300), (400, 2500), (2599, 2600):
+        label.paste(0, (top % 7, top, 812 - bottom % 200, bottom))
+    body = b"".join(zpl.fields(rows.ink_bits(label), rows.stride(label)))
+    assert re.findall(rb"FO0,(\d+)\^GF", body) == [b"40", b"200", b"400", b"1380", b"2360", b"2599"]
+    assert paper.zpl(b"^XA^PW812^LL2600" + body)[0].tobytes() == label.tobytes()

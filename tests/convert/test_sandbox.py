@@ -2,6 +2,7 @@ import errno
 import os
 import re
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -244,18 +245,49 @@ def test_each_document_gets_a_confined_worker_of_its_own(convert, background):
     assert not converters(convert.folder)
 
 
-def test_the_fork_server_leaves_when_idle_and_returns_when_needed(convert, monkeypatch):
-    def children():
-        found = set()
-        for process in Path("/proc").glob("[0-9]*"):
-            with suppress(OSError):
-                if f"PPid:\t{os.getpid()}\n" in (process / "status").read_text():
-                    found.add(process.name)
-        return found
+def children(parent):
+    found = set()
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if f"PPid:\t{parent}\n" in (process / "status").read_text():
+                found.add(int(process.name))
+    return found
 
+
+def test_the_fork_server_leaves_when_idle_and_returns_when_needed(convert, monkeypatch):
     monkeypatch.setattr(fork_server, "IDLE_SECONDS", 0.3)
     monkeypatch.setattr(fork_server, "_server", None)
-    before = children()
+    before = children(os.getpid())
     for _ in range(2):
         assert convert(samples.pdf(1), "zpl").pages == 1
-        wait_for(lambda: children() <= before, "the server's end")
+        wait_for(lambda: children(os.getpid()) <= before, "the server's end")
+
+
+def test_the_waiting_worker_holds_nothing_and_is_replaced_if_it_dies(convert, monkeypatch):
+    def waiting():
+        found = [Path(f"/proc/{pid}") for pid in children(server)]
+        with suppress(OSError):
+            if len(found) == 1 and "\nState:\tS" in (found[0] / "status").read_text():
+                return found[0]
+        return None
+
+    def has_ended(process):
+        with suppress(OSError):
+            return "\nState:\tZ" in (process / "status").read_text()
+        return True
+
+    monkeypatch.setattr(fork_server, "_server", None)
+    before = children(os.getpid())
+    convert(samples.text(1), "zpl")
+    [server] = children(os.getpid()) - before
+    spare = wait_for(waiting, "a worker that waits")
+    # Landlock would not apply to a thread that was started before the worker is confined.
+    assert "Threads:\t1\n" in (spare / "status").read_text()
+    held = [str(each.readlink()) for each in (spare / "fd").iterdir() if each.name != "2"]
+    assert all(name.startswith("socket:") or name == os.devnull for name in held), held
+    os.kill(int(spare.name), signal.SIGKILL)
+    wait_for(lambda: has_ended(spare), "its end")
+    assert convert(samples.pdf(1), "zpl").pages == 1
+    spare = wait_for(waiting, "another worker")
+    os.kill(server, signal.SIGKILL)
+    wait_for(lambda: has_ended(spare), "the worker to end with its server")

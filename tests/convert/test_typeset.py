@@ -1,11 +1,15 @@
 """Where plain text lands on the page."""
 
+import subprocess
+import sys
+
 import pytest
 from PIL import ImageChops
 
 from gateway.jobs.ticket import TextOptions
 from tests.convert import paper
 from tests.convert.job import LETTER, printer
+from tests.peers import need
 
 LINES = [f"{n:03}{' x' * 64}|" for n in range(66)]
 PAGE = "\n".join(LINES) + "\n"
@@ -95,3 +99,23 @@ def test_a_receipt_has_the_columns_of_the_printers_own_font(convert, roll, colum
     )
     assert box(full)[2] - box(full)[0] == pytest.approx(12 * columns, abs=4)
     assert box(over)[3] - box(over)[1] > 1.8 * (box(full)[3] - box(full)[1])
+
+
+NEW_FONT = """
+import shutil, sys, time
+from gateway.convert.worker import fonts, typeset
+typeset.load_library()
+time.sleep(1.05 - time.time() % 1)  # Into the next second: fontconfig compares whole ones.
+shutil.copy(sys.argv[1], sys.argv[2])
+sys.exit(not fonts._is_installed(b"en"))
+"""
+
+
+def test_a_font_that_is_installed_after_the_fork_server_began_is_found(tmp_path):
+    font = subprocess.check_output([need("fc-match", "fontconfig"), "-f%{file}", ":lang=en"])
+    (folder := tmp_path / "fonts").mkdir()
+    (settings := tmp_path / "fonts.conf").write_text(
+        f"<fontconfig><dir>{folder}</dir><cachedir>{tmp_path}/cache</cachedir></fontconfig>"
+    )
+    command = [sys.executable, "-c", NEW_FONT, font, folder]
+    assert subprocess.run(command, env={"FONTCONFIG_FILE": str(settings)}).returncode == 0

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 from gateway.convert import formats
@@ -15,9 +16,11 @@ if TYPE_CHECKING:
 
     from gateway.convert.plan import Plan
 
-_RUN = re.compile(r"(.)\1{2,}")
+_RUN = re.compile("({})".format("|".join(f"{digit * 3}+" for digit in "0F123456789ABCDE")))
 _MAX_FIELD = 99_999
 """The most bytes that one ^GF may hold."""
+_FIELD_COST = 32
+"""The bytes that a further field takes. A white row inside a field takes one."""
 _MAX_DOTS = 32_000
 # A printer keeps these from one label to the next, and carriers' labels change them: the origin,
 # units, density, shift, upside-down, mirror and reverse printing, field rotation, and whether the
@@ -47,37 +50,48 @@ def _write(labels: Iterable["Image"], plan: "Plan") -> Iterator[bytes]:
 
 def fields(bits: bytes, stride: int) -> Iterator[bytes]:
     """A bitmap as graphic fields, and the label's end. `stride` is the bytes in a row."""
-    for top in range(0, len(bits) // stride, step := _MAX_FIELD // stride):
-        band = bits[top * stride : (top + step) * stride]
-        if band.strip(b"\0"):
-            yield b"^FO0,%d^GFA,%d,%d,%d," % (top, len(band), len(band), stride)
-            yield "".join(_rows(band, stride)).encode() + b"^FS\n"
+    inked = [bits[at : at + stride].rstrip(b"\0") for at in range(0, len(bits), stride)]
+    for top, bottom in _bands(inked, _MAX_FIELD // stride):
+        size = (bottom - top) * stride
+        yield b"^FO0,%d^GFA,%d,%d,%d," % (top, size, size, stride)
+        yield _compressed(inked[top:bottom], stride).encode() + b"^FS\n"
     # A label with no field at all would not be fed.
     yield b"^FO0,0^FD ^FS^XZ\n"
 
 
-def _rows(band: bytes, stride: int) -> Iterator[str]:
-    """Yield each row of a bitmap in ZPL's compressed hexadecimal.
+def _bands(inked: Sequence[bytes], most: int) -> Iterator[tuple[int, int]]:
+    """Yield the top and bottom of each stretch of rows that gets a field, of `most` rows or fewer.
+
+    Wide white gaps are left out. `inked` has each row without the white at its end.
+    """
+    marks = bytes(map(bool, inked))
+    for stretch in re.finditer(rb"\x01(?:\0{0,%d}\x01)*" % _FIELD_COST, marks):
+        for top in range(stretch.start(), stretch.end(), most):
+            yield top, min(top + most, stretch.end())
+
+
+def _compressed(inked: Sequence[bytes], stride: int) -> str:
+    """Return rows in ZPL's compressed hexadecimal.
 
     A colon repeats the row above, and a comma fills the rest of a row with white.
     """
-    above = None
-    for start in range(0, len(band), stride):
-        row = band[start : start + stride]
-        if row == above:
-            yield ":"
-        else:
-            inked = row.rstrip(b"\0")
-            yield _RUN.sub(_counted, inked.hex().upper()) + "," * (len(inked) < stride)
-        above = row
+    lines = (
+        ":" if row == above else row.hex() + "," * (len(row) < stride)
+        for row, above in zip(inked, [None, *inked], strict=False)
+    )
+    # The line ends keep a run from spanning two rows.
+    pieces = _RUN.split("\n".join(lines).upper())
+    pieces[1::2] = map(_counted, pieces[1::2])
+    return "".join(pieces).replace("\n", "")
 
 
-def _counted(run: re.Match[str]) -> str:
+@lru_cache(1024)
+def _counted(run: str) -> str:
     """Compress a run of one digit. In ZPL, G to Y count 1 to 19, and g to z count 20 to 400."""
-    full, rest = divmod(len(run[0]), 400)
+    full, rest = divmod(len(run), 400)
     twenties, ones = divmod(rest, 20)
     last = chr(ord("f") + twenties) * (twenties > 0) + chr(ord("F") + ones) * (ones > 0)
-    return f"z{run[1]}" * full + (last + run[1] if rest else "")
+    return f"z{run[0]}" * full + (last + run[0] if rest else "")
 
 
 def _test_page(lines: Sequence[str], plan: "Plan") -> bytes:

@@ -80,9 +80,9 @@ def _halftoned(
     cores = _extended(lightest, (-1, -1, area.width + 1, area.height + 1))
     thin = ImageChops.logical_and(_nearby(cores, ImageChops.darker).point(_IS_PAPER, "1"), grey)
     dots.paste(_above(area, _line_screen(image.width).crop(in_band)), mask=thin)
-    edges = ImageChops.subtract(lightest, darkest).point(_IS_EDGE, "1")
+    edges = ImageChops.difference(lightest, darkest).point(_IS_EDGE, "1")
     edges = ImageChops.logical_and(edges, grey)
-    dots.paste(_above(area, ImageChops.add(darkest, lightest, scale=2)), mask=edges)
+    dots.paste(_above(area, Image.blend(darkest, lightest, 0.5)), mask=edges)
     return dots
 
 

@@ -82,10 +82,17 @@ def _report_cid_font(name: str, ordering: str) -> None:
         )
 
 
+def refresh(fontconfig: ctypes.CDLL) -> None:
+    """List the system's fonts anew, if any were installed after the fork server listed them."""
+    if not fontconfig.FcConfigUptoDate(None):
+        fontconfig.FcInitReinitialize()
+
+
 @cache
 def _is_installed(language: bytes) -> bool:
     """Ask fontconfig, as Poppler does, whether any font covers a language."""
     library = ctypes.CDLL("libfontconfig.so.1")
+    refresh(library)
     library.FcNameParse.restype = library.FcObjectSetCreate.restype = ctypes.c_void_p
     # The first member of the FcFontSet that is returned is its number of fonts.
     library.FcFontList.restype = ctypes.POINTER(ctypes.c_int)

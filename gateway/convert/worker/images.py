@@ -16,6 +16,8 @@ from gateway.convert.worker import Order, report
 
 _MAX_DPI = 300
 """A halftone shows no more of a photograph than this, and old printers have little memory."""
+_SMALL = 2**22
+"""In pixels. A 4x6 label at 300 dpi has half as many."""
 _UPRIGHT = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -41,6 +43,8 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
         with warnings.catch_warnings(action="ignore"):
             image: Image.Image = Image.open(file, formats=("JPEG", "PNG"))
             lossy = image.format != "PNG"
+            if order.gray:
+                image.draft("L", None)  # A JPEG's colours are then not even decoded.
             width, height = _points(image, order)
             orientation = _orientation(image)
             image = _opaque(image, order.gray)
@@ -65,8 +69,10 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
     if lossy:
         # Always re-encode: PostScript Level 2 printers cannot decode a progressive JPEG.
         image.save(buffer := io.BytesIO(), "JPEG", quality=90)
+    # For a bitmap language the PDF goes no further than the renderer, so a small one is not packed.
+    level = 0 if order.bitmap and image.width * image.height < _SMALL else 1
     picture = pdf.make_stream(
-        buffer.getvalue() if lossy else zlib.compress(image.tobytes(), 1),
+        buffer.getvalue() if lossy else zlib.compress(image.tobytes(), level),
         Type=Name.XObject,
         Subtype=Name.Image,
         Filter=Name.DCTDecode if lossy else Name.FlateDecode,
@@ -126,6 +132,9 @@ def _opaque(image: Image.Image, gray: bool) -> Image.Image:
             grey.paste(255, mask=image.convert("I").point(is_clear, "L"))
         return grey
     mode = "L" if gray or image.mode in ("1", "L", "LA") else "RGB"
-    if image.has_transparency_data:
-        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image.convert("RGBA"))
-    return image.convert(mode)
+    if not image.has_transparency_data:
+        return image if image.mode == mode else image.convert(mode)
+    image = image if image.mode in ("LA", "RGBA") else image.convert("RGBA")
+    sheet = Image.new(mode, image.size, "white")
+    sheet.paste(image.convert(mode), mask=image.getchannel("A"))
+    return sheet

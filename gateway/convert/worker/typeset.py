@@ -3,6 +3,7 @@
 import ctypes
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from ctypes import c_char_p, c_double, c_int, c_void_p
 from html import escape
 from itertools import groupby, zip_longest
@@ -11,8 +12,9 @@ from typing import Any, BinaryIO
 
 from gateway.convert.errors import ABORTED, UNPRINTABLE, ConversionError
 from gateway.convert.terminal import cells
-from gateway.convert.worker import LANDSCAPES, Order, report, text_grid
+from gateway.convert.worker import LANDSCAPES, Order, fonts, report, text_grid
 
+_LIBRARY = "libpangocairo-1.0.so.0"
 _FONT = "DejaVu Sans Mono,Monospace"
 _ADVANCE = 1233 / 2048
 """The width of that font's characters, as a share of its size."""
@@ -28,17 +30,27 @@ _WRAP_WORD_CHAR = 2
 # compiled, and importing pangocairocffi would add about 0.4 s to every text job.
 def _call(library: ctypes.CDLL, name: str, *arguments: float | bytes | c_void_p) -> c_void_p:
     kinds: dict[type, Any] = {int: c_int, float: c_double, bytes: c_char_p, c_void_p: c_void_p}
-    function = library[name]
+    function = getattr(library, name)
     function.argtypes = [kinds[type(each)] for each in arguments]
     function.restype = c_void_p
     return c_void_p(function(*arguments))
+
+
+def load_library() -> None:
+    """Load Pango and the list of fonts now, which every worker would otherwise do.
+
+    Pango itself is not called: it starts threads, and those do not survive a fork.
+    """
+    with suppress(OSError):  # Without the library, no printer offers text.
+        ctypes.CDLL(_LIBRARY).FcInit()
 
 
 class _Pages:
     """A PDF that is written line by line."""
 
     def __init__(self, path: Path, width: float, height: float, grid: text_grid.Grid) -> None:
-        self._library = library = ctypes.CDLL("libpangocairo-1.0.so.0")
+        self._library = library = ctypes.CDLL(_LIBRARY)
+        fonts.refresh(library)
         self._grid = grid
         self._row = self._breaks = 0
         self._surface = _call(library, "cairo_pdf_surface_create", bytes(path), width, height)
