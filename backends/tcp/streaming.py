@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 
+from backends import page_cache
 from backends.outcomes import BackendError, Failure, Reach
 from backends.protocol import Document, Transfer
 from backends.tcp.connection import Line, cause, heed
@@ -158,6 +159,8 @@ class Feed:
                         sent = end - offset
                     else:
                         sent = line.write_file(file.fileno(), offset, min(_BLOCK, end - offset))
+                        if offset >= page_cache.KEPT:
+                            page_cache.pass_on(file.fileno(), offset, offset + sent)
                     if not sent:
                         raise _unreadable(_SHORT)
                     offset += sent

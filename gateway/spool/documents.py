@@ -7,6 +7,7 @@ from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
+from backends import page_cache
 from backends.protocol import Document
 from gateway.spool import lockfiles
 from gateway.spool.engine import Connection, Engine
@@ -189,6 +190,7 @@ class Documents:
             if upload.size > reserved:
                 reserved = self._room.reserve(path, upload.size, first=not reserved)
             self._append(descriptor, block)
+            page_cache.pass_on(descriptor, upload.size - len(block), upload.size)
             yield block
 
     @contextmanager
