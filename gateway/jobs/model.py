@@ -125,7 +125,7 @@ class NewJob(Struct, frozen=True, kw_only=True):
     hold_until: str = ""
 
 
-class Job(Struct, frozen=True, gc=False):
+class Job(Struct, frozen=True, gc=False, cache_hash=True):
     """A stored job: one row of the `jobs` table, with the fields in the order of its columns."""
 
     id: int

@@ -169,8 +169,9 @@ def _document_uri(call: Call) -> str:
 def _receipt(call: Call, job: Job) -> bytes:
     if call.printer.direct and job.phase != Phase.OPEN:
         call.message = job.message
-    try:
-        return JobAttributes(call, _RECEIPT).encode([job])
-    except StorageError:
-        # The job is stored, and an error would make its client send it again.
-        return JobAttributes(call, _RECEIPT, with_printers=False).encode([job])
+    status = None
+    # The job is stored, and an error would make its client send it again.
+    with suppress(StorageError):
+        if not job.finished and (printer := call.gateway.printers.get(job.printer)):
+            status = printer.status_if_stopped
+    return JobAttributes(call, _RECEIPT).with_status(job, status)

@@ -1,59 +1,95 @@
-"""A job's attributes (RFC 8011 section 5.3), encoded straight from its row."""
+"""A job's attributes (RFC 8011 section 5.3), encoded straight from its row.
+
+Each attribute is a `Column`: a function of the job and of a `View`, which holds all else that the
+attribute depends on. Clients ask for much the same list again and again, so the encoded jobs of a
+list are cached under those two. A changed job or another view is another key, so none is stale.
+"""
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
-from gateway.ipp import (
-    Attribute,
-    DateTime,
-    IntRange,
-    Tag,
-    attribute,
-    encode_attribute,
-)
+from msgspec import Struct
+
+from gateway.identity.caller import Endpoint
+from gateway.ipp import DateTime, Tag, attribute, encode_attribute
+from gateway.ipp.syntaxes import SYNTAXES, with_length
 from gateway.jobs import clock
 from gateway.jobs.model import Job, Phase
-from gateway.jobs.ticket import Range, Ticket
 from gateway.operations import impressions
 from gateway.operations.call import Call
 from gateway.operations.reply import JOB
+from gateway.operations.ticket_attributes import TEMPLATE_NAMES, encode_template
 from gateway.printers import PrinterStatus
-from gateway.printers.choices import CHOICES, MEMBERS_OF_MEDIA_COL
-from gateway.printers.cups_options import TEXT_OPTIONS
 from gateway.printers.description import MAX_INTEGER, state_reasons, up_time
 from gateway.service.listing import job_reasons
 
+Column = Callable[[Job, "View"], bytes]
+
+
+class View(Struct, frozen=True, cache_hash=True):
+    """How a job is shown: which attributes, under which address, and what its caller may see."""
+
+    columns: tuple[Column, ...]
+    base_uri: str
+    endpoint: Endpoint
+    gateway_uuid: uuid.UUID
+    shows_names: bool
+    status: PrinterStatus | None
+    """That of an unfinished job's printer, if a column needs it."""
+
 
 class JobAttributes:
-    """Encodes the requested attributes of any number of jobs, for one caller."""
+    """Encodes the requested attributes of jobs, for one caller."""
 
-    def __init__(self, call: Call, requested: Sequence[str], *, with_printers: bool = True) -> None:
-        self._with_printers = with_printers
-        self.actor = call.actor
-        self.base_uri = call.base_uri
-        self.gateway = call.gateway
-        self._statuses: dict[str, PrinterStatus | None] = {}
-        self._columns = _columns(frozenset(requested) & _NAMES)
+    def __init__(self, call: Call, requested: Iterable[str]) -> None:
+        self._call = call
+        names = _expand(_NAMES.intersection(requested))
+        self._columns = _columns(names)
+        self._needs_status = not names.isdisjoint(_FROM_STATUS)
+        self._start = JOB
+        # It is the same for all jobs, and differs each second, so it is kept out of the cache.
+        if _UP_TIME in names:
+            self._start += encode_attribute(attribute(_UP_TIME, Tag.INTEGER, up_time(clock.now())))
 
-    def encode(self, jobs: Sequence[Job]) -> bytes:
-        columns = self._columns
-        return b"".join([column(job, self) for job in jobs for column in columns])
+    def of_job(self, job: Job) -> bytes:
+        return self.with_status(job, self._status(job))
 
-    def status(self, job: Job) -> PrinterStatus | None:
-        """Return the status of an unfinished job's printer, or None for a finished job."""
-        if job.finished or not self._with_printers:
+    def with_status(self, job: Job, status: PrinterStatus | None) -> bytes:
+        """As `of_job`, for a caller that has the status of the job's printer."""
+        return self._start + _encode(job, self._view(self._call.actor.sees_names(job), status))
+
+    def of_list(self, jobs: Sequence[Job]) -> bytes:
+        sees_names, still_open = self._call.actor.sees_names, Phase.OPEN
+        views: dict[tuple[str, bool, bool], View] = {}
+        groups = [b""]
+        for job in jobs:
+            shown = sees_names(job)
+            if (view := views.get(kind := (job.printer, job.finished_at is None, shown))) is None:
+                view = views[kind] = self._view(shown, self._status(job))
+            # The reasons of an open job depend on the time of day: see `job_reasons`.
+            groups.append((_encode if job.phase is still_open else _encode_cached)(job, view))
+        return self._start.join(groups)
+
+    def _view(self, shows_names: bool, status: PrinterStatus | None) -> View:
+        call = self._call
+        endpoint, gateway_uuid = call.actor.origin.endpoints[0], call.gateway.spool.uuid
+        return _view(self._columns, call.base_uri, endpoint, gateway_uuid, shows_names, status)
+
+    def _status(self, job: Job) -> PrinterStatus | None:
+        if job.finished or not self._needs_status:
             return None
-        if job.printer not in self._statuses:
-            printer = self.gateway.printers.get(job.printer)
-            self._statuses[job.printer] = printer.status if printer else None
-        return self._statuses[job.printer]
-
-    def reasons(self, job: Job) -> str:
-        return job_reasons(job, self.status(job))
+        printer = self._call.gateway.printers.get(job.printer)
+        return printer.status if printer else None
 
 
-Column = Callable[[Job, JobAttributes], bytes]
+def _encode(job: Job, view: View) -> bytes:
+    return b"".join([column(job, view) for column in view.columns])
+
+
+_encode_cached = lru_cache(maxsize=4096)(_encode)
+_view = lru_cache(maxsize=256)(View)
+"""Gives the same object for equal views, which spares the cache above comparing their fields."""
 
 
 def _head(name: str, tag: Tag) -> bytes:
@@ -71,10 +107,10 @@ def _count(name: str, read: Callable[[Job], int | None]) -> Column:
     return lambda job, view: known(job, view) or unknown
 
 
-def _string(name: str, tag: Tag, read: Callable[[Job, JobAttributes], str | None]) -> Column:
+def _string(name: str, tag: Tag, read: Callable[[Job, View], str | None]) -> Column:
     head = _head(name, tag)
 
-    def column(job: Job, view: JobAttributes) -> bytes:
+    def column(job: Job, view: View) -> bytes:
         if (text := read(job, view)) is None:
             return b""
         raw = text.encode()
@@ -90,47 +126,47 @@ def _keywords(name: str, words: str) -> bytes:
 
 def _times(event: str, read: Callable[[Job], float | None]) -> Iterator[tuple[str, Column]]:
     def column(name: str, tag: Tag, convert: Callable[[float], int | DateTime]) -> Column:
+        head, write = _head(name, tag), SYNTAXES[tag].write
         never = encode_attribute(attribute(name, Tag.NO_VALUE))
         return lambda job, _: (
-            encode_attribute(attribute(name, tag, convert(when))) if (when := read(job)) else never
+            head + with_length(write(convert(when))) if (when := read(job)) else never
         )
 
     yield f"time-at-{event}", column(f"time-at-{event}", Tag.INTEGER, up_time)
     yield f"date-time-at-{event}", column(f"date-time-at-{event}", Tag.DATE_TIME, DateTime.at)
 
 
-def _printer_reasons(job: Job, view: JobAttributes) -> bytes:
-    if (status := view.status(job)) is None:
+def _printer_reasons(job: Job, view: View) -> bytes:
+    if view.status is None:
         return b""
-    return _keywords("job-printer-state-reasons", " ".join(state_reasons(status)))
+    return _keywords("job-printer-state-reasons", " ".join(state_reasons(view.status)))
 
 
-def _printer_message(job: Job, view: JobAttributes) -> str:
+def _printer_message(job: Job, view: View) -> str:
     """Return the printer's message, or else the job's: `lpstat -l` shows no other for a job."""
-    status = view.status(job)
+    status = view.status
     return status.message if status and status.message else job.message
 
 
-def _uuid(job: Job, view: JobAttributes) -> str:
-    return uuid.uuid5(view.gateway.spool.uuid, f"/jobs/{job.id}").urn
+def _uuid(job: Job, view: View) -> str:
+    return uuid.uuid5(view.gateway_uuid, f"/jobs/{job.id}").urn
 
 
 _NUMBERS: dict[str, Callable[[Job], int | None]] = {
     "job-id": lambda job: job.id,
     "job-k-octets": lambda job: min(-(-job.size // 1024), MAX_INTEGER),
-    "job-printer-up-time": lambda _: up_time(clock.now()),
     "number-of-documents": lambda job: None if job.phase == Phase.FOREIGN else job.document_count,
 }
-_STRINGS: dict[str, tuple[Tag, Callable[[Job, JobAttributes], str | None]]] = {
+_STRINGS: dict[str, tuple[Tag, Callable[[Job, View], str | None]]] = {
     "job-uri": (Tag.URI, lambda job, view: f"{view.base_uri}/ipp/print/{job.printer}/{job.id}"),
     "job-printer-uri": (Tag.URI, lambda job, view: f"{view.base_uri}/ipp/print/{job.printer}"),
-    "job-more-info": (Tag.URI, lambda job, v: v.actor.origin.endpoints[0].http(f"/jobs/{job.id}")),
+    "job-more-info": (Tag.URI, lambda job, view: view.endpoint.http(f"/jobs/{job.id}")),
     "output-device-assigned": (Tag.NAME, lambda job, view: job.member or None),
     "job-uuid": (Tag.URI, _uuid),
-    "job-name": (Tag.NAME, lambda job, view: job.title if view.actor.sees_names(job) else None),
+    "job-name": (Tag.NAME, lambda job, view: job.title if view.shows_names else None),
     "job-originating-user-name": (
         Tag.NAME,
-        lambda job, view: job.user if view.actor.sees_names(job) else None,
+        lambda job, view: job.user if view.shows_names else None,
     ),
     "job-state-message": (Tag.TEXT, lambda job, view: job.message),
     "job-printer-state-message": (Tag.TEXT, _printer_message),
@@ -143,77 +179,30 @@ _DESCRIPTION: dict[str, Column] = {
     "job-impressions": _count("job-impressions", impressions.in_one_copy),
     "job-impressions-completed": _count("job-impressions-completed", impressions.completed),
     "job-state": _number("job-state", lambda job: job.state, Tag.ENUM),
-    "job-state-reasons": lambda job, view: _keywords("job-state-reasons", view.reasons(job)),
+    "job-state-reasons": lambda job, view: _keywords(
+        "job-state-reasons", job_reasons(job, view.status)
+    ),
     "job-printer-state-reasons": _printer_reasons,
     **dict(_times("creation", lambda job: job.created_at)),
     **dict(_times("processing", lambda job: job.started_at)),
     **dict(_times("completed", lambda job: job.finished_at)),
 }
-
-
-_CUPS_NAMES = frozenset({*TEXT_OPTIONS, "Collate", "outputorder", "page-set", "prettyprint"})
-
-
-def _ticket_attributes(ticket: Ticket) -> Iterator[Attribute]:
-    yield attribute("copies", Tag.INTEGER, ticket.copies)
-    members = []
-    for name, choice in CHOICES.items():
-        if value := getattr(ticket, choice.field, None):
-            found = choice.attribute(name, *(value if isinstance(value, tuple) else [value]))
-            if name in MEMBERS_OF_MEDIA_COL:
-                members.append(found)
-            else:
-                yield found
-    if members:
-        yield attribute("media-col", Tag.COLLECTION, members)
-    if ticket.page_ranges:
-        yield _ranges("page-ranges", ticket.page_ranges)
-    for name, word in ticket.as_options().items():
-        if name in _CUPS_NAMES:
-            yield attribute(name, Tag.NAME, word)
-    overrides = [
-        [
-            _ranges("pages", override.pages),
-            *([_ranges("document-numbers", override.documents)] if override.documents else []),
-            attribute("orientation-requested", Tag.ENUM, override.orientation),
-        ]
-        for override in ticket.overrides
-    ]
-    if overrides:
-        yield attribute("overrides", Tag.COLLECTION, *overrides)
-
-
-def _ranges(name: str, ranges: Iterable[Range]) -> Attribute:
-    return attribute(name, Tag.RANGE_OF_INTEGER, *(IntRange(*bounds) for bounds in ranges))
-
-
-def _template(names: frozenset[str]) -> Column:
-    def column(job: Job, _: JobAttributes) -> bytes:
-        if job.phase == Phase.FOREIGN:
-            return b""
-        hold = job.hold_until or "no-hold"
-        found = [
-            *_ticket_attributes(job.ticket),
-            attribute("job-priority", Tag.INTEGER, job.priority),
-            attribute("job-hold-until", Tag.NAME if ":" in hold else Tag.KEYWORD, hold),
-        ]
-        return b"".join(encode_attribute(item) for item in found if item.name in names)
-
-    return column
-
-
-_TEMPLATE = _CUPS_NAMES | frozenset(
-    {*CHOICES, "copies", "job-hold-until", "job-priority", "media-col", "overrides", "page-ranges"}
-)
-_NAMES = frozenset({*_DESCRIPTION, *_TEMPLATE, "all", "job-description", "job-template"})
+_UP_TIME = "job-printer-up-time"
+_FROM_STATUS = ("job-state-reasons", "job-printer-state-reasons", "job-printer-state-message")
+_GROUPS = {"job-description": {*_DESCRIPTION, _UP_TIME}, "job-template": TEMPLATE_NAMES}
+_NAMES = frozenset({"all", *_GROUPS}).union(*_GROUPS.values())
 
 
 @lru_cache(maxsize=128)
-def _columns(requested: frozenset[str]) -> list[Column]:
-    described = not requested.isdisjoint({"all", "job-description"})
-    columns: list[Column] = [lambda job, view: JOB]
-    columns += [column for name, column in _DESCRIPTION.items() if described or name in requested]
-    whole = not requested.isdisjoint({"all", "job-template"})
-    if names := _TEMPLATE if whole else _TEMPLATE & requested:
-        columns.append(_template(names))
-    return columns
+def _expand(requested: frozenset[str]) -> frozenset[str]:
+    """Add the members of each group of attributes that is requested by its name."""
+    whole = (names for group, names in _GROUPS.items() if requested & {"all", group})
+    return requested.union(*whole)
+
+
+@lru_cache(maxsize=128)
+def _columns(names: frozenset[str]) -> tuple[Column, ...]:
+    columns = [column for name, column in _DESCRIPTION.items() if name in names]
+    if options := names & TEMPLATE_NAMES:
+        columns.append(lambda job, view: encode_template(job, options))
+    return tuple(columns)

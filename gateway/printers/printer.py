@@ -15,6 +15,7 @@ from gateway import convert
 from gateway.convert import ppd
 from gateway.convert.formats import RAW
 from gateway.convert.languages import LANGUAGES
+from gateway.ipp import PrinterState
 from gateway.printers.defaults import Defaults, read_defaults
 from gateway.printers.loading import check_conversion
 from gateway.printers.offer import DriverChoices, PlainOffer, driver_choices
@@ -118,6 +119,15 @@ class Printer:
         return status_of(self.record, self.direct)
 
     @property
+    def status_if_stopped(self) -> PrinterStatus | None:
+        """Its `status` if it is stopped. For a device in good order, this costs no query."""
+        # Only while it is paused do the job counts, which `facts` may have stale, decide that.
+        facts = self._spool.printers.facts(self.name)
+        if self.settings.members or facts.paused or _is_stopped(status_of(facts, self.direct)):
+            return status if _is_stopped(status := self.status) else None
+        return None
+
+    @property
     def capabilities(self) -> Capabilities:
         """What the printer can do.
 
@@ -203,3 +213,7 @@ class Printer:
             location=tidy(own.location or base.location, _MAX_TEXT),
             description=tidy(own.description or base.description or self.name, _MAX_TEXT),
         )
+
+
+def _is_stopped(status: PrinterStatus) -> bool:
+    return status.state is PrinterState.STOPPED

@@ -11,21 +11,21 @@ from msgspec import json
 from gateway.jobs.model import UNCONFIRMED_REASON, Job, Phase
 from gateway.spool.engine import NO_LIMIT, Containing, Engine
 from gateway.spool.errors import DatabaseAwayError
+from gateway.spool.list_cache import ListCache
 from gateway.spool.rows import as_job
 
-_REMEMBERED = 2000
 _BATCH = 500
 _ACTIVE = "INDEXED BY jobs_active WHERE finished_at IS NULL"
 _WITH_MEMBERS = "INDEXED BY jobs_member WHERE finished_at IS NULL AND member != ''"
 _SENDER = "CASE WHEN member = '' THEN printer ELSE member END COLLATE NOCASE"
-_PRINTING_ORDER = """
-    CASE WHEN phase IN ('handed', 'foreign') THEN CASE state WHEN 5 THEN 0 ELSE 1 END
-         WHEN phase IN ('committed', 'sending') THEN 2
-         WHEN phase = 'queued' THEN 3 ELSE 4 END,
-    CASE WHEN phase IN ('handed', 'foreign') THEN coalesce(started_at, created_at)
-         ELSE -priority END,
-    id
-"""
+_PRINTING_ORDER = (
+    """CASE WHEN phase IN ('handed', 'foreign') THEN CASE state WHEN 5 THEN 0 ELSE 1 END
+            WHEN phase IN ('committed', 'sending') THEN 2
+            WHEN phase = 'queued' THEN 3 ELSE 4 END""",
+    """CASE WHEN phase IN ('handed', 'foreign') THEN coalesce(started_at, created_at)
+            ELSE -priority END""",
+    "id",
+)
 
 
 class Search(NamedTuple):
@@ -91,7 +91,8 @@ class Queries:
 
     def __init__(self, database: Engine) -> None:
         self._database = database
-        self._listed: dict[int, Job] = {}
+        self._active = ListCache(database, _PRINTING_ORDER)
+        self._finished = ListCache(database, ("-finished_at", "-id"))
 
     def job(self, job_id: int) -> Job | None:
         jobs = self._jobs("WHERE id = ?", [job_id])
@@ -127,13 +128,15 @@ class Queries:
     def active(self, selection: Selection, limit: int | None = None) -> list[Job]:
         """Unfinished jobs, in the order in which they are expected to finish."""
         narrowed, values = selection.as_sql()
-        clauses = f"{_ACTIVE}{narrowed} ORDER BY {_PRINTING_ORDER} LIMIT ?"
-        return self._listing(clauses, [*values, limit or NO_LIMIT])
+        if not limit:
+            return self._active.read(f"{_ACTIVE}{narrowed}", values)
+        clauses = f"{_ACTIVE}{narrowed} ORDER BY {', '.join(_PRINTING_ORDER)} LIMIT ?"
+        return self._active.read(clauses, [*values, limit])
 
     def finished(self, selection: Selection, limit: int | None, offset: int = 0) -> list[Job]:
         """Finished jobs, the latest first."""
         narrowed, values = selection.as_sql()
-        return self._listing(
+        return self._finished.read(
             f"WHERE finished_at IS NOT NULL{narrowed} ORDER BY finished_at DESC LIMIT ? OFFSET ?",
             [*values, limit or NO_LIMIT, offset],
         )
@@ -227,24 +230,6 @@ class Queries:
             f"SELECT DISTINCT {_SENDER} FROM jobs {_ACTIVE} AND phase = 'handed' AND cancel != ''"
         )
         return [printer for (printer,) in self._database.read(query)]
-
-    def _listing(self, clauses: str, values: Sequence[object]) -> list[Job]:
-        """Like `_jobs`, but with a cache: only the rows whose version has changed are read whole.
-
-        Clients ask for much the same list again and again.
-        """
-        versions = self._database.read(f"SELECT id, version FROM jobs {clauses}", values)
-        known = self._listed
-        changed = {i: v for i, v in versions if i not in known or known[i].version != v}
-        if changed:
-            among = "WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))"
-            fresh = self._jobs(among, [json.encode(list(changed)).decode()])
-            known = known | {job.id: job for job in fresh}
-            self._listed = known if len(known) <= _REMEMBERED else {}
-            if {job.id: job.version for job in fresh} != changed:
-                # One changed again between the two reads, and may no longer belong in this list.
-                return self._jobs(clauses, values)
-        return [known[job_id] for job_id, _ in versions]
 
     def _jobs(self, clauses: str, values: Sequence[object]) -> list[Job]:
         return list(map(as_job, self._database.read(f"SELECT * FROM jobs {clauses}", values)))

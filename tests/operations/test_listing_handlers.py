@@ -3,6 +3,9 @@
 import pytest
 
 from backends.protocol import QueueState
+from gateway.jobs import clock
+from gateway.jobs.model import Local
+from gateway.jobs.outcomes import standing
 from gateway.spool import Condition
 from tests.peers.client import listed
 
@@ -73,6 +76,59 @@ def test_titles_and_users_are_shown_to_their_owner_alone(site, local):
     assert "job-name" not in site.client(user="bob").job(3)
     opened = local(show_job_names=True).client(user="bob").job(3)
     assert (opened["job-name"], opened["job-originating-user-name"]) == ("secret 3", "ann")
+
+
+def test_a_list_that_was_given_to_one_caller_shows_nothing_more_to_the_next(site):
+    def titles(user):
+        reply = site.client(user=user).ok("get-jobs", requested_attributes="job-name")
+        return [job["job-name"] for job in reply.jobs if job]
+
+    for _ in range(2):
+        assert titles("ann") == ["secret 5", "secret 3"]
+        assert titles("bob") == ["secret 2"]
+        assert titles("eve") == []
+
+
+def test_a_repeated_list_follows_the_jobs_the_printer_and_the_clock(site, monkeypatch):
+    client, now = site.client(), 1_900_000_000
+    monkeypatch.setattr(clock, "now", lambda: now)
+    client.ok("create-job", job={"job_hold_until": "day-time"})
+    seen = []
+
+    def look():
+        jobs = client.ok("get-jobs", which_jobs="all", requested_attributes="all").jobs
+        # One job alone is never taken from the cache.
+        assert jobs == [client.ok("get-job-attributes", job_id=n).job for n in ids(jobs)]
+        assert jobs not in seen
+        seen.append(jobs)
+
+    look()
+    client.ok("hold-job", job_id=5)
+    look()
+    site.spool.printers.set_condition("office", Condition(queue=QueueState.STOPPED, message="Jam."))
+    look()
+    now += 12 * 3600
+    look()
+
+
+def test_the_reply_to_a_new_job_says_whether_its_printer_is_stopped(site):
+    def is_stopped():
+        reasons = site.client().ok("create-job").job["job-state-reasons"]
+        return "printer-stopped" in listed(reasons)
+
+    printers = site.spool.printers
+    assert not is_stopped()
+    printers.set_condition("office", Condition(reachable=False))
+    assert is_stopped()
+    printers.set_condition("office", Condition())
+    printers.set_paused("office", True)
+    assert is_stopped()
+    # A paused printer stops only once the job under way is sent.
+    site.spool.jobs.claim(2, "there")
+    site.spool.jobs.move(2, bool, standing(Local.SENDING))
+    assert not is_stopped()
+    site.spool.jobs.move(2, bool, standing(Local.CANCELED))
+    assert is_stopped()
 
 
 def test_printer_attributes_are_chosen_by_name_and_by_group(site):

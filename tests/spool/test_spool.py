@@ -143,6 +143,15 @@ def test_a_list_shows_each_change_that_another_process_made(spool, settings):
     assert (renamed, spool.printers.facts("office").paused) == (spool.find.job(second.id), True)
 
 
+def test_a_list_is_whole_and_in_order_when_it_outgrows_its_cache(spool, monkeypatch):
+    monkeypatch.setattr("gateway.spool.list_cache._REMEMBERED", 3)
+    jobs = []
+    for _ in range(11):
+        jobs.append(add(spool))
+        assert spool.find.active(Selection()) == jobs
+    assert spool.find.active(Selection(), 10) == jobs[:10]
+
+
 def test_a_change_that_fails_takes_no_other_of_its_batch_with_it(spool):
     jobs = [add(spool) for _ in range(4)]
     waiting = spool.jobs._batches._waiting

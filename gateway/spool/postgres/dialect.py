@@ -1,8 +1,8 @@
 """Translating the spool's SQL and values for PostgreSQL.
 
 Of SQLite's own words, the spool may use `INDEXED BY`, `json_each(?)` for a list of values, `GLOB`
-with a `Containing`, and `user` as a column's name. `COLLATE NOCASE` needs no translation, since the
-schema has a collation of that name.
+with a `Containing`, `group_concat(COLUMN)`, and `user` as a column's name. `COLLATE NOCASE` needs
+no translation, since the schema has a collation of that name.
 """
 
 import functools
@@ -18,6 +18,7 @@ from gateway.spool.engine import Containing
 
 _WORDS = re.compile(
     r"""'[^']*'|"[^"]*"|--.*|json_each\(\?\d*\)|\?\d*|INDEXED BY \w+|\buser\b|\bGLOB\b"""
+    r"|group_concat\((\w+)\)"
 )
 _OTHER_WORDS = {"user": '"user"', "GLOB": 'COLLATE "C" ~'}
 
@@ -38,6 +39,8 @@ def statement(sql: str) -> bytes:
         word = match[0]
         if word[0] in "'\"-":
             return word
+        if column := match[1]:
+            return f"string_agg({column}::text, ',')"
         if "?" not in word:
             return _OTHER_WORDS.get(word, "")
         number = int(word.partition("?")[2].rstrip(")") or highest + 1)

@@ -1,0 +1,58 @@
+"""Reading lists of jobs, which clients ask for again and again, without reading every row."""
+
+from collections.abc import Sequence
+from itertools import filterfalse
+from typing import Any
+
+from gateway.jobs.model import Job
+from gateway.spool.engine import Engine
+from gateway.spool.rows import as_job
+
+_REMEMBERED = 2000
+
+_Key = tuple[str, str]
+"""A job's id and version, as text."""
+_Entry = tuple[Any, ...]
+"""The values that a job is sorted by, and then the Job."""
+
+
+class ListCache:
+    """Reads lists in one order. Only a job that is new or has a new version is read whole."""
+
+    def __init__(self, database: Engine, order: Sequence[str]) -> None:
+        """`order` is SQL for the numbers to sort by. The last must differ for every job."""
+        self._database = database
+        self._select = f"SELECT {', '.join(order)}, * FROM jobs"
+        self._width = len(order)
+        self._known: dict[_Key, _Entry] = {}
+
+    def read(self, clauses: str, values: Sequence[object]) -> list[Job]:
+        """The jobs of `SELECT * FROM jobs CLAUSES`, sorted."""
+        keys, known = self._keys(clauses, values), self._known
+        if changed := ",".join(job_id for job_id, _ in filterfalse(known.__contains__, keys)):
+            among = "WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))"
+            known.update(self._entries(among, [f"[{changed}]"]))
+            if len(known) > _REMEMBERED:
+                self._known = {}
+        try:
+            entries = sorted(map(known.__getitem__, keys))
+        except KeyError:
+            # One changed again between the two reads, and may no longer belong in this list.
+            entries = sorted(self._entries(clauses, values).values())
+        return [entry[-1] for entry in entries]
+
+    def _keys(self, clauses: str, values: Sequence[object]) -> list[_Key]:
+        # As one row, because sqlite3 gives up the interpreter's lock for each row that it fetches.
+        [(ids, versions)] = self._database.read(
+            "SELECT group_concat(id), group_concat(version)"
+            f" FROM (SELECT id, version FROM jobs {clauses}) AS listed",
+            values,
+        )
+        return list(zip(ids.split(","), versions.split(","), strict=True)) if ids else []
+
+    def _entries(self, clauses: str, values: Sequence[object]) -> dict[_Key, _Entry]:
+        entries = {}
+        for row in self._database.read(f"{self._select} {clauses}", values):
+            job = as_job(row[self._width :])
+            entries[str(job.id), str(job.version)] = (*row[: self._width], job)
+        return entries
