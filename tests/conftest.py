@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 pytest_plugins = [
     "tests.quick",
     "tests.peers.logs",
+    "tests.peers.forked",
     "tests.peers.postgres",
     "tests.peers.cluster",
     "tests.engines",

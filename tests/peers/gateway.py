@@ -13,11 +13,11 @@ import signal
 import subprocess
 import sys
 import tempfile
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from tests import engines
-from tests.peers import free_port, listening, wait_for
+from tests.peers import forked, free_port, listening, wait_for
 from tests.peers.client import Client
 from tests.peers.logs import show_on_failure
 
@@ -71,16 +71,9 @@ class Gateway:
         if self._gunicorn is not None:
             bind = ["-b", f"127.0.0.1:{self.port}", "--no-control-socket"]
             command = ["gunicorn", *bind, *self._gunicorn.split(), "app:app"]
-        with (self.directory / "log").open("ab") as log:
-            self.process = subprocess.Popen(
-                [*self._under, sys.executable, "-m", *command],
-                cwd=ROOT,
-                env=self.env,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
+        command = [*self._under, sys.executable, "-m", *command]
+        with (self.directory / "log").open("ab") as log, Path(os.devnull).open("rb") as nothing:
+            self.process = forked.start(command, self.env, nothing, log, log)
         show_on_failure(self.directory / "log", self.process)
 
         def ready():
@@ -119,9 +112,16 @@ class Gateway:
     def run(self, *arguments, stdin=None):
         """Run an `ipp-gateway` command on the same settings."""
         command = [sys.executable, "-m", "gateway", *map(str, arguments)]
-        return subprocess.run(
-            command, cwd=ROOT, env=self.env, input=stdin, capture_output=True, text=True, timeout=90
-        )
+        with ExitStack() as stack:
+            streams = [stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3)]
+            os.pwrite(streams[0].fileno(), (stdin or "").encode(), 0)
+            process = forked.start(command, self.env, *streams)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            status = process.wait(90)
+            for stream in streams:
+                stream.seek(0)
+            return subprocess.CompletedProcess(command, status, *(s.read() for s in streams[1:]))
 
     def delivery_pid(self):
         lock = self.state_dir / "delivery.lock"

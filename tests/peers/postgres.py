@@ -4,6 +4,8 @@ def test_something(database):          # the URL of a new database that has the 
 def test_outage(postgres, database):   # postgres.stop(), .start(), .restart()
 """
 
+import hashlib
+import hmac
 import itertools
 import os
 import pwd
@@ -12,6 +14,7 @@ import signal
 import subprocess
 import tempfile
 import threading
+from base64 import b64encode
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -30,6 +33,15 @@ def _programs():
     if not found[-1]:
         missing("PostgreSQL is not installed (Debian package postgresql)")
     return Path(found[-1]).parent
+
+
+def _scram_secret(password):
+    """As PostgreSQL stores it (RFC 5803), but hashed once: 4,096 times is half a login's cost."""
+    salt = os.urandom(16)
+    salted = hashlib.pbkdf2_hmac("sha256", password.encode(), salt, 1)
+    stored = hashlib.sha256(hmac.digest(salted, b"Client Key", "sha256")).digest()
+    parts = salt, stored, hmac.digest(salted, b"Server Key", "sha256")
+    return "SCRAM-SHA-256$1:{}${}:{}".format(*(b64encode(part).decode() for part in parts))
 
 
 class Postgres:
@@ -54,7 +66,7 @@ class Postgres:
         command = [self._programs / "initdb", "-D", self.directory / "data", *options.split()]
         subprocess.run(command, check=True, capture_output=True, **self._as)
         self.start()
-        self.administer(f"CREATE ROLE gateway LOGIN PASSWORD '{PASSWORD}'")
+        self.administer(f"CREATE ROLE gateway LOGIN PASSWORD '{_scram_secret(PASSWORD)}'")
         self.administer("CREATE DATABASE made OWNER gateway")
         from gateway.spool.postgres.database import Postgres as Engine
 
