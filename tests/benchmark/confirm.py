@@ -26,7 +26,7 @@ def burst(kind, confirm, seconds):
         began, already = time.monotonic(), len(printer.paper)
         wait_for(lambda: len(printer.paper) == JOBS)
         out = time.monotonic()
-        wait_for(lambda: not client.jobs())
+        wait_for(lambda: not client.jobs(), longest_pause=0.02)
         assert printer.paper == [b"%d" % number for number in range(JOBS)]
         return (JOBS - already) / (out - began), time.monotonic() - out
 

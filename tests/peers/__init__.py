@@ -49,10 +49,15 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
-def wait_for(condition, what="the condition", timeout=60):
-    """Poll until `condition()` is true, and return what it gave."""
-    deadline = time.monotonic() + timeout
+def wait_for(condition, what="the condition", timeout=60, longest_pause=0.25):
+    """Poll until `condition()` is true, and return what it gave.
+
+    A costly condition, such as a request, is asked less often as the wait goes on.
+    """
+    began = asked = time.monotonic()
     while not (result := condition()):
-        assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.02)
+        now = time.monotonic()
+        assert now - began < timeout, f"gave up waiting for {what}"
+        time.sleep(max(0.02, min(30 * (now - asked), (now - began) / 4, longest_pause)))
+        asked = time.monotonic()
     return result

@@ -120,7 +120,7 @@ class StatusPrinter(_Printer):
                     self.buffer.popleft()()
                     continue
             if head is None or self.stopped or not self.running:
-                time.sleep(0.002)
+                time.sleep(0.005)
                 continue
             time.sleep(self.seconds)
             with self._state:
