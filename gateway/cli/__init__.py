@@ -7,6 +7,7 @@ work while it is stopped. `common_options` finds the settings, and `terminal` ma
 clients and printers safe to show.
 """
 
+import gc
 import io
 import sys
 from collections.abc import Iterator, Mapping
@@ -52,7 +53,12 @@ class _Commands(Mapping[str, click.Command]):
 
     def __getitem__(self, name: str) -> click.Command:
         module, _, attribute = _PLACES[name].partition(":")
-        command: click.Command = getattr(import_module(f"{__name__}.{module}"), attribute)
+        # Imports leave no garbage, and searching for it would add a quarter to their time.
+        gc.disable()
+        try:
+            command: click.Command = getattr(import_module(f"{__name__}.{module}"), attribute)
+        finally:
+            gc.enable()
         return command
 
     def __iter__(self) -> Iterator[str]:

@@ -1,5 +1,6 @@
 """`serve`: the gateway on gunicorn, in the foreground."""
 
+import gc
 import logging
 import signal
 import sys
@@ -144,6 +145,8 @@ def run(
         if on_ready:
             on_ready()
 
+    # Otherwise each worker's garbage collector would touch, and so copy, all that is loaded.
+    gc.freeze()
     try:
         server.serve(
             app, settings, on_worker_start=on_worker_start, on_ready=on_listening, reloader=reloader

@@ -11,7 +11,6 @@ import sys
 from collections.abc import Sequence
 
 import click
-from wcwidth import wcswidth
 
 # Control characters, line separators, bidirectional overrides and lone surrogates.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -78,4 +77,8 @@ def clipped(text: str, columns: int) -> str:
 
 def _width(text: str) -> int:
     """Return how many terminal columns the text takes."""
-    return len(text) if text.isascii() else wcswidth(safe(text))
+    if text.isascii():
+        return len(text)
+    from wcwidth import wcswidth  # Here, since it would add a tenth to every command's start.
+
+    return wcswidth(safe(text))

@@ -4,8 +4,6 @@ import re
 import unicodedata
 from itertools import zip_longest
 
-from wcwidth import wcwidth
-
 _ESCAPE = re.compile(
     r"""\x1b(?:
         \[ (?P<numbers>[0-?]*+) [ -/]*+ (?P<command>[@-~])          # ECMA-48 5.4
@@ -82,6 +80,8 @@ def cells(text: str) -> list[str]:
     """Split text into columns. A wide character is followed by "", and an accent joins its own."""
     if text.isascii():
         return list(text)
+    from wcwidth import wcwidth  # Here, since it would add a tenth to every process's start.
+
     found: list[str] = []
     for character in text:
         width = wcwidth(character)

@@ -1,5 +1,6 @@
 """The delivery process, as `gateway.delivery.supervisor` starts it."""
 
+import gc
 import os
 import pickle
 import resource
@@ -7,6 +8,11 @@ import signal
 import sys
 import threading
 from contextlib import suppress
+
+# Imports leave no garbage, and searching for it would add a quarter to the start. `main` turns the
+# collector on again.
+gc.disable()
+# ruff: noqa: E402
 
 from gateway.delivery.error_log import log_trouble
 from gateway.delivery.heartbeat import FROZEN_SECONDS
@@ -29,6 +35,8 @@ def main() -> None:
     settings = pickle.load(supervisor)
     configure_logging(settings)
     spool = Spool(settings)
+    gc.freeze()
+    gc.enable()
     # An evicted process ends on the spot, and with it its connections to printers.
     scheduler = Scheduler(settings, spool, evicted=lambda: os._exit(1))
     delivering = threading.Event()
