@@ -85,6 +85,8 @@ def check(
     usable = {name: printer for name, printer in added.items() if name not in unusable}
     settings = replace(settings, printers=settings.printers | usable)
     general += about_gateway(settings)
+    for sentence in loading.missing_default(settings.default_printer, settings.printers | added):
+        general.append(Finding("warning", sentence, "Add that printer, or correct the name."))
     if not (settings.printers or added):
         general.append(Finding("note", f"There is no printer yet. {HOW_TO_ADD}"))
     devices = {name: printer for name, printer in settings.printers.items() if not printer.members}

@@ -9,6 +9,7 @@ from gateway.cli.common_options import with_settings
 from gateway.cli.local_session import NO_PRINTER, NOT_RUNNING, Desk, open_desk
 from gateway.cli.terminal import aligned, json_option, say, say_json, warn
 from gateway.printers import Printer
+from gateway.printers.loading import missing_default
 from gateway.service import gateways, listing
 from gateway.settings import Settings
 from gateway.spool import Stall
@@ -36,6 +37,7 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         removed = [name for name in busy if not desk.gateway.printers.get(name)]
         peers = gateways.overview(desk.spool, desk.gateway.printers)
         concerns = gateways.concerns(desk.spool, desk.gateway.printers)
+        concerns += missing_default(settings.default_printer, desk.gateway.printers.current())
         alive = desk.spool.signals.delivery_alive()
     heard = [peer for peer in peers if peer.state != "silent"]
     if as_json:

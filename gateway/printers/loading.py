@@ -1,6 +1,6 @@
 """Loading the settings, with the check that each printer's documents can be converted."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from backends import open_backend
@@ -61,6 +61,13 @@ def check(settings: Settings, place: Place) -> None:
             with mistakes.noted(place(f"printers.{name}.defaults")):
                 check_defaults(name, printer, members)
     mistakes.raise_if_any()
+
+
+def missing_default(default: str | None, names: Iterable[str]) -> list[str]:
+    """A warning, if `default_printer` names an added printer that is not among `names`."""
+    if not default or default.lower() in map(str.lower, names):
+        return []
+    return [f"default_printer is {default}, but no printer has that name, so the first is used."]
 
 
 def check_conversion(printer: PrinterSettings) -> None:

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from gateway.convert import missing_tools
 from gateway.printers import Printer
 from gateway.printers.catalogue import take_up
-from gateway.printers.loading import check, load_settings
+from gateway.printers.loading import check, load_settings, missing_default
 from gateway.service import gateways
 from gateway.service.context import Gateway
 from gateway.service.printer_changes import fate_of_jobs
@@ -119,6 +119,7 @@ class Reloader:
         touched = map(gateway.printers.get, [*changes.added, *changes.changed, *changes.adopted])
         for sentence, names in concerns(filter(None, touched)).items():
             report.warnings.append(f"{', '.join(names)}: {sentence}")
+        report.warnings += missing_default(settings.default_printer, gateway.printers.current())
         report.warnings += gateways.concerns(gateway.spool, gateway.printers)
         if late:
             report.warnings.append(needs_restart(late))

@@ -241,7 +241,8 @@ class _Draft:
 
     def drop_incomplete_printers(self) -> None:
         self.printers = self._complete_printers()
-        if self.names.get(self.top.get("default_printer", "").lower()) not in self.printers:
+        default = self.names.get(self.top.get("default_printer", "").lower())
+        if self.names and default not in self.printers:
             self.top.pop("default_printer", None)
 
     def _complete_printers(self) -> dict[str, dict[str, Any]]:
@@ -259,7 +260,8 @@ class _Draft:
             mistake = f"{self.place(f'printers.{name}')}: uri is missing"
             if not (_is_complete(values) or self.explains(mistake)):
                 self.mistakes.add(mistake)
-        if (default := self.top.pop("default_printer", None)) is not None:
+        # Settings with no printers of their own may name one that an operator has added.
+        if self.names and (default := self.top.pop("default_printer", None)) is not None:
             if default.lower() in self.names:
                 self.top["default_printer"] = self.names[default.lower()]
             else:

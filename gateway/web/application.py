@@ -12,6 +12,7 @@ from gateway.delivery import start_delivery
 from gateway.logs import configure_logging
 from gateway.logs.relay import start_relay
 from gateway.printers.catalogue import take_up
+from gateway.printers.loading import missing_default
 from gateway.service.context import Gateway
 from gateway.service.reloading import Reloader, concerns
 from gateway.settings import Settings
@@ -91,6 +92,8 @@ def _build(
         take_up(settings, gateway.spool)
         for sentence, names in concerns(gateway.printers).items():
             log.warning("%s", sentence, extra={"fields": {"printer": ",".join(names)}})
+        for sentence in missing_default(settings.default_printer, gateway.printers.current()):
+            log.warning("%s", sentence)
         if deliver:
             remember(settings, provenance)
     origins = Origins(settings, gateway.printers)

@@ -5,12 +5,16 @@ import os
 import re
 import signal
 import ssl
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from cryptography import x509
 
 from backends import open_backend
+from gateway.service import reloading
+from gateway.service.context import Gateway
+from gateway.settings.sources import Sources
 from tests.cli.support import as_json, call, ok, on, on_a_terminal
 from tests.convert.ppd import build
 from tests.peers import wait_for
@@ -267,3 +271,26 @@ def test_the_uris_follow_whether_every_printer_needs_tls():
         ok(server, "reload")
         reply = server.client("lobby").printer()
         assert server.uri("lobby") in listed(reply["printer-uri-supported"])
+
+
+def test_default_printer_names_an_added_printer_if_the_file_has_none(tmp_path):
+    config = tmp_path / "gateway.toml"
+    config.write_text('state_dir = "state"\ndefault_printer = "TILL"\n')
+    missing = "default_printer is TILL, but no printer has that name"
+    call("printer", "add", "dock", NOWHERE, "-c", config)
+    assert missing in call("check", "--offline", "-c", config).stdout
+    assert missing in call("status", "-c", config).stderr
+    call("printer", "add", "till", NOWHERE, "-c", config)
+    assert call("check", "--offline", "--strict", "-c", config).returncode == 0
+    assert "for till" in call("print", "-c", config, stdin="page").stdout
+
+    sources = Sources(config, (), {})
+    running = Gateway(reloading.read(sources)[0], live=True)
+    with closing(running.spool):
+        reports = []
+        reloading.Reloader(running, sources).attend(unasked=True, also=reports.append)
+        assert (running.printers.default.name, reports[0].warnings) == ("till", [])
+        config.write_text('state_dir = "state"\ndefault_printer = "yard"\n')
+        reloading.Reloader(running, sources).attend(unasked=True, also=reports.append)
+        assert running.printers.default.name == "dock"
+        assert "default_printer is yard" in reports[1].warnings[0]
