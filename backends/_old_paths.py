@@ -77,6 +77,8 @@ OLD_PATHS = {
     "backends.snmp.conditions:LOW_PERCENT": "backends.snmp.report:LOW_PERCENT",
     "backends.tcp.uri:NO": "backends.uri_options:NO",
     "backends.tcp.uri:YES": "backends.uri_options:YES",
+    "gateway.cli.local_session:Desk": "gateway.cli.local_session:LocalSession",
+    "gateway.cli.local_session:open_desk": "gateway.cli.local_session:open_session",
     "gateway.cli.state_folder:existing_database": "gateway.spool.folder:existing_database",
     "gateway.cli.terminal:iso_time": "gateway.service.display:iso_time",
     "gateway.cli.terminal:local_time": "gateway.service.display:local_time",

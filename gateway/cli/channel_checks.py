@@ -29,7 +29,10 @@ def check_options(confirm: bool, channel: str | None, offline: bool, words: Sequ
 def with_channel(
     printers: Mapping[str, PrinterSettings], words: Sequence[str], channel: str | None
 ) -> dict[str, PrinterSettings]:
-    """Give `--channel` to the printers that NAME=URI words name. Others might print its query."""
+    """Set `confirm` to `--channel` on the printers that were given as NAME=URI.
+
+    The others keep their own, because a printer that lacks the channel might print the query.
+    """
     named = {word.partition("=")[0].lower() for word in words} if channel else set()
     changed = {
         name: replace(printer, confirm=channel)

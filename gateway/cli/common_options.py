@@ -89,7 +89,7 @@ def find_settings(
 
 
 def _unchanged(sources: Sources) -> Settings | None:
-    """The running gateway's settings, if it has taken up all of this file. That spares checks."""
+    """The running gateway's settings, if it runs with exactly this file. They need no check."""
     if sources.file and is_served(folder := sources.state_dir()):
         provenance = provenance_of(folder)
         if not provenance.restart_keys and digest(sources.file) == provenance.digest != "":
@@ -99,7 +99,10 @@ def _unchanged(sources: Sources) -> Settings | None:
 
 
 def _last_good(sources: Sources) -> Settings | None:
-    """A mistake may hide `state_dir`, and the default folder may be another gateway's."""
+    """The settings that the gateway last ran with, if we can be sure which gateway is meant.
+
+    A mistake in the file may hide its `state_dir`, and the default folder may be another gateway's.
+    """
     folder = sources.state_dir()
     named = sources.overrides or os.environ.get("IPP_GATEWAY_STATE_DIR", "").strip()
     if named or (sources.file and is_same_file(sources.file, provenance_of(folder))):
@@ -137,12 +140,12 @@ def differences(file: Path | None, state_dir: Path) -> list[str]:
 
 
 def _was_edited(file: Path, provenance: Provenance) -> bool:
-    """False also for a file that this user, or this container, cannot see."""
+    """Whether the file has changed since the gateway read it. False if we cannot read it."""
     return bool(provenance.file) and os.access(file, os.R_OK) and digest(file) != provenance.digest
 
 
 def with_settings(command: Callable[..., None]) -> Callable[..., None]:
-    """Adds --config and --state-dir, and passes the settings as the first argument."""
+    """Add --config and --state-dir to a command, and pass the settings as the first argument."""
 
     @config_option
     @state_dir_option

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import click
 
 from gateway.cli.common_options import with_settings
-from gateway.cli.local_session import JOB_ID, NOT_RUNNING, Desk, open_desk
+from gateway.cli.local_session import JOB_ID, NOT_RUNNING, LocalSession, open_session
 from gateway.cli.terminal import say, warn
 from gateway.ipp import Status
 from gateway.jobs import holds
@@ -33,16 +33,18 @@ def cancel(
     """Cancel jobs. One that the printer already has is removed from its queue."""
     if bool(job_ids) == (name is not None):
         raise click.UsageError("Give the jobs' numbers, or --all PRINTER.")
-    with open_desk(settings) as desk:
+    with open_session(settings) as session:
         if name is not None:
-            active = listing.jobs(desk.gateway, desk.actor, desk.printer(name))
+            active = listing.jobs(session.gateway, session.actor, session.printer(name))
             job_ids = tuple(job.id for job in active if job.phase != Phase.FOREIGN)
             if not job_ids:
                 warn(f"{name} has no job to cancel.")
-        running = desk.running()
+        running = session.running()
 
         def at_the_printer(job_id: int) -> bool:
-            return (job := desk.spool.find.job(job_id)) is not None and job.phase in _AT_THE_PRINTER
+            return (
+                job := session.spool.find.job(job_id)
+            ) is not None and job.phase in _AT_THE_PRINTER
 
         def act(job: Job) -> None:
             if job.phase in _AT_THE_PRINTER and not (running or force):
@@ -51,12 +53,12 @@ def cancel(
                     f"{NOT_RUNNING}, and the printer already has this job. "
                     "Start the gateway, or remove the job at the printer.",
                 )
-            words = f"By {desk.actor.name}, on the command line."
-            control.cancel(desk.gateway, desk.actor, [job], words, force=force)
+            words = f"By {session.actor.name}, on the command line."
+            control.cancel(session.gateway, session.actor, [job], words, force=force)
 
         # Cancel the jobs that the printer does not have yet first, newest first. Otherwise one
         # could reach the head of the queue and be sent before we get to it.
-        _each(desk, sorted(job_ids, key=lambda job_id: (at_the_printer(job_id), -job_id)), act)
+        _each(session, sorted(job_ids, key=lambda job_id: (at_the_printer(job_id), -job_id)), act)
 
 
 @click.command()
@@ -73,8 +75,10 @@ def hold(settings: Settings, job_ids: tuple[int, ...], until: str) -> None:
     if not holds.is_hold(until):
         choices = ", ".join(holds.KEYWORDS[1:])
         raise click.BadParameter(f"expected HH:MM or one of: {choices}", param_hint="--until")
-    with open_desk(settings) as desk:
-        _each(desk, job_ids, lambda job: control.hold(desk.gateway, desk.actor, job, until))
+    with open_session(settings) as session:
+        _each(
+            session, job_ids, lambda job: control.hold(session.gateway, session.actor, job, until)
+        )
 
 
 @click.command()
@@ -82,8 +86,8 @@ def hold(settings: Settings, job_ids: tuple[int, ...], until: str) -> None:
 @with_settings
 def release(settings: Settings, job_ids: tuple[int, ...]) -> None:
     """Let held jobs print."""
-    with open_desk(settings) as desk:
-        _each(desk, job_ids, lambda job: control.release(desk.gateway, desk.actor, job))
+    with open_session(settings) as session:
+        _each(session, job_ids, lambda job: control.release(session.gateway, session.actor, job))
 
 
 @click.command()
@@ -92,14 +96,14 @@ def release(settings: Settings, job_ids: tuple[int, ...]) -> None:
 @with_settings
 def move(settings: Settings, job_ids: tuple[int, ...], name: str) -> None:
     """Move waiting jobs to another printer. A held job stays held."""
-    with open_desk(settings) as desk:
-        printer = desk.printer(name)
+    with open_session(settings) as session:
+        printer = session.printer(name)
 
         def act(job: Job) -> str:
-            remarks = moving.move(desk.gateway, desk.actor, job, printer)
+            remarks = moving.move(session.gateway, session.actor, job, printer)
             return " ".join([f"Now on {printer.name}.", *remarks])
 
-        _each(desk, job_ids, act)
+        _each(session, job_ids, act)
 
 
 @click.command()
@@ -107,14 +111,14 @@ def move(settings: Settings, job_ids: tuple[int, ...], name: str) -> None:
 @with_settings
 def reprint(settings: Settings, job_ids: tuple[int, ...]) -> None:
     """Print finished jobs again, if their documents were kept."""
-    with open_desk(settings) as desk:
+    with open_session(settings) as session:
 
         def act(job: Job) -> None:
-            if printer := desk.gateway.printers.get(job.printer):
-                desk.check_direct(printer)
-            control.restart(desk.gateway, desk.actor, job)
+            if printer := session.gateway.printers.get(job.printer):
+                session.check_direct(printer)
+            control.restart(session.gateway, session.actor, job)
 
-        _each(desk, job_ids, act)
+        _each(session, job_ids, act)
 
 
 @click.command()
@@ -134,14 +138,14 @@ def resume(settings: Settings, names: tuple[str, ...]) -> None:
 
 
 def _set_paused(settings: Settings, names: Sequence[str], paused: bool) -> None:
-    with open_desk(settings) as desk:
-        for printer in [desk.printer(name) for name in names]:
-            control.set_paused(desk.gateway, desk.actor, printer, paused)
+    with open_session(settings) as session:
+        for printer in [session.printer(name) for name in names]:
+            control.set_paused(session.gateway, session.actor, printer, paused)
             say(f"{'Paused' if paused else 'Resumed'} {printer.name}.")
-        _note_if_stopped(desk)
+        _note_if_stopped(session)
 
 
-def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], str | None]) -> None:
+def _each(session: LocalSession, job_ids: Sequence[int], act: Callable[[Job], str | None]) -> None:
     """Apply `act` to each job, and report what it returns and the job's message.
 
     If any fails, go on, then exit with 1.
@@ -149,17 +153,17 @@ def _each(desk: Desk, job_ids: Sequence[int], act: Callable[[Job], str | None]) 
     failed = False
     for job_id in dict.fromkeys(job_ids):
         try:
-            told = act(job := desk.job(job_id))
-            say(f"Job {job_id}: {f'{told} ' if told else ''}{desk.job(job.id).message}")
+            told = act(job := session.job(job_id))
+            say(f"Job {job_id}: {f'{told} ' if told else ''}{session.job(job.id).message}")
         except IppError as error:
             named = f"job {job_id}" in error.message.lower()
             warn(f"Error: {'' if named else f'Job {job_id}: '}{error.message}")
             failed = True
     if failed:
         sys.exit(1)
-    _note_if_stopped(desk)
+    _note_if_stopped(session)
 
 
-def _note_if_stopped(desk: Desk) -> None:
-    if not desk.running():
+def _note_if_stopped(session: LocalSession) -> None:
+    if not session.running():
         warn(f"{NOT_RUNNING}. The change is stored, and nothing prints until one starts.")

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from gateway.cli.common_options import with_settings
-from gateway.cli.local_session import NO_PRINTER, open_desk
+from gateway.cli.local_session import NO_PRINTER, open_session
 from gateway.discovery import exports
 from gateway.discovery.services import (
     Catalog,
@@ -134,9 +134,9 @@ def _services(
     settings: Settings, names: tuple[str, ...], host: str
 ) -> tuple[list[Service], uuid.UUID]:
     """Return the services of the named printers (all, if none is named) and the gateway's UUID."""
-    # A spool that was made here would have other UUIDs than the gateway's.
-    with open_desk(settings) as desk:
-        printers, gateway = list(desk.gateway.printers), desk.spool.uuid
+    # The state folder must exist already: a new one would have other UUIDs than the gateway's.
+    with open_session(settings) as session:
+        printers, gateway = list(session.gateway.printers), session.spool.uuid
         known = {printer.name.lower(): printer.name for printer in printers}
         if unknown := [name for name in names if name.lower() not in known]:
             listed = ", ".join(known.values()) or "none"
@@ -145,7 +145,7 @@ def _services(
             raise click.ClickException(NO_PRINTER)
         wanted = {name.lower() for name in names} or known
         # Catalogue every printer, wanted or not: a DNS-SD name depends on the earlier ones.
-        catalog = Catalog(desk.gateway.printers.settings, printers, host)
+        catalog = Catalog(session.gateway.printers.settings, printers, host)
         services = [item for item in catalog.services() if item.printer.lower() in wanted]
         notes = list(catalog.left_out)
         for printer in (printer for printer in printers if printer.name.lower() in wanted):

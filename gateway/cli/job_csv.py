@@ -65,7 +65,7 @@ def _row(job: Job) -> list[object]:
 
 
 def _utc(moment: float | None) -> str:
-    """Spreadsheets read this as a time, which they do not with ISO 8601's "T" and zone."""
+    """Format a time without ISO 8601's "T" and zone, which spreadsheets would read as text."""
     return "" if moment is None else time.strftime("%Y-%m-%d %H:%M:%S", time.gmtime(moment))
 
 

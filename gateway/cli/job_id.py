@@ -15,7 +15,7 @@ class JobId(int):
 
 
 def read_job_id(text: str) -> JobId:
-    """Raises ValueError, which click shows as a usage error."""
+    """Parse an id. Raises ValueError, which click shows as a usage error."""
     form = _FORM.fullmatch(text.strip())
     if not form or not 1 <= int(form["number"]) <= _LARGEST:
         raise ValueError(f"{shown(text)} is not a job's id, such as 2 or office-2.")

@@ -8,7 +8,7 @@ import click
 from backends.outcomes import Failure
 from gateway.cli.common_options import with_settings
 from gateway.cli.job_csv import write_csv
-from gateway.cli.local_session import JOB_ID, NOT_RUNNING, Desk, open_desk
+from gateway.cli.local_session import JOB_ID, NOT_RUNNING, LocalSession, open_session
 from gateway.cli.terminal import clipped, json_option, say, say_json, say_table, warn
 from gateway.ipp import JobState
 from gateway.jobs.model import Job, JobEvent, Local, Phase
@@ -52,22 +52,22 @@ def jobs(
     """List the unfinished jobs in the order of printing, or show one job's timeline."""
     if as_csv and as_json:
         raise click.UsageError("--csv and --json cannot be used together.")
-    with open_desk(settings) as desk:
+    with open_session(settings) as session:
         if as_csv and job_id is not None:
-            write_csv([desk.job(job_id)])
+            write_csv([session.job(job_id)])
         elif as_csv:
-            printer = None if name is None else desk.printer(name)
+            printer = None if name is None else session.printer(name)
             found = listing.every_job(
-                desk.gateway, desk.actor, printer, finished and not everything
+                session.gateway, session.actor, printer, finished and not everything
             )
             write_csv(islice(found, limit or None))
         elif job_id is not None:
-            _show_job(desk.job(job_id), desk.spool.history.timeline(job_id), as_json)
+            _show_job(session.job(job_id), session.spool.history.timeline(job_id), as_json)
         else:
             which = "all" if everything else "completed" if finished else "not-completed"
             usual = _HISTORY_ROWS if everything or finished else 0
-            _list(desk, name, which, usual if limit is None else limit, as_json)
-        if not desk.running():
+            _list(session, name, which, usual if limit is None else limit, as_json)
+        if not session.running():
             warn(f"{NOT_RUNNING}: nothing prints, and this is what it last knew.")
 
 
@@ -96,10 +96,10 @@ def describe(job: Job) -> dict[str, object]:
     }
 
 
-def _list(desk: Desk, name: str | None, which: str, limit: int, as_json: bool) -> None:
-    printer = None if name is None else desk.printer(name)
+def _list(session: LocalSession, name: str | None, which: str, limit: int, as_json: bool) -> None:
+    printer = None if name is None else session.printer(name)
     found = listing.jobs(
-        desk.gateway, desk.actor, printer, which, limit=(limit and limit + 1) or None
+        session.gateway, session.actor, printer, which, limit=(limit and limit + 1) or None
     )
     shown = found[: limit or None]
     if as_json:

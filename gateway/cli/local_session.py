@@ -37,7 +37,7 @@ _SNMP_SECONDS = 0.9
 """The wait for an SNMP reading. Delivery starts one at its next tick, up to half a second away."""
 
 
-class Desk:
+class LocalSession:
     """A command's session with the state folder: the gateway, and the user who acts on it.
 
     Anyone who can open the folder counts as an operator, under their system user name.
@@ -98,8 +98,8 @@ class Desk:
 
 
 @contextmanager
-def open_desk(settings: Settings) -> Iterator[Desk]:
-    """Open the state folder of a gateway that has run before, and yield a `Desk` on it.
+def open_session(settings: Settings) -> Iterator[LocalSession]:
+    """Open the state folder of a gateway that has run before, and yield a session on it.
 
     Inside the block, root acts as the gateway's user. Open any file that needs root's rights, such
     as the document to print, before entering it.
@@ -114,7 +114,7 @@ def open_desk(settings: Settings) -> Iterator[Desk]:
         # The file may have been edited since the running gateway took it up.
         gateway = Gateway(settings, live=bool(settings.database) or is_served(settings.state_dir))
         with closing(gateway.spool), with_cures():
-            yield Desk(gateway)
+            yield LocalSession(gateway)
 
 
 def _local_user() -> str:

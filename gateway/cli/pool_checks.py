@@ -1,4 +1,4 @@
-"""What `check` says of a pool. Its members are tried as the printers that they are."""
+"""What `check` says of a pool. Each of its members is also checked, as a printer of its own."""
 
 from collections.abc import Iterator
 

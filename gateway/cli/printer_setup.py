@@ -11,7 +11,7 @@ import tomli_w
 from backends.probe import is_uri
 from backends.uri_secrets import HIDDEN, without_secrets
 from gateway.cli.common_options import with_settings
-from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
+from gateway.cli.local_session import NOT_RUNNING, LocalSession, open_session
 from gateway.cli.printer_search import find, list_drivers
 from gateway.cli.state_folder import as_owner_of
 from gateway.cli.terminal import json_option, say, say_json, say_table, warn, write
@@ -60,16 +60,16 @@ def add(
         keys = {"uri": address} | _keys(words)
     else:
         keys = _ask(address, _keys(words))
-    say_table([[key, "=", _public(key, value)] for key, value in keys.items()])
+    say_table([[key, "=", _without_secret(key, value)] for key, value in keys.items()])
     if dry_run:
         changes.check_dry_run(name, keys)
         return
     # Create the database if need be, so that a printer can be added before the first start.
     with as_owner_of(owned_path(settings, create=True)), closing(Spool(settings)):
         pass
-    with open_desk(settings) as desk:
-        changes.add(desk.gateway, desk.actor, name, keys)
-        _report(desk, "Added", added := desk.printer(name))
+    with open_session(settings) as session:
+        changes.add(session.gateway, session.actor, name, keys)
+        _report(session, "Added", added := session.printer(name))
         # For a host, `_ask` has said so already.
         if is_uri(address) and "language" not in keys and changes.is_raw(added.settings):
             say(changes.RAW_NOTE)
@@ -78,7 +78,7 @@ def add(
         elif test_page is None:
             say(f"To try it: ipp-gateway printer test {added.name}")
         if test_page:
-            _print_test_page(desk, added)
+            _print_test_page(session, added)
 
 
 @printer.command("set")
@@ -88,9 +88,9 @@ def add(
 def set_(settings: Settings, name: str, words: tuple[str, ...]) -> None:
     """Change a printer that was added. KEY= with no value restores the default."""
     keys = _keys(words)
-    with open_desk(settings) as desk:
-        changes.change(desk.gateway, desk.actor, desk.printer(name).name, keys)
-        _report(desk, "Changed", desk.printer(name))
+    with open_session(settings) as session:
+        changes.change(session.gateway, session.actor, session.printer(name).name, keys)
+        _report(session, "Changed", session.printer(name))
 
 
 @printer.command()
@@ -98,10 +98,10 @@ def set_(settings: Settings, name: str, words: tuple[str, ...]) -> None:
 @with_settings
 def remove(settings: Settings, name: str) -> None:
     """Remove a printer that was added. Its waiting jobs are kept."""
-    with open_desk(settings) as desk:
-        name, default = desk.printer(name).name, desk.gateway.printers.default
-        say(f"Removed {name}. {printer_changes.remove(desk.gateway, desk.actor, name)}")
-        if default and default.name == name and (now := desk.gateway.printers.default):
+    with open_session(settings) as session:
+        name, default = session.printer(name).name, session.gateway.printers.default
+        say(f"Removed {name}. {printer_changes.remove(session.gateway, session.actor, name)}")
+        if default and default.name == name and (now := session.gateway.printers.default):
             say(f"The default printer is now {now.name}.")
 
 
@@ -110,9 +110,9 @@ def remove(settings: Settings, name: str) -> None:
 @with_settings
 def test(settings: Settings, name: str) -> None:
     """Print a test page."""
-    with open_desk(settings) as desk:
-        _print_test_page(desk, desk.printer(name))
-        if not desk.running():
+    with open_session(settings) as session:
+        _print_test_page(session, session.printer(name))
+        if not session.running():
             warn(f"{NOT_RUNNING}. The page is stored, and prints when one starts.")
 
 
@@ -132,8 +132,8 @@ def list_printers(settings: Settings, as_json: bool, as_toml: bool, show_secrets
             keys["uri"] = without_secrets(each.given.uri)
         return keys
 
-    with open_desk(settings) as desk:
-        printers = list(desk.gateway.printers)
+    with open_session(settings) as session:
+        printers = list(session.gateway.printers)
         if as_toml:
             tables = {each.name: table(each) for each in printers}
             write(tomli_w.dumps({"printers": tables}))
@@ -177,6 +177,7 @@ def _keys(words: Sequence[str]) -> dict[str, str]:
 
 
 def _ask(address: str, given: dict[str, str]) -> dict[str, str]:
+    """Ask a host what it is, show its answers, and return the settings that suit it."""
     findings, proposal = changes.ask(address, given)
     say_table(summary.facts(findings))
     if "uri" not in proposal.keys:
@@ -192,21 +193,22 @@ def _ask(address: str, given: dict[str, str]) -> dict[str, str]:
     return proposal.keys
 
 
-def _report(desk: Desk, done: str, changed: Printer) -> None:
+def _report(session: LocalSession, done: str, changed: Printer) -> None:
     say(f"{done} {changed.name}.")
-    for sentence in changes.warnings(desk.gateway, changed):
+    for sentence in changes.warnings(session.gateway, changed):
         warn(sentence)
-    if not desk.running():
-        warn(f"{NOT_RUNNING} on {desk.gateway.settings.state_dir}; this holds from its next start.")
+    if not session.running():
+        folder = session.gateway.settings.state_dir
+        warn(f"{NOT_RUNNING} on {folder}. The change is stored, and applies when one starts.")
 
 
-def _print_test_page(desk: Desk, target: Printer) -> None:
-    desk.check_direct(target)
-    job = testpage.print_test_page(desk.gateway, desk.actor, target)
+def _print_test_page(session: LocalSession, target: Printer) -> None:
+    session.check_direct(target)
+    job = testpage.print_test_page(session.gateway, session.actor, target)
     say(f"The test page is job {job.id}; `ipp-gateway jobs {job.id}` shows how it goes.")
 
 
-def _public(key: str, value: str) -> str:
+def _without_secret(key: str, value: str) -> str:
     return without_secrets(value) if key == "uri" else value
 
 

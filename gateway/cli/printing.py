@@ -16,7 +16,7 @@ import click
 from backends.text import tidy
 from gateway.cli.common_options import given, with_settings
 from gateway.cli.jobs import describe
-from gateway.cli.local_session import NOT_RUNNING, Desk, open_desk
+from gateway.cli.local_session import NOT_RUNNING, LocalSession, open_session
 from gateway.cli.progress import Progress
 from gateway.cli.terminal import json_option, safe, say, say_json, warn
 from gateway.convert.formats import AUTO, BLOCK
@@ -87,16 +87,16 @@ def print_(
     options |= _options(words)
     wait = wait or timeout is not None
     password = _password(password_file, file)
-    with _opened(file) as source, open_desk(settings) as desk, Progress() as progress:
-        printer, running = desk.printer(name), desk.running()
-        desk.check_direct(printer)
+    with _opened(file) as source, open_session(settings) as session, Progress() as progress:
+        printer, running = session.printer(name), session.running()
+        session.check_direct(printer)
         if wait and not running:
             raise click.ClickException(
                 f"{NOT_RUNNING}, so there is no end to wait for. No job was made."
             )
         if running and options and printer.record.condition is None:
             # What a CUPS queue can do is known only after the first contact.
-            desk.refresh([printer])
+            session.refresh([printer])
         kind = take_raw(options, kind)
         order, label = make_order(
             printer, options, title, "" if file == _STDIN else Path(file).name
@@ -104,12 +104,14 @@ def print_(
         length = _length(source)
         blocks = _blocks(source, file, length, progress)
         document = intake.Incoming(label, tidy(kind.lower(), 255), blocks, length, password)
-        job = intake.print_job(desk.gateway, desk.actor, printer, order, document)
+        job = intake.print_job(session.gateway, session.actor, printer, order, document)
         if wait:
-            job = _follow(desk, job, progress, math.inf if timeout is None else timeout, math.inf)
+            job = _follow(
+                session, job, progress, math.inf if timeout is None else timeout, math.inf
+            )
         elif running and progress.visible and job.phase != Phase.HELD:
-            job = _follow(desk, job, progress, math.inf, _GLANCE_SECONDS)
-        running = job.finished or desk.running()
+            job = _follow(session, job, progress, math.inf, _GLANCE_SECONDS)
+        running = job.finished or session.running()
     if as_json:
         say_json(describe(job))
     else:
@@ -177,7 +179,9 @@ def _blocks(source: FileIO, file: str, length: int | None, progress: Progress) -
         raise _unreadable(file, error) from None
 
 
-def _follow(desk: Desk, job: Job, progress: Progress, timeout: float, patience: float) -> Job:
+def _follow(
+    session: LocalSession, job: Job, progress: Progress, timeout: float, patience: float
+) -> Job:
     """Show a job's progress, and return the job as it was last seen.
 
     Stops when the job ends, `timeout` seconds pass, the job does not change for `patience` seconds,
@@ -185,16 +189,16 @@ def _follow(desk: Desk, job: Job, progress: Progress, timeout: float, patience: 
     """
     began = moved = time.monotonic()
     try:
-        while not job.finished and desk.running():
+        while not job.finished and session.running():
             if job.outcome == Local.SENDING:
                 progress.show("Sending", job.progress, f"job {job.id} to {job.printer}")
             else:
                 progress.show(f"Job {job.id}: {job.message}")
-            before, job = job, desk.spool.find.watch(job, job.__ne__, 0.2)
+            before, job = job, session.spool.find.watch(job, job.__ne__, 0.2)
             now = time.monotonic()
             if job != before:
                 moved = now
-            elif desk.spool.find.job(job.id) is None:
+            elif session.spool.find.job(job.id) is None:
                 raise click.ClickException(f"Job {job.id} was purged before its end was seen.")
             if now - began >= timeout or now - moved >= patience:
                 break

@@ -1,4 +1,4 @@
-"""`reload`: has the running gateway take up its printers and its certificate."""
+"""`reload`: makes the running gateway read its printers and its certificate again."""
 
 import sys
 from pathlib import Path
@@ -30,11 +30,11 @@ _ANSWER_SECONDS = 30
 @config_option
 @state_dir_option
 def reload(config: Path | None, state_dir: str | None) -> None:
-    """Have the running gateway take up its file's printers, and its certificate.
+    """Make the running gateway read its printers and its certificate again.
 
-    It reads the same file, words and variables as at its start; the options only say which gateway
-    is meant. No request or transfer is broken. After a mistake the printers stay as they were, and
-    the exit status is 1.
+    It reads the same settings file, arguments and environment as at its start; the options here
+    only say which gateway is meant. No request or transfer is interrupted. If the settings have a
+    mistake, the printers stay as they were, and the exit status is 1.
     """
     sources = Sources(config, (), given(state_dir=state_dir))
     folder = sources.state_dir()

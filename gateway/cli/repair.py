@@ -22,7 +22,7 @@ def repair(config: Path | None, state_dir: str | None) -> None:
     Nothing is deleted, no job id is used again, and waiting jobs are held.
     """
     with plain_errors():
-        # Not the settings that `serve` saved: their file may be damaged too.
+        # Do not use the settings that `serve` saved in the folder: they may be damaged too.
         settings = load_settings(config, (), given(state_dir=state_dir), need_printers=False)
         if settings.database:
             raise click.ClickException(

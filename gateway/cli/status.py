@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from gateway.cli.common_options import with_settings
-from gateway.cli.local_session import NO_PRINTER, NOT_RUNNING, Desk, open_desk
+from gateway.cli.local_session import NO_PRINTER, NOT_RUNNING, LocalSession, open_session
 from gateway.cli.terminal import aligned, json_option, say, say_json, warn
 from gateway.printers import Printer
 from gateway.printers.loading import missing_default
@@ -27,23 +27,26 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
 
     The exit status is 3 if no gateway is running, or none can write to its database.
     """
-    with open_desk(settings) as desk:
-        printers = list(map(desk.printer, names)) or listing.printers(desk.gateway, desk.actor)
-        if running := desk.running():
-            desk.refresh(printers)
-        stalls = desk.spool.progress.stalls() if running else {}
-        rows = [_describe(desk, printer, stalls.get(printer.name.lower())) for printer in printers]
-        busy = desk.spool.find.busy_printers()
-        removed = [name for name in busy if not desk.gateway.printers.get(name)]
-        peers = gateways.overview(desk.spool, desk.gateway.printers)
-        concerns = gateways.concerns(desk.spool, desk.gateway.printers)
-        concerns += missing_default(settings.default_printer, desk.gateway.printers.current())
-        alive = desk.spool.signals.delivery_alive()
-    heard = [peer for peer in peers if peer.state != "silent"]
+    with open_session(settings) as session:
+        printers = list(map(session.printer, names)) or listing.printers(
+            session.gateway, session.actor
+        )
+        if running := session.running():
+            session.refresh(printers)
+        stalls = session.spool.progress.stalls() if running else {}
+        rows = [
+            _describe(session, printer, stalls.get(printer.name.lower())) for printer in printers
+        ]
+        busy = session.spool.find.busy_printers()
+        removed = [name for name in busy if not session.gateway.printers.get(name)]
+        peers = gateways.overview(session.spool, session.gateway.printers)
+        concerns = gateways.concerns(session.spool, session.gateway.printers)
+        concerns += missing_default(settings.default_printer, session.gateway.printers.current())
+        alive = session.spool.signals.delivery_alive()
     if as_json:
         shared = {"gateways": [peer._asdict() for peer in peers], "concerns": concerns}
         own = {"running": running, "state_dir": str(settings.state_dir), "printers": rows}
-        say_json(own | shared if desk.spool.shared else own)
+        say_json(own | shared if session.spool.shared else own)
     elif rows:
         _show(rows)
     else:
@@ -52,12 +55,14 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         _show_gateways(peers)
     for sentence in concerns:
         warn(sentence)
-    if mute := alive and any(peer.this and peer not in heard for peer in peers):
+    # A gateway is "silent" once its heartbeat no longer reaches the shared database.
+    beating = [peer for peer in peers if peer.state != "silent"]
+    if cut_off := alive and any(peer.this and peer not in beating for peer in peers):
         warn(
             f"The gateway on {settings.state_dir} prints nothing, since it cannot write to its "
             "database. Its log and `ipp-gateway check` tell why."
         )
-    elif heard and not alive and not any(peer.this for peer in heard):
+    elif beating and not alive and not any(peer.this for peer in beating):
         warn(f"{NOT_RUNNING} on {settings.state_dir}, but others on its database are.")
     if removed:
         warn(f"Jobs also wait for {', '.join(removed)}, which the gateway no longer has.")
@@ -65,17 +70,17 @@ def status(settings: Settings, names: tuple[str, ...], as_json: bool) -> None:
         warn(
             f"{NOT_RUNNING} on {settings.state_dir}: nothing prints, and this is what it last knew."
         )
-    if not running or (mute and not heard):
+    if not running or (cut_off and not beating):
         sys.exit(_STOPPED)
 
 
-def _describe(desk: Desk, printer: Printer, stall: Stall | None) -> dict[str, Any]:
+def _describe(session: LocalSession, printer: Printer, stall: Stall | None) -> dict[str, Any]:
     now, record = printer.status, printer.record
     supplies = record.report.supplies if record.report else ()
     return {
         "name": printer.name,
-        "default": printer is desk.gateway.printers.default,
-        "uri": desk.actor.origin.endpoints[0].ipp(printer.path),
+        "default": printer is session.gateway.printers.default,
+        "uri": session.actor.origin.endpoints[0].ipp(printer.path),
         "device": printer.address,
         "state": now.state.name.lower(),
         "reasons": now.reasons,

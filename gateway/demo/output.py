@@ -1,4 +1,4 @@
-"""The paper's side of the demo printer: its tray, and the folder of what it has printed."""
+"""The demo printer's paper tray, and the folder of what it has printed."""
 
 import mmap
 import re

@@ -21,7 +21,7 @@ _IDLE_DEFAULTS = {
 
 
 def check_queues(queues: Sequence[Queue]) -> None:
-    """Afterwards a pool's `members` are exactly the printers that it will have."""
+    """Drop what would not load from each queue, and look up each pool's `members`."""
     for queue in queues:
         if "uri" in queue.keys:
             _check_printer(queue)

@@ -1,4 +1,4 @@
-"""Which status channel, the `confirm` setting, a device shows that it has."""
+"""Chooses a status channel (the `confirm` setting) from what a device says of itself."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -19,7 +19,7 @@ TITLES = {
 
 
 def named_by(device_id: str) -> list[str]:
-    """The channels whose language the device id lists. It cannot show a page counter."""
+    """The channels whose language the device id lists. It never tells if "snmp" would work."""
     named = [name for name in ids.languages(device_id) if name in ("zpl", "escpos")]
     return named + ["pjl"] * ("PJL" in ids.commands(device_id))
 

@@ -60,7 +60,7 @@ class Driver(NamedTuple):
 
 
 def installed() -> Sequence[Driver]:
-    """All drivers, by make and title. Listing them takes seconds, so it is done once a minute."""
+    """All drivers, by make and title. Listing takes seconds, so it is cached for a minute."""
     return _listed(int(time.monotonic() / _FRESH_SECONDS))
 
 

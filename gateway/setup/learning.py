@@ -13,7 +13,10 @@ from gateway.spool import Condition, Spool
 log = logging.getLogger(__name__)
 
 _TRIES_FOR_ALL_ANSWERS = 3
-"""A lost packet must not cost a printer its duplex, but some devices never answer everything."""
+"""How often to ask a device whose answers are incomplete, before we use them as they are.
+
+One lost packet could hide a feature such as duplex, but some devices never answer everything.
+"""
 _CURE = "Set its language, or install its driver."
 
 
@@ -74,6 +77,6 @@ class Learner:
 
 
 def _is_another(old_id: str, new_id: str) -> bool:
-    """Only the models are compared, since some ids also hold the device's state."""
+    """Whether two device ids name different models. The rest of an id may change with its state."""
     old, new = ids.make_and_model(old_id), ids.make_and_model(new_id)
     return bool(old and new and old != new)

@@ -41,7 +41,7 @@ def spoken(equipment: Equipment) -> list[str]:
 
 
 def propose(equipment: Equipment, given: Mapping[str, str] = {}) -> Proposal:
-    """The `given` keys win, and the rest is fitted to the language or the driver among them."""
+    """Propose settings. The `given` keys win, and the others suit the language or the driver."""
     proposal = Proposal({key: value for key, value in given.items() if value})
     if not proposal.decided:
         _choose_language(equipment, proposal)
@@ -63,7 +63,7 @@ def propose(equipment: Equipment, given: Mapping[str, str] = {}) -> Proposal:
 def _choose_language(equipment: Equipment, proposal: Proposal) -> None:
     report, languages = equipment.report, spoken(equipment)
     trouble = "no installed driver is for its model"
-    # A driver prints pages, which `text` cannot.
+    # Prefer a driver to the language `text`, which cannot print PDFs or pictures.
     if languages in ([], ["text"]) and (report.device_id or report.make_and_model):
         try:
             choices = drivers.installed()
@@ -89,7 +89,7 @@ def _choose_language(equipment: Equipment, proposal: Proposal) -> None:
 
 
 def _for_driver(equipment: Equipment, proposal: Proposal) -> dict[str, str]:
-    """A PPD knows the model, but not which paper is loaded, nor whether a duplexer is fitted."""
+    """The settings that a driver's PPD cannot know: the loaded paper, and a fitted duplexer."""
     if not (equipment.duplex or equipment.inputs):
         return {}
     try:
@@ -107,6 +107,7 @@ def _for_driver(equipment: Equipment, proposal: Proposal) -> dict[str, str]:
 
 
 def _fitted(equipment: Equipment, language: Language, notes: list[str]) -> dict[str, str]:
+    """The paper, trays and other settings for a device that is driven in this language."""
     # A receipt has no length, and a line printer no choice of paper.
     if language.printable_width or not language.takes_pages:
         return {}
@@ -121,7 +122,8 @@ def _fitted(equipment: Equipment, language: Language, notes: list[str]) -> dict[
     sizes = [size for size in sizes if not language.papers or size in language.papers]
     sizes = list(dict.fromkeys([*sizes, *language.media])) if sizes else []
     trays = [tray for tray in paper.trays(equipment.inputs) if tray in TRAYS]
-    # The multi-purpose tray has the code of tray 1, so a printer with both numbers them otherwise.
+    # In HP's numbering, which we write, the multi-purpose tray is tray 1. A printer that has both
+    # must number its trays in another way.
     if {"by-pass-tray", "tray-1"} <= set(trays):
         trays = [tray for tray in trays if tray == "manual"]
         notes.append("Its trays are not numbered as HP's are, so it chooses among them by itself.")

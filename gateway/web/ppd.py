@@ -16,7 +16,7 @@ def ppd_routes(gateway: Gateway) -> Blueprint:
     @routes.get("/ipp/print/<name>.ppd")
     @routes.get("/printers/<name>.ppd")
     def ppd(name: str) -> ResponseReturnValue:
-        """As for the printer's attributes, its networks are checked and no login is needed."""
+        """Serve a printer's PPD. Like its attributes, it needs an allowed network but no login."""
         printer = gateway.printers.get(name)
         if printer and visitor().actor(printer).reaches(printer):
             return Response(ppd_file(printer), mimetype="application/vnd.cups-ppd")

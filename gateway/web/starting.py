@@ -27,7 +27,7 @@ def unavailable(environ: WSGIEnvironment, start_response: StartResponse) -> Iter
 
 
 def when_reachable(work: Callable[[], T], passing: type[StorageError] = DatabaseAwayError) -> T:
-    """Try `work` again and again, for as long as it raises `passing`."""
+    """Retry `work` for as long as it raises the error `passing`, and return its result."""
     told = ""
     while True:
         try:

@@ -47,7 +47,7 @@ class Call:
         self.target = target
         """The printer's name or the job's id in the path."""
         self.given = given
-        """The query parameters. The route's own are taken out before its handler runs."""
+        """The query parameters. A handler finds here only those that its `Query` lacks."""
         self.headers: dict[str, str] = {}
         """Further headers for a successful reply."""
         self._claimed = repair(given.get("user", ""), 255)

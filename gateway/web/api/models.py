@@ -73,7 +73,7 @@ class PrinterList(Struct):
 
 
 class Event(Struct):
-    """A line of a job's timeline. The same thing again and again is one line."""
+    """A line of a job's timeline. An event that repeats is one line, with its count in `times`."""
 
     outcome: str
     message: str
@@ -161,7 +161,7 @@ def _supply(item: report.Supply) -> Supply:
 
 def show_job(gateway: Gateway, actor: Actor, job: model.Job) -> Job:
     printer = None if job.finished else gateway.printers.get(job.printer)
-    ticket, private = job.ticket, actor.sees_names(job)
+    ticket, sees_names = job.ticket, actor.sees_names(job)
     return Job(
         id=job.id,
         printer=job.printer,
@@ -175,14 +175,14 @@ def show_job(gateway: Gateway, actor: Actor, job: model.Job) -> Job:
         proof=proof_of(job),
         pages=job.pages,
         pages_counted_by=counter_of(job),
-        user=job.user if private else None,
-        title=job.title if private else None,
+        user=job.user if sees_names else None,
+        title=job.title if sees_names else None,
         size=job.size,
         copies=ticket.copies,
         options=ticket.as_options(),
         created_at=_time(job.created_at),
         finished_at=None if job.finished_at is None else _time(job.finished_at),
-        timeline=list(map(_event, gateway.spool.history.timeline(job.id))) if private else None,
+        timeline=list(map(_event, gateway.spool.history.timeline(job.id))) if sees_names else None,
     )
 
 

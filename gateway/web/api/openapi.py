@@ -130,7 +130,7 @@ def _reply_headers(route: Route) -> Schema:
         "Idempotent-Replayed": route.keyed and "True if an earlier request had this key.",
         "Retry-After": (
             "wait" in route.query.__struct_fields__
-            and "There was no room to wait. Get the job after so many seconds."
+            and "Too many requests are waiting. Get the job after so many seconds."
         ),
     }
     return {name: {"description": text, "schema": _TEXT} for name, text in meanings.items() if text}

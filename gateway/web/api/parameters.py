@@ -59,11 +59,11 @@ class PrintQuery(WaitQuery, frozen=True, kw_only=True):
 
 
 class CancelQuery(Query, frozen=True, kw_only=True):
-    """How hard to cancel."""
+    """Whether to force a cancel."""
 
     force: Annotated[
         bool,
-        Meta(description="With true, an operator gives up a job that the printer keeps."),
+        Meta(description="With true, an operator gives up a job that cannot be cancelled."),
     ] = False
 
 
@@ -122,6 +122,7 @@ def take(given: dict[str, str], kind: type[Q]) -> Q:
 
 
 def refuse_rest(given: dict[str, str], kind: type[Query]) -> None:
+    """Refuse the request if `take` has left any parameter in `given`."""
     for name in given:
         known = kind.__struct_fields__
         hint = suggestion(name, known) or f"; there are {', '.join(known)}."

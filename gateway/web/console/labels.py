@@ -13,6 +13,8 @@ from gateway.printers import PrinterStatus
 TONES = ("trouble", "warning", "paused", "busy", "ready", "quiet")
 """The colours of badges, the most urgent first. Each is a CSS class."""
 _SUPPLIES_A_ROW = 5
+_SOME_LEFT = -3
+"""The level of a supply that cannot be measured, but is not used up (RFC 3805)."""
 
 
 class Badge(NamedTuple):
@@ -108,7 +110,7 @@ def event_tone(outcome: str) -> str:
 
 def supply_badge(supply: Supply) -> Badge:
     if supply.level < 0:
-        return Badge("quiet", "not used up" if supply.level == -3 else "level unknown")
+        return Badge("quiet", "not used up" if supply.level == _SOME_LEFT else "level unknown")
     return Badge("warning" if supply.low else "quiet", supply.amount)
 
 

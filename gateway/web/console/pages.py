@@ -33,7 +33,7 @@ _VIEWS = {
     "paused": ("paused",),
 }
 _JOB_VIEWS = {"all": "all", "not-completed": "not-completed", "mine": "all", "failed": "completed"}
-"""For each filter of the list of jobs, its which-jobs."""
+"""Each filter of the list of jobs, and the value of IPP's which-jobs that it stands for."""
 
 
 class Page(NamedTuple, Generic[T]):

@@ -80,9 +80,11 @@ def shown_uri(uri: str, stored: str = "") -> dict[str, str]:
 
 
 def check_address(address: str) -> None:
+    """Refuse a URI that names a file, or that still has the placeholder for a secret."""
     if option := file_option(address):
         raise _no_files(option)
-    # Or whoever may edit a printer could have its stored password sent to a host of their own.
+    # A stored secret is never put into a changed URI. Otherwise whoever may edit a printer could
+    # have its password sent to a host of their own.
     if HIDDEN in address:
         raise bad_request(
             f"The address has changed, so type its secret again in place of {HIDDEN}."
