@@ -9,6 +9,7 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFilter, ImageOps
 
+from tests.convert import pclxl_reader
 from tests.samples import UEL
 
 DPI = 36
@@ -98,11 +99,10 @@ def _pcl_row(mode, data, above):
     stream = io.BytesIO(data)
     if mode == 0:
         return data
-    row, at = bytearray(above if mode == 3 else b""), 0
+    if mode == 2:
+        return pclxl_reader.unpacked(data)
+    row, at = bytearray(above), 0
     while code := stream.read(1):
-        if mode == 2:
-            row += stream.read(code[0] + 1) if code[0] < 128 else stream.read(1) * (257 - code[0])
-            continue
         at += (skip := code[0] & 31)
         more = skip == 31
         while more:
@@ -153,81 +153,12 @@ def _ejected(sides, rows, commands):
     return [*sides, side]
 
 
-_LETTER, _A4, _A5 = (8.5, 11), (210 / 25.4, 297 / 25.4), (148 / 25.4, 210 / 25.4)
-_PCL_PAPERS = {2: _LETTER, 26: _A4, 25: _A5}
-_XL_PAPERS = {0: _LETTER, 2: _A4, 16: _A5}
-_XL_TYPES = "BHIhif"
-_XL_BEGIN_SESSION, _XL_BEGIN_PAGE = 0x41, 0x43
-_XL_END_PAGE, _XL_READ_IMAGE = 0x44, 0xB1
-XL_MEDIA, XL_SOURCE, XL_COPIES, XL_SIMPLEX, XL_DUPLEX, XL_SIDE, XL_UNITS = (
-    37,
-    38,
-    49,
-    52,
-    53,
-    54,
-    137,
-)
+_PCL_PAPERS = {2: pclxl_reader.LETTER, 26: pclxl_reader.A4, 25: pclxl_reader.A5}
 
 
 def pclxl(data):
     """For each side, its session's and its own attributes, and as "image" what it shows."""
-    sides = []
-    for body in jobs(data):
-        assert body.startswith(b") HP-PCL XL;")
-        state = {}
-        for operator, attributes, payload in _xl_operators(body.partition(b"\n")[2]):
-            state |= attributes
-            if operator == _XL_BEGIN_SESSION:
-                session = attributes
-            elif operator == _XL_BEGIN_PAGE:
-                size = [round(side * state[XL_UNITS][0]) for side in _XL_PAPERS[state[XL_MEDIA]]]
-                sides.append({**session, **attributes, "image": Image.new("RGB", size, "white")})
-            elif operator == _XL_END_PAGE:
-                sides[-1] |= attributes
-            elif operator == _XL_READ_IMAGE:
-                sides[-1]["image"].paste(_xl_image(state, payload), state[76])
-    return sides
-
-
-def _xl_operators(body):
-    stream, attributes = io.BytesIO(body), {}
-    while tag := stream.read(1):
-        if 0xC0 <= tag[0] <= 0xE5:
-            value = _xl_value(stream, tag[0])
-        elif tag[0] == 0xF8:
-            attributes[stream.read(1)[0]] = value
-        else:
-            payload = None
-            if tag[0] == _XL_READ_IMAGE:
-                length = stream.read({0xFA: 4, 0xFB: 1}[stream.read(1)[0]])
-                payload = stream.read(int.from_bytes(length, "little"))
-            yield tag[0], attributes, payload
-            attributes = {}
-
-
-def _xl_image(state, payload):
-    size = width, height = state[108], state[107]
-    assert (state[103], state[109], state[99]) == (size, 0, height), "unscaled, in one block"
-    if state[101] == 2:
-        return Image.open(io.BytesIO(payload), formats=["JPEG"])
-    data = bytes(_pcl_row(2, payload, b""))
-    stride = ((width * (24 if state[98] else 1)) + 31) // 32 * 4
-    assert len(data) == stride * height
-    if state[98]:
-        assert (state[3], state[100]) == (2, 0), "direct RGB"
-        return Image.frombytes("RGB", size, data, "raw", "RGB", stride)
-    assert (state[3], state[100]) == (1, 1), "indexed grey"
-    return Image.frombytes(
-        "1", size, data, "raw", {(255, 0): "1;I", (0, 255): "1"}[state[6]], stride
-    )
-
-
-def _xl_value(stream, tag):
-    count = {0xC0: 1, 0xD0: 2, 0xE0: 4}.get(tag & 0xF8) or _xl_value(stream, stream.read(1)[0])
-    layout = struct.Struct(f"<{count}{_XL_TYPES[tag & 7]}")
-    values = layout.unpack(stream.read(layout.size))
-    return values[0] if tag < 0xC8 else values
+    return [side for body in jobs(data) for side in pclxl_reader.sides(body)]
 
 
 def zpl(data):

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.jobs.ticket import Override
 from tests import samples
-from tests.convert import paper
+from tests.convert import paper, pclxl_reader
 from tests.convert.job import LETTER, LONG_EDGE, SHORT_EDGE, printer
 
 TRAYS = ("tray-1", "tray-3", "manual")
@@ -52,9 +52,9 @@ def test_each_pcl5_copy_ends_with_a_reset(convert):
 def test_each_pclxl_copy_begins_on_a_front_side(convert):
     result = convert(samples.pdf(), office("pclxl"), copies=3, sides=LONG_EDGE)
     sides = paper.pclxl(result.data)
-    assert [side[paper.XL_SIDE] for side in sides] == [0, 1, 0] * 3
+    assert [side[pclxl_reader.SIDE] for side in sides] == [0, 1, 0] * 3
     assert paper.numbers(side["image"] for side in sides) == [1, 2, 3] * 3
-    assert (result.copies, {side[paper.XL_COPIES] for side in sides}) == (1, {1})
+    assert (result.copies, {side[pclxl_reader.COPIES] for side in sides}) == (1, {1})
 
 
 def test_copies_of_several_documents_are_collated(convert):
@@ -126,7 +126,7 @@ def test_pcl5_selects_no_paper_or_tray_for_a_back_side(convert):
 
 def test_pclxl_carries_the_devices_options(convert):
     [side] = paper.pclxl(convert(samples.pdf(1), office("pclxl"), **DEVICE).data)
-    keys = paper.XL_DUPLEX, paper.XL_MEDIA, paper.XL_SOURCE, paper.XL_UNITS
+    keys = pclxl_reader.DUPLEX, pclxl_reader.MEDIA, pclxl_reader.SOURCE, pclxl_reader.UNITS
     assert [side[key] for key in keys] == [0, 0, 5, (600, 600)]
 
 

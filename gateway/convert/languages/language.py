@@ -53,6 +53,8 @@ class Language:
     """Whether dots are burnt one by one, so that scattered dots show grey better than clusters."""
     repeats: bool = False
     """Whether the writer turns a run of equal sides into one bitmap and a count."""
+    reuses_shapes: bool = False
+    """Whether the writer sends equal shapes only once, so that letters should be drawn alike."""
 
     pjl_name: str | None = None
     """Its name in PJL's ENTER LANGUAGE, or None if such printers do not read PJL."""

@@ -1,12 +1,24 @@
 """A bitmap's rows as bytes, in the forms that several languages share."""
 
 import io
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from PIL.Image import Image
 
+WHITE = (255, 255, 255)
+_IS_INK = [255] * 255 + [0]
 _STRIP_OFFSETS, _ROWS_PER_STRIP, _STRIP_BYTE_COUNTS = 273, 278, 279
+
+
+def ink(image: "Image") -> "Image":
+    """Return a 1-bit image that is set wherever this one is not white."""
+    return (image.convert("L") if image.mode == "RGB" else image).point(_IS_INK, "1")
+
+
+def colors(image: "Image", most: int) -> list[tuple[int, ...]]:
+    """Return an RGB image's colours, or none if it has more than `most`."""
+    return [cast("tuple[int, ...]", color) for _, color in image.getcolors(most) or ()]
 
 
 def ink_bits(image: "Image") -> bytes:

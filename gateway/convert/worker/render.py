@@ -11,7 +11,7 @@ from PIL import Image, ImageChops
 
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.plan import Plan
-from gateway.convert.worker import Order, dots
+from gateway.convert.worker import Order, dots, glyphs
 from gateway.convert.worker.resources import entry, resources
 from gateway.convert.worker.snapping import NUDGE, snap
 
@@ -140,7 +140,9 @@ def _rendered(page: Any, order: Order, plan: Plan, flags: int) -> Image.Image:
     x, y = across + NUDGE, down + NUDGE
     to_dots = Matrix(scale, 0, 0, -scale, x, page.get_height() * scale + y)
     count = raw.FPDFPage_CountObjects(page)
-    objects = (raw.FPDFPage_GetObject(page, index) for index in range(count))
+    objects = [raw.FPDFPage_GetObject(page, index) for index in range(count)]
+    if plan.language and plan.language.reuses_shapes:
+        glyphs.align(objects, to_dots)
     pictures = list(snap(objects, to_dots))
     kind = raw.FPDFBitmap_Gray if order.gray else raw.FPDFBitmap_BGR
     bitmap = pdfium.PdfBitmap.new_native(width, height, kind)

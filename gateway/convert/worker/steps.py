@@ -22,6 +22,7 @@ from gateway.convert.worker import (
     crop,
     flatten,
     fonts,
+    glyphs,
     gray,
     images,
     layout,
@@ -130,6 +131,8 @@ def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan)
     if order.ticket.collate and not (language.repeats and len(one_copy) == 1):
         order = replace(order, copies=1)
     layout.replace_pages(pdf, sheets)
+    if language.reuses_shapes:
+        glyphs.separate(map(pikepdf.Page, sheets))
     inked = False
 
     def sides(file: BinaryIO) -> Iterator[Image.Image]:
