@@ -7,11 +7,12 @@ import re
 import sys
 from pathlib import Path
 
-from tests.benchmark import catalogue, comparison, conversions, growth, port_9100, postgres
+from tests.benchmark import catalogue, comparison, conversions, growth, port_9100, postgres, sizes
 from tests.benchmark.usage import machine_ticks
 
 WORKLOADS = [*comparison.WORKLOADS, *conversions.WORKLOADS]
 STUDIES = [
+    *sizes.STUDIES,
     *growth.STUDIES,
     *catalogue.STUDIES,
     *port_9100.STUDIES,
