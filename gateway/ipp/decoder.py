@@ -74,7 +74,7 @@ class _Decoder:
         for _ in range(self._limits.values + 1):
             tag = self._take(1)[0]
             if tag >= _FIRST_VALUE_TAG:
-                self._add(tag, self._field(), self._field())
+                self._add(tag, *self._name_and_value())
             elif self._collections:
                 raise self._error("a collection is not closed")
             elif tag == _END:
@@ -128,11 +128,14 @@ class _Decoder:
             problem = f"{name!a:.80} has a malformed {Tag(tag).keyword} value of {len(raw)} bytes"
             raise self._error(problem) from None
 
-    def _field(self) -> bytes:
-        length = int.from_bytes(self._take(2))
-        if length > MAX_FIELD:
-            raise self._error("a length is negative")
-        return self._take(length) if length else b""
+    def _name_and_value(self) -> tuple[bytes, bytes]:
+        """Read two fields that each follow their length. The name comes with the value's length."""
+        high, low = self._take(2)
+        if (length := high << 8 | low) <= MAX_FIELD:
+            name = self._take(length + 2)
+            if (length := name[-2] << 8 | name[-1]) <= MAX_FIELD:
+                return name[:-2], self._take(length) if length else b""
+        raise self._error("a length is negative")
 
     def _take(self, size: int) -> bytes:
         if self._offset + size > self._limits.size:

@@ -74,8 +74,8 @@ class Request:
         return found if found and found.values[0].tag >= Tag.INTEGER else None
 
     def string(self, name: str, max_bytes: int = 255) -> str:
-        values = self.strings(name, max_bytes)
-        return values[0] if values else ""
+        values = self._values(name, _as_text)
+        return self.repair(values[0], max_bytes) if values else ""
 
     def strings(self, name: str, max_bytes: int = 255) -> list[str]:
         return [self.repair(text, max_bytes) for text in self._values(name, _as_text)]
@@ -116,8 +116,9 @@ class Request:
         return names
 
     def _values(self, name: str, read: Callable[[Any], Any]) -> list[Any]:
-        found = self.take(name)
-        values = [read(value.data) for value in found.values] if found else []
+        if name not in self.attributes or (found := self.take(name)) is None:
+            return []
+        values = [read(value.data) for value in found.values]
         if None in values:
             raise bad_request(f"The attribute {name} has a value of the wrong syntax.")
         return values

@@ -4,7 +4,6 @@ import logging
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -67,14 +66,15 @@ class Directory:
 
     def current(self) -> dict[str, Printer]:
         """The printers by lower-case name. It is the same dict for as long as none changes."""
-        # While the database fails, the printers are those last read.
-        with suppress(StorageError):
+        try:
             if (version := self._spool.catalogue.version) != self._version:
                 self._read(version)
             elif time.monotonic() >= self._retry_at:
                 self._retry_at = time.monotonic() + _RETRY_SECONDS
                 if any(printer.failed for printer in self._by_name.values()):
                     self._read(version, retry=True)
+        except StorageError:
+            pass  # While the database fails, the printers are those last read.
         return self._by_name
 
     def _make(self, name: str, entry: Entry | None) -> Printer:

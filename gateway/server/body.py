@@ -79,27 +79,32 @@ class Body(io.IOBase):
         return True
 
     def read(self, size: int | None = -1) -> bytes:
-        if self.failed:
-            raise BodyError("the request could not be read to its end")
         wanted = sys.maxsize if size is None or size < 0 else size
         pieces: list[memoryview] = []
         gathered = bytearray()
-        self.failed = True
-        while wanted and (self.left or (self._more_chunks and self._next_chunk())):
-            piece = self._incoming.take(min(wanted, self.left))
-            self.left -= len(piece)
+        while wanted and (piece := self._piece(wanted)):
             wanted -= len(piece)
             pieces.append(piece)
             if len(pieces) > _MAX_PIECES:
                 gathered += b"".join(pieces)
                 pieces.clear()
-        self.failed = False
         return b"".join([gathered, *pieces])
 
     def read1(self, size: int) -> bytes:
         """Return up to `size` bytes, and wait for the client only if none have arrived."""
-        first = self.read(1)
-        return first + self.read(min(size - 1, self.left, self._incoming.buffered))
+        return bytes(self._piece(size) or b"")
+
+    def _piece(self, limit: int) -> memoryview | None:
+        """Return the next bytes that have arrived, or None at the end of the body."""
+        if self.failed:
+            raise BodyError("the request could not be read to its end")
+        self.failed = True  # It stays so if a step below raises.
+        piece = None
+        if self.left or (self._more_chunks and self._next_chunk()):
+            piece = self._incoming.take(min(limit, self.left))
+            self.left -= len(piece)
+        self.failed = False
+        return piece
 
     def _next_chunk(self) -> bool:
         line = self._incoming.line

@@ -28,6 +28,7 @@ from gateway.spool import (
     TooManyJobsError,
     Upload,
 )
+from gateway.spool.documents import SMALL
 
 MAX_DOCUMENTS = 1000
 UNTITLED = "Untitled"
@@ -63,9 +64,14 @@ def print_job(
     key: Callable[[], KeyRecord] | None = None,
 ) -> Job:
     """`key` gives the idempotency key to store with the job, once the document has been read."""
-    validate(gateway, actor, printer)
+    if not document.size or document.size > SMALL:
+        validate(gateway, actor, printer)
+    else:
+        # There is no upload to spare, so leave the count of waiting jobs to `create`.
+        actor.check_use(printer)
+        check_accepting(printer)
     document = check_document(printer, document)
-    new = _new_job(actor, printer, order._replace(title=order.title or document.name))
+    new = _new_job(actor, printer, order, document.name)
     with refusals(), receive(gateway, document, 0) as upload:
         if not upload.size:
             raise IppError(Status.BAD_REQUEST, "The document is empty.")
@@ -227,13 +233,13 @@ def refusals() -> Iterator[None]:
         raise IppError(Status.TEMPORARY_ERROR, f"The job was refused: {error}.") from error
 
 
-def _new_job(actor: Actor, printer: Printer, order: Order) -> NewJob:
+def _new_job(actor: Actor, printer: Printer, order: Order, document_name: str = "") -> NewJob:
     return NewJob(
         printer=printer.name,
         user=actor.name,
         authenticated=actor.identity is not None,
         origin=actor.origin.client,
-        title=order.title or UNTITLED,
+        title=order.title or document_name or UNTITLED,
         ticket=order.ticket,
         priority=order.priority,
         hold_until=order.hold_until,

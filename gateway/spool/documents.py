@@ -65,7 +65,6 @@ class Documents:
             if len(start) > SMALL:
                 break
         else:
-            self._room.check_disk(len(start))
             yield Upload(len(start), bytes(start))
             return
         with ExitStack() as cleanup:

@@ -38,7 +38,8 @@ class Wire:
 
     def __init__(self, environ: WSGIEnvironment, idle_timeout: float) -> None:
         self._input = environ["wsgi.input"]
-        self._read_some = self._input.read1 if OWN_SERVER in environ else self._input.read
+        self._own_server = OWN_SERVER in environ
+        self._read_some = self._input.read1 if self._own_server else self._input.read
         self._socket: socket.socket | None = environ.get("gunicorn.socket")
         self._idle_timeout = min(idle_timeout, environ.get(IDLE_LIMIT, idle_timeout))
         self._limited_by = "upload_idle_timeout" if self._idle_timeout == idle_timeout else _BUSY
@@ -50,13 +51,13 @@ class Wire:
         self.broken = False
         self.begun = False
         """Whether any byte has been read."""
-        if self._socket:
+        if self._socket and self._socket.gettimeout() != self._idle_timeout:
             self._socket.settimeout(self._idle_timeout)
 
     def blocks(self) -> Iterator[bytes]:
-        # Read the IPP header by itself first. A failed read loses its partial data, and even an
-        # error reply needs the header's request id.
-        size = HEADER.size
+        # In other servers, read the IPP header by itself first. There a failed read loses its
+        # partial data, and even an error reply needs the header's request id.
+        size = self.block if self._own_server else HEADER.size
         while block := self._read(size):
             self.begun = True
             yield block
