@@ -1,5 +1,6 @@
 """All printers, as every process sees them: resolved once, and again when one changes."""
 
+import hashlib
 import logging
 import threading
 import time
@@ -16,6 +17,7 @@ from gateway.settings.files import file_stamp
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
 from gateway.spool.catalogue import Changes, Entry
+from gateway.spool.folder import DRIVERS
 
 log = logging.getLogger(__name__)
 
@@ -126,4 +128,12 @@ def take_up(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes
 def stamp(printer: PrinterSettings) -> str:
     """Differs once a file that the printer's settings name has changed."""
     files = [printer.ppd, *map(Path, files_named(printer.uri))]
-    return ", ".join(file_stamp(path) for path in files if path)
+    return ", ".join(_stamp_of(path) for path in files if path)
+
+
+def _stamp_of(path: Path) -> str:
+    """Each gateway makes its own copy of a chosen driver, so only the content can be compared."""
+    if path.parent.name == DRIVERS and path.suffix == ".ppd" and path.is_file():
+        with suppress(OSError), path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    return file_stamp(path)
