@@ -13,7 +13,7 @@ from backends.outcomes import Fate, Trouble
 from backends.protocol import Sighting
 from backends.status.channel import Channel
 from backends.tcp.connection import TICK, Line, cause
-from backends.tcp.kernel import is_dead, unacknowledged
+from backends.tcp.kernel import is_dead, reset, unacknowledged
 from backends.tcp.uri import Endpoint
 
 log = logging.getLogger(__name__)
@@ -106,6 +106,15 @@ class Session:
 
     def abort(self, why: str) -> None:
         self._aborted = why
+
+    def vacate(self) -> None:
+        """Let the printer finish its jobs and close. Any thread may call this."""
+        with self.lock, suppress(OSError):
+            self._open = False
+            if self._taken or self._spoilt:
+                reset(self.line.socket)
+            else:
+                self.line.half_close()
 
     def _run(self) -> None:
         try:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, suppress
 from itertools import count
 from threading import Event, Thread
 from typing import Any
+from weakref import WeakValueDictionary
 
 from backends.outcomes import BackendError, Failure
 from backends.tcp.connection import TICK, Line, cause, heed
@@ -20,6 +21,8 @@ _Address = tuple[socket.AddressFamily, socket.SocketKind, int, str, Any]
 # A closed connection can hold its source port for a minute (TIME_WAIT).
 _PORT_WAIT = 75
 _turn = count()
+DIALLED: WeakValueDictionary[Event, Line] = WeakValueDictionary()
+"""The last connection that was opened with each `stop`, so that another thread can find it."""
 
 
 class _PortsBusyError(OSError):
@@ -41,7 +44,7 @@ def dial(
     give_up = started + (_PORT_WAIT if note else endpoint.connect_timeout)
     while True:
         try:
-            return _first_to_answer(endpoint, addresses, timeout, stop)
+            line = _first_to_answer(endpoint, addresses, timeout, stop)
         except _PortsBusyError as error:
             if time.monotonic() > give_up:
                 raise BackendError(
@@ -56,6 +59,10 @@ def dial(
             heed(stop)
         except OSError as error:
             raise _unreachable(endpoint, error) from None
+        else:
+            if stop:
+                DIALLED[stop] = line
+            return line
 
 
 def _unreachable(endpoint: Endpoint, error: OSError) -> BackendError:

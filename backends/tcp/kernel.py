@@ -1,5 +1,6 @@
 """What the kernel knows of a TCP connection. Only Linux tells; elsewhere nothing is learnt."""
 
+import ctypes
 import fcntl
 import socket
 import struct
@@ -19,6 +20,19 @@ def unacknowledged(sock: socket.socket) -> int:
     except OSError:
         return 0
     return int(struct.unpack("i", answer)[0])
+
+
+def reset(sock: socket.socket) -> None:
+    """Reset a connection that another thread is using. Its socket stays open, and fails from now.
+
+    Closing would free the descriptor for reuse under that thread, and a shutdown would look to the
+    printer like the end of a whole document. See AF_UNSPEC in Linux's connect(2).
+    """
+    unspecified = bytes(16)
+    with suppress(OSError), sock.dup() as copy:
+        # If it was closed meanwhile, the copy may be of something else.
+        if sock.fileno() != -1:
+            ctypes.CDLL(None).connect(copy.fileno(), unspecified, len(unspecified))
 
 
 def keep_probing(sock: socket.socket, timeout: float) -> None:

@@ -17,9 +17,12 @@ FROZEN_SECONDS = 4.0
 SURE_SECONDS = LEASE_SECONDS - FROZEN_SECONDS - 0.5
 """For how long a heartbeat lets a job's end be sent. A process that freezes just after it has
 checked that, either sends the end or is dead before its lease can run out."""
-_CUT_OFF_SECONDS = 30.0
-"""An outage cannot be told from being cut off, when a waiting transfer may block its printer for
-the gateway that has taken over. So transfers outwait an outage only for this long."""
+_CUT_OFF_SECONDS = LEASE_SECONDS - 0.7
+"""After so long without the database, another gateway may be about to need our printers."""
+_RESTART_SECONDS = 120.0
+"""Nobody takes over while the server is restarting. But it may come back out of our reach, so its
+word that it is down is believed only for this long."""
+_WATCH_SECONDS = 0.1
 _HUNG_SECONDS = 30.0
 """A process whose main thread has hung for this long lets its leases run out."""
 
@@ -46,7 +49,7 @@ class Heartbeat(Tenure):
     def __init__(
         self, spool: Spool, evicted: Callable[[], None], cut_off: Callable[[], None]
     ) -> None:
-        """`cut_off` is called again and again while the database has been away for long."""
+        """`cut_off` is called once in each outage, just before another gateway may take over."""
         self.token = ""
         """Empty until it has joined."""
         self._roster = spool.roster
@@ -71,6 +74,7 @@ class Heartbeat(Tenure):
             self.token = self._roster.join(self.lose)
             self._heard_at = self._pulse_at
             threading.Thread(target=self._run, name="heartbeat", daemon=True).start()
+            threading.Thread(target=self._watch, name="cut-off", daemon=True).start()
 
     def lose(self) -> None:
         """Another gateway has our printers, so nothing that this process knows is true."""
@@ -95,7 +99,16 @@ class Heartbeat(Tenure):
                         self.lose()
                         return
                     self._heard_at = asked_at
-            if _now() - self._heard_at > _CUT_OFF_SECONDS:
+
+    def _watch(self) -> None:
+        """In a thread of its own, since a heartbeat can wait for longer than a lease lasts."""
+        safe_at = told_of = float("-inf")
+        while not self._ended.wait(_WATCH_SECONDS):
+            if self._roster.suspended and self.silence < _RESTART_SECONDS:
+                safe_at = _now()
+            safe_at = max(safe_at, self._heard_at)
+            if _now() - safe_at > _CUT_OFF_SECONDS and told_of != safe_at:
+                told_of = safe_at
                 self._cut_off()
 
 

@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
+from backends.vacating import vacate
 from gateway.delivery.disagreements import Disagreements
 from gateway.delivery.heartbeat import Heartbeat
 from gateway.delivery.lineup import Lineup
@@ -29,6 +30,8 @@ log = logging.getLogger(__name__)
 _PLAN_SECONDS = 5.0
 _SETTLED_SECONDS = 1.5
 """Only a gateway that was heard within this time is given a device."""
+_HEEDING_SECONDS = 0.2
+"""A transfer that is told to stop does so within this time, unless it waits for the database."""
 
 
 class LeasedShare(Share):
@@ -236,7 +239,14 @@ class LeasedShare(Share):
         self._takers |= moves(self.token, holdings)
 
     def _break_off(self) -> None:
-        if self._lineup and not self._alone:
-            for device in list(self._lineup.devices.values()):
-                if attempt := device.attempt:
-                    attempt.stop.set()
+        """Free the printers' connections for the gateway that may be about to take over."""
+        if self._lineup is None or self._alone:
+            return
+        log.warning("This gateway may be cut off from the database, so it lets go of its printers.")
+        devices = self._lineup.devices.copy()
+        stops = {key: each.stop for key, device in devices.items() if (each := device.attempt)}
+        for stop in stops.values():
+            stop.set()
+        time.sleep(_HEEDING_SECONDS)
+        for key in devices:
+            vacate(key, stops.get(key))

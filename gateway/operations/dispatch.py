@@ -225,6 +225,6 @@ def _as_ipp_error(error: Exception) -> IppError:
         # CUPS tries again after this status, whichever operation it was.
         away = isinstance(error, DatabaseAwayError)
         status = Status.SERVICE_UNAVAILABLE if away else Status.TEMPORARY_ERROR
-        return IppError(status, f"Nothing was changed, because {error}.")
+        return IppError(status, error.reply)
     log.error("A request failed.", exc_info=error)
     return IppError(Status.INTERNAL_ERROR, "The gateway failed; its log has the cause.")

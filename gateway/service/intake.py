@@ -18,7 +18,7 @@ from gateway.service.incoming import Incoming as Incoming
 from gateway.service.incoming import check_document as check_document
 from gateway.service.incoming import check_for_members, receive
 from gateway.service.incoming import check_format as check_format
-from gateway.service.queueing import check_accepting, enqueue
+from gateway.service.queueing import OutcomeUnknownError, check_accepting, enqueue, storing_once
 from gateway.spool import (
     DatabaseAwayError,
     Guard,
@@ -156,7 +156,9 @@ def _add(
 
     if not last:
         waiting, due = standing(Local.INCOMING), _deadline(gateway)
-        return moved(move(job.id, ours, waiting, upload=upload, title=title, due_at=due, waiter=""))
+        with storing_once():
+            added = move(job.id, ours, waiting, upload=upload, title=title, due_at=due, waiter="")
+        return moved(added)
     if not (upload or job.document_count):
         raise IppError(Status.BAD_REQUEST, "The job has no document.")
 
@@ -199,8 +201,8 @@ def _receiving(gateway: Gateway, job: Job, repeated: bool) -> Iterator[tuple[Job
 
         try:
             yield marked, ours
-        except DatabaseAwayError:
-            # The client is told to try again. If it does not, the job times out as incomplete.
+        except (DatabaseAwayError, OutcomeUnknownError):
+            # If the document was not stored and is not sent again, the job times out as incomplete.
             raise
         except (IppError, StorageError) as error:
             spool.jobs.move(job.id, ours, standing(Local.INCOMPLETE, str(error)), waiter="")

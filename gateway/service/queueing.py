@@ -1,7 +1,8 @@
 """Handing a whole job to delivery and, on a direct printer, waiting for the device."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from gateway.convert.errors import LOCKED
 from gateway.ipp import Status
@@ -11,7 +12,7 @@ from gateway.jobs.outcomes import TABLE, standing
 from gateway.printers import Printer
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
-from gateway.spool import DatabaseAwayError, Signal, StorageError, within
+from gateway.spool import CommitInDoubtError, DatabaseAwayError, Signal, StorageError, within
 
 _TOLD = FINISHED | {Phase.HANDED}
 
@@ -22,6 +23,29 @@ class JobFailedError(IppError):
     def __init__(self, job: Job, status: Status, message: str) -> None:
         super().__init__(status, message)
         self.job = job
+
+
+class OutcomeUnknownError(IppError):
+    """The storage failed at a moment when the request may already have led to a print.
+
+    CUPS repeats a job after nearly every other error. After this status it stops its queue.
+    """
+
+    def __init__(self, message: str, job_id: int | None = None) -> None:
+        super().__init__(Status.INTERNAL_ERROR, message)
+        self.job_id = job_id
+
+
+@contextmanager
+def storing_once() -> Iterator[None]:
+    """For a write that would print twice if its client were told to try again."""
+    try:
+        yield
+    except CommitInDoubtError as error:
+        raise OutcomeUnknownError(
+            f"It may or may not have been stored, because {error}. "
+            "Look in the list of jobs before you send it again."
+        ) from error
 
 
 def check_accepting(printer: Printer) -> None:
@@ -39,12 +63,13 @@ def enqueue(
     signals = gateway.spool.signals
     where, columns = holds.waiting("" if printer.direct else hold_until)
     if not printer.direct:
-        job = store(where, {**columns, "waiter": ""})
+        with storing_once():
+            job = store(where, {**columns, "waiter": ""})
         signals.send(Signal.WORK, printer.name)
         return job
     # Delivery sends the job only while this token is live. The token ends with this request, even
     # if the process is killed.
-    with signals.waiting() as token:
+    with signals.waiting() as token, storing_once():
         job = store(where, {**columns, "waiter": token})
         signals.send(Signal.WORK, printer.name)
         return await_device(gateway, job)
@@ -53,21 +78,17 @@ def enqueue(
 def await_device(gateway: Gateway, job: Job) -> Job:
     """Return a direct job once its printer has it. Raises JobFailedError if it does not.
 
-    If the printer has `confirm`, wait for its report too, but only until the deadline.
+    If the printer has `confirm`, wait for its report too, but only until the deadline. Raises
+    OutcomeUnknownError if the storage cannot tell.
     """
-    spool, timeout = gateway.spool, gateway.settings.direct_timeout
-
-    def is_settled(job: Job) -> bool:
-        sender = gateway.printers.get(job.sender) if job.phase == Phase.HANDED else None
-        return job.phase in _TOLD and (sender is None or sender.settings.confirm == "none")
-
-    job = spool.find.watch(job, is_settled, timeout)
-    if job.phase not in _TOLD:
-        late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
-        withdrawn, job = _withdraw(gateway, job, late)
-        spool.signals.send(Signal.CHANGED, job.printer)
-        # If it could not be withdrawn, the device has all of it, and may answer yet.
-        job = withdrawn or spool.find.watch(job, is_settled, timeout)
+    try:
+        job = _await_end(gateway, job)
+    except StorageError as error:
+        message = (
+            f"Job {job.id} may or may not have printed, because {error}. It will not be begun "
+            "later. Look at the printer before you send it again."
+        )
+        raise OutcomeUnknownError(message, job.id) from error
     if job.phase in (Phase.CANCELED, Phase.ABORTED):
         locked = LOCKED in job.reasons.split()
         status = Status.DOCUMENT_PASSWORD_ERROR if locked else TABLE[job.outcome].status
@@ -78,17 +99,39 @@ def await_device(gateway: Gateway, job: Job) -> Job:
     return job
 
 
-def _withdraw(gateway: Gateway, job: Job, late: Standing) -> tuple[Job | None, Job]:
-    """End a job that is still here. Returns it if that was done, and the job as it now stands.
+def _await_end(gateway: Gateway, job: Job) -> Job:
+    spool, timeout = gateway.spool, gateway.settings.direct_timeout
 
-    This outwaits an absent database. The job may have reached its printer just before that went
-    away, and a client that is told otherwise would send it again.
+    def is_settled(job: Job) -> bool:
+        sender = gateway.printers.get(job.sender) if job.phase == Phase.HANDED else None
+        return job.phase in _TOLD and (sender is None or sender.settings.confirm == "none")
+
+    deadline = time.monotonic() + 2 * timeout
+    job = spool.find.watch(job, is_settled, timeout)
+    if job.phase not in _TOLD:
+        late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
+        job = _withdraw(gateway, job, late, deadline)
+        spool.signals.send(Signal.CHANGED, job.printer)
+        if not job.finished:
+            # The device has all of it, and may answer yet.
+            job = spool.find.watch(job, is_settled, deadline - time.monotonic())
+    return job
+
+
+def _withdraw(gateway: Gateway, job: Job, late: Standing, deadline: float) -> Job:
+    """End a job if it is still here, and return it as it now stands.
+
+    An absent database is waited for until the deadline, since only it knows whether the job has
+    reached its printer.
     """
+    spool = gateway.spool
     while True:
         try:
-            withdrawn = gateway.spool.jobs.move(job.id, within(HERE), late)
-            return withdrawn, withdrawn or gateway.spool.find.job(job.id) or job
+            return spool.jobs.move(job.id, within(HERE), late) or spool.find.job(job.id) or job
         except DatabaseAwayError:
+            if time.monotonic() > deadline:
+                raise
             time.sleep(0.2)
         except StorageError:
-            return None, job
+            # A full disk can still be read. The job ends with its request's token.
+            return spool.find.job(job.id) or job

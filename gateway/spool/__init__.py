@@ -39,6 +39,7 @@ from gateway.spool.documents import Documents, Upload
 from gateway.spool.drivers import Drivers
 from gateway.spool.engine import Engine
 from gateway.spool.errors import (
+    CommitInDoubtError,
     DatabaseAwayError,
     KeyBusyError,
     SpoolFullError,
@@ -66,6 +67,7 @@ __all__ = [
     "FINISHED",
     "HERE",
     "Columns",
+    "CommitInDoubtError",
     "Condition",
     "DatabaseAwayError",
     "Guard",

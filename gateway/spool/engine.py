@@ -77,6 +77,8 @@ class Engine(ABC):
     holds: Holds
     fence: Callable[[Connection], None] | None = None
     """If set, it is called at the start of each transaction, and may raise to forbid it."""
+    doubt_seconds: float = 30
+    """For how long the outcome of a commit is sought, if its answer was lost."""
 
     @property
     @abstractmethod
@@ -98,6 +100,11 @@ class Engine(ABC):
         """Whether the last try to reach the database failed."""
         return False
 
+    @property
+    def restarting(self) -> bool:
+        """Whether the server has itself said that it is down, so that no gateway can reach it."""
+        return False
+
     @abstractmethod
     def read(self, sql: str, parameters: Sequence[object] = ()) -> list[Any]:
         """The rows of one statement, outside any transaction."""
@@ -106,7 +113,7 @@ class Engine(ABC):
     def write(
         self, *, durable: bool = True, printers: bool = False
     ) -> AbstractContextManager[Connection]:
-        """A transaction. If it raises, nothing was written.
+        """A transaction. If it raises, nothing was written, unless it is a CommitInDoubtError.
 
         One that is not `durable` may be lost in a power cut. `printers` says that it changes one.
         """

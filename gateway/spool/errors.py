@@ -14,6 +14,11 @@ class StorageError(Exception):
         super().__init__(message)
         self.detail = detail or message
 
+    @property
+    def reply(self) -> str:
+        """What a client is told of its request."""
+        return f"Nothing was changed, because {self}."
+
 
 class SpoolFullError(StorageError):
     """There is no room for a new document."""
@@ -25,6 +30,14 @@ class DamageError(StorageError):
 
 class DatabaseAwayError(StorageError):
     """The database server cannot be reached, or is too busy. The same work may succeed later."""
+
+
+class CommitInDoubtError(DatabaseAwayError):
+    """The server went away during a commit. Unlike after any other error, the write may exist."""
+
+    @property
+    def reply(self) -> str:
+        return f"The change may or may not have been made, because {self}."
 
 
 class EvictedError(StorageError):

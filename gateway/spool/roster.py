@@ -5,6 +5,7 @@ So one look at that row fences a write: `fence` runs first in each of the proces
 and a row is deleted only in a transaction, which cannot overlap another.
 """
 
+import math
 import secrets
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
@@ -80,8 +81,15 @@ class Roster:
                 raise EvictedError("another gateway has taken over this one's printers")
 
         self._database.fence = fence
+        # No client waits for delivery's writes, and its next step depends on their outcome.
+        self._database.doubt_seconds = math.inf
         self._signals.send(Signal.LEASES, "")
         return token
+
+    @property
+    def suspended(self) -> bool:
+        """Whether the database is known to be down for all, so that nobody can be evicted."""
+        return self._database.restarting
 
     def beat(self, token: str) -> bool:
         """Renew all of a token's leases. Returns False if it was evicted.

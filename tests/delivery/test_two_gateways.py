@@ -245,7 +245,7 @@ def test_a_commit_whose_answer_outlasts_the_lease_sends_nothing(sinks, cluster, 
     assert (other.spool.find.job(job_id).unconfirmed, sinks["one"].printed()) == (True, b"")
 
 
-def test_transfers_outwait_an_outage_that_is_longer_than_a_lease(sinks, cluster, postgres):
+def test_transfers_outwait_a_restart_that_is_longer_than_a_lease(sinks, cluster, postgres):
     sites = pair(cluster, uris(sinks))
     jobs = {name: stalled(sites[0], name, sink) for name, sink in sinks.items()}
     postgres.stop("immediate")
@@ -262,18 +262,6 @@ def test_transfers_outwait_an_outage_that_is_longer_than_a_lease(sinks, cluster,
     for name, sink in sinks.items():
         assert "warn" not in str(sites[0].client(name).wait(jobs[name], "completed")["reasons"])
         assert (sink.printed() == LARGE, sink.transfers) == (True, 1)
-
-
-def test_a_gateway_that_is_cut_off_for_long_frees_its_printer(sinks, cluster, monkeypatch):
-    monkeypatch.setattr("gateway.delivery.heartbeat._CUT_OFF_SECONDS", SURE_SECONDS + 1)
-    monkeypatch.setattr("gateway.spool.roster.LEASE_SECONDS", 3600)
-    stale, _ = pair(cluster, uris(sinks))
-    job_id = stalled(stale, "one", sinks["one"])
-    cluster.silence(stale)
-    wait_for(lambda: stale.spool.find.job(job_id).phase == Phase.QUEUED)
-    sinks["one"].resume()
-    wait_for(lambda: not sinks["one"].open)
-    assert sinks["one"].jobs == []
 
 
 def test_stored_times_are_the_databases_whatever_a_gateways_clock_says(cluster, monkeypatch):

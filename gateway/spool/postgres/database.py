@@ -85,6 +85,10 @@ class Postgres(Engine):
     def away(self) -> bool:
         return self._server.failure is not None
 
+    @property
+    def restarting(self) -> bool:
+        return self._server.restarting
+
     def read(
         self, sql: str, parameters: Sequence[object] = (), *, binary: bool = False
     ) -> list[Any]:
@@ -98,7 +102,7 @@ class Postgres(Engine):
     @contextmanager
     def write(self, *, durable: bool = True, printers: bool = False) -> Iterator[Connection]:
         try:
-            with self._writer.transaction(printers) as connection:
+            with self._writer.transaction(printers, self.doubt_seconds) as connection:
                 _seen.revisions = None
                 if self.fence:
                     self.fence(connection)

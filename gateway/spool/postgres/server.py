@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import psycopg
@@ -62,6 +63,8 @@ _SET_UP_WRONG = (
     "does not match host name",
 )
 """libpq gives no error code for a refused connection, only these words."""
+_GOING_DOWN = ("57P01", "57P02")
+"""The codes with which a server that stops or crashes ends its connections."""
 _DAMAGE = (errors.UndefinedTable, errors.UndefinedColumn, errors.UndefinedFunction)
 _CORRUPTION = (errors.DataCorrupted, errors.IndexCorrupted)
 
@@ -70,6 +73,7 @@ class Session(psycopg.Connection[Any]):
     """A connection that does not wait for ever, even for a server that is frozen."""
 
     answer_seconds: float = _ANSWER_SECONDS
+    on_error: Callable[[errors.Diagnostic], None] | None = None
 
     def wait(self, gen: PQGen[T], interval: float = 0.1, timeout: float | None = None) -> T:
         if timeout is not None:
@@ -79,6 +83,10 @@ class Session(psycopg.Connection[Any]):
         except errors._WaitTimeout:
             self.close()
             raise psycopg.OperationalError("the server does not answer") from None
+        except psycopg.Error as error:
+            if self.on_error:
+                self.on_error(error.diag)
+            raise
 
     def __del__(self, *_: object) -> None:
         """Unlike psycopg's, it does not warn: a spool may simply be dropped."""
@@ -101,6 +109,11 @@ class Server:
         self._options: dict[str, Any] = {**_DEFAULTS, **given, "client_encoding": "UTF8"}
         self.failure: StorageError | None = None
         """Why the last try to connect failed, if it did."""
+        self.restarting = False
+        """The server has said that it is going down or starting up, and has not been seen up since.
+
+        A connection that is refused or silent proves nothing: a firewall or a proxy does the same.
+        """
         self.back_at = -math.inf
         """When a connection was last made after one had been lost, by `time.monotonic`."""
         self._lost = False
@@ -122,6 +135,11 @@ class Server:
         """A connection has broken, so the server may have been restarted."""
         self._lost = True
 
+    def heed(self, message: errors.Diagnostic) -> None:
+        """Look at an error or a notice of the server's for the news that it is going down."""
+        if message.sqlstate in _GOING_DOWN:
+            self.restarting = True
+
     def after_fork(self) -> None:
         self._retrying = threading.Lock()
 
@@ -140,17 +158,21 @@ class Server:
             session = Session.connect(
                 autocommit=True, context=ADAPTERS, cursor_factory=psycopg.RawCursor, **self._options
             )
+            session.on_error = self.heed
+            session.add_notice_handler(self.heed)
             self._check(session)
             session.execute(_SESSION)
         except psycopg.Error as error:
             # A refusal costs nothing, but a try that had to time out is not repeated at once.
             now = time.monotonic()
+            if "FATAL" in str(error):
+                self.restarting = "the database system is" in str(error)
             self._retry_at = now + 1 if now - began > 1 else now
             self.failure = failure = self.explain(error)
             raise type(failure)(str(failure), failure.detail) from None
         if self._lost or self.failure:
             self.back_at = time.monotonic()
-        self._lost, self.failure = False, None
+        self._lost, self.failure, self.restarting = False, None, False
         return session
 
     def _check(self, session: Session) -> None:

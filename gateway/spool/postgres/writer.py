@@ -17,7 +17,13 @@ import psycopg
 from psycopg.errors import LockNotAvailable
 
 from gateway.spool.engine import Connection, Rows
-from gateway.spool.errors import AWAY, DamageError, DatabaseAwayError, StorageError
+from gateway.spool.errors import (
+    AWAY,
+    CommitInDoubtError,
+    DamageError,
+    DatabaseAwayError,
+    StorageError,
+)
 from gateway.spool.failures import log, logged
 from gateway.spool.postgres import dialect
 from gateway.spool.postgres.server import FROZEN_SECONDS, Server, Session
@@ -63,7 +69,7 @@ class Writer:
         self._number = 0
 
     @contextmanager
-    def transaction(self, printers: bool) -> Iterator[Connection]:
+    def transaction(self, printers: bool, doubt_seconds: float) -> Iterator[Connection]:
         deadline = time.monotonic() + _WAIT_SECONDS
         while not self._lock.acquire(timeout=0.5):
             if self._server.failure or time.monotonic() > deadline:
@@ -72,7 +78,7 @@ class Writer:
             self._number += 1
             session = self._begin(printers, deadline)
             yield _Transaction(session)
-            self._commit(session)
+            self._commit(session, doubt_seconds)
         except psycopg.Error as error:
             # The next connection may find the primary server.
             self._disconnect()
@@ -110,18 +116,19 @@ class Writer:
             raise logged(too_new(self._server, version))
         return session
 
-    def _commit(self, session: Session) -> None:
+    def _commit(self, session: Session, doubt_seconds: float) -> None:
         if session.pgconn.transaction_status != psycopg.pq.TransactionStatus.INTRANS:
             raise psycopg.OperationalError("the transaction was broken off")
+        deadline = time.monotonic() + doubt_seconds
         try:
             session.execute("COMMIT", prepare=False)
         except psycopg.Error:
             self._disconnect()
-            if not self._was_committed():
+            if not self._was_committed(deadline):
                 raise
 
-    def _was_committed(self) -> bool:
-        """Ask until the server answers, however long. A guess could lose a job or double it."""
+    def _was_committed(self, deadline: float) -> bool:
+        """Ask until the server answers or the time is up. A guess could lose a job or double it."""
         query = f"SELECT max(number) FROM receipts WHERE writer = {self._id}"
         told = False
         while True:
@@ -131,6 +138,8 @@ class Writer:
                 (number,) = locked(session, settle, time.monotonic() + _WAIT_SECONDS)
                 session.execute("COMMIT")
                 return bool(number == self._number)
+            if time.monotonic() > deadline:
+                raise CommitInDoubtError("the job database went away as it was being written to")
             if not told:
                 told = True
                 log.warning("The answer to a commit was lost. Waiting for %s.", self._server.name)

@@ -13,7 +13,7 @@ from werkzeug.wrappers import Response
 from gateway.ipp import Status
 from gateway.service.errors import IppError
 from gateway.service.idempotency import KeyInUseError, KeyReusedError, printed_nothing
-from gateway.service.queueing import JobFailedError
+from gateway.service.queueing import JobFailedError, OutcomeUnknownError
 from gateway.spool import StorageError
 
 log = logging.getLogger(__name__)
@@ -68,6 +68,7 @@ KINDS = {
     ),
     "too-many-logins": Kind(429, "Wait as long as Retry-After says, and check the credentials."),
     "internal-error": Kind(500, "Tell the gateway's administrator."),
+    "outcome-unknown": Kind(500, "Do not send it again, except with the same Idempotency-Key."),
     "not-delivered": Kind(503, f"Nothing was printed. {_AGAIN}, once the printer is ready.", 5),
     "queue-full": Kind(503, f"{_AGAIN}, once some jobs have printed or been cancelled.", 5),
     "unavailable": Kind(503, f"{_AGAIN}. If that does not help, tell an operator.", 5),
@@ -164,6 +165,8 @@ def as_problem(error: Exception) -> ProblemError:
         case JobFailedError():
             code = "not-delivered" if printed_nothing(error.job) else "job-failed"
             return ProblemError(code, error.message, job_id=error.job.id)
+        case OutcomeUnknownError():
+            return ProblemError("outcome-unknown", error.message, job_id=error.job_id or UNSET)
         case IppError():
             return ProblemError(_code_of(error.status), error.message)
         case HTTPException():
@@ -172,6 +175,6 @@ def as_problem(error: Exception) -> ProblemError:
             return ProblemError(code, error.description or "", headers=kept)
         case StorageError():
             log.error("A request failed: %s", error)
-            return ProblemError("unavailable", f"Nothing was changed, because {error}.")
+            return ProblemError("unavailable", error.reply)
     log.error("A request failed.", exc_info=error)
     return ProblemError("internal-error", "The gateway failed; its log has the cause.")

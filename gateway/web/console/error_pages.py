@@ -9,6 +9,7 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from gateway.service.errors import IppError, LoginRequiredError
+from gateway.service.queueing import OutcomeUnknownError
 from gateway.spool import StorageError
 from gateway.web.api.problems import http_status
 from gateway.web.console.urls import here, local, see
@@ -39,6 +40,8 @@ def _http(error: HTTPException) -> Response:
 
 
 def _refused(error: IppError) -> Response:
+    if isinstance(error, OutcomeUnknownError):
+        return _text(500, error.message)  # A page would need the storage that has just failed.
     return _page(http_status(error.status), error.message)
 
 
@@ -55,7 +58,7 @@ def _login_required(error: LoginRequiredError) -> ResponseReturnValue:
 def _storage(error: StorageError) -> Response:
     log.error("A request failed: %s", error)
     # Answer in plain text: rendering a page would need the storage that has just failed.
-    response = _text(503, f"Nothing was changed, because {error}.")
+    response = _text(503, error.reply)
     response.headers["Retry-After"] = "5"
     return response
 

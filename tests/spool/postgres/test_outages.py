@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -134,8 +135,19 @@ def test_a_stored_job_is_acknowledged_though_the_database_goes_next(local, proxy
     assert proxy.refusing
 
 
-def test_a_direct_job_that_printed_during_an_outage_is_not_reported_as_failed(local, proxy, direct):
-    site = local({"office": {"delivery": "direct"}}, database=proxy.url, direct_timeout=2)
+def test_a_direct_job_that_printed_during_an_outage_is_not_reported_as_failed(
+    local, proxy, direct, monkeypatch
+):
+    site = local({"office": {"delivery": "direct"}}, database=proxy.url)
+    # The first wait ends with the outage, as if `direct_timeout` had passed in it.
+    withdrawing = threading.Event()
+
+    def watch(_, job, *__):
+        wait_for(lambda: proxy.refusing)
+        withdrawing.set()
+        return job
+
+    monkeypatch.setattr("gateway.spool.queries.Queries.watch", watch)
     with ThreadPoolExecutor(1) as thread:
         try:
             reply = thread.submit(site.client().call, "print-job", b"page")
@@ -144,11 +156,109 @@ def test_a_direct_job_that_printed_during_an_outage_is_not_reported_as_failed(lo
             direct.jobs.claim(job.id, "somewhere")
             for outcome in (Outcome.SENT, Fate.PRINTED):
                 direct.jobs.move(job.id, bool, standing(outcome))
+            assert withdrawing.wait(60)
             with pytest.raises(TimeoutError):
-                reply.result(timeout=4.5)
+                reply.result(timeout=0.5)
         finally:
             proxy.refusing = False
     assert reply.result().status == "ok"
+
+
+def by_ipp(site):
+    reply = site.client().call("print-job", LARGE, job_name="Invoice")
+    return reply.status, reply.message
+
+
+def by_api(site):
+    path, headers = "/api/v1/printers/office/jobs?title=Invoice", {"Idempotency-Key": "k"}
+    response = site.app.test_client().post(path, data=LARGE, headers=headers)
+    if response.status_code < 300:
+        return "ok", response.json["id"]
+    assert (response.status_code, "Retry-After" in response.headers) == (500, False)
+    return response.json["code"], response.json["detail"]
+
+
+@pytest.fixture
+def _short_doubt(monkeypatch):
+    monkeypatch.setattr("gateway.spool.engine.Engine.doubt_seconds", 0.1)
+
+
+either_door = pytest.mark.parametrize(
+    ("send", "unknown"), [(by_ipp, "internal-error"), (by_api, "outcome-unknown")]
+)
+
+
+@either_door
+def test_a_direct_request_does_not_outwait_its_deadline(local, proxy, monkeypatch, send, unknown):
+    site = local({"office": {"delivery": "direct"}}, database=proxy.url, direct_timeout=0.2)
+    monkeypatch.setattr("gateway.spool.history.log_event", lambda *_: setattr(proxy, "refusing", 1))
+    status, words = send(site)
+    assert (status, "Job 1 may or may not have printed" in words) == (unknown, True)
+
+
+@either_door
+@pytest.mark.usefixtures("_short_doubt")
+@pytest.mark.parametrize("delivered", [True, False])
+def test_a_commit_that_stays_in_doubt_is_answered_as_that(
+    local, proxy, direct, delivered, send, unknown
+):
+    site = local(database=proxy.url)
+    proxy.cut_commit(b"Invoice", delivered=delivered, then_refuse=True)
+    status, words = send(site)
+    assert (status, "may or may not have been stored" in words) == (unknown, True)
+    proxy.refusing = False
+    assert titles(direct) == ["Invoice"] * delivered
+    if send is by_api:
+        wait_for(lambda: site.app.test_client().get("/api/v1/jobs").status_code == 200)
+        locks = "SELECT 1 FROM pg_locks WHERE locktype = 'advisory' AND objsubid = 1"
+        wait_for(lambda: not direct._database.read(locks))
+        assert (send(site)[0], titles(direct)) == ("ok", ["Invoice"])
+    for job in direct.find.active(Selection()):
+        assert direct.documents.of(job.id)[0].content.read_bytes() == LARGE
+
+
+@pytest.mark.usefixtures("_short_doubt")
+def test_a_document_in_doubt_is_not_asked_for_again_but_an_empty_job_is(local, proxy):
+    site = local(database=proxy.url)
+    client = site.client()
+    job_id = client.ok("create-job").job["job-id"]
+    proxy.cut_commit(b"Invoice", delivered=True, then_refuse=True)
+    reply = client.call("send-document", b"Invoice", job_id=job_id, last_document=False)
+    assert reply.status == "internal-error"
+    proxy.refusing = False
+    proxy.cut_commit(b"Empty", delivered=True, then_refuse=True)
+    reply = client.call("create-job", job_name="Empty")
+    assert (reply.status, "may or may not" in reply.message) == ("service-unavailable", True)
+
+
+def test_a_frozen_database_fails_the_health_check_before_any_statement_is_given_up(
+    local, proxy, monkeypatch
+):
+    site = local(database=proxy.url)
+    monkeypatch.setattr("gateway.web.health._CHECK_SECONDS", 0.2)
+    monkeypatch.setattr(Session, "answer_seconds", 3600)
+    proxy.silent = True
+    for _ in range(2):
+        assert site.app.test_client().get("/healthz").json["storage"] == "failed"
+
+
+@pytest.mark.parametrize("mode", ["fast", "immediate"])
+def test_a_server_that_stops_is_known_to_be_down_for_all(postgres, direct, mode):
+    add(direct)
+    postgres.stop(mode)
+    assert (works(direct), direct.roster.suspended) == (None, True)
+    postgres.start()
+    assert works(direct)
+    assert not direct.roster.suspended
+
+
+def test_a_server_that_turns_one_gateway_away_is_not(postgres, database, direct):
+    add(direct)
+    name = database.rpartition("/")[2]
+    postgres.administer(f"ALTER DATABASE {name} CONNECTION LIMIT 0")
+    ours = f"FROM pg_stat_activity WHERE datname = '{name}'"
+    postgres.administer(f"SELECT pg_terminate_backend(pid, 60000) {ours}")
+    assert (works(direct), direct.roster.suspended) == (None, False)
 
 
 def test_a_server_that_falls_silent_is_given_up(tmp_path, proxy, monkeypatch):
