@@ -12,7 +12,8 @@ from gateway.spool import Spool, SpoolFullError, StorageError
 log = logging.getLogger("gateway.web.monitoring")
 
 _FRESH_SECONDS = 1
-_LOCK_SECONDS = 2
+_CHECK_SECONDS = 4
+"""A check that takes longer counts as failed. A frozen gateway holds up a write for nearly that."""
 _SCAN_PATIENCE = 0.5
 """A request waits this long for a scan. The result of a longer one goes to later requests."""
 _REST_FACTOR = 100
@@ -26,7 +27,8 @@ class Health:
         self._printers = printers
         self._spool = spool
         self._lock = threading.Lock()
-        self._checked_at = -math.inf
+        self._checking: threading.Thread | None = None
+        self._deadline = self._checked_at = -math.inf
         self._works = False
         self._warnings: dict[str, str] = {}
         self._logged: set[str] = set()
@@ -35,17 +37,22 @@ class Health:
 
     def report(self) -> tuple[dict[str, str], dict[str, str]]:
         """Return the checks that decide the HTTP status, and warnings that a restart won't cure."""
-        works = False
-        if self._lock.acquire(timeout=_LOCK_SECONDS):
-            try:
-                if time.monotonic() - self._checked_at >= _FRESH_SECONDS:
-                    self._check()
-                    self._checked_at = time.monotonic()
-                works = self._works
-            finally:
-                self._lock.release()
+        check = self._latest_check()
+        check.join(max(self._deadline - time.monotonic(), 0))
+        works = self._works and not check.is_alive()
         checks = {"storage": works, "delivery": self._spool.signals.delivery_alive()}
         return {name: "ok" if ok else "failed" for name, ok in checks.items()}, self._warnings
+
+    def _latest_check(self) -> threading.Thread:
+        """Start a check if one is due. It has a thread, so that frozen storage holds no request."""
+        with self._lock:
+            now, check = time.monotonic(), self._checking
+            if check is None or (not check.is_alive() and now - self._checked_at >= _FRESH_SECONDS):
+                self._works, self._deadline = False, now + _CHECK_SECONDS
+                check = threading.Thread(target=self._check, name="health", daemon=True)
+                check.start()
+                self._checking = check
+            return check
 
     def _check(self) -> None:
         warnings, troubles = {}, {}
@@ -66,6 +73,7 @@ class Health:
         for key in troubles.keys() - self._logged:
             log.log(logging.ERROR if failure else logging.WARNING, "%s", troubles[key])
         self._works, self._warnings, self._logged = not failure, warnings, set(troubles)
+        self._checked_at = time.monotonic()
 
     def _has_room(self) -> bool:
         try:
