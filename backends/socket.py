@@ -19,7 +19,7 @@ from backends.protocol import (
     Transfer,
 )
 from backends.status import link
-from backends.tcp.busy import Grace
+from backends.tcp.busy import DEFAULT_GRACE, Grace
 from backends.tcp.connecting import dial
 from backends.tcp.connection import Line, NoAnswerError
 from backends.tcp.streaming import Feed, is_bare_postscript, joinable
@@ -37,10 +37,10 @@ class SocketBackend:
     reports_capabilities = False
 
     def __init__(self, uri: str) -> None:
-        parts = DeviceUri(uri, 9100, ("grace", "waiteof", "status_timeout"))
+        parts = DeviceUri(uri, 9100, ("grace", "waiteof", "status_timeout", "turn"))
         self._endpoint = parts.endpoint(answer_timeout=90)
         self._waiteof = parts.flag("waiteof", default=True)
-        self._grace = Grace(parts.options.seconds("grace", 0.1))
+        self._grace = Grace(parts.options.seconds("grace", DEFAULT_GRACE, or_zero=True))
         self.snmp = parts.snmp()
         self.device = str(self._endpoint)
         self.address = f"socket://{self._endpoint}"
@@ -104,17 +104,16 @@ class SocketBackend:
                     raise ConnectionError("it closed the connection")
 
             line.on_input = drop_input
-            connected_at, grace = time.monotonic(), self._grace.seconds()
+            connected_at = time.monotonic()
             try:
-                with suppress(NoAnswerError):
-                    for _ in line.answers(1 << 16, grace, after_document=False):
-                        pass
+                if (grace := self._grace.seconds()) and _closes(line, grace, after_document=False):
                     drop_input(b"")
                     # It may have closed only its own side. If it closes both, our write will tell.
                     stop.wait(min(grace, _REDIAL_SECONDS))
                 feed.send(line, documents)
                 line.half_close()
-                closed = not self._waiteof or self._await_close(line)
+                confirmed = not self._waiteof or self._await_close(line)
+                closed_early = line.ended and not confirmed
                 line.await_receipt()
             except BackendError:
                 line.discard()
@@ -136,8 +135,16 @@ class SocketBackend:
             # Closing with unread input sends a TCP reset, on which a printer may drop its data.
             if not line.ended:
                 line.read_rest(1 << 20, 0.001)
+        if closed_early:
+            self._grace.not_taken(time.monotonic() - connected_at)
+            raise BackendError(
+                Failure.UNCONFIRMED if feed.committed else Failure.CUT,
+                f"{self._endpoint} closed its side before it had the whole document.",
+                "If it was busy, raise grace in its URI. If it always does so, and still prints, "
+                "add waiteof=false.",
+            )
         self._grace.taken()
-        if feed.committed and not closed:
+        if feed.committed and not confirmed:
             raise BackendError(
                 Failure.UNCONFIRMED,
                 f"{self._endpoint} did not close the connection after the job.",
@@ -145,16 +152,16 @@ class SocketBackend:
             )
 
     def _await_close(self, line: Line) -> bool:
-        """Wait for the printer to close the connection, and return whether it did.
+        """Wait for the printer to close the connection, and return whether that confirms the job.
 
-        An orderly close after the last byte is the only confirmation that this protocol has.
+        An orderly close after the last byte is the only confirmation that this protocol has. One
+        that crossed the job on its way is none, and shows in what its packet left unacknowledged.
         """
-        with suppress(NoAnswerError):
-            for _ in line.answers(
-                1 << 16, self._endpoint.patience(self.known), after_document=True
-            ):
-                pass
-        return line.ended
+        return (
+            not line.ended
+            and _closes(line, self._endpoint.patience(self.known), after_document=True)
+            and line.received_all()
+        )
 
     def _busy(self) -> BackendError:
         return BackendError(
@@ -188,6 +195,14 @@ class SocketBackend:
 
     def close(self) -> None:
         link.hang_up(self.device)
+
+
+def _closes(line: Line, timeout: float, *, after_document: bool) -> bool:
+    """Whether the printer closes its side in time. What it says meanwhile is dropped."""
+    with suppress(NoAnswerError):
+        for _ in line.answers(1 << 16, timeout, after_document=after_document):
+            pass
+    return line.ended
 
 
 def from_uri(uri: str) -> Backend:

@@ -52,13 +52,15 @@ class UriOptions(dict[str, str]):
             raise UriError(f"the option {name} is one of {listed}")
         return value
 
-    def seconds(self, name: str, default: float) -> float:
+    def seconds(self, name: str, default: float, *, or_zero: bool = False) -> float:
         try:
-            if 0 < (seconds := float(self.get(name, default))) < math.inf:
+            seconds = float(self.get(name, default))
+            if 0 < seconds < math.inf or (or_zero and seconds == 0):
                 return seconds
         except ValueError:
             pass
-        raise UriError(f"the option {name} is a number of seconds above 0")
+        least = "from 0 up" if or_zero else "above 0"
+        raise UriError(f"the option {name} is a number of seconds {least}")
 
     def number(self, name: str, default: int, largest: int) -> int:
         text = self.get(name, str(default))

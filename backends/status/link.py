@@ -20,8 +20,6 @@ _RETRIES = (300.0, 3600.0, 86400.0)
 """The pauses after one, two and more silences in a row. A query may cost a sheet of paper."""
 _TURNED_AWAY = 3
 """After so many connections that it closed unanswered, an unproven printer counts as silent."""
-_TURN = 30.0
-"""A connection takes new jobs for this long. Other hosts then get their chance."""
 _ONE_BY_ONE = 3600.0
 """For this long after a connection was lost with several jobs, each job gets its own."""
 _STOPPED = "The gateway stopped while it waited for the report."
@@ -66,7 +64,7 @@ class Link:
         if session := self.live:
             self._refuse_in_trouble()
             now = time.monotonic()
-            if self._one_by_one_until < now < session.began_at + _TURN and session.take():
+            if self._one_by_one_until < now < session.began_at + endpoint.turn and session.take():
                 return session
             self.drain(stop)
         if time.monotonic() < self.ask_again_at or not (line := self.ask(endpoint, stop)):

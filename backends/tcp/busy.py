@@ -6,6 +6,7 @@ nothing shows whether it was read. So the job waits a moment first.
 
 import time
 
+DEFAULT_GRACE = 0.1
 _WARY = 5
 """How many times longer to wait after a failure, and how many times shorter within a burst."""
 _TRUSTED_AFTER = 3
@@ -15,8 +16,9 @@ _BACK_TO_BACK = 0.05
 class Grace:
     """Decides how long each new connection is watched before anything is written to it.
 
-    It is never nothing: a server can turn busy at any job, and if it then closes in good order,
-    that looks just like its confirmation.
+    No run of good jobs brings it down to nothing: a server can turn busy at any job, and if it then
+    closes in good order, that looks just like its confirmation. Only the URI can vouch for a
+    printer, with a grace of 0. That holds until the printer first fails to take a job.
     """
 
     def __init__(self, seconds: float) -> None:
@@ -43,4 +45,5 @@ class Grace:
     def not_taken(self, closed_after: float = 0) -> None:
         """`closed_after` is how many seconds the server took to turn the connection away."""
         self._failed_last = self._ever_busy = True
+        self._seconds = self._seconds or DEFAULT_GRACE
         self._slowest_close = min(max(self._slowest_close, closed_after), _WARY * self._seconds)

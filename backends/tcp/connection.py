@@ -136,12 +136,16 @@ class Line:
                 data += block
         return bytes(data), False
 
+    def received_all(self) -> bool:
+        """Whether the printer's TCP has acknowledged every byte."""
+        # The half-close counts as a byte, and a printer may reset rather than acknowledge it.
+        return unacknowledged(self.socket) <= self._half_closed
+
     def await_receipt(self) -> None:
         """Wait until TCP has acknowledged every byte. There is no event for that, so this polls."""
         wait = _Wait(self._stall_timeout, patient=True)
         pause = 0.0005
-        # The half-close counts as a byte, and a printer may reset rather than acknowledge it.
-        while unacknowledged(self.socket) > self._half_closed:
+        while not self.received_all():
             if not self.ended:
                 with suppress(BlockingIOError):
                     self._receive(1 << 16)
@@ -194,7 +198,9 @@ class Line:
         self._poll.register(self.socket, events)
         while True:
             heed(self.stop)
-            if ready := self._poll.poll(1000 * min(TICK, wait.timeout)):
+            # Only a patient wait can outlast its time-out.
+            left = wait.timeout - (0 if wait.patient else time.monotonic() - wait.since)
+            if ready := self._poll.poll(1000 * min(TICK, max(left, 0))):
                 return ready[0][1]
             self._check(wait)
 

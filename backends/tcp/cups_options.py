@@ -71,8 +71,10 @@ class ForgivingOptions(UriOptions):
     def choice(self, name: str, *choices: str) -> str:
         return self._forgiving(name, lambda: UriOptions.choice(self, name, *choices))
 
-    def seconds(self, name: str, default: float) -> float:
-        return self._forgiving(name, lambda: UriOptions.seconds(self, name, default))
+    def seconds(self, name: str, default: float, *, or_zero: bool = False) -> float:
+        return self._forgiving(
+            name, lambda: UriOptions.seconds(self, name, default, or_zero=or_zero)
+        )
 
     def _forgiving(self, name: str, read: Callable[[], _T]) -> _T:
         try:

@@ -28,6 +28,8 @@ class Endpoint:
     source_ports: range | None = None
     status_timeout: float = 5
     """For the answer to a query on a status channel."""
+    turn: float = 3
+    """For which a status channel's connection takes new jobs. Other hosts then get their chance."""
 
     def patience(self, known: DeviceFacts) -> float:
         """Seconds to wait for an answer to a document, on a connection that lives.
@@ -69,6 +71,7 @@ class DeviceUri:
             stall_timeout=self._stall_timeout(),
             source_ports=source_ports,
             status_timeout=self.options.seconds("status_timeout", 5),
+            turn=self.options.seconds("turn", 3),
         )
 
     def snmp(self) -> SnmpAgent | None:

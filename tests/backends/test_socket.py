@@ -2,14 +2,14 @@ import os
 import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
-from threading import Timer
+from threading import Event, Timer
 
 import pytest
 
 from backends import open_backend
 from backends.outcomes import Failure, Fate, Reach
-from backends.protocol import QueueState
-from backends.tcp.busy import Grace
+from backends.protocol import QueueState, UriError
+from backends.tcp.busy import DEFAULT_GRACE, Grace
 from backends.tcp.connection import Line
 from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, listed, send
@@ -165,3 +165,68 @@ def test_the_grace_is_shorter_in_a_burst_until_the_device_has_once_been_busy(mon
         waits.append(grace.seconds())
         grace.taken() if taken else grace.not_taken(1.5)
     assert waits == [1, 1, 1, 1, 0.2, 0.2, 5, 3, 3, 3, 3, 3]
+
+
+def test_a_grace_of_zero_holds_until_the_device_first_fails_to_take_a_job():
+    grace, waits = Grace(0), []
+    for taken in [True, False, True, True]:
+        waits.append(grace.seconds())
+        grace.taken() if taken else grace.not_taken()
+    assert waits == [0, 0, 5 * DEFAULT_GRACE, DEFAULT_GRACE]
+
+
+def test_with_a_grace_of_zero_each_job_still_has_a_connection_and_a_confirmation(sink):
+    backend = open_backend(sink.uri(grace=0))
+    for label in (b"a", b"b"):
+        assert send(backend, label).fate is Fate.UNTRACKED
+    assert [job.data for job in sink.jobs] == [b"a", b"b"]
+    sink.fail("data-end", "reset")
+    assert error_of(send, backend).failure is Failure.UNCONFIRMED
+
+
+def test_with_a_grace_of_zero_a_close_during_the_commit_is_a_refusal():
+    with socket.create_server(("127.0.0.1", 0)) as box:
+        backend = open_backend(f"socket://127.0.0.1:{box.getsockname()[1]}?grace=0")
+        transfer = Recorder(at_commit=lambda: box.accept()[0].close())
+        error = error_of(backend.send, job(), transfer)
+    assert (error.failure, error.reach) == (Failure.REFUSED, Reach.NOTHING)
+
+
+@pytest.mark.parametrize("option", ["grace=-1", "grace=nan", "grace=", "turn=0"])
+def test_a_bad_time_is_refused_by_name(option):
+    with pytest.raises(UriError, match=f"{option.partition('=')[0]} is a number of seconds"):
+        open_backend(f"socket://zebra.example?{option}")
+
+
+@pytest.mark.parametrize(
+    ("copies", "failure", "reach"),
+    [(1, Failure.UNCONFIRMED, Reach.WHOLE), (2, Failure.CUT, Reach.DOCUMENT)],
+)
+def test_a_close_before_the_documents_end_confirms_nothing(copies, failure, reach):
+    class Discarding(SocketSink):
+        def _serve(self, client, stream):
+            stream.read(1)
+            client.shutdown(socket.SHUT_WR)
+            stream.read()
+
+    with Discarding() as box:
+        error = error_of(send, open_backend(box.uri(grace=0)), PDF + DOCUMENT, copies=copies)
+    assert (error.failure, error.reach) == (failure, reach)
+    assert "closed its side before" in error.message
+
+
+def test_a_close_that_crosses_the_last_bytes_confirms_nothing(monkeypatch):
+    """A small window keeps them on their way, as a slow network would."""
+    monkeypatch.setattr(Line, "flush", lambda line: None)  # It would keep the write waiting.
+    close_seen, await_receipt = Event(), Line.await_receipt
+    monkeypatch.setattr(Line, "await_receipt", lambda line: close_seen.set() or await_receipt(line))
+    with socket.create_server(("127.0.0.1", 0)) as box, ThreadPoolExecutor() as pool:
+        box.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+        backend = open_backend(f"socket://127.0.0.1:{box.getsockname()[1]}?grace=0")
+        sending = pool.submit(error_of, send, backend, bytes(TAIL))
+        with box.accept()[0] as client, client.makefile("rb") as stream:
+            client.recv(1, socket.MSG_PEEK)
+            client.shutdown(socket.SHUT_WR)
+            assert close_seen.wait(30)
+            stream.read()
+        assert sending.result().failure is Failure.UNCONFIRMED

@@ -28,7 +28,7 @@ from tests.peers.lpd import PEERS
 LPRINT = PEERS / "lprint/usr/bin/lprint"
 LABELS = 300
 REQUEST = {"path": "/ipp/print", "document_format": "application/vnd.zebra-zpl"}
-OPTIONS = {"default": "", "hurried": "&grace=0.001"}
+OPTIONS = {"default": "", "trusted": "&grace=0"}
 """The gateway's printers, and what each adds to its URI."""
 # An empty /run hides the machine's D-Bus, and with it Avahi. As process 1, the shell reaps orphans.
 ISOLATE = 'ip link set lo up; mount -t tmpfs tmpfs /run; "$@"; exit'

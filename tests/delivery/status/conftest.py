@@ -34,7 +34,7 @@ def office(local, printer):
 
     @contextmanager
     def run(keys=None, top=None, others=None, **options):
-        own = printer.settings(**{"status_timeout": 30} | options) | (keys or {})
+        own = printer.settings(**{"status_timeout": 30, "turn": 30} | options) | (keys or {})
         site = local({"office": own} | (others or {}), max_retry_delay=0.05, **(top or {}))
         client = site.client()
         client.site = site

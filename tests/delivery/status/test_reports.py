@@ -1,5 +1,7 @@
 """A job follows what the printer reports: its end, trouble, or a cancel at the panel."""
 
+import socket
+
 import pytest
 
 from backends.confirming import AHEAD
@@ -127,6 +129,22 @@ def test_a_burst_keeps_the_printer_fed_and_is_confirmed_behind(printer, office):
         for job_id in jobs:
             ends(client, job_id)
         assert printer.paper == pages[:-1]
+
+
+def test_another_host_gets_its_turn_in_a_burst_that_has_no_gap(printer, office):
+    printer.running = False
+    pages = [b"%d" % number for number in range(2 * AHEAD)]
+    with office(turn=0.01) as client:
+        jobs = [client.print(printer.document(page)) for page in pages]
+        wait_for(lambda: printer.pages)
+        with socket.create_connection(("127.0.0.1", printer.port)) as other_host:
+            other_host.sendall(printer.document(b"theirs"))
+        printer.running = True
+        for job_id in jobs:
+            ends(client, job_id)
+        wait_for(lambda: b"theirs" in printer.paper)
+        assert printer.paper.index(b"theirs") <= AHEAD
+        assert [page for page in printer.paper if page != b"theirs"] == pages
 
 
 @only(PjlPrinter, EscposPrinter)
