@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from itertools import filterfalse
 from typing import Any
 
+from msgspec import json
+
 from gateway.jobs.model import Job
 from gateway.spool.engine import Engine
 from gateway.spool.rows import as_job
 
 _REMEMBERED = 2000
 
-_Key = tuple[str, str]
-"""A job's id and version, as text."""
+_Key = tuple[int, int]
+"""A job's id and version."""
 _Entry = tuple[Any, ...]
 """The values that a job is sorted by, and then the Job."""
 
@@ -29,9 +31,9 @@ class ListCache:
     def read(self, clauses: str, values: Sequence[object]) -> list[Job]:
         """The jobs of `SELECT * FROM jobs CLAUSES`, sorted."""
         keys, known = self._keys(clauses, values), self._known
-        if changed := ",".join(job_id for job_id, _ in filterfalse(known.__contains__, keys)):
+        if changed := [job_id for job_id, _ in filterfalse(known.__contains__, keys)]:
             among = "WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))"
-            known.update(self._entries(among, [f"[{changed}]"]))
+            known.update(self._entries(among, [json.encode(changed).decode()]))
             if len(known) > _REMEMBERED:
                 self._known = {}
         try:
@@ -48,11 +50,16 @@ class ListCache:
             f" FROM (SELECT id, version FROM jobs {clauses}) AS listed",
             values,
         )
-        return list(zip(ids.split(","), versions.split(","), strict=True)) if ids else []
+        return list(zip(_numbers(ids), _numbers(versions), strict=True))
 
     def _entries(self, clauses: str, values: Sequence[object]) -> dict[_Key, _Entry]:
         entries = {}
         for row in self._database.read(f"{self._select} {clauses}", values):
             job = as_job(row[self._width :])
-            entries[str(job.id), str(job.version)] = (*row[: self._width], job)
+            entries[job.id, job.version] = (*row[: self._width], job)
         return entries
+
+
+def _numbers(joined: str | None) -> list[int]:
+    numbers: list[int] = json.decode(f"[{joined or ''}]")
+    return numbers
