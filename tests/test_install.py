@@ -35,6 +35,7 @@ def clone(tmp_path):
 def check_demo(command, directory, **variables):
     port, log = free_port(), directory.parent / "demo.log"
     env = clean_environment() | {"IPP_GATEWAY_LISTEN": f"127.0.0.1:{port}"} | variables
+    env.pop("PYTHONDONTWRITEBYTECODE", None)  # Or each of its processes would compile everything.
     with log.open("w") as output:
         process = subprocess.Popen(
             command, cwd=directory, env=env, stdout=output, stderr=output, start_new_session=True
@@ -58,6 +59,7 @@ def check_demo(command, directory, **variables):
         process.wait()
 
 
+@pytest.mark.long
 def test_make_run_prints_a_first_page_with_no_system_package(clone, tmp_path):
     (tools := tmp_path / "tools").mkdir()
     (tools / "python3").symlink_to(Path(sys.executable).resolve())
@@ -72,6 +74,7 @@ def test_make_run_prints_a_first_page_with_no_system_package(clone, tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.long
 def test_an_installed_copy_runs_the_demo_outside_the_checkout(source, clone, tmp_path):
     python, venv = sys.executable, tmp_path / "venv"
     wanted = f"git+{clone.as_uri()}"

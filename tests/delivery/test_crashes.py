@@ -57,6 +57,7 @@ def kill_delivery(server):
 
 
 @pytest.mark.parametrize("kill", [kill_server, kill_delivery])
+@pytest.mark.spawns_delivery
 def test_under_repeated_sigkill_no_job_is_lost_unflagged_or_printed_twice(kill):
     with ExitStack() as running:
         daemons = {kind: running.enter_context(lpd_daemon(kind)) for kind in ("bsd", "lprng")}
@@ -87,6 +88,7 @@ def test_under_repeated_sigkill_no_job_is_lost_unflagged_or_printed_twice(kill):
 
 
 @pytest.mark.parametrize("end", ["kill", "stop"])
+@pytest.mark.spawns_delivery
 def test_a_transfer_that_is_broken_off_is_sent_again_whole_with_a_warning(end):
     document = random.Random(5).randbytes(BIG)
     with FakeLpd() as printer, gateway(office=printer.uri()) as server:
@@ -124,11 +126,11 @@ def test_a_crash_while_the_last_answer_is_awaited_flags_the_job_and_sends_nothin
         assert printer.transfers == 1
 
 
+@pytest.mark.spawns_delivery
 def test_delivery_goes_on_when_the_worker_that_started_it_dies():
     with FakeLpd() as printer, gateway(office=printer.uri()) as server:
         first = server.delivery_pid()
-        with open(f"/proc/{first}/stat") as stat:  # noqa: PTH123
-            os.kill(int(stat.read().rpartition(")")[2].split()[1]), signal.SIGKILL)
+        os.kill(server.supervising_worker(), signal.SIGKILL)
         wait_for(lambda: server.delivery_pid() != first, "another delivery process")
         server.client().wait(server.client().print(), "completed")
 

@@ -160,6 +160,8 @@ def site(database, tmp_path):
         yield Site(cleanup, database, tmp_path / "observer")
 
 
+@pytest.mark.spawns_delivery
+@pytest.mark.long
 def test_nothing_is_lost_or_doubled_while_gateways_and_the_database_fail(site, postgres):
     times = {"SIGKILL": [], "SIGSTOP": [], "SIGTERM": []}
     for round_number in range(ROUNDS):

@@ -16,6 +16,7 @@ def parent_of(pid):
 
 
 @pytest.mark.parametrize(("event", "gunicorn"), [("SIGHUP", "-w 2"), ("a worker dies", None)])
+@pytest.mark.spawns_delivery
 def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(event, gunicorn):
     with (
         SocketSink() as slow,

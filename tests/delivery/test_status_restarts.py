@@ -5,6 +5,8 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
+import pytest
+
 from tests.delivery.test_retirement import parent_of
 from tests.peers import wait_for
 from tests.peers.gateway import gateway
@@ -39,13 +41,15 @@ def test_after_a_crash_the_job_is_flagged_and_prints_once_on_each_channel():
             assert printer.paper == [b"a", b"b"]
 
 
+@pytest.mark.spawns_delivery
 def test_the_wait_outlasts_a_reload_and_a_worker_and_ends_when_the_job_is_given_up(tmp_path):
     with PjlPrinter() as printer, gateway(office=printer.settings(status_timeout=30)) as server:
         client = server.client("office")
         first = print_and_hold(server, "office", printer, b"a")
         server.configure({"office": printer.settings(status_timeout=31) | {"location": "Attic"}})
         assert server.run("reload").returncode == 0
-        os.kill(worker := parent_of(delivery := server.delivery_pid()), signal.SIGKILL)
+        delivery = server.delivery_pid()
+        os.kill(worker := server.supervising_worker(), signal.SIGKILL)
         wait_for(lambda: parent_of(delivery) != worker)
         asked = printer.received.count(b"INFO STATUS")
         wait_for(lambda: printer.received.count(b"INFO STATUS") > asked, "delivery to ask again")

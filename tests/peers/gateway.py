@@ -72,8 +72,8 @@ class Gateway:
             bind = ["-b", f"127.0.0.1:{self.port}", "--no-control-socket"]
             command = ["gunicorn", *bind, *self._gunicorn.split(), "app:app"]
         command = [*self._under, sys.executable, "-m", *command]
-        with (self.directory / "log").open("ab") as log, Path(os.devnull).open("rb") as nothing:
-            self.process = forked.start(command, self.env, nothing, log, log)
+        with (self.directory / "log").open("ab") as log:
+            self.process = forked.start(command, self.env, log, log)
         show_on_failure(self.directory / "log", self.process)
 
         def ready():
@@ -114,18 +114,25 @@ class Gateway:
         command = [sys.executable, "-m", "gateway", *map(str, arguments)]
         with ExitStack() as stack:
             streams = [stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3)]
-            os.pwrite(streams[0].fileno(), (stdin or "").encode(), 0)
+            os.pwrite(streams[2].fileno(), (stdin or "").encode(), 0)
             process = forked.start(command, self.env, *streams)
             stack.callback(process.wait)
             stack.callback(process.kill)
             status = process.wait(90)
             for stream in streams:
                 stream.seek(0)
-            return subprocess.CompletedProcess(command, status, *(s.read() for s in streams[1:]))
+            return subprocess.CompletedProcess(command, status, *(s.read() for s in streams[:2]))
 
     def delivery_pid(self):
         lock = self.state_dir / "delivery.lock"
         return int(wait_for(lambda: lock.exists() and lock.read_text().strip(), "delivery"))
+
+    def supervising_worker(self):
+        """The id of the delivery process's parent."""
+        stat = Path(f"/proc/{self.delivery_pid()}/stat").read_text()
+        parent = int(stat.rpartition(")")[2].split()[1])
+        assert os.getpgid(parent) == self.process.pid, "the test lacks the marker spawns_delivery"
+        return parent
 
     def log(self):
         return (self.directory / "log").read_text()

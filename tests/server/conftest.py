@@ -4,14 +4,12 @@ import os
 import signal
 import socket
 import ssl
-import subprocess
 import sys
 from contextlib import ExitStack, closing, suppress
-from pathlib import Path
 
 import pytest
 
-from tests.peers import free_port, wait_for
+from tests.peers import forked, free_port, wait_for
 from tests.peers.logs import show_on_failure
 
 
@@ -24,13 +22,9 @@ class Echo:
         self._log = folder / f"{self.port}.log"
         self._sockets = ExitStack()
         usual = {"listen": f"127.0.0.1:{self.port}", "state_dir": str(self.state), "workers": 1}
+        command = [sys.executable, "-m", "tests.server.echo", json.dumps(usual | settings)]
         with self._log.open("w") as log:
-            self.process = subprocess.Popen(
-                [sys.executable, "-m", "tests.server.echo", json.dumps(usual | settings)],
-                cwd=Path(__file__).parents[2],
-                stderr=log,
-                start_new_session=True,
-            )
+            self.process = forked.start(command, dict(os.environ), log, log)
         show_on_failure(self._log, self.process)
         wait_for(lambda: "<ready>" in self.log or self.process.poll() is not None, "the server")
 

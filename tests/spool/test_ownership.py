@@ -87,6 +87,7 @@ def test_a_second_gateway_is_refused_with_a_sentence_and_changes_nothing(
 
 
 @pytest.mark.parametrize("options", [None, "-w 2", "-w 2 --preload"])
+@pytest.mark.spawns_delivery
 def test_a_gateway_keeps_its_folder_while_its_workers_are_replaced(impatient, options):
     with FakeLpd() as lpd, gateway(office=lpd.uri(), gunicorn=options) as server:
         master, client = server.process.pid, server.client()
@@ -108,6 +109,7 @@ def test_a_gateway_keeps_its_folder_while_its_workers_are_replaced(impatient, op
         assert "Another gateway" not in server.log()
 
 
+@pytest.mark.spawns_delivery
 def test_a_master_that_gunicorn_starts_to_replace_itself_shares_the_folder(impatient, tmp_path):
     pid_file = tmp_path / "pid"
     # Without the variable, gunicorn's `http` package hides Python's from the new master.
@@ -125,6 +127,7 @@ def test_a_master_that_gunicorn_starts_to_replace_itself_shares_the_folder(impat
 
 
 @pytest.mark.parametrize("victims", ["the master", "all but delivery"])
+@pytest.mark.spawns_delivery
 def test_a_restart_straight_after_sigkill_works_and_prints_with_its_own_settings(victims):
     with FakeLpd() as old, FakeLpd() as new, gateway(office=old.uri()) as server:
         orphan, first = server.delivery_pid(), server.process

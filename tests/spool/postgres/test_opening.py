@@ -136,6 +136,7 @@ def test_the_password_may_be_in_a_file_of_its_own(tmp_path, database):
     assert add(Spool(Settings(state_dir=tmp_path, database=url))).id == 1
 
 
+@pytest.mark.spawns_delivery
 def test_a_running_gateway_shows_its_password_nowhere(postgres, database):
     with gateway(settings={"database": database, "log_level": "debug"}, office=NOWHERE) as server:
         server.client().print()
