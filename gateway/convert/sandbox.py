@@ -9,12 +9,13 @@ import select
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 from gateway.convert import fork_server, installed, landlock
 from gateway.convert.errors import ABORTED, ConversionError
@@ -25,6 +26,7 @@ SCRATCH = "/proc/self/cwd"
 
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
 _LOG_SIZE = 16384
+_CHECK_MS = 50
 _SYSTEM = """
     /bin /sbin /lib /lib64 /proc /sys/devices/system/cpu /dev/urandom /dev/zero
     /usr/bin /usr/sbin /usr/lib /usr/lib64 /usr/libexec /usr/share
@@ -94,8 +96,7 @@ def locate(tool: str) -> str:
 
 def python(module: str, files: Mapping[str, bytes]) -> Command:
     """Return the command that runs one of our modules, with the gateway's own import path."""
-    # Leave out the current folder: it may hold the gateway's settings and keys.
-    libraries = [str(path) for entry in sys.path if (path := Path(entry).resolve()) != Path.cwd()]
+    libraries = _libraries(tuple(sys.path), Path.cwd())
     packages = [str(_PACKAGE_ROOT / package) for package in ("gateway", "backends")]
     readable = [sys.prefix, sys.base_prefix, *libraries, *packages]
     return Command(
@@ -105,6 +106,20 @@ def python(module: str, files: Mapping[str, bytes]) -> Command:
         {"PYTHONPATH": os.pathsep.join([str(_PACKAGE_ROOT), *libraries])} | _REUSE_MEMORY,
         {str(_PACKAGE_ROOT): landlock.LIST} | dict.fromkeys(readable, landlock.READ),
     )
+
+
+@cache
+def _libraries(import_path: tuple[str, ...], current: Path) -> list[str]:
+    """Leave out the current folder: it may hold the gateway's settings and keys."""
+    return [str(path) for entry in import_path if (path := Path(entry).resolve()) != current]
+
+
+def open_empty(path: Path) -> BinaryIO:
+    """Open a new or empty file for writing.
+
+    Mode "wb" would truncate it, and ext4 writes a truncated file to the disk when it is closed.
+    """
+    return open(path, "wb", opener=lambda name, flags: os.open(name, flags & ~os.O_TRUNC, 0o600))
 
 
 def run(
@@ -126,7 +141,7 @@ def run(
         os.fdopen(reader, "rb", 0) as log,
         os.fdopen(writer, "wb", 0) as stderr,
         source.open("rb") as stdin,
-        target.open("wb") as stdout,
+        open_empty(target) as stdout,
         _lifeline() as lifeline,
     ):
         descriptors = stdin.fileno(), stdout.fileno(), writer, lifeline
@@ -263,9 +278,11 @@ def _watch(process: _Program | fork_server.Child, stderr: int, check: Callable[[
     """Wait for the process to finish, and return the end of its log."""
     poller = select.poll()
     poller.register(stderr, select.POLLIN)
-    log, pause = b"", 50
+    log, pause, check_at = b"", _CHECK_MS, time.monotonic() + _CHECK_MS / 1000
     while True:
-        check()
+        if (now := time.monotonic()) >= check_at:
+            check_at = now + _CHECK_MS / 1000
+            check()
         if not poller.poll(pause):
             # It may have written its last words between the poll and its exit.
             if process.has_finished() and not poller.poll(0):

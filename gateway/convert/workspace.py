@@ -91,7 +91,7 @@ class Workspace:
     def write(self, blocks: Iterable[bytes]) -> Path:
         path, size = self._new_file(), 0
         room = self._room()
-        with path.open("wb") as file:
+        with sandbox.open_empty(path) as file:
             for block in blocks:
                 self.check()
                 self.check_size(size := size + len(block))

@@ -12,6 +12,8 @@ from functools import cache
 
 from PIL import Image, ImageChops
 
+Box = tuple[int, int, int, int]
+
 _BLACK = 48
 """Levels up to this are solid. Process black, which is meant to be, renders as 35."""
 _WHITE = 246
@@ -19,7 +21,7 @@ _WHITE = 246
 _EDGE_CONTRAST = 112
 _BAND = 256
 _IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
-_IS_EDGE = [255 * (contrast >= _EDGE_CONTRAST) for contrast in range(256)]
+_IS_FLAT = [255 * (contrast < _EDGE_CONTRAST) for contrast in range(256)]
 _IS_PAPER = [255 * (level >= _WHITE) for level in range(256)]
 _IS_POSITIVE = [0] + [255] * 255
 # Dots spread on paper, so a halftone prints darker than its share of black.
@@ -39,15 +41,23 @@ def for_printer(image: Image.Image, resolution: int, *, scatter: bool) -> Image.
             return image
         image = image.convert("L")
     result = image.convert("1", dither=Image.Dither.NONE)
-    scattered = None
+
+    @cache
+    def scattered() -> Image.Image:
+        # In one piece: error diffusion that starts anew in each band leaves stripes.
+        return image.point(_LIGHTENED).convert("1")
+
+    def halftone(box: Box) -> Image.Image:
+        if scatter:
+            return scattered().crop(box)
+        screen = _screen(image.width, resolution).crop(_in_band(box))
+        return _above(image.crop(box).point(_LIGHTENED), screen)
+
     for top in range(0, image.height, _BAND):
         band = image.crop((0, top, image.width, min(top + _BAND, image.height)))
-        if grey := band.point(_IS_GREY).getbbox():
-            box = grey[0], top + grey[1], grey[2], top + grey[3]
-            if scatter and not scattered:
-                # In one piece: error diffusion that starts anew in each band leaves stripes.
-                scattered = image.point(_LIGHTENED).convert("1")
-            result.paste(_halftoned(image, box, resolution, scattered), box)
+        grey = band.point(_IS_GREY, "1")
+        if box := grey.getbbox():
+            _paint_grey(result, image, _moved(box, 0, top), grey.crop(box), halftone)
     return result
 
 
@@ -59,34 +69,41 @@ def _has_color(image: Image.Image) -> bool:
     return False
 
 
-def _halftoned(
+def _paint_grey(
+    result: Image.Image,
     image: Image.Image,
-    box: tuple[int, int, int, int],
-    resolution: int,
-    scattered: Image.Image | None,
-) -> Image.Image:
-    left, top, right, bottom = box
-    area = image.crop(box)
-    in_band = left, top % _BAND, right, top % _BAND + area.height
-    if scattered:
-        dots = scattered.crop(box)
-    else:
-        dots = _above(area.point(_LIGHTENED), _screen(image.width, resolution).crop(in_band))
-    # One more pixel on each side. Beyond the sheet it repeats the edge, and so adds no contrast.
-    around = _extended(image, (left - 1, top - 1, right + 1, bottom + 1))
+    box: Box,
+    grey: Image.Image,
+    halftone: Callable[[Box], Image.Image],
+) -> None:
+    """Set the dots of `result` for the pixels of `image` in `box` that the mask `grey` marks."""
+    around = _with_border(image, box)
     darkest, lightest = _nearby(around, ImageChops.darker), _nearby(around, ImageChops.lighter)
-    grey = area.point(_IS_GREY, "1")
+    # All of it is first taken for edges. On a label or a page of text, nearly all of it is.
+    result.paste(_above(image.crop(box), Image.blend(darkest, lightest, 0.5)), box, grey)
+    flat = ImageChops.difference(lightest, darkest).point(_IS_FLAT, "1")
+    flat = ImageChops.logical_and(flat, grey)
+    if not (part := flat.getbbox()):
+        return
+    box = _moved(part, *box[:2])
+    dots = halftone(box)
     # Ink that fills no square of 3 by 3 is a thin line.
-    cores = _extended(lightest, (-1, -1, area.width + 1, area.height + 1))
-    thin = ImageChops.logical_and(_nearby(cores, ImageChops.darker).point(_IS_PAPER, "1"), grey)
-    dots.paste(_above(area, _line_screen(image.width).crop(in_band)), mask=thin)
-    edges = ImageChops.difference(lightest, darkest).point(_IS_EDGE, "1")
-    edges = ImageChops.logical_and(edges, grey)
-    dots.paste(_above(area, Image.blend(darkest, lightest, 0.5)), mask=edges)
-    return dots
+    thin = _nearby(_with_border(lightest, part), ImageChops.darker).point(_IS_PAPER, "1")
+    dots.paste(_above(image.crop(box), _line_screen(image.width).crop(_in_band(box))), mask=thin)
+    result.paste(dots, box, flat.crop(part))
 
 
-def _extended(image: Image.Image, box: tuple[int, int, int, int]) -> Image.Image:
+def _moved(box: Box, across: int, down: int) -> Box:
+    return box[0] + across, box[1] + down, box[2] + across, box[3] + down
+
+
+def _in_band(box: Box) -> Box:
+    return _moved(box, 0, -(box[1] // _BAND * _BAND))
+
+
+def _with_border(image: Image.Image, box: Box) -> Image.Image:
+    """Crop with one more pixel on each side. Beyond the image, that repeats the image's edge."""
+    box = box[0] - 1, box[1] - 1, box[2] + 1, box[3] + 1
     part = image.crop(box)
     width, height = part.size
     if box[0] < 0:

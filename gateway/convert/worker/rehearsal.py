@@ -5,6 +5,7 @@ fault. For a label, those faults take as long as the conversion itself.
 """
 
 import io
+import pickle
 from functools import cache
 
 from PIL import Image
@@ -12,7 +13,7 @@ from PIL import Image
 from gateway.convert import printer_capabilities
 from gateway.convert.formats import PNG
 from gateway.convert.plan import Plan
-from gateway.convert.worker import images, layout, render
+from gateway.convert.worker import images, steps
 from gateway.jobs.ticket import Ticket
 from gateway.settings.model import PrinterSettings
 
@@ -21,20 +22,20 @@ _BITMAPS = 6
 
 
 @cache
-def _job() -> tuple[bytes, Plan]:
+def _job() -> tuple[bytes, bytes]:
+    """A black square, and the instructions for printing it as a label."""
     Image.new("1", (16, 16)).save(picture := io.BytesIO(), "PNG")
     printer = PrinterSettings(uri="socket://rehearsal.invalid", language="zpl")
     offer = printer_capabilities.capabilities(printer)
-    return picture.getvalue(), Plan(Ticket(media="custom_tiny_10x10mm"), printer, offer, "", "")
+    plan = Plan(Ticket(media="custom_tiny_10x10mm"), printer, offer, "", "")
+    return picture.getvalue(), pickle.dumps((plan.order(PNG, 1, landscape=False), plan))
 
 
 def rehearse() -> None:
-    """It writes no file and starts no thread, since the worker is not yet confined."""
-    picture, plan = _job()
-    order = plan.order(PNG, 1, landscape=False)
+    """Convert the picture, in memory and with no thread: the worker is not yet confined."""
+    picture, instructions = _job()
+    order, plan = pickle.loads(instructions)
     pdf = images.as_pdf(io.BytesIO(picture), order)
-    layout.replace_pages(pdf, layout.sheets(pdf, order))
-    pdf.save(file := io.BytesIO(), fix_metadata_version=False)
-    list(render.sides(file, [0], order, plan, smooth=False))
+    steps.write_bitmaps(pdf, io.BytesIO(), io.BytesIO(), order, plan)
     # When these are freed, malloc keeps their pages for the job.
     [Image.new("L", (1024, 1024), 255) for _ in range(_BITMAPS)]

@@ -82,7 +82,8 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None
     if order.format != TEXT:
         crop.crop(pdf, order)
     if plan and order.bitmap:
-        return _write_bitmaps(pdf, target, order, plan)
+        with _SHEETS.open("w+b") as file:
+            return write_bitmaps(pdf, file, target, order, plan)
     outlines = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
     sides = layout.impose(pdf, order)
     with _saved(pdf) as sheets:
@@ -120,7 +121,10 @@ def _saved(pdf: pikepdf.Pdf) -> BinaryIO:
     return file
 
 
-def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan) -> Outcome:
+def write_bitmaps(
+    pdf: pikepdf.Pdf, file: BinaryIO, target: BinaryIO, order: Order, plan: Plan
+) -> Outcome:
+    """Write plain pages to `target` in a bitmap language. The empty `file` is for the sheets."""
     language = plan.language
     assert language
     assert language.write_bitmaps
@@ -135,7 +139,7 @@ def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan)
         glyphs.separate(map(pikepdf.Page, sheets))
     inked = False
 
-    def sides(file: BinaryIO) -> Iterator[Image.Image]:
+    def sides() -> Iterator[Image.Image]:
         nonlocal inked
         indexes = sequence.all_copies(one_copy, order)
         for side in render.sides(file, indexes, order, plan, smooth=smooth):
@@ -144,8 +148,8 @@ def _write_bitmaps(pdf: pikepdf.Pdf, target: BinaryIO, order: Order, plan: Plan)
                 report.note(_IN_MARGINS)
             yield side
 
-    with _saved(pdf) as file:
-        target.writelines(language.write_bitmaps(sides(file), plan))
+    pdf.save(file, fix_metadata_version=False)
+    target.writelines(language.write_bitmaps(sides(), plan))
     if not inked:
         report.warn(_BLANK)
     return Outcome(sides=len(one_copy), copies=order.copies)

@@ -4,11 +4,11 @@ import ctypes
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from ctypes import c_char_p, c_double, c_int, c_void_p
+from ctypes import c_double, c_void_p
 from html import escape
 from itertools import groupby, zip_longest
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from gateway.convert.errors import ABORTED, UNPRINTABLE, ConversionError
 from gateway.convert.terminal import cells
@@ -29,11 +29,9 @@ _WRAP_WORD_CHAR = 2
 # Called through ctypes, which needs nothing installed beside the library. PyGObject must be
 # compiled, and importing pangocairocffi would add about 0.4 s to every text job.
 def _call(library: ctypes.CDLL, name: str, *arguments: float | bytes | c_void_p) -> c_void_p:
-    kinds: dict[type, Any] = {int: c_int, float: c_double, bytes: c_char_p, c_void_p: c_void_p}
     function = getattr(library, name)
-    function.argtypes = [kinds[type(each)] for each in arguments]
     function.restype = c_void_p
-    return c_void_p(function(*arguments))
+    return c_void_p(function(*(c_double(a) if type(a) is float else a for a in arguments)))
 
 
 def load_library() -> None:
