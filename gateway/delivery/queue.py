@@ -103,6 +103,9 @@ class Queue:
         jobs = (job for name in self.twins for job in self._spool.find.in_phase(name, Phase.HANDED))
         return sorted(jobs, key=lambda job: job.started_at or 0)
 
+    def count_handed(self) -> int:
+        return sum(self._spool.find.count_in_phase(name, Phase.HANDED) for name in self.twins)
+
     def send_failed(self, error: BackendError) -> None:
         if error.failure in (Failure.UNREACHABLE, Failure.REFUSED):
             self._trouble, self._trouble_at = _condition(error), time.monotonic()

@@ -66,13 +66,15 @@ class Window:
         queue = self._queue
         if (bound := queue.backend.max_jobs) is None:
             return True
-        handed = queue.handed()
-        self._load[queue.destination] = len(handed)
-        if sum(self._load.values()) - len(handed) >= CROWD:
+        self._load[queue.destination] = count = queue.count_handed()
+        if sum(self._load.values()) - count >= CROWD:
             bound = 1
         if job.waiter:
             # Its client is waiting, and a direct printer has no queue here for the job to wait in.
             bound += SPARE
+        if count < bound:
+            return True
+        handed = queue.handed()
         moving = [other for other in handed if not self._is_parked(other)]
         since = clock.now() - _FORGET_PARKED
         parked = sum(self._is_parked(other) and (other.started_at or 0) > since for other in handed)

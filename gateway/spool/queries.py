@@ -176,6 +176,15 @@ class Queries:
             [printer, phase, NO_LIMIT if limit < 0 else limit],
         )
 
+    def count_in_phase(self, printer: str, phase: Phase) -> int:
+        """How many jobs `in_phase` would give, without reading any."""
+        query = (
+            f"SELECT (SELECT count(*) FROM jobs {_ACTIVE}"
+            " AND printer = ?1 AND phase = ?2 AND member = '')"
+            f" + (SELECT count(*) FROM jobs {_WITH_MEMBERS} AND member = ?1 AND phase = ?2)"
+        )
+        return int(self._database.read(query, [printer, phase])[0][0])
+
     def unsettled(self, printer: str) -> list[Job]:
         """Jobs being sent, and jobs whose last attempt may have left something at the printer."""
         return self._jobs(
