@@ -90,7 +90,7 @@ class Attempt:
             log.exception("Job %d could not be processed.", job.id)
             settler.broke(job.id)
         else:
-            settler.taken(job.id, sighting)
+            settler.taken(self._job, sighting)
             self.taken, self.needs_recovery = True, False
             queue.send_succeeded()
         preparer.discard(queue)
@@ -168,6 +168,7 @@ class Attempt:
                     where,
                     durable=durable,
                     noted=noted,
+                    seen=self._job,
                     **columns,
                 )
             except StorageError as error:

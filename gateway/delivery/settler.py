@@ -2,6 +2,7 @@
 
 import logging
 from copy import copy
+from functools import partial
 from threading import Event
 from typing import Unpack
 
@@ -9,13 +10,14 @@ from msgspec.structs import replace
 
 from backends.outcomes import BackendError, Failure, Reach
 from backends.protocol import Sighting
+from gateway.delivery.error_log import store_patiently
 from gateway.delivery.evidence import evidence
 from gateway.delivery.queue import Queue
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import Try, after
 from gateway.settings.model import Settings
-from gateway.spool import Spool, StorageError
+from gateway.spool import Spool
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.delivery.settling")
@@ -42,7 +44,7 @@ class Settler:
     def is_under_way(self, job: Job) -> bool:
         return job.phase in UNDER_WAY and (self._queue is None or job.is_with(self._queue.name))
 
-    def taken(self, job_id: int, sighting: Sighting) -> None:
+    def taken(self, job: Job, sighting: Sighting) -> None:
         """The printer has the job.
 
         This is not synced. If a power cut loses it, the job is still committed, and so is not
@@ -52,7 +54,7 @@ class Settler:
         if sighting.fate.final or sighting.handle:
             columns["handle"] = "" if sighting.fate.final else sighting.handle
         columns.update(evidence(sighting, bool(self._queue and self._queue.has_channel)))
-        self.end(job_id, standing(sighting.fate, sighting.message), **columns)
+        self.end(job.id, standing(sighting.fate, sighting.message), seen=job, **columns)
 
     def failed(self, queue: Queue, job_id: int, error: BackendError) -> bool:
         """Returns whether the job waits to be tried again."""
@@ -114,21 +116,22 @@ class Settler:
             self._spool.leftovers.forget(queue.name, handle)
         return bool(jobs)
 
-    def end(self, job_id: int, where: Standing, **columns: Unpack[Columns]) -> None:
+    def end(
+        self, job_id: int, where: Standing, *, seen: Job | None = None, **columns: Unpack[Columns]
+    ) -> None:
         """Store an attempt's end. Retry until that succeeds: the printer will not tell us twice."""
         # Sync what a power cut must not undo. An aborted or held job would print after all, and a
         # refused one would still look committed, and so never be sent again.
         durable = where.phase in (Phase.ABORTED, Phase.HELD) or (
             where.phase == Phase.QUEUED and where.outcome not in _NOTHING_SENT
         )
-        while True:
-            try:
-                self._spool.jobs.move(job_id, self.is_under_way, where, durable=durable, **columns)
-                return
-            except StorageError as error:
-                log.error("The outcome of job %d cannot be stored yet: %s", job_id, error)
-                if self._stopping.wait(1):
-                    return
+        move = partial(self._spool.jobs.move, durable=durable, seen=seen)
+        store_patiently(
+            lambda: move(job_id, self.is_under_way, where, **columns),
+            f"The outcome of job {job_id}",
+            log,
+            self._stopping,
+        )
 
     def _ask_printer(self, queue: Queue, job: Job, tried: Try) -> bool:
         """Look in the printer's queue for a job that it may have whole."""
@@ -144,7 +147,7 @@ class Settler:
         if sighting is None:
             # Only a daemon that spools can prove that nothing of the job is left to print.
             return self._not_taken(job, Try(Failure.INTERRUPTED, "", Reach.WHOLE, spooled=True))
-        self.taken(job.id, sighting)
+        self.taken(job, sighting)
         return False
 
     def _passes_on(self, job: Job, columns: Columns) -> bool:

@@ -15,7 +15,7 @@ from gateway.delivery.queue import Queue
 from gateway.delivery.window import Window
 from gateway.jobs.model import Columns, Job, Local, Phase
 from gateway.jobs.outcomes import standing
-from gateway.spool import Spool
+from gateway.spool import Move, Spool
 
 _FIRST = 0.2
 """Seconds from a transfer to the first look. The pause then grows while nothing changes."""
@@ -94,14 +94,14 @@ class Tracker:
             listing = replace(listing, message=f"{complaint} {listing.message}".strip())
         queue.listed(listing)
         seen = [(job, listing.ours[job.id]) for job in jobs if self._tells(listing, job)]
-        changes = [self._record(job, sighting) for job, sighting in seen]
+        changed = self._record(seen)
         self._mirror(listing.foreign[:_MAX_FOREIGN])
         ended = sum(sighting.fate.final for _, sighting in seen)
         self.window.listed(len(jobs) - ended)
         self._adapt_pace(len(jobs), ended, listing.state is QueueState.STOPPED)
         # `_record` leaves alone a job that is being cancelled, so ask the spool again whether
         # any job is still to be followed.
-        self._plan(ended < len(jobs) or bool(jobs and queue.handed()), any(changes))
+        self._plan(ended < len(jobs) or bool(jobs and queue.count_handed()), changed)
         if listing.look_again is not None:
             self.due = min(self.due, time.monotonic() + listing.look_again)
 
@@ -111,13 +111,10 @@ class Tracker:
         return job.id in listing.ours and not (counted and self.queue.printer.confirm != "snmp")
 
     def _followed(self) -> list[Job]:
-        jobs = []
-        for job in self.queue.handed():
-            if job.destination == self.queue.destination:
-                jobs.append(job)
-            else:
-                self._record(job, Sighting(Fate.UNTRACKED, message="The printer's URI changed."))
-        return jobs
+        jobs, destination = self.queue.handed(), self.queue.destination
+        lost = Sighting(Fate.UNTRACKED, message="The printer's URI changed.")
+        self._record([(job, lost) for job in jobs if job.destination != destination])
+        return [job for job in jobs if job.destination == destination]
 
     def _adapt_pace(self, followed: int, ended: int, stopped: bool) -> None:
         """Aim to look again before half of our jobs have left, so that the printer never idles."""
@@ -136,7 +133,14 @@ class Tracker:
         self.due = time.monotonic() + (self._pause if following or self.queue.halted else _IDLE)
         self._latest = float("inf")
 
-    def _record(self, job: Job, sighting: Sighting) -> bool:
+    def _record(self, seen: list[tuple[Job, Sighting]]) -> bool:
+        """Store what a listing showed of these jobs. Returns whether any of it is news."""
+        moves = [move for job, sighting in seen if (move := self._move_for(job, sighting))]
+        if not all(self._spool.jobs.move_all(moves)):
+            self._pause = _FIRST
+        return any(move.noted for move in moves)
+
+    def _move_for(self, job: Job, sighting: Sighting) -> Move | None:
         left = sighting.left_queue or sighting.fate in (Fate.LEFT_QUEUE, Fate.UNTRACKED)
         vanished = job.doubted and left
         where = standing(Local.VANISHED if vanished else sighting.fate, sighting.message)
@@ -148,9 +152,9 @@ class Tracker:
         columns.update(evidence(sighting, self.queue.has_channel))
         news = (where.outcome, where.message) != (job.outcome, job.message)
         if not news and all(getattr(job, name) == value for name, value in columns.items()):
-            return False
+            return None
         # A job that we are removing leaves the listing too, and must not pass for printed.
-        moved = self._spool.jobs.move(
+        return Move(
             job.id,
             lambda now: (
                 now.phase == Phase.HANDED
@@ -158,14 +162,12 @@ class Tracker:
                 and now.doubted == job.doubted
             ),
             where,
+            columns,
             # Synced if the job failed or was removed: the printer may not list that again.
             durable=where.keep_documents or where.phase == Phase.CANCELED,
             noted=news,
-            **columns,
+            seen=job,
         )
-        if moved is None:
-            self._pause = _FIRST
-        return news
 
     def _mirror(self, foreign: tuple[ForeignJob, ...]) -> None:
         if foreign == self._foreign:

@@ -54,6 +54,7 @@ from gateway.spool.inspection import uuid_in
 from gateway.spool.jobs import Guard, Jobs, within
 from gateway.spool.leases import Leases
 from gateway.spool.leftovers import Leftovers
+from gateway.spool.moves import Move
 from gateway.spool.ownership import claim_folder, make_folder, turn_at
 from gateway.spool.printers import Condition, PrinterRecord, Printers
 from gateway.spool.progress import Progress, Stall
@@ -76,6 +77,7 @@ __all__ = [
     "KeyBusyError",
     "KeyRecord",
     "KeyUse",
+    "Move",
     "NewJob",
     "Phase",
     "PrinterRecord",

@@ -53,6 +53,7 @@ class Database(Engine):
         self._readers: list[sqlite3.Connection] = []
         self._writer: sqlite3.Connection | None = None
         self._durable: bool | None = None
+        self._new_job_id = 0
         # Writers queue on our own locks, which wake the next writer at once. SQLite's lock would
         # make it sleep and try again.
         self._thread_lock = threading.Lock()
@@ -110,21 +111,23 @@ class Database(Engine):
                 self._durable = durable
             connection.execute("BEGIN IMMEDIATE")
             try:
-                id_before = schema.last_job_id(connection) if durable else 0
+                self._new_job_id = 0
                 if self.fence:
                     self.fence(connection)
                 yield connection
-                id_after = schema.last_job_id(connection) if durable else 0
                 connection.execute("COMMIT")
             finally:
                 if connection.in_transaction:
                     connection.execute("ROLLBACK")
             # A new id is also kept outside the database, so that its loss is noticed and the id is
             # not used again. Only one that this commit has synced: a power cut may undo others.
-            if id_after > id_before:
-                self._counters[2] = id_after
+            if durable and self._new_job_id:
+                self._counters[2] = self._new_job_id
             self._counters[1] += printers
             self._counters[0] += 1
+
+    def note_job_id(self, job_id: int) -> None:
+        self._new_job_id = job_id
 
     def empty_log(self) -> bool:
         """Empty the write-ahead log, which still holds deleted rows. False if that failed."""

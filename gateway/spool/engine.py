@@ -130,6 +130,9 @@ class Engine(ABC):
     def close(self) -> None:
         """Close the idle connections. They are opened again when needed."""
 
+    def note_job_id(self, job_id: int) -> None:  # noqa: B027
+        """Call this in a transaction that makes a job, so that its id can outlast the database."""
+
     def empty_log(self) -> bool:
         """Wipe deleted rows from the database's log, where that is possible. False to try again."""
         return True

@@ -13,6 +13,7 @@ log = logging.getLogger("gateway.jobs")
 DELIVERY_BUCKETS = (0.01, 0.1, 0.5, 1, 5, 15, 60, 300, 1800, float("inf"))
 """Upper bounds, in seconds from a job's arrival until a printer has it."""
 _MAX_EVENTS = 200
+_ADD_EVENT = "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, 1)"
 
 
 class Tally(NamedTuple):
@@ -46,6 +47,11 @@ class History:
         return [Tally(*row) for row in self._database.read("SELECT * FROM tallies")]
 
 
+def begin(connection: Connection, job: Job, now: float) -> None:
+    """Write the first line of a new job's timeline."""
+    connection.execute(_ADD_EVENT, (job.id, 1, job.outcome, job.message, now, now))
+
+
 def add_event(connection: Connection, job_id: int, outcome: str, message: str, now: float) -> bool:
     """Add to a job's timeline. Returns whether that is news, and not the same thing again."""
     number, *last = connection.execute(
@@ -59,10 +65,7 @@ def add_event(connection: Connection, job_id: int, outcome: str, message: str, n
         )
         return False
     number += 1
-    connection.execute(
-        "INSERT INTO events VALUES (?, ?, ?, ?, ?, ?, 1)",
-        (job_id, number, outcome, message, now, now),
-    )
+    connection.execute(_ADD_EVENT, (job_id, number, outcome, message, now, now))
     if number > _MAX_EVENTS:
         # The first line, which tells of the job's arrival, stays.
         oldest = number - _MAX_EVENTS + 1

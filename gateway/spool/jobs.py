@@ -1,27 +1,25 @@
 """Every change to a job. Each is one transaction that first checks where the job stands."""
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from typing import Unpack
 
 from msgspec import json
-from msgspec.structs import replace
 
 from gateway.jobs import clock, outcomes
-from gateway.jobs.model import FINISHED, TRANSITIONS, Columns, Job, Local, NewJob, Phase, Standing
-from gateway.jobs.tries import with_doubts
+from gateway.jobs.model import FINISHED, Columns, Job, Local, NewJob, Phase, Standing
 from gateway.settings.model import Settings
-from gateway.spool import history, idempotency, leftovers, rows
+from gateway.spool import history, idempotency, rows
 from gateway.spool.documents import Documents, Upload
 from gateway.spool.engine import Connection, Engine
 from gateway.spool.errors import TooManyJobsError
 from gateway.spool.group_commit import Batches
 from gateway.spool.idempotency import KeyRecord
+from gateway.spool.moves import Guard as Guard
+from gateway.spool.moves import Move, Moved, Mover
 
-_WAITING = (Phase.QUEUED, Phase.HELD)
-"""In these phases a pool's job belongs to no member, unless it is pinned to one."""
-
-Guard = Callable[[Job], bool]
-"""Decides, inside the transaction, whether a change still applies."""
+_MOVES_AT_ONCE = 100
+"""The most moves in one transaction, so that no new job waits long for the database."""
+_GIVEN = [name for name in NewJob.__struct_fields__ if name != "ticket"]
 
 
 def within(phases: Container[str]) -> Guard:
@@ -35,6 +33,7 @@ class Jobs:
         self._database = database
         self._batches = Batches(database)
         self._documents = documents
+        self._mover = Mover(documents, settings)
         self._settings = settings
 
     def check_room(self, printer: str, phase: Phase) -> None:
@@ -60,9 +59,9 @@ class Jobs:
         now = clock.now()
         events = [standing, *(outcomes.standing(Local.NOTE, words) for words in notes)]
         values: dict[str, object] = {
-            **{name: getattr(new, name) for name in new.__struct_fields__},
+            **{name: getattr(new, name) for name in _GIVEN},
             **rows.standing_columns(standing),
-            "ticket": json.encode(new.ticket).decode(),
+            "ticket_json": json.encode(new.ticket).decode(),
             "created_at": now,
             "queued_at": now,
             **({"size": upload.size, "document_count": 1} if upload else {}),
@@ -72,12 +71,14 @@ class Jobs:
         def apply(connection: Connection) -> Job:
             self._check_room(connection.execute(_COUNTS, [new.printer]).fetchall(), standing.phase)
             job = rows.insert(connection, values)
+            self._database.note_job_id(job.id)
             self._documents.keep_password(connection, job.id, 0, password)
             if key:
                 idempotency.keep(connection, job, key)
             if upload:
                 self._documents.attach(connection, job.id, 1, upload)
-            for event in events:
+            history.begin(connection, job, now)
+            for event in events[1:]:
                 history.add_event(connection, job.id, event.outcome, event.message, now)
             return job
 
@@ -99,39 +100,19 @@ class Jobs:
         noted: bool = True,
         notes: Sequence[str] = (),
         key: KeyRecord | None = None,
+        seen: Job | None = None,
         **columns: Unpack[Columns],
     ) -> Job | None:
-        """Give a job a new standing; None if it is gone or the guard says no.
+        """Give a job a new standing; None if it is gone or the guard says no. See `Move`."""
+        move = Move(job_id, guard, standing, columns, durable, noted, notes, upload, key, seen)
+        return self.move_all([move])[0]
 
-        A `noted` change goes into the job's timeline and, unless it is a repeat, into the log.
-        `notes` are further lines, which stand before it.
-        """
-        lines = [outcomes.standing(Local.NOTE, words).message for words in notes]
-
-        def apply(connection: Connection) -> tuple[Job, list[str], bool] | None:
-            before = rows.select(connection, job_id)
-            if before is None or not guard(before):
-                return None
-            job = self._move(connection, before, standing, upload, columns)
-            if key:
-                idempotency.keep(connection, job, key)
-            now = clock.now()
-            for line in lines:
-                history.add_event(connection, job_id, Local.NOTE, line, now)
-            news = noted and history.add_event(connection, job_id, job.outcome, job.message, now)
-            return job, [] if job.stored else self._documents.detach(connection, job_id), news
-
-        if (moved := self._batches.write(apply, durable=durable)) is None:
-            return None
-        job, files, news = moved
-        if upload:
-            upload.taken = True
-        self._documents.unlink(files)
-        for line in lines:
-            history.log_event(job, Local.NOTE, line)
-        if news:
-            history.log_event(job, job.outcome, job.message)
-        return job
+    def move_all(self, moves: Sequence[Move]) -> list[Job | None]:
+        """Like `move` for each of them, but many share one transaction."""
+        jobs = []
+        for start in range(0, len(moves), _MOVES_AT_ONCE):
+            jobs += self._move_together(moves[start : start + _MOVES_AT_ONCE])
+        return jobs
 
     def amend(
         self,
@@ -167,7 +148,7 @@ class Jobs:
         """
 
         def apply(connection: Connection) -> tuple[Job, int] | None:
-            job = rows.select(connection, job_id)
+            job = self._current(connection, job_id, seen)
             if job is None or job.phase != Phase.QUEUED:
                 return None
             if seen and (job.printer, job.member) != (seen.printer, seen.member):
@@ -180,50 +161,25 @@ class Jobs:
 
         return self._batches.write(apply, durable=False)
 
-    def _move(
-        self,
-        connection: Connection,
-        before: Job,
-        standing: Standing,
-        upload: Upload | None,
-        columns: Columns,
-    ) -> Job:
-        if standing.phase not in TRANSITIONS[before.phase]:
-            raise ValueError(f"a job cannot go from {before.phase} to {standing.phase}")
-        now = clock.now()
-        if standing.phase in FINISHED:
-            standing = with_doubts(replace(before, **columns), standing)
-        values = {**rows.standing_columns(standing), **columns}
-        if upload:
-            number = before.document_count + 1
-            self._documents.attach(connection, before.id, number, upload)
-            values.update(size=before.size + upload.size, document_count=number)
-        if standing.phase in FINISHED:
-            values.update(self._finishing(before, standing, now))
-        elif before.finished:
-            values["finished_at"] = None
-        if standing.phase in _WAITING and not columns.get("pinned", before.pinned):
-            values["member"] = ""
-        job = rows.update(connection, before, values)
-        if job.handle and not job.is_with(before.sender):
-            leftovers.keep(connection, before.sender, job.destination, job.handle)
-            job = rows.update(connection, job, {"handle": ""})
-        if job.finished:
-            history.count_finished(connection, job)
-        if before.phase == Phase.COMMITTED and job.phase in (Phase.HANDED, Phase.COMPLETED):
-            history.count_delivered(connection, job, now)
-        return job
+    def _move_together(self, moves: Sequence[Move]) -> list[Job | None]:
+        written = self._batches.write(
+            lambda connection: [self._write(connection, move) for move in moves],
+            durable=any(move.durable for move in moves),
+        )
+        return [self._mover.committed(moved) if moved else None for moved in written]
 
-    def _finishing(self, before: Job, standing: Standing, now: float) -> dict[str, object]:
-        # A job that ends while it is open never arrived whole, and must not be restarted.
-        keep = 0 if before.phase == Phase.OPEN else self._settings.keep_documents_for
-        return {
-            "finished_at": now,
-            "cancel": "",
-            "doubted": False,
-            "stored": bool(keep) or standing.keep_documents,
-            "due_at": now + keep if keep and not standing.keep_documents else None,
-        }
+    def _write(self, connection: Connection, move: Move) -> Moved | None:
+        job = self._current(connection, move.job_id, move.seen)
+        return self._mover.write(connection, job, move) if job and move.guard(job) else None
+
+    def _current(self, connection: Connection, job_id: int, seen: Job | None) -> Job | None:
+        """The job as it stands now. To compare versions costs far less than to read a row.
+
+        A shared database may fail over and lose its last commits, and then use a version twice.
+        """
+        if seen and not self._database.shared and rows.version(connection, job_id) == seen.version:
+            return seen
+        return rows.select(connection, job_id)
 
     def _check_room(self, counts: list[tuple[str, int]], phase: Phase) -> None:
         open_jobs = sum(jobs for name, jobs in counts if name == Phase.OPEN)

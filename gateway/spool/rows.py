@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any
 
 from msgspec.structs import replace
@@ -20,6 +21,18 @@ _ENUM_COLUMNS = [
     (Job.__struct_fields__.index(name), {member.value: member for member in members})
     for name, members in _ENUMS.items()
 ]
+_DEFAULTS = {
+    **dict.fromkeys(("origin", "hold_until", "destination", "handle", "cancel", "waiter"), ""),
+    **dict.fromkeys(("size", "document_count", "progress", "cuts", "version"), 0),
+    **dict.fromkeys(("pages", "started_at", "finished_at", "due_at")),
+    "authenticated": False,
+    "doubted": False,
+    "stored": True,
+    "language": "en",
+    "ticket_json": "{}",
+    "priority": 50,
+}
+"""The schema's defaults, for the fields that have none in `Job`. A test compares them."""
 
 
 def standing_columns(standing: Standing) -> dict[str, object]:
@@ -45,10 +58,16 @@ def select(connection: Connection, job_id: int) -> Job | None:
     return as_job(row) if row else None
 
 
+def version(connection: Connection, job_id: int) -> int | None:
+    row = connection.execute("SELECT version FROM jobs WHERE id = ?", [job_id]).fetchone()
+    return int(row[0]) if row else None
+
+
 def insert(connection: Connection, values: Mapping[str, object]) -> Job:
-    marks = ", ".join("?" * len(values))
-    sql = f"INSERT INTO jobs ({', '.join(values)}) VALUES ({marks}) RETURNING *"
-    return as_job(connection.execute(sql, list(values.values())).fetchone())
+    """Add a row, and return its Job without reading it back."""
+    [(job_id,)] = connection.execute(_inserting(tuple(values)), [*values.values()]).fetchall()
+    fields: dict[str, Any] = {**_DEFAULTS, **values}
+    return Job(id=job_id, **fields)
 
 
 def update(connection: Connection, job: Job, values: Mapping[str, object]) -> Job:
@@ -60,7 +79,20 @@ def update(connection: Connection, job: Job, values: Mapping[str, object]) -> Jo
     if not changes:
         return job
     changes["version"] = job.version + 1
-    names = ("ticket" if name == "ticket_json" else name for name in changes)
-    sql = f"UPDATE jobs SET {' = ?, '.join(names)} = ? WHERE id = ?"
-    connection.execute(sql, [*changes.values(), job.id])
+    connection.execute(_updating(tuple(changes)), [*changes.values(), job.id])
     return replace(job, **changes)
+
+
+@lru_cache(maxsize=256)
+def _inserting(fields: tuple[str, ...]) -> str:
+    marks = ", ".join("?" * len(fields))
+    return f"INSERT INTO jobs ({', '.join(map(_column, fields))}) VALUES ({marks}) RETURNING id"
+
+
+@lru_cache(maxsize=256)
+def _updating(fields: tuple[str, ...]) -> str:
+    return f"UPDATE jobs SET {' = ?, '.join(map(_column, fields))} = ? WHERE id = ?"
+
+
+def _column(field: str) -> str:
+    return "ticket" if field == "ticket_json" else field

@@ -1,5 +1,6 @@
 """Races, lost signals and storage errors, each placed by running delivery's parts one at a time."""
 
+import itertools
 import threading
 import time
 from unittest.mock import Mock
@@ -8,6 +9,7 @@ import pytest
 
 from backends.outcomes import BackendError, Failure
 from gateway.convert import ConversionError
+from gateway.delivery import settler
 from gateway.delivery.attempt import Attempt
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
@@ -182,6 +184,27 @@ def test_a_refusal_is_stored_even_if_the_printers_state_cannot_be(bench, monkeyp
     assert (bench.send(), bench.job.phase) == (Failure.REFUSED, Phase.QUEUED)
 
 
+def test_an_outcome_that_cannot_be_stored_is_logged_once_and_once_when_it_is(
+    bench, monkeypatch, caplog
+):
+    def failing(moves):
+        return disk_error() if next(tries) < 5 else move_all(moves)
+
+    bench.claim()
+    move_all, tries = bench.spool.jobs.move_all, itertools.count()
+    monkeypatch.setattr(bench.spool.jobs, "move_all", failing)
+    monkeypatch.setattr("gateway.delivery.error_log._RETRY_SECONDS", 0)
+    monkeypatch.setattr(settler.log, "handlers", [caplog.handler])
+    monkeypatch.setattr(settler.log, "propagate", False)
+    with caplog.at_level("INFO", settler.log.name):
+        bench.settler.end(1, standing(Local.BROKEN))
+    assert bench.job.phase == Phase.ABORTED
+    assert [record.message for record in caplog.records if record.name == settler.log.name] == [
+        "The outcome of job 1 cannot be stored yet: the disk failed",
+        "The outcome of job 1 has now been stored.",
+    ]
+
+
 def test_a_job_cancelled_just_after_it_was_taken_up_is_no_error(bench, caplog):
     attempt = bench.claim()
     bench.client.ok("cancel-job", job_id=1)
@@ -230,16 +253,16 @@ def test_cancelling_a_job_that_is_purged_meanwhile_ends(bench, monkeypatch):
     ],
 )
 def test_exactly_what_a_power_cut_must_not_undo_is_synced(bench, monkeypatch, failure, synced):
-    move, phases = bench.spool.jobs.move, []
+    move_all, phases = bench.spool.jobs.move_all, []
 
-    def spy(job_id, guard, where, durable=True, **more):
-        phases.extend([where.phase] * durable)
-        return move(job_id, guard, where, durable=durable, **more)
+    def spy(moves):
+        phases.extend(move.standing.phase for move in moves if move.durable)
+        return move_all(moves)
 
     def fail(*_):
         raise BackendError(failure, "")
 
-    monkeypatch.setattr(bench.spool.jobs, "move", spy)
+    monkeypatch.setattr(bench.spool.jobs, "move_all", spy)
     if failure is Failure.REFUSED:
         bench.printer.fail("control-end", "refuse")
     elif failure:

@@ -11,7 +11,7 @@ from backends.outcomes import Failure, Fate
 from gateway.jobs.model import Local, NewJob, Phase
 from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
-from gateway.spool import Selection, Spool, StorageError, within
+from gateway.spool import Move, Selection, Spool, StorageError, rows, within
 from tests.engines import documents_in
 from tests.peers import wait_for
 
@@ -150,6 +150,24 @@ def test_a_list_is_whole_and_in_order_when_it_outgrows_its_cache(spool, monkeypa
         jobs.append(add(spool))
         assert spool.find.active(Selection()) == jobs
     assert spool.find.active(Selection(), 10) == jobs[:10]
+
+
+def test_a_new_job_is_returned_just_as_it_is_stored(spool):
+    bare = {"printer": "office", "user": "ann", "title": "", "created_at": 1, "queued_at": 1}
+    with spool._database.write() as connection:
+        job = rows.insert(connection, bare | rows.standing_columns(standing(Local.QUEUED)))
+    assert [job, add(spool)] == spool.find.active(Selection())
+
+
+def test_a_move_is_judged_by_the_job_as_it_stands_and_not_as_it_was_seen(spool):
+    held, renamed = add(spool), add(spool)
+    spool.jobs.move(held.id, ALWAYS, standing(Local.HELD))
+    spool.jobs.amend(renamed.id, ALWAYS, title="Other")
+    queued, end = within({Phase.QUEUED}), standing(Local.CANCELED)
+    moved = spool.jobs.move_all([Move(job.id, queued, end, seen=job) for job in (held, renamed)])
+    assert moved == [None, spool.find.job(renamed.id)]
+    assert (moved[1].title, moved[1].phase) == ("Other", Phase.CANCELED)
+    assert spool.jobs.claim(held.id, "there", seen=held) is None
 
 
 def test_a_change_that_fails_takes_no_other_of_its_batch_with_it(spool):
