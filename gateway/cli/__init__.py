@@ -19,7 +19,7 @@ _SECTIONS = {
     "Setting up": {
         "demo": ("demo:demo", "Try the gateway with a built-in printer."),
         "serve": ("serve:serve", "Run the gateway in the foreground."),
-        "reload": ("reload:reload", "Take up the file's printers and the certificate."),
+        "reload": ("reload:reload", "Reread the printers' settings and the certificate."),
         "check": ("check:check", "Validate the settings and try each printer."),
         "import": ("importing:import_", "Turn a CUPS printers.conf or a printcap into settings."),
         "export": ("export:export", "Write the printers' discovery records."),

@@ -21,10 +21,12 @@ from gateway.cli.common_options import (
 from gateway.cli.terminal import aligned, say
 from gateway.identity.address import default_origin
 from gateway.logs.relay import start_relay
+from gateway.printers import Directory
 from gateway.service import reloading
 from gateway.service.context import Gateway
 from gateway.settings import Settings
 from gateway.settings.sources import Sources
+from gateway.setup.changes import RAW_NOTE, is_raw
 from gateway.spool import DatabaseAwayError, claim_folder
 from gateway.spool.served import Provenance, remember
 
@@ -55,7 +57,7 @@ def serve(
     signal.signal(signal.SIGHUP, lambda number, _: hung_up.append(number))
 
     def on_ready() -> None:
-        _welcome(gateway.printers.settings)
+        _welcome(gateway.printers)
         if hung_up:
             signal.raise_signal(signal.SIGHUP)
 
@@ -94,8 +96,9 @@ def _open(settings: Settings) -> "tuple[WSGIApplication, Gateway]":
         raise click.ClickException(str(error)) from error
 
 
-def _welcome(settings: Settings) -> None:
+def _welcome(printers: Directory) -> None:
     """Say where the gateway, its console and its printers are."""
+    settings = printers.settings
     way = default_origin(settings).endpoints[0]
     names = list(settings.printers)
     uris = {name: way.ipp(f"/ipp/print/{name}") for name in names[:_PRINTERS_SHOWN]}
@@ -105,10 +108,13 @@ def _welcome(settings: Settings) -> None:
     if unknown:
         uris = {name: f"/ipp/print/{name} at the proxy" for name in uris}
     rows.append(["Console", "/ at the proxy" if unknown else way.http("/")])
-    rows += [[f"Printer {name}", uri] for name, uri in uris.items()]
+    raw = {p.name for p in printers if p.name in uris and not p.error and is_raw(p.settings)}
+    rows += [[f"Printer {name}", uri + " (raw)" * (name in raw)] for name, uri in uris.items()]
     lines = aligned(rows)
     if more := len(names) - len(uris):
         lines.append(f"And {more:,} more, which `ipp-gateway status` lists.")
+    if raw:
+        lines.append(f"Raw printers: {RAW_NOTE}")
     if not names:
         lines.append(f"There is no printer yet. {HOW_TO_ADD}")
     for line in lines:

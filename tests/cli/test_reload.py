@@ -219,19 +219,19 @@ def test_serve_starts_with_no_printer_and_says_where_everything_is():
         ok(server, "printer", "add", "added", NOWHERE)
         assert [row["name"] for row in as_json(server, "status")["printers"]] == ["added"]
         assert json.loads(on(server, "check", "--json").stdout)["printers"][0]["ok"] is False
-        server.configure({"office": NOWHERE}, ONE)
+        server.configure({"office": {"uri": NOWHERE, "language": "postscript"}}, ONE)
         server.restart()
-        wait_for(lambda: "Printer added" in server.log(), "the start")
+        wait_for(lambda: "prints as garbage" in server.log(), "the start")
         server.stop()
         lines = [
             f"Listening on {base}",
             f"Console http://{base}/",
             f"Printer office ipp://{base}/ipp/print/office",
-            f"Printer added ipp://{base}/ipp/print/added",
+            f"Printer added ipp://{base}/ipp/print/added (raw)",
         ]
         assert re.findall(f'message="(.*{base}.*)"', server.log())[-4:] == lines
         with on_a_terminal(server, "serve") as (process, read_until):
-            screen = read_until("/ipp/print/added")
+            screen = read_until("prints as garbage")
             process.terminate()
             process.wait()
         assert [" ".join(line.split()) for line in screen.splitlines()][:4] == lines
