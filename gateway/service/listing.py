@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from backends.text import tidy
 from gateway.ipp import PrinterState
 from gateway.jobs import holds
-from gateway.jobs.model import Job, Phase
+from gateway.jobs.model import Job, JobEvent, Phase
 from gateway.printers import Printer, PrinterStatus
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
@@ -33,6 +33,14 @@ def job_reasons(job: Job, status: PrinterStatus | None) -> str:
     if job.cancel:
         reasons += " processing-to-stop-point"
     return f"{reasons} job-restartable" if is_restartable(job) else reasons
+
+
+def timeline(gateway: Gateway, actor: Actor, job: Job) -> list[JobEvent] | None:
+    """A job's timeline, or None if the caller may not see its title and user.
+
+    It is as private as those, since it quotes the job's options and what a printer said of it.
+    """
+    return gateway.spool.history.timeline(job.id) if actor.sees_names(job) else None
 
 
 def search_for(gateway: Gateway, actor: Actor, text: str, nameless: Iterable[str] = ()) -> Search:

@@ -146,7 +146,7 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     proxy_groups_header: str = "X-Remote-Groups"
     operator_group: str = "operators"
     show_job_names: bool = False
-    """Show every job's title and user to everyone, not only to its owner and to operators."""
+    """Show a job's title, user and timeline to everyone, not only to its owner and operators."""
 
     def __repr__(self) -> str:
         values = {name: getattr(self, name) for name in self.__struct_fields__}

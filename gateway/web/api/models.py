@@ -162,6 +162,7 @@ def _supply(item: report.Supply) -> Supply:
 def show_job(gateway: Gateway, actor: Actor, job: model.Job) -> Job:
     printer = None if job.finished else gateway.printers.get(job.printer)
     ticket, sees_names = job.ticket, actor.sees_names(job)
+    timeline = listing.timeline(gateway, actor, job)
     return Job(
         id=job.id,
         printer=job.printer,
@@ -182,7 +183,7 @@ def show_job(gateway: Gateway, actor: Actor, job: model.Job) -> Job:
         options=ticket.as_options(),
         created_at=_time(job.created_at),
         finished_at=None if job.finished_at is None else _time(job.finished_at),
-        timeline=list(map(_event, gateway.spool.history.timeline(job.id))) if sees_names else None,
+        timeline=None if timeline is None else list(map(_event, timeline)),
     )
 
 

@@ -129,7 +129,7 @@ def _job_page(job: Job) -> str:
     printer = gateway.printers.get(job.printer)
     if printer and not job.finished:
         printer.ask()
-    row = job_rows([job])[0]
+    row, actor = job_rows([job])[0], visitor().actor(printer)
     return render_template(
         "job.html",
         row=row,
@@ -137,8 +137,8 @@ def _job_page(job: Job) -> str:
         pages=pages_in_words(job),
         targets=_targets(job) if row.movable else [],
         at=printer and printer_row(printer),
-        operator=visitor().actor(printer).operator,
-        events=gateway.spool.history.timeline(job.id),
+        operator=actor.operator,
+        events=listing.timeline(gateway, actor, job),
     )
 
 

@@ -249,3 +249,11 @@ def test_the_proxys_user_needs_no_form(local):
     assert operator.user() == "helpdesk"
     assert operator.post("/console/printers/office/pause").status_code == 303
     assert 'type="password"' not in Browser(site).get("/login").text
+
+
+def test_a_timeline_is_as_private_as_its_job_s_title(local):
+    site = local()
+    job_id = site.client().call("print-job", b"x", job={"payroll_of_december": 1}).job["job-id"]
+    assert "payroll-of-december" not in Browser(site).get(f"/jobs/{job_id}").text
+    shared = Browser(local(show_job_names=True))
+    assert "payroll-of-december" in shared.get(f"/jobs/{job_id}").text
