@@ -41,10 +41,9 @@ def cancel(
                 warn(f"{name} has no job to cancel.")
         running = session.running()
 
-        def at_the_printer(job_id: int) -> bool:
-            return (
-                job := session.spool.find.job(job_id)
-            ) is not None and job.phase in _AT_THE_PRINTER
+        def order(job_id: int) -> tuple[float, ...]:
+            job = session.spool.find.job(job_id)
+            return control.cancel_order(job) if job else ()
 
         def act(job: Job) -> None:
             if job.phase in _AT_THE_PRINTER and not (running or force):
@@ -54,11 +53,11 @@ def cancel(
                     "Start the gateway, or remove the job at the printer.",
                 )
             words = f"By {session.actor.name}, on the command line."
-            control.cancel(session.gateway, session.actor, [job], words, force=force)
+            control.cancel(
+                session.gateway, session.actor, [job], words, force=force, bulk=bool(name)
+            )
 
-        # Cancel the jobs that the printer does not have yet first, newest first. Otherwise one
-        # could reach the head of the queue and be sent before we get to it.
-        _each(session, sorted(job_ids, key=lambda job_id: (at_the_printer(job_id), -job_id)), act)
+        _each(session, sorted(job_ids, key=order), act)
 
 
 @click.command()
@@ -72,9 +71,10 @@ def cancel(
 @with_settings
 def hold(settings: Settings, job_ids: tuple[int, ...], until: str) -> None:
     """Keep waiting jobs from printing."""
-    if not holds.is_hold(until):
-        choices = ", ".join(holds.KEYWORDS[1:])
-        raise click.BadParameter(f"expected HH:MM or one of: {choices}", param_hint="--until")
+    try:
+        control.check_hold_time(until)
+    except IppError as error:
+        raise click.BadParameter(error.message, param_hint="--until") from None
     with open_session(settings) as session:
         _each(
             session, job_ids, lambda job: control.hold(session.gateway, session.actor, job, until)

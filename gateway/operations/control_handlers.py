@@ -143,4 +143,6 @@ def _cancel_many(call: Call, mine: bool, by_name: bool) -> None:
             # PWG 5100.11: if one of the jobs cannot be cancelled, none is.
             call.request.refuse(attribute("job-ids", Tag.INTEGER, *missing))
             raise IppError(Status.NOT_POSSIBLE, f"Job {missing[0]} is not an active job of yours.")
-    control.cancel(call.gateway, call.actor, jobs, call.request.string("message", 127))
+    control.cancel(
+        call.gateway, call.actor, jobs, call.request.string("message", 127), bulk=not wanted
+    )

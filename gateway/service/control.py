@@ -13,9 +13,10 @@ from gateway.jobs.tries import AFRESH
 from gateway.printers import Printer
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
-from gateway.service.errors import IppError
+from gateway.service.errors import IppError, bad_request
 from gateway.service.intake import refusals
 from gateway.service.queueing import check_accepting, enqueue
+from gateway.settings.errors import shown
 from gateway.spool import KeyRecord, Selection, Signal, within
 
 # Not `__name__`: sites may have configured this logger by its released name.
@@ -28,35 +29,49 @@ _WAITING = frozenset({JobState.PENDING, JobState.PENDING_HELD})
 
 
 def cancel(
-    gateway: Gateway, actor: Actor, jobs: Sequence[Job], words: str = "", *, force: bool = False
+    gateway: Gateway,
+    actor: Actor,
+    jobs: Sequence[Job],
+    words: str = "",
+    *,
+    force: bool = False,
+    bulk: bool = False,
 ) -> None:
     """Cancel every job that can be cancelled, then raise the first failure, if any.
 
     A job in a remote queue is reported as cancelled only once its removal is confirmed. With
     `force`, which is for operators, one that the printer does not give back is given up instead.
+    Among several jobs, one that has already ended is skipped. `bulk` asks the same for a single
+    job, for a caller who meant a whole queue and did not name it.
     """
     for job in jobs:
         printer = gateway.printers.get(job.printer)
         actor.check_operator(printer) if force else actor.check_owner(printer, job)
     seconds = gateway.settings.cancel_timeout
     deadline = time.monotonic() + (min(seconds, _FORCE_SECONDS) if force else seconds)
-    # Cancel the jobs still in the gateway first, so that none is sent while we wait for a printer.
+    jobs = sorted(jobs, key=cancel_order)
     left = [job for job in jobs if not _cancel_here(gateway, actor, job, words)]
     failures: list[IppError] = []
-    # Work from the back of the remote queue, or each removal would start the next job printing.
-    for job in sorted(left, key=lambda job: job.started_at or 0, reverse=True):
+    for job in left:
         try:
             _cancel_there(gateway, actor, job, words, deadline)
         except IppError as error:
             if force and isinstance(error, _StillThereError) and _abandon(gateway, job, words):
                 continue
-            if len(jobs) == 1:
+            if len(jobs) == 1 and not bulk:
                 raise
-            # In a bulk cancel, skip jobs that have already ended.
             if (now := gateway.spool.find.job(job.id)) and not now.finished:
                 failures.insert(0, IppError(error.status, f"Job {job.id}: {error.message}"))
     if failures:
         raise failures[0]
+
+
+def cancel_order(job: Job) -> tuple[bool, bool, float, int]:
+    """A sort key that puts the back of a queue first, so that no cancel lets the next job print.
+
+    Waiting jobs come first, then the one being sent, then those that the printer has.
+    """
+    return job.phase not in HERE, job.phase == Phase.SENDING, -(job.started_at or 0), -job.id
 
 
 class _StillThereError(IppError):
@@ -129,7 +144,14 @@ def _left(deadline: float) -> float:
     return deadline - time.monotonic()
 
 
+def check_hold_time(until: str) -> None:
+    if not holds.is_hold(until):
+        cure = f"Give HH:MM in UTC, or one of {', '.join(holds.KEYWORDS)}."
+        raise bad_request(f"No job can be held until {shown(until)}. {cure}")
+
+
 def hold(gateway: Gateway, actor: Actor, job: Job, until: str = "indefinite") -> None:
+    check_hold_time(until)
     printer = gateway.printers.get(job.printer)
     actor.check_owner(printer, job)
     if printer and printer.direct:
@@ -212,8 +234,9 @@ def purge(gateway: Gateway, actor: Actor, printer: Printer) -> None:
     """Cancel or give up the printer's jobs, and forget its history."""
     actor.check_operator(printer)
     jobs = gateway.spool.find.active(Selection(printer.name))
+    ours = [job for job in jobs if job.phase != Phase.FOREIGN]
     try:
-        cancel(gateway, actor, [job for job in jobs if job.phase != Phase.FOREIGN], force=True)
+        cancel(gateway, actor, ours, force=True, bulk=True)
     finally:
         gateway.spool.retention.purge(printer.name)
         _log(actor, printer, "purged", "Its jobs were purged.")

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.service import listing
 from tests.cli.support import as_json, delivering, ok, on, run
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
@@ -96,3 +97,23 @@ def test_every_command_takes_a_job_s_id_as_lp_prints_it(site):
     assert "Cancelled" in ok(site, "cancel", name)
     for command in ("release", "reprint"):
         assert f"ob {job_id}" in on(site, command, f"other-{job_id}").stderr
+
+
+def test_cancel_all_succeeds_although_a_job_ends_meanwhile(site, monkeypatch):
+    client = site.client("other")
+    ended, waiting = (client.print(job={"job_hold_until": "indefinite"}) for _ in range(2))
+    listed = listing.jobs
+
+    def list_and_end_one(*arguments):
+        jobs = listed(*arguments)
+        client.ok("cancel-job", job_id=ended)
+        return jobs
+
+    monkeypatch.setattr(listing, "jobs", list_and_end_one)
+    assert f"Job {waiting}: Cancelled by an operator." in ok(site, "cancel", "--all", "other")
+    assert on(site, "cancel", ended).returncode == 1
+
+
+def test_hold_refuses_an_unknown_time_as_a_usage_error(site):
+    done = on(site, "hold", 1, "--until", "soon")
+    assert (done.returncode, "Give HH:MM in UTC" in done.stderr) == (2, True)

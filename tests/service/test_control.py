@@ -3,10 +3,14 @@
 import pytest
 
 from gateway.identity.address import default_origin
-from gateway.identity.caller import Caller
-from gateway.service import control
+from gateway.identity.caller import Caller, Identity
+from gateway.jobs.model import HERE, Local
+from gateway.jobs.outcomes import standing
+from gateway.service import control, listing
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
+from gateway.service.errors import IppError
+from gateway.spool import within
 
 OPERATOR = {"X-Remote-User": "boss", "X-Remote-Groups": "operators"}
 
@@ -126,3 +130,49 @@ def test_cancelling_several_jobs_passes_over_one_that_ended_meanwhile(local):
     actor = Actor(site.settings, Caller(default_origin(site.settings)), "ann")
     control.cancel(gateway, actor, listed)
     assert client.jobs() == []
+
+
+def operator_of(site):
+    gateway = Gateway(site.settings)
+    boss = Identity("boss", frozenset({"operators"}))
+    return gateway, Actor(site.settings, Caller(default_origin(site.settings), boss))
+
+
+def test_the_job_that_is_being_sent_is_cancelled_last_or_the_next_would_start(local, monkeypatch):
+    site = local()
+    gateway, boss = operator_of(site)
+    ids = [site.client().print() for _ in range(3)]
+    site.spool.jobs.move(ids[1], within(HERE), standing(Local.SENDING))
+    order, move = [], gateway.spool.jobs.move
+    monkeypatch.setattr(
+        gateway.spool.jobs, "move", lambda *args: order.append(args[0]) or move(*args)
+    )
+    control.cancel(gateway, boss, listing.jobs(gateway, boss, gateway.printers.default))
+    assert order == [ids[2], ids[0], ids[1]]
+
+
+def test_emptying_a_queue_whose_only_job_ends_meanwhile_is_no_error(local, monkeypatch):
+    site = local()
+    cancel = control.cancel
+
+    def too_late(gateway, actor, jobs, *args, **options):
+        site.spool.jobs.move(jobs[0].id, within(HERE), standing(Local.GAVE_UP))
+        cancel(gateway, actor, jobs, *args, **options)
+
+    monkeypatch.setattr(control, "cancel", too_late)
+    site.client().print()
+    site.client().ok("cancel-my-jobs")
+    named = site.client().call("cancel-my-jobs", job_ids=site.client().print())
+    assert named.status == "not-possible"
+    site.client().print()
+    gateway, boss = operator_of(site)
+    control.purge(gateway, boss, gateway.printers.default)
+    assert site.client().jobs("all") == []
+
+
+def test_a_hold_until_no_known_time_is_refused(local):
+    site = local()
+    gateway, boss = operator_of(site)
+    job_id = site.client().print()
+    with pytest.raises(IppError, match="held until 'soon'"):
+        control.hold(gateway, boss, site.spool.find.job(job_id), "soon")

@@ -1,9 +1,8 @@
 """The routes that change a job. Each answers with the job as it then stands."""
 
-from gateway.jobs import holds, model
+from gateway.jobs import model
 from gateway.service import control, idempotency, moving
 from gateway.service.access import Actor
-from gateway.settings.errors import shown
 from gateway.web.api.call import Call
 from gateway.web.api.models import Job, show_job
 from gateway.web.api.parameters import CancelQuery, HoldQuery, MoveQuery, Query, WaitQuery
@@ -18,9 +17,6 @@ def cancel_job(call: Call, query: CancelQuery) -> Job:
 
 def hold_job(call: Call, query: HoldQuery) -> Job:
     job, actor = _job(call)
-    if not holds.is_hold(query.until):
-        cure = f"Give HH:MM in UTC, or one of {', '.join(holds.KEYWORDS)}."
-        raise ProblemError("bad-request", f"No job can be held until {shown(query.until)}.", cure)
     control.hold(call.gateway, actor, job, query.until)
     return _show_changed(call, actor, job)
 
