@@ -31,6 +31,8 @@ from gateway.jobs.ticket import TextOptions
 
 _MAX_RENDERED_COPIES = 10
 """A driver renders each copy anew, so more than these are left to the backend."""
+_WORTH_PACKING = 2**17
+"""Less PostScript than this is on its way sooner than another converter has run."""
 _DEVICE_OPTIONS = (
     "sides",
     "media",
@@ -188,6 +190,12 @@ class Route:
         work, plan = self._work, self._plan
         sheets, outcome = self._laid_out(1 if plan.ticket.collate else self._copies)
         program = engines.pdf_to_postscript(work, sheets, None, plan)
+        if (
+            self._source.format in (PDF, POSTSCRIPT, TEXT)
+            and program.stat().st_size > _WORTH_PACKING
+        ):
+            order = replace(self._order(), format=POSTSCRIPT)
+            program, _ = engines.run_worker(work, program, order, None)
         outline = postscript.outline(program, work.check)
         wanted = self._copies // outcome.copies
         repeats = wanted if work.can_copy(outline.size, wanted) else 1

@@ -32,16 +32,23 @@ def stride(image: "Image") -> int:
 
 
 def packbits(data: bytes, row_length: int, rows_in_piece: int = 1) -> list[bytes]:
-    """Compress rows with TIFF's PackBits, which both kinds of PCL use. No run spans two rows.
+    """Compress rows with TIFF's PackBits, which both kinds of PCL use. No run spans two rows."""
+    return _strips(data, row_length, rows_in_piece, "packbits")
 
-    Pillow offers that coder only inside a TIFF file, so one is written with a strip a piece.
-    """
+
+def lzw(data: bytes) -> bytes:
+    """Compress bytes with TIFF's LZW, which is also PostScript's."""
+    return _strips(data, len(data), 1, "tiff_lzw")[0]
+
+
+def _strips(data: bytes, row_length: int, rows_in_piece: int, compression: str) -> list[bytes]:
+    """Pillow offers its coders only inside a TIFF file, so one is written with a strip a piece."""
     # Imported late: the gateway's own processes read the table of languages, but draw nothing.
     from PIL import Image, TiffImagePlugin
 
     rows = Image.frombytes("L", (row_length, len(data) // row_length), data)
     strips_of = {_ROWS_PER_STRIP: rows_in_piece}
-    rows.save(file := io.BytesIO(), "TIFF", compression="packbits", tiffinfo=strips_of)
+    rows.save(file := io.BytesIO(), "TIFF", compression=compression, tiffinfo=strips_of)
     file.seek(0)
     tags, tiff = TiffImagePlugin.TiffImageFile(file).tag_v2, file.getvalue()
     strips = zip(tags[_STRIP_OFFSETS], tags[_STRIP_BYTE_COUNTS], strict=True)

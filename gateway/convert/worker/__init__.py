@@ -3,7 +3,8 @@
 It runs in the sandbox like the outside programs, and `steps` has its way. Text (`typeset`) or an
 image (`images`) becomes PDF pages, and a PDF's pages are made plain (`flatten`). They are placed on
 sheets (`crop`, `layout`) and put in order (`sequence`). The result is a PDF, or for a bitmap
-language the finished output (`render`, `dots`).
+language the finished output (`render`, `dots`). PostScript that was written from such a PDF comes
+back to be compressed (`packing`).
 
 Those modules pass untrusted files to PDF, image and font libraries, so the gateway's own processes
 import only this file.
@@ -22,6 +23,7 @@ class Order(Struct, frozen=True, kw_only=True):
     """The worker's instructions for laying a document out on sheets. Lengths are in points."""
 
     format: str
+    """PDF, text, JPEG or PNG. PostScript is pdftops's output, and is only compressed."""
     password: bytes = b""
     """What opens the document, if it is an encrypted PDF."""
     sheet: tuple[float, float]

@@ -63,13 +63,14 @@ def inks_margins(side: Image.Image, order: Order) -> bool:
     return any(any(side.crop(strip).convert("L").histogram()[:_FAINT]) for strip in strips)
 
 
-def first_side_inks_margins(file: BinaryIO, order: Order) -> bool:
-    """The same for a PDF of sheets. Rendering them all would take longer than converting them."""
+def first_side(file: BinaryIO) -> Image.Image | None:
+    """Return a preview of a PDF's first page, or None if it is blank or PDFium cannot draw it."""
     try:
         with pdfium.PdfDocument(file) as document:
-            return inks_margins(_preview(document[0], _PREVIEW_SIDE // 2), order)
+            image = _preview(document[0], _PREVIEW_SIDE // 2)
     except pdfium.PdfiumError:
-        return False
+        return None
+    return image if ink_box(image) else None
 
 
 def ink_on_pages(file: BinaryIO, indexes: Iterable[int]) -> list[Box | None]:

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 from PIL import Image
 
 from gateway.convert.errors import BROKEN, LOCKED, ConversionError
-from gateway.convert.formats import JPEG, PDF, PNG, TEXT
+from gateway.convert.formats import JPEG, PDF, PNG, POSTSCRIPT, TEXT
 from gateway.convert.plan import Plan
 from gateway.convert.worker import (
     ORDER_FILE,
@@ -26,6 +26,7 @@ from gateway.convert.worker import (
     gray,
     images,
     layout,
+    packing,
     render,
     report,
     sequence,
@@ -50,7 +51,10 @@ def main() -> int:
     status = 1
     try:
         with open(0, "rb", closefd=False) as source, open(1, "wb", closefd=False) as target:
-            if order.format == PDF and (unlocked := unlock.decrypted(source, order.password)):
+            if order.format == POSTSCRIPT:
+                target.writelines(packing.packed(source))
+                outcome = Outcome(sides=0)
+            elif order.format == PDF and (unlocked := unlock.decrypted(source, order.password)):
                 with unlocked:
                     outcome = _convert(unlocked, target, replace(order, may_pass=False), plan)
             else:
@@ -87,10 +91,12 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None
     outlines = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
     sides = layout.impose(pdf, order)
     with _saved(pdf) as sheets:
-        if render.is_blank(sheets):
-            report.warn(_BLANK)
-        elif any(order.edges) and render.first_side_inks_margins(sheets, order):
+        # Only the first side's margins: rendering all would take longer than converting them.
+        first = render.first_side(sheets)
+        if first and render.inks_margins(first, order):
             report.note(_IN_MARGINS)
+        elif not first and render.is_blank(sheets):
+            report.warn(_BLANK)
         sheets.seek(0)
         shutil.copyfileobj(sheets, target)
     return Outcome(sides=sides, copies=order.copies, needs_outlines=outlines)
