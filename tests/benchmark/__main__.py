@@ -7,12 +7,22 @@ import re
 import sys
 from pathlib import Path
 
-from tests.benchmark import catalogue, comparison, conversions, growth, port_9100, postgres, sizes
+from tests.benchmark import (
+    catalogue,
+    comparison,
+    conversions,
+    growth,
+    long_documents,
+    port_9100,
+    postgres,
+    sizes,
+)
 from tests.benchmark.usage import machine_ticks
 
 WORKLOADS = [*comparison.WORKLOADS, *conversions.WORKLOADS]
 STUDIES = [
     *sizes.STUDIES,
+    *long_documents.STUDIES,
     *growth.STUDIES,
     *catalogue.STUDIES,
     *port_9100.STUDIES,

@@ -55,6 +55,7 @@ class Workload(NamedTuple):
 
 
 LASER = Printer("laser", {"language": "postscript"}, ("-m", "drv:///sample.drv/generic.ppd"))
+COLOUR_LASER = Printer("colour", LASER.settings | {"color": True}, LASER.lpadmin)
 HELD = Printer("held", {})
 
 
@@ -110,6 +111,13 @@ def urf_to_postscript(port, sink):
     return to_postscript(port, sink, samples.urf(4), "image/urf", 4)
 
 
+def colour_urf_to_postscript(port, sink):
+    document = samples.urf(4, color=True)
+    seconds, arrival = converted(port, sink, COLOUR_LASER.name, document, "image/urf")
+    assert arrival.pages == 4, f"{arrival.pages} pages arrived"
+    return seconds
+
+
 def get_printer_attributes(port, sink):
     return 1 / request_rate(port, "laser", "get-printer-attributes")
 
@@ -137,6 +145,7 @@ WORKLOADS = [
     Workload(
         "4 pages of 300 dpi URF to PostScript, end to end", urf_to_postscript, printers=(LASER,)
     ),
+    Workload("The same in colour", colour_urf_to_postscript, printers=(COLOUR_LASER,)),
     Workload(
         "Get-Printer-Attributes, 16 connections", get_printer_attributes, "a second", (LASER,)
     ),

@@ -53,8 +53,10 @@ def _sent(port, device, printer, document, kind):
     with Driver(port) as driver:
         start = time.monotonic()
         driver.call(printer.name, "print-job", document, document_format=kind)
-        wait_for(lambda: device.jobs, "the job to arrive", timeout=120)
-        seconds = time.monotonic() - start
+    wait_for(lambda: device.jobs, "the job to arrive", timeout=120, longest_pause=0.02)
+    seconds = time.monotonic() - start
+    # A new connection: a server may have closed the idle one by now.
+    with Driver(port) as driver:
         driver.wait_idle(printer.name)
     [data] = device.jobs.pop().files.values()
     return data, seconds
