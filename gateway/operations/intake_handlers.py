@@ -66,8 +66,9 @@ def _print(call: Call, by_reference: bool) -> bytes:
 
 
 def _print_once(call: Call, key: str, by_reference: bool) -> bytes:
+    """Print a job that has an Idempotency-Key, or answer with the job that the key made before."""
     request = call.request
-    # A stored digest of a password would let it be guessed.
+    # Leave passwords out: a digest of `asked` is stored, and guesses could be tried against it.
     names = sorted(name for name in request.attributes if "password" not in name)
     asked = b"".join(encode_attribute(request.attributes[name]) for name in names)
     document = _unchecked_document(call, by_reference)
@@ -151,7 +152,7 @@ def _unchecked_document(call: Call, by_reference: bool) -> Incoming:
         blocks, size = call.body.rest(), call.body.remaining
     if compression != "none":
         blocks, size = inflate(blocks, compression), None
-    # Where it cannot be used it stays in the request, and so is reported as unsupported.
+    # If the printer cannot use a password, leave it in the request, to be reported as unsupported.
     opens = call.printer.capabilities.document_password
     password = request.secret("document-password", MAX_DOCUMENT_PASSWORD) if opens else b""
     return Incoming(request.string("document-name"), kind, blocks, size, password=password)
@@ -167,11 +168,11 @@ def _document_uri(call: Call) -> str:
 
 
 def _receipt(call: Call, job: Job) -> bytes:
+    """Return the job attributes of a successful reply (RFC 8011 section 4.2.1.2)."""
     if call.printer.direct and job.phase != Phase.OPEN:
         call.message = job.message
-    status = None
-    # The job is stored, and an error would make its client send it again.
-    with suppress(StorageError):
-        if not job.finished and (printer := call.gateway.printers.get(job.printer)):
-            status = printer.status_if_stopped
-    return JobAttributes(call, _RECEIPT).with_status(job, status)
+    try:
+        return JobAttributes(call, _RECEIPT).encode_one(job)
+    except StorageError:
+        # The job is stored, and an error would make its client send it again.
+        return JobAttributes(call, _RECEIPT, with_printers=False).encode_one(job)

@@ -42,45 +42,50 @@ class View(Struct, frozen=True, cache_hash=True):
 class JobAttributes:
     """Encodes the requested attributes of jobs, for one caller."""
 
-    def __init__(self, call: Call, requested: Iterable[str]) -> None:
+    def __init__(self, call: Call, requested: Iterable[str], *, with_printers: bool = True) -> None:
+        """Without `with_printers`, the printers' state is not read, and counts as unknown."""
         self._call = call
-        names = _expand(_NAMES.intersection(requested))
+        self._with_printers = with_printers
+        self._names = names = _expand(_NAMES.intersection(requested))
         self._columns = _columns(names)
-        self._needs_status = not names.isdisjoint(_FROM_STATUS)
         self._start = JOB
         # It is the same for all jobs, and differs each second, so it is kept out of the cache.
         if _UP_TIME in names:
             self._start += encode_attribute(attribute(_UP_TIME, Tag.INTEGER, up_time(clock.now())))
 
-    def of_job(self, job: Job) -> bytes:
-        return self.with_status(job, self._status(job))
+    def encode_one(self, job: Job) -> bytes:
+        return self._start + _encode(job, self._view(job, self._call.actor.sees_names(job)))
 
-    def with_status(self, job: Job, status: PrinterStatus | None) -> bytes:
-        """As `of_job`, for a caller that has the status of the job's printer."""
-        return self._start + _encode(job, self._view(self._call.actor.sees_names(job), status))
-
-    def of_list(self, jobs: Sequence[Job]) -> bytes:
+    def encode(self, jobs: Sequence[Job]) -> bytes:
+        """Encode a list, through the cache."""
         sees_names, still_open = self._call.actor.sees_names, Phase.OPEN
         views: dict[tuple[str, bool, bool], View] = {}
         groups = [b""]
         for job in jobs:
             shown = sees_names(job)
             if (view := views.get(kind := (job.printer, job.finished_at is None, shown))) is None:
-                view = views[kind] = self._view(shown, self._status(job))
+                view = views[kind] = self._view(job, shown)
             # The reasons of an open job depend on the time of day: see `job_reasons`.
             groups.append((_encode if job.phase is still_open else _encode_cached)(job, view))
         return self._start.join(groups)
 
-    def _view(self, shows_names: bool, status: PrinterStatus | None) -> View:
-        call = self._call
+    def status(self, job: Job) -> PrinterStatus | None:
+        """Return the status of an unfinished job's printer, if the requested attributes show it."""
+        if job.finished or not self._with_printers:
+            return None
+        if (printer := self._call.gateway.printers.get(job.printer)) is None:
+            return None
+        if not self._names.isdisjoint(("job-printer-state-reasons", "job-printer-state-message")):
+            return printer.status
+        return printer.status_if_stopped if "job-state-reasons" in self._names else None
+
+    def reasons(self, job: Job) -> str:
+        return job_reasons(job, self.status(job))
+
+    def _view(self, job: Job, shows_names: bool) -> View:
+        call, status = self._call, self.status(job)
         endpoint, gateway_uuid = call.actor.origin.endpoints[0], call.gateway.spool.uuid
         return _view(self._columns, call.base_uri, endpoint, gateway_uuid, shows_names, status)
-
-    def _status(self, job: Job) -> PrinterStatus | None:
-        if job.finished or not self._needs_status:
-            return None
-        printer = self._call.gateway.printers.get(job.printer)
-        return printer.status if printer else None
 
 
 def _encode(job: Job, view: View) -> bytes:
@@ -188,7 +193,6 @@ _DESCRIPTION: dict[str, Column] = {
     **dict(_times("completed", lambda job: job.finished_at)),
 }
 _UP_TIME = "job-printer-up-time"
-_FROM_STATUS = ("job-state-reasons", "job-printer-state-reasons", "job-printer-state-message")
 _GROUPS = {"job-description": {*_DESCRIPTION, _UP_TIME}, "job-template": TEMPLATE_NAMES}
 _NAMES = frozenset({"all", *_GROUPS}).union(*_GROUPS.values())
 

@@ -14,7 +14,7 @@ def get_job_attributes(call: Call) -> bytes:
     if call.printer_or_all and not job.finished:
         call.printer_or_all.ask()
     wanted = call.request.strings("requested-attributes") or ["all"]
-    return JobAttributes(call, wanted).of_job(job)
+    return JobAttributes(call, wanted).encode_one(job)
 
 
 def get_jobs(call: Call) -> bytes:
@@ -26,7 +26,7 @@ def get_jobs(call: Call) -> bytes:
         message = f"which-jobs must be one of {', '.join(WHICH_JOBS)}."
         raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
     if ids := request.integers("job-ids"):
-        return JobAttributes(call, wanted).of_list(_by_id(call, ids))
+        return JobAttributes(call, wanted).encode(_by_id(call, ids))
     jobs = listing.jobs(
         call.gateway,
         call.actor,
@@ -37,7 +37,7 @@ def get_jobs(call: Call) -> bytes:
         offset=(positive(call, "first-index") or 1) - 1,
         first_id=positive(call, "first-job-id") or 0,
     )
-    return JobAttributes(call, wanted).of_list(jobs)
+    return JobAttributes(call, wanted).encode(jobs)
 
 
 def get_classes(call: Call) -> None:

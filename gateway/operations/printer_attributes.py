@@ -1,13 +1,14 @@
 """The IPP operations that read printers."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import chain
 
 from msgspec.structs import replace
 
 from backends.capabilities import Capabilities
 from gateway.identity.caller import Endpoint
-from gateway.ipp import Status, Tag, attribute
+from gateway.ipp import Attribute, Status, Tag, attribute, encode_attribute
 from gateway.jobs import clock
 from gateway.operations.call import Call
 from gateway.operations.listing_handlers import positive
@@ -20,6 +21,9 @@ from gateway.service.errors import IppError
 from gateway.spool import PrinterRecord
 
 Encoded = dict[str, bytes]
+
+_CUPS_NAMES = frozenset({"printer-type", "printer-is-shared", "device-uri"})
+"""CUPS's own attributes, which "all" includes only in CUPS's own operations."""
 
 
 class PrinterAttributes:
@@ -67,7 +71,7 @@ class PrinterAttributes:
     def _describe(self, call: Call, printers: Sequence[Printer], for_cups: bool = False) -> bytes:
         requested = frozenset(call.request.strings("requested-attributes") or ["all"])
         if for_cups and "all" in requested:
-            requested |= {"printer-type", "printer-is-shared", "device-uri"}
+            requested |= _CUPS_NAMES
         # A request may name thousands of attributes: too many to keep as a cache key.
         group = self._group if len(requested) < 200 else self._encode_group
         endpoints, now, operator = call.actor.origin.endpoints, clock.now(), call.actor.operator
@@ -85,34 +89,46 @@ class PrinterAttributes:
         operator: bool,
         now: int,
     ) -> bytes:
-        capabilities, since = printer.capabilities, self._gateway.printers.configured_at
-        job_template, abilities, by_name = _of_capabilities(printer)
+        """Encode one printer's group. The arguments are also the key under which it is cached."""
+        since = self._gateway.printers.configured_at
+        template, abilities, only_by_name = _of_capabilities(printer)
         # libcups asks for printer-type when it looks a printer up. It then joins all of the
         # printer's URIs with commas, and `lp` sends its job to that text.
         for_libcups = "printer-type" in requested
-        described = {
-            **encoded(description.addresses(printer, endpoints, only_first=for_libcups)),
-            **encoded(description.identity(printer, capabilities, since)),
-            **encoded(description.condition(printer.status, record, since)),
-            **encoded(description.clock(now)),
-            **self._protocol,
-            **abilities,
-        }
-        # Only operators see the printer's real address, which would let others bypass the gateway.
-        device = printer.address if operator else endpoints[0].ipp(printer.path)
-        by_name = by_name | encoded(
-            [
-                attribute("printer-type", Tag.ENUM, self._cups_type(printer)),
-                attribute("printer-is-shared", Tag.BOOLEAN, True),
-                attribute("device-uri", Tag.URI, device),
-            ]
+        described = chain(
+            description.addresses(printer, endpoints, only_first=for_libcups),
+            description.identity(printer, printer.capabilities, since),
+            description.condition(printer.status, record, since),
+            description.clock(now),
         )
-        parts = [PRINTER]
-        groups = {"printer-description": described, "job-template": job_template, "": by_name}
-        for name, attributes in groups.items():
-            whole = name and ("all" in requested or name in requested)
-            parts += (data for key, data in attributes.items() if whole or key in requested)
+        all_described = not requested.isdisjoint(("all", "printer-description"))
+        all_template = not requested.isdisjoint(("all", "job-template"))
+
+        def chosen(attributes: Encoded, whole: bool) -> Iterable[bytes]:
+            if whole:
+                return attributes.values()
+            return (data for name, data in attributes.items() if name in requested)
+
+        parts = [
+            PRINTER,
+            *(encode_attribute(it) for it in described if all_described or it.name in requested),
+            *chosen(self._protocol, all_described),
+            *chosen(abilities, all_described),
+            *chosen(template, all_template),
+            *chosen(only_by_name, False),
+        ]
+        if not requested.isdisjoint(_CUPS_NAMES):
+            parts += chosen(encoded(self._for_cups(printer, endpoints[0], operator)), False)
         return b"".join(parts)
+
+    def _for_cups(self, printer: Printer, endpoint: Endpoint, operator: bool) -> list[Attribute]:
+        # Only operators see the printer's real address, which would let others bypass the gateway.
+        device = printer.address if operator else endpoint.ipp(printer.path)
+        return [
+            attribute("printer-type", Tag.ENUM, self._cups_type(printer)),
+            attribute("printer-is-shared", Tag.BOOLEAN, True),
+            attribute("device-uri", Tag.URI, device),
+        ]
 
     def _cups_type(self, printer: Printer) -> int:
         """CUPS's printer-type, whose bits are in its cups/cups.h."""
@@ -130,6 +146,8 @@ class PrinterAttributes:
 
 def _of_capabilities(printer: Printer) -> tuple[Encoded, Encoded, Encoded]:
     """Return the encoded attributes that follow from a printer's capabilities.
+
+    They are the job template, a part of the description, and those given only if asked for by name.
 
     Model, location and description are blanked, so that similar printers share one cache entry.
     """
