@@ -59,6 +59,8 @@ def decode(stream: Readable, limits: Limits | None = None) -> Message:
 
 
 class _Decoder:
+    """The state of decoding one message. Collections nest on a stack, so nothing recurses."""
+
     def __init__(self, stream: Readable, limits: Limits) -> None:
         self._read = stream.read
         self._limits = limits
@@ -84,6 +86,7 @@ class _Decoder:
         raise self._over_limit("values", f"more than {self._limits.values} attribute values")
 
     def _add(self, tag: int, name: bytes, raw: bytes) -> None:
+        """Add a value. One with a name begins an attribute, and one without continues the last."""
         if self._collections:
             attributes = self._collections[-1]
             if name and tag != _END_COLLECTION:

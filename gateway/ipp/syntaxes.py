@@ -10,7 +10,7 @@ from gateway.ipp.codes import Tag
 from gateway.ipp.model import Data, DateTime, IntRange, Localized, Resolution
 
 MAX_FIELD = 0x7FFF
-"""Lengths are signed shorts."""
+"""The most bytes in a name or a value, since their lengths are signed 16-bit numbers."""
 
 _INTEGER = struct.Struct(">i")
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 from gateway.identity.caller import Caller, Identity, Origin
-from gateway.ipp import DecodeError, Header, LimitError, Limits, Message, Operation, Status, decode
+from gateway.ipp import DecodeError, Header, LimitError, Limits, Operation, Status, decode
 from gateway.jobs.model import Job
 from gateway.operations import control_handlers, intake_handlers, listing_handlers
 from gateway.operations.call import Body, Call, no_printer
@@ -118,6 +118,7 @@ class Dispatcher:
         }
 
     def answer(self, body: Body, door: Door) -> bytes:
+        """Return the encoded reply. Raises NotIppError or HttpAnswerError if there can be none."""
         try:
             message = decode(body, self._limits)
         except DecodeError as error:
@@ -126,7 +127,7 @@ class Dispatcher:
         try:
             handler = self._handler(message.header)
             request = Request(message)
-            call = self._call(message, request, body, door)
+            call = self._call(message.header.code, request, body, door)
             groups = handler(call) or b""
             request.ignore_rest()
             ignored = Status.OK_IGNORED_OR_SUBSTITUTED_ATTRIBUTES
@@ -151,14 +152,15 @@ class Dispatcher:
             raise bad_request("The request-id must be 1 or more.")
         return handler
 
-    def _call(self, message: Message, request: Request, body: Body, door: Door) -> Call:
+    def _call(self, operation: int, request: Request, body: Body, door: Door) -> Call:
+        """Find the request's target and its sender, and check that they may use that printer."""
         gateway = self._gateway
-        target = find_target(request, door.path, message.header.code < _FIRST_VENDOR_OPERATION)
+        target = find_target(request, door.path, operation < _FIRST_VENDOR_OPERATION)
         if target is None:
             raise no_printer()
         door.aim_at(target.uri)
         printer, job = self._find(target)
-        needs_no_login = message.header.code == Operation.GET_PRINTER_ATTRIBUTES
+        needs_no_login = operation == Operation.GET_PRINTER_ATTRIBUTES
         method = printer.auth if printer else gateway.settings.auth
         identity = door.identify(method, optional=needs_no_login)
         claimed = request.string("requesting-user-name")
@@ -170,6 +172,7 @@ class Dispatcher:
         return Call(gateway, request, body, actor, target, printer, job, door.idempotency_key)
 
     def _find(self, target: Target) -> tuple[Printer | None, Job | None]:
+        """Look the target up. A job is found only under its own printer's path, or under none."""
         printers = self._gateway.printers
         job = self._gateway.spool.find.job(target.job) if target.job else None
         if target.printer is None:
@@ -191,6 +194,7 @@ def _check_version(header: Header) -> None:
 
 
 def _undecodable(error: DecodeError, cause: IppError | None) -> bytes:
+    """Return the reply to a request that cannot be decoded. `cause` is why its body broke off."""
     if error.header is None:
         raise NotIppError(str(cause or error))
     if cause:

@@ -76,6 +76,8 @@ def allowed_addresses(host: str, allowed: Sequence[str]) -> list[str]:
 
 
 class _Download:
+    """One download, with its redirects, under a single deadline."""
+
     def __init__(self, settings: Settings) -> None:
         self._allowed = settings.print_uri_hosts
         self._timeout = settings.print_uri_timeout

@@ -5,7 +5,10 @@ from gateway.jobs.model import Counter, Job, Phase
 
 
 def in_one_copy(job: Job) -> int | None:
-    """job-impressions, which leaves out the copies. A printer's count is whole only at the end."""
+    """Return job-impressions, which counts one copy.
+
+    A printer's count grows as it prints, so it is used only once the job has completed.
+    """
     if job.pages is None or (job.counted_by != Counter.GATEWAY and job.phase != Phase.COMPLETED):
         return None
     pages, rest = divmod(job.pages, job.ticket.copies)
@@ -13,7 +16,7 @@ def in_one_copy(job: Job) -> int | None:
 
 
 def completed(job: Job) -> int | None:
-    """job-impressions-completed. An unfinished job has 0 until some are known to be printed."""
+    """Return job-impressions-completed. An unfinished job has 0 until pages are counted."""
     if job.phase == Phase.COMPLETED or (
         job.pages is not None and job.counted_by != Counter.GATEWAY
     ):

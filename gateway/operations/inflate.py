@@ -17,6 +17,7 @@ Without this, an endless stream of empty blocks would never reach any size limit
 
 
 def inflate(blocks: Iterable[bytes], method: str) -> Iterator[bytes]:
+    """Decompress by `method`, which is "gzip" or "deflate". Raises IppError for broken data."""
     blocks = iter(blocks)
     start = b""
     while len(start) < 2 and (block := next(blocks, b"")):

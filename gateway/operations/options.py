@@ -24,16 +24,17 @@ def read_order(request: Request, printer: Printer, title: str) -> Order:
     refused = [found.name for found in unsupported]
     # The passwords are operation attributes, but ipp-attribute-fidelity covers them like job
     # options.
-    asking = {*request.template_names, "job-password", "document-password"}
-    rest = [found for name, found in reversed(request.attributes.items()) if name in asking]
-    refused += [name for name in request.ignore_rest() if name in asking]
+    options = {*request.template_names, "job-password", "document-password"}
+    rest = [found for name, found in reversed(request.attributes.items()) if name in options]
+    refused += [name for name in request.ignore_rest() if name in options]
     if refused and fidelity:
         raise IppError(
             Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED,
             f"{printer.name} cannot do as asked in {request.repair(', '.join(refused))}.",
         )
-    strange = set(refused) - {"document-password"}
-    notes = (*order.notes, *unknown(found for found in rest if found.name in strange))
+    # The gateway does know document-password, so that gets a note of its own.
+    not_known = set(refused) - {"document-password"}
+    notes = (*order.notes, *unknown(found for found in rest if found.name in not_known))
     if "document-password" in refused:
         notes += (ignored(["document-password"], f"{printer.name} cannot open an encrypted PDF"),)
     if request.other_groups:

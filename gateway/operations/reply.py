@@ -34,6 +34,7 @@ _END = bytes([GroupTag.END])
 
 
 def encoded(attributes: Iterable[Attribute]) -> dict[str, bytes]:
+    """Encode each attribute, and key it by its name. Of two with one name, the last wins."""
     return {item.name: encode_attribute(item) for item in attributes}
 
 

@@ -3,9 +3,10 @@
 `serve` opens the listening socket (`listener`), loads or makes the certificate (`tls`), and runs
 gunicorn's master, which forks the worker processes. A worker (`worker`) gives each connection a
 thread, and speaks plain HTTP and TLS on the same port. `connections` keeps stalled clients from
-blocking others, `body` reads request bodies, and `load_balancing` spreads connections over the
-workers. A reload replaces no worker: the master stores the printers, which the workers follow, and
-tells them when there is a new certificate.
+blocking others, `messages` and `body` read requests and write replies, and `load_balancing` spreads
+connections over the workers. A reload replaces no worker: the master stores the printers, which the
+workers follow, and tells them when there is a new certificate. While a start waits for its
+database, `stand_in` answers 503.
 """
 
 import logging
@@ -68,6 +69,8 @@ def _allow_descriptors(wanted: int) -> None:
 
 
 class _Server(BaseApplication):  # type: ignore[misc]
+    """gunicorn's configuration, and what the workers inherit from the master as `self.app`."""
+
     def __init__(
         self,
         app: WSGIApplication,
@@ -135,13 +138,16 @@ class _Master(Arbiter):  # type: ignore[misc]
             report.log()
 
     def wait_for_signals(self, timeout: float = 1.0) -> Any:
-        """Each round of the main loop comes here. A thread would not be safe across a fork."""
+        """Answer `ipp-gateway reload`. gunicorn calls this in each round of its main loop.
+
+        A thread of our own would not be safe here, because the master forks.
+        """
         if self._reloader:
             self._reloader.attend(also=self._take_up_certificate)
         return super().wait_for_signals(min(timeout, POLL_SECONDS))
 
     def _take_up_certificate(self, report: Report) -> None:
-        """Workers that are forked later inherit it, and the others read it on SIGHUP."""
+        """Load the certificate again, and send the workers SIGHUP so that they do too."""
         server = self._server
         if server.tls is None:
             return
@@ -150,7 +156,7 @@ class _Master(Arbiter):  # type: ignore[misc]
         except ServerError as error:
             report.errors.append(f"{error}; the old certificate stays in use.")
             return
-        # Even with the same certificate, its chain may be new.
+        # Do so even if the certificate is the same, since its chain may be new.
         self.kill_workers(signal.SIGHUP)
         if new != server.fingerprint:
             server.fingerprint = new

@@ -22,7 +22,7 @@ DRAIN_TIME = 10
 _DRAIN_SILENCE = 1
 # A connection that has had no request for this long is the first to make room for a new one.
 _UNUSED_AFTER = 5
-# A client may pause for long. TCP's probes find in two minutes that one has vanished instead.
+# A client may pause for a long time. TCP's probes tell within two minutes if it has vanished.
 _KEEPALIVE = {"TCP_KEEPIDLE": 60, "TCP_KEEPINTVL": 10, "TCP_KEEPCNT": 6}
 _LINGER_TIME = 30
 _LINGER_SILENCE = 2
@@ -57,6 +57,7 @@ class Connection:
         self.idle, self.waiting_since = True, time.monotonic()
 
     def recv(self, size: int) -> bytes:
+        """Read from the client. During a request, another thread has our turn meanwhile."""
         while self.idle:
             try:
                 return self.socket.recv(size)
@@ -193,9 +194,11 @@ class Connections:
             self._forget(connection)
 
     def cut_overdue(self, *, stopping: bool = False) -> None:
+        """Cut the connections whose clients are silent for too long. A stop allows less time."""
         now = time.monotonic()
-        for connection in self._open.copy() if stopping else ():
-            connection.stopping = True
+        if stopping:
+            for connection in self._open.copy():
+                connection.stopping = True
         for since, connection in self._waiting():
             if stopping:
                 overdue = connection.idle or now - since > _DRAIN_SILENCE

@@ -25,6 +25,7 @@ _PRIVILEGE = (
 
 
 def listen(address: str) -> socket.socket:
+    """Listen on HOST:PORT or unix:PATH. Raises ServerError, with the cause and the cure."""
     unix = address.startswith("unix:")
     try:
         return _unix(Path(address.removeprefix("unix:"))) if unix else _tcp(address)

@@ -1,4 +1,4 @@
-"""Holding the gateway's address, with 503 for every request, until the real server can start."""
+"""A small server that answers 503 at the gateway's address until the real one can start."""
 
 import select
 import socket
@@ -19,7 +19,10 @@ _ANSWER = (
 
 @contextmanager
 def standing_in(address: str, words: bytes) -> Iterator[None]:
-    """It speaks no TLS. Its threads have ended when the block has, so that a fork is safe."""
+    """Answer every request with 503 and `words` during the block, in plain HTTP only.
+
+    All its threads have ended when the block ends, so that it is safe to fork afterwards.
+    """
     stop = threading.Event()
     with listen(address) as listener:
         answer = _ANSWER % (len(words), words)

@@ -47,6 +47,7 @@ def tls_context(settings: Settings) -> ssl.SSLContext | None:
 
 
 def load_context(settings: Settings) -> ssl.SSLContext:
+    """Load the certificate and its key as they are on disk. Raises ServerError."""
     certificate = _path(settings)
     key = settings.tls_key or certificate
 
@@ -73,20 +74,21 @@ def load_context(settings: Settings) -> ssl.SSLContext:
 
 
 def fingerprint(settings: Settings) -> str:
+    """Return the certificate's SHA-256 as browsers show it, or "" if TLS is off."""
     if settings.tls == "off":
         return ""
     return _read(_path(settings)).fingerprint(hashes.SHA256()).hex(":").upper()
 
 
 def doubts(settings: Settings) -> Iterator[tuple[str, str]]:
-    """Why clients may refuse the certificate, if there is one yet, each with the cure."""
+    """Yield a (problem, cure) pair for each reason why clients may refuse the certificate."""
+    if settings.tls == "off":
+        return
     path, own = _path(settings), not settings.tls_certificate
     try:
         leaf = _read(path)
     except ServerError:
-        return
-    if settings.tls == "off":
-        return
+        return  # It has yet to be made, or `load_context` will report the error.
     if not own and leaf.not_valid_after_utc < datetime.now(UTC):
         yield (
             f"{path} expired on {leaf.not_valid_after_utc.date()}.",
@@ -105,7 +107,10 @@ def doubts(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def _covers(certificate: x509.Certificate, host: str) -> bool:
-    """See RFC 9525 section 6.3: only alternative names count, and "*" stands for one label."""
+    """Whether the certificate is valid for this host.
+
+    Only alternative names count, and "*" stands for one label (RFC 9525 section 6.3).
+    """
     try:
         names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
     except (x509.ExtensionNotFound, ValueError):

@@ -13,7 +13,7 @@ import ssl
 import sys
 import time
 from contextlib import suppress
-from functools import lru_cache, partial
+from functools import partial
 from http import HTTPStatus
 from types import SimpleNamespace
 from typing import Any
@@ -21,8 +21,7 @@ from typing import Any
 import gunicorn
 from gunicorn import util
 from gunicorn.arbiter import Arbiter
-from gunicorn.http import errors, wsgi
-from gunicorn.http.message import Request
+from gunicorn.http import errors, message, wsgi
 from gunicorn.workers import base
 
 from gateway.identity.address import OWN_SERVER, STAND_ASIDE
@@ -30,105 +29,30 @@ from gateway.server.body import Body, Incoming
 from gateway.server.connections import DRAIN_TIME, Connection, Connections
 from gateway.server.errors import ServerError
 from gateway.server.listener import unix_peer
+from gateway.server.messages import MAX_UNREAD, UPGRADE, Request, Response
 from gateway.server.tls import load_context
 
 log = logging.getLogger(__name__)
 
-_UPGRADE = "Upgrade: TLS/1.2, HTTP/1.1\r\n"
-_SWITCHING = f"HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\n{_UPGRADE}\r\n".encode()
+_SWITCHING = f"HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\n{UPGRADE}\r\n".encode()
 _SWITCHED = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
-_CGI_NAMES = {"CONTENT-TYPE": "CONTENT_TYPE", "CONTENT-LENGTH": "CONTENT_LENGTH"}
 _STATUSES = {
     errors.LimitRequestLine: 414,
     errors.ExpectationFailed: 417,
     errors.LimitRequestHeaders: 431,
     errors.UnsupportedTransferCoding: 501,
 }
-_MAX_UNREAD = 2**16
 _HOOKS = {
-    Request: ("_peer_trusted_for_forwarded", "_expected_100_continue", "set_body_reader"),
+    message.Request: ("_peer_trusted_for_forwarded", "_expected_100_continue", "set_body_reader"),
     wsgi.Response: ("default_headers", "force_close", "should_close", "write", "close"),
     base.Worker: ("handle_quit", "notify", "run", "SIGNALS"),
     Arbiter: ("handle_hup", "kill_workers", "wait_for_signals"),
 }
-_date = lru_cache(maxsize=1)(util.http_date)
-
-
-class _Request(Request):  # type: ignore[misc]
-    body: Any
-
-    def _peer_trusted_for_forwarded(self) -> tuple[dict[str, str], list[str]]:
-        """Make gunicorn trust no forwarded headers: `gateway.web.origin` decides about those."""
-        return {}, []
-
-    def set_body_reader(self) -> None:
-        super().set_body_reader()  # It refuses ambiguous framing.
-        self.body = Body(self.unreader, getattr(self.body.reader, "length", None))
-
-    def environ(self, shared: dict[str, Any]) -> dict[str, Any]:
-        environ = {
-            **shared,
-            "wsgi.input": self.body,
-            "REQUEST_METHOD": self.method,
-            "PATH_INFO": util.unquote_to_wsgi_str(self.path) if "%" in self.path else self.path,
-            "QUERY_STRING": self.query,
-            "SERVER_PROTOCOL": f"HTTP/1.{self.version[1]}",
-        }
-        for name, value in self.headers:  # The parser has dropped names with an underscore.
-            key = _CGI_NAMES.get(name) or "HTTP_" + name.replace("-", "_")
-            environ[key] = f"{environ[key]},{value}" if key in environ else value
-        return environ
-
-
-class _Output:
-    """Stands in for the socket, so that a reply's head and first bytes leave in one packet."""
-
-    def __init__(self, connection: Connection) -> None:
-        self._connection = connection
-        self._pieces: list[bytes] = []
-
-    def sendall(self, data: bytes) -> None:
-        self._pieces.append(data)
-
-    def flush(self) -> None:
-        pieces, self._pieces = self._pieces, []
-        if pieces:
-            self._connection.sendall(b"".join(pieces))
-
-
-class _Response(wsgi.Response):  # type: ignore[misc]
-    """gunicorn's response, with our own status line and connection headers."""
-
-    def __init__(self, request: _Request, connection: Connection, worker: "Worker") -> None:
-        super().__init__(request, _Output(connection), request.cfg)
-        self._worker = worker
-
-    def default_headers(self) -> list[str]:
-        if not self._worker.alive or self.req.body.failed or self.req.body.left > _MAX_UNREAD:
-            self.force_close()
-        state = "close" if self.should_close() else "keep-alive"
-        lines = [f"HTTP/1.1 {self.status}\r\nDate: {_date(int(time.time()))}\r\n"]
-        if self.status_code == 426:
-            # RFC 2817 section 4.2 requires these, and gunicorn drops them from an application's.
-            state = "Upgrade, close" if state == "close" else "Upgrade"
-            lines.append(_UPGRADE)
-        lines.append(f"Connection: {state}\r\n")
-        if self.chunked:
-            lines.append("Transfer-Encoding: chunked\r\n")
-        return lines
-
-    def write(self, data: bytes) -> None:
-        super().write(data)
-        self.sock.flush()
-
-    def close(self) -> None:
-        super().close()
-        self.sock.flush()
 
 
 def check_gunicorn() -> None:
-    """Raise ServerError if gunicorn lacks a hook that this module overrides or reads.
+    """Raise ServerError if gunicorn lacks a hook that this package overrides or reads.
 
     An override that gunicorn never calls would fail silently: it might, for instance, believe
     forwarded headers from anyone.
@@ -151,6 +75,7 @@ class Worker(base.Worker):  # type: ignore[misc]
     _hung_up = False
 
     def before_fork(self, arbiter: Any) -> None:
+        """Called in the master, just before it forks this worker."""
         self.seat = self.app.balance.free_seat({other.seat for other in arbiter.WORKERS.values()})
         self._early_signals = arbiter.SIG_QUEUE
 
@@ -162,7 +87,7 @@ class Worker(base.Worker):  # type: ignore[misc]
         self._hung_up = True
 
     def _take_up_certificate(self) -> None:
-        """Open connections keep the old one. The master reports a certificate that is unusable."""
+        """Load the certificate again, for new connections. The master reports any error."""
         self._hung_up = False
         with suppress(ServerError):
             if self.app.tls:
@@ -226,12 +151,13 @@ class Worker(base.Worker):  # type: ignore[misc]
         connections.start(sock, partial(self._converse, peer), address)
 
     def _converse(self, peer: Any, connection: Connection) -> None:
+        """Answer one connection's requests until it ends. This runs in the connection's thread."""
         try:
             if self.app.tls and connection.opens_with_tls():
                 connection.start_tls(self.app.tls)
             incoming, shared = Incoming(connection.recv), _shared_environ(connection, peer)
             while True:
-                request = _Request(self._parser_settings, incoming, peer)
+                request = Request(self._parser_settings, incoming, peer)
                 if request.method == "OPTIONS" and self._upgrade(request, connection):
                     shared = _shared_environ(connection, peer)
                 elif not self._answer(request, connection, request.environ(shared)):
@@ -249,7 +175,7 @@ class Worker(base.Worker):  # type: ignore[misc]
             _refuse(connection, _STATUSES.get(type(error), 400), str(error))
         connection.linger()
 
-    def _upgrade(self, request: _Request, connection: Connection) -> bool:
+    def _upgrade(self, request: Request, connection: Connection) -> bool:
         """Switch to TLS if this OPTIONS request asks for it, and return whether we did.
 
         See RFC 2817 section 3.2. An upgrade offered with any other method is optional, and we
@@ -263,7 +189,7 @@ class Worker(base.Worker):  # type: ignore[misc]
             or "upgrade" not in headers.get("CONNECTION", "").lower()
         ):
             return False
-        # What came in the clear must never pass for part of the encrypted conversation.
+        # Refuse bytes that follow in plain text: they would be read as if they came under TLS.
         if request.body.read(1) or request.unreader.buffered:
             raise errors.InvalidHeader("UPGRADE")
         connection.socket.sendall(_SWITCHING)
@@ -271,9 +197,9 @@ class Worker(base.Worker):  # type: ignore[misc]
         connection.socket.sendall(_SWITCHED)
         return True
 
-    def _answer(self, request: _Request, connection: Connection, environ: dict[str, Any]) -> bool:
+    def _answer(self, request: Request, connection: Connection, environ: dict[str, Any]) -> bool:
         """Run the application. True if the connection can take another request."""
-        response = _Response(request, connection, self)
+        response = Response(request, connection, self)
         connection.begin_request()
         try:
             if connection.is_cut:
@@ -331,7 +257,7 @@ def _shared_environ(connection: Connection, peer: Any) -> dict[str, Any]:
 
 def _skip_rest(body: Body) -> bool:
     """Discard a small unread rest of the body. Returns whether its end was reached."""
-    return not body.failed and len(body.read(_MAX_UNREAD + 1)) <= _MAX_UNREAD
+    return not body.failed and len(body.read(MAX_UNREAD + 1)) <= MAX_UNREAD
 
 
 def _refuse(connection: Connection, status: int, text: str = "") -> None:

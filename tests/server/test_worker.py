@@ -13,7 +13,8 @@ from gunicorn.workers import base
 
 from gateway import server
 from gateway.server import connections
-from gateway.server.worker import Worker, _Response
+from gateway.server.messages import Response
+from gateway.server.worker import Worker
 from gateway.settings.model import Settings
 from tests.peers import wait_for
 
@@ -85,7 +86,7 @@ def test_replies_are_whole_and_nothing_comes_between_them(link, start, body, rep
 
 
 def test_a_head_and_its_body_leave_in_one_write_without_gunicorns_private_method(link):
-    assert "_emit_body" not in vars(_Response)
+    assert "_emit_body" not in vars(Response)
     link.client.sendall(b"POST /sized HTTP/1.1\r\nHost: x\r\nContent-Length: 3\r\n\r\none")
     assert all_received(link.client).endswith(b"\r\n\r\none")
     assert len(link.server.writes) == 1
