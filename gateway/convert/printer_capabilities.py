@@ -143,8 +143,9 @@ def urf_supported(capabilities: Capabilities) -> tuple[str, ...]:
         "CP1",
         "W8",
         *(("SRGB24",) if "color" in capabilities.color_modes else ()),
-        "PQ" + "-".join(map(str, sorted(capabilities.qualities))),
-        "RS" + "-".join(map(str, sorted(capabilities.resolutions))),
+        # A CUPS queue may list neither. These stand-ins are those of its other attributes.
+        "PQ" + "-".join(map(str, sorted(capabilities.qualities) or [4])),
+        "RS" + "-".join(map(str, sorted(capabilities.resolutions) or [300])),
         *(("DM1",) if len(capabilities.sides) > 1 else ()),
     )
 

@@ -20,7 +20,7 @@ _ENUMS = {
         "reverse-portrait": 6,
     },
     "print-quality": {"draft": 3, "normal": 4, "high": 5},
-    "finishings": {"none": 3, "staple": 4, "punch": 5, "cover": 6, "bind": 7},
+    "finishings": {word: number for number, word in cups_options.FINISHINGS.items()},
 }
 """RFC 8011 sections 5.2.10, 5.2.13 and 5.2.6."""
 _TAGS = {

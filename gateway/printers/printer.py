@@ -20,7 +20,7 @@ from gateway.printers.defaults import Defaults, read_defaults
 from gateway.printers.loading import check_conversion
 from gateway.printers.offer import DriverChoices, PlainOffer, driver_choices
 from gateway.printers.status import PrinterStatus, status_of
-from gateway.settings.media import SHORT_NAMES
+from gateway.settings.media import SHORT_NAMES, media_name
 from gateway.settings.model import Auth, Settings
 from gateway.spool import PrinterRecord, Signal, Spool
 from gateway.spool.catalogue import Entry
@@ -189,11 +189,13 @@ class Printer:
             self._spool.signals.send(Signal.ASKED, self.name)
 
     def _mirrored(self, record: PrinterRecord) -> Capabilities | None:
-        # If the backend reports no capabilities, the record is left over from a different URI that
-        # the printer had before a restart.
-        return (
-            None if self.backend and not self.backend.reports_capabilities else record.capabilities
-        )
+        """What its CUPS server last said that the queue can do, if it has one."""
+        can = record.capabilities
+        # If the backend reports no capabilities, the record is left over from an earlier URI.
+        if can is None or (self.backend and not self.backend.reports_capabilities):
+            return None
+        # CUPS also names sizes that we cannot read, such as a roll of over 100 m.
+        return replace(can, media=tuple(name for name in can.media if media_name(name) == name))
 
     def _derive(self, record: PrinterRecord) -> Capabilities:
         own = self.settings

@@ -9,6 +9,9 @@ from backends.capabilities import Capabilities, Margins, SizeRange
 from gateway.ipp import IntRange, Resolution
 from gateway.jobs.model import Local
 from gateway.jobs.ticket import Override, TextOptions, Ticket
+from gateway.printers.defaults import read_words
+from gateway.printers.offer import PlainOffer
+from gateway.printers.option_words import spelt_choices
 
 A4, LETTER = "iso_a4_210x297mm", "na_letter_8.5x11in"
 LABEL = "custom_80x50mm_80x50mm"
@@ -272,3 +275,29 @@ def test_set_job_attributes_changes_nothing_unless_it_can_change_all(site, job, 
     job_id = client.print(job={"job_hold_until": "indefinite"})
     assert client.call("set-job-attributes", job_id=job_id, job=job).status == status
     assert client.job(job_id)["state"] == "pending-held"
+
+
+def test_a_cups_queue_s_paper_that_is_too_long_to_name_is_left_out(site):
+    roll = "custom_70.56x105833.34mm_70.56x105833.34mm"
+    site.spool.printers.set_capabilities("office", replace(RICH, media=(roll, A4, LETTER)))
+    assert site.client().printer()["media-ready"] == [A4, LETTER]
+
+
+def test_a_cups_queue_with_no_square_resolution_names_one_for_both_rasters(site):
+    formats = (*RICH.formats, "image/urf", "image/pwg-raster")
+    dot_matrix = replace(RICH, formats=formats, resolutions=(), qualities=())
+    site.spool.printers.set_capabilities("office", dot_matrix)
+    printer = site.client().printer()
+    assert printer["pwg-raster-document-resolution-supported"] == Resolution(300, 300)
+    assert {"RS300", "PQ4"} <= set(printer["urf-supported"])
+
+
+def test_every_finishing_can_be_asked_for_by_its_keyword():
+    stapler = PlainOffer("office", False, replace(RICH, finishings=(3, 20, 28)), {})
+    assert spelt_choices(stapler.capabilities, "finishings") == [
+        "none",
+        "staple-top-left",
+        "staple-dual-left",
+    ]
+    for word in ("staple-top-left", "20"):
+        assert read_words(stapler, {"finishings": word}) == ({"finishings": (20,)}, [])
