@@ -11,7 +11,6 @@ from msgspec.structs import replace
 from backends.outcomes import BackendError, Failure, Reach
 from gateway.convert import ConversionError
 from gateway.delivery.error_log import is_storage_failure, log_trouble
-from gateway.delivery.fitting import with_fitting_defaults
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.settler import UNDER_WAY, Settler
@@ -195,11 +194,7 @@ class Attempt:
     def _convert(self, preparer: Preparer) -> None:
         self._show(standing(Local.CONVERTING))
         try:
-            job = self._job
-            if job.ticket.from_defaults:
-                documents = self._spool.documents.of(job.id)
-                job = with_fitting_defaults(job, documents, self.queue.printer)
-            preparer.convert(self.queue, job, self.stop)
+            preparer.convert(self.queue, self._job, self.stop)
         except Exception:
             self._heed_cancel()
             raise

@@ -1,11 +1,15 @@
 """From a stored job to what its printer is sent."""
 
 import shutil
+import tempfile
 from collections.abc import Sequence
+from pathlib import Path
 from threading import Event
 
 from backends.protocol import Submission
-from gateway.convert import Converted, Converter
+from gateway.convert import Converter
+from gateway.delivery.fitting import with_fitting_defaults
+from gateway.delivery.lookahead import Conversion, Lookahead
 from gateway.delivery.queue import Queue
 from gateway.delivery.unreadable import doubt
 from gateway.jobs.model import Job, Local, Phase
@@ -18,29 +22,46 @@ from gateway.spool.documents import RESERVE
 class Preparer:
     """Makes the Submission for a job, converting its documents if the printer needs that.
 
-    Each queue's last conversion is kept, so that a retry does not convert again.
+    Each queue's last conversion is kept, so that a retry does not convert again. The next job's
+    begins while this one is sent.
     """
 
     def __init__(self, settings: Settings, spool: Spool) -> None:
         self._spool = spool
         self._converter = Converter(settings, RESERVE)
         self._directory = settings.state_dir / "converted"
-        self._kept: dict[str, tuple[int, Converted]] = {}
+        self._kept: dict[str, Conversion] = {}
+        self._lookahead = Lookahead(spool, self._converted)
+        self._has_spare_converter = settings.max_conversions > 1
 
     def start(self) -> None:
         shutil.rmtree(self._directory, ignore_errors=True)
 
     def needs_conversion(self, queue: Queue, job: Job) -> bool:
-        return queue.printer.converts and self._kept.get(queue.name, (0,))[0] != job.id
+        kept = self._kept.get(queue.name)
+        return queue.printer.converts and not (kept and kept.job_id == job.id)
 
     def convert(self, queue: Queue, job: Job, stop: Event) -> None:
         self.discard(queue)
-        directory = self._directory / queue.name
-        shutil.rmtree(directory, ignore_errors=True)
-        directory.mkdir(mode=0o700, parents=True)
+        conversion = self._lookahead.take(queue, job, stop) or self._converted(queue, job, stop)
+        try:
+            self._record(job, conversion.converted.notes, conversion.converted.warnings)
+        except BaseException:
+            conversion.delete()
+            raise
+        self._kept[queue.name] = conversion
+        if self._has_spare_converter:
+            self._lookahead.begin(queue)
+
+    def _converted(self, queue: Queue, job: Job, stop: Event) -> Conversion:
+        documents = self._spool.documents.of(job.id)
+        if job.ticket.from_defaults:
+            job = with_fitting_defaults(job, documents, queue.printer)
+        self._directory.mkdir(exist_ok=True)
+        directory = Path(tempfile.mkdtemp(prefix=f"{job.id}-", dir=self._directory))
         try:
             converted = self._converter.convert(
-                self._spool.documents.of(job.id),
+                documents,
                 job.ticket,
                 queue.printer,
                 title=job.title,
@@ -51,8 +72,7 @@ class Preparer:
         except BaseException:
             shutil.rmtree(directory, ignore_errors=True)
             raise
-        self._record(job, converted.notes, converted.warnings)
-        self._kept[queue.name] = (job.id, converted)
+        return Conversion(job.id, converted, directory)
 
     def _record(self, job: Job, notes: Sequence[str], warnings: Sequence[str]) -> None:
         """Put what was ignored, substituted or doubtful in the job's timeline."""
@@ -65,7 +85,7 @@ class Preparer:
     def submission(self, queue: Queue, job: Job, serial: int) -> tuple[Submission, int | None]:
         """What to send, and its number of pages if that is known."""
         ticket = job.ticket
-        converted = self._kept[queue.name][1] if queue.printer.converts else None
+        converted = self._kept[queue.name].converted if queue.printer.converts else None
         pages = converted.pages if converted else None
         two_sided = (ticket.sides or "").startswith("two-sided")
         even = job.document_count == 1 and (pages or 0) % (2 * ticket.copies) == 0
@@ -96,8 +116,13 @@ class Preparer:
                 self._record(job, (), [words])
 
     def discard(self, queue: Queue) -> None:
-        if self._kept.pop(queue.name, None):
-            shutil.rmtree(self._directory / queue.name, ignore_errors=True)
+        """Delete the queue's last conversion, and the next job's if that no longer waits."""
+        if kept := self._kept.pop(queue.name, None):
+            kept.delete()
+        self.check_wanted(queue)
+
+    def check_wanted(self, queue: Queue) -> None:
+        self._lookahead.check_wanted(queue)
 
     def close(self) -> None:
         self._converter.close()

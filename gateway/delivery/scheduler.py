@@ -114,6 +114,7 @@ class Scheduler:
         elif signal == Signal.CHANGED:
             if attempt := device.attempt:
                 attempt.check_wanted()
+            self._preparer.check_wanted(queue)
             self._remover.wake(queue)
         else:
             device.queues[queue].asked()

@@ -2,7 +2,7 @@
 
 import os
 import re
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import pytest
@@ -154,3 +154,66 @@ def test_a_doubtful_page_ends_with_a_warning_and_a_note_is_only_recorded(office)
     assert "job-completed-with-warnings" not in job["reasons"]
     assert "marked not to print" in server.log()
     assert len(printer.jobs) == 2
+
+
+@pytest.fixture
+def behind_a_stuck_job(office):
+    """Takes a document, and gives its job, which waits behind one that the printer refuses."""
+    printer, _, client = office
+
+    def submit(document, **options):
+        printer.fail("command", "refuse", times=1000, words=b"out of toner\n")
+        # It converts until it is cancelled, so both others are waiting when their turn comes.
+        first = client.print(ENDLESS, job={"number_up": 2})
+        stuck, job_id = client.print(samples.pdf(1)), client.print(document, **options)
+        client.ok("cancel-job", job_id=first)
+        client.wait(stuck, saying="out of toner")
+        return job_id
+
+    return submit
+
+
+def finished_output(server, job_id):
+    def find():
+        files = [path for path in converted(server) if path.parent.name.startswith(f"{job_id}-")]
+        with suppress(OSError):
+            if len(files) == 1 and b"%%For:" in files[0].read_bytes():
+                return files[0]
+        return None
+
+    return wait_for(find, "the early conversion")
+
+
+def test_the_next_job_is_converted_while_this_one_waits_for_its_printer(office, behind_a_stuck_job):
+    printer, server, client = office
+    job_id = behind_a_stuck_job(samples.pdf(2))
+    output = finished_output(server, job_id)
+    output.write_bytes(output.read_bytes().replace(b"%%For: (ann)", b"%%For: (ANN)"))
+    printer.heal()
+    client.wait(job_id, "completed")
+    assert (b"%%For: (ANN)" in printer.jobs[1].data, pages(printer)) == (True, [[1], [1, 2]])
+    wait_for(lambda: not converted(server), "the output to go")
+
+
+def test_a_job_that_overtakes_does_not_get_the_early_conversion(office, behind_a_stuck_job):
+    printer, server, client = office
+    finished_output(server, job_id := behind_a_stuck_job(samples.pdf(2)))
+    client.wait(client.print(samples.pdf(3), job={"job_priority": 100}), saying="out of toner")
+    printer.heal()
+    client.wait(job_id, "completed")
+    assert pages(printer) == [[1, 2, 3], [1], [1, 2]]
+    wait_for(lambda: not converted(server), "the output to go")
+
+
+@pytest.mark.parametrize("operation", ["cancel-job", "hold-job"])
+def test_an_early_conversion_ends_when_its_job_no_longer_waits(
+    office, behind_a_stuck_job, operation
+):
+    printer, server, client = office
+    job_id = behind_a_stuck_job(ENDLESS, job={"number_up": 2})
+    wait_for(lambda: running(server.state_dir), "Ghostscript")
+    client.ok(operation, job_id=job_id)
+    wait_for(lambda: not list(server.state_dir.glob(f"converted/{job_id}-*")), "its files to go")
+    assert not converters(server.state_dir)
+    printer.heal()
+    wait_for(lambda: printer.jobs and not converted(server), "the other job")

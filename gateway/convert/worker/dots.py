@@ -20,6 +20,8 @@ _WHITE = 246
 """Levels from this on are paper, which in a scan or a JPEG is never quite white."""
 _EDGE_CONTRAST = 112
 _BAND = 256
+_FEW = 16
+"""So few pixels of flat grey in a band are stray ones beside edges, and make no halftone."""
 _IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
 _IS_FLAT = [255 * (contrast < _EDGE_CONTRAST) for contrast in range(256)]
 _IS_PAPER = [255 * (level >= _WHITE) for level in range(256)]
@@ -83,7 +85,7 @@ def _paint_grey(
     result.paste(_above(image.crop(box), Image.blend(darkest, lightest, 0.5)), box, grey)
     flat = ImageChops.difference(lightest, darkest).point(_IS_FLAT, "1")
     flat = ImageChops.logical_and(flat, grey)
-    if not (part := flat.getbbox()):
+    if not (part := flat.getbbox()) or flat.crop(part).histogram()[255] < _FEW:
         return
     box = _moved(part, *box[:2])
     dots = halftone(box)
