@@ -87,6 +87,8 @@ class Feed:
             body -= count
         if self.sent + len(tail) < self._total:
             self._about_to_reach(line, Reach.DOCUMENT)
+            if not self._spooled:
+                line.flush()  # A close by now must not be taken for an answer to the tail.
         elif self._commit_later:
             self._about_to_reach(line, Reach.WHOLE)
         else:
