@@ -12,7 +12,7 @@ from backends.capabilities import Capabilities
 from backends.outcomes import Fate, Reach, Trouble
 
 HANDLE_SUFFIX = "\n"
-"""What follows this in a handle is not the remote queue's, but a note for `confirm = "snmp"`."""
+"""Ends the remote queue's part of a handle. With `confirm = "snmp"`, a Tally follows it."""
 
 
 class UriError(ValueError):
@@ -117,7 +117,7 @@ class Sighting:
     warning: str = ""
     """For a job that has ended: why it is not certain that it printed."""
     listed: bool = field(default=False, compare=False)
-    """This is the word of a daemon's listing, even if the backend also has a status channel."""
+    """This comes from a daemon's listing, even if the backend also has a status channel."""
     left_queue: bool = False
     """It has left the remote queue, and is now followed inside the printer."""
 
@@ -161,7 +161,7 @@ class Listing:
     trouble: Trouble | None = None
     """What the printer's status channel says that stops it now."""
     silence: str = ""
-    """A sentence, while the status channel that `confirm` names does not answer."""
+    """A warning for as long as the status channel that `confirm` names does not answer."""
     look_again: float | None = None
     """The longest pause before the next listing, if a job's end depends on it."""
 
@@ -285,7 +285,7 @@ class Listener(Protocol):
         """Store what has become of a job, at any time after its `commit`."""
 
     def printer_seen(self, trouble: Trouble | None, silence: str) -> None:
-        """Show these, as those of a Listing. It may also have room for a further job now."""
+        """Show these as a Listing's `trouble` and `silence`, and try to send the next job."""
 
 
 @runtime_checkable

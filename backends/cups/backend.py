@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 _TIDY_SECONDS = 2
 _MAX_REFUSALS = 3
-"""How often CUPS may refuse to settle an attempt, before the queue goes on without that."""
+"""How often CUPS may refuse the requests of `recover`, before it stops asking about that job."""
 # libcups cuts a user's name to this many bytes.
 _MAX_USER = 64
 
@@ -44,7 +44,7 @@ class CupsBackend:
         self._forgetful = False
         """The server was found to keep no record of finished jobs."""
         self._refusals: dict[str, int] = {}
-        self._welcome = ""
+        self._accepted_user = ""
         """The user of the last job that the queue took."""
         self.max_jobs = target.max_jobs
         self.server = target.server
@@ -63,8 +63,8 @@ class CupsBackend:
                 # Store the handle before Create-Job, so that `recover` can find any job we create.
                 transfer.remember(str(handle))
                 attempt = handle
-                handle = attempt = submit.create(session, job, handle, printer, self._welcome)
-                self._welcome = handle.user
+                handle = attempt = submit.create(session, job, handle, printer, self._accepted_user)
+                self._accepted_user = handle.user
                 transfer.remember(str(handle))
                 reach = Reach.PART
                 submit.upload(session, job, handle, printer, transfer)
@@ -203,7 +203,7 @@ class CupsBackend:
                 job = jobs.find(session, attempt)
                 if job and not jobs.fate(job).final:
                     # A server that keeps no history has no record of a job that it has cancelled.
-                    job = jobs.remove(session, attempt, job, purge=False) or job | {"job-state": 7}
+                    job = jobs.remove(session, attempt, job, purge=False) or job | jobs.CANCELED
         except BackendError as error:
             refused = error.failure is Failure.REFUSED
             failure = Failure.CANCEL_REFUSED if refused else Failure.CANCEL_UNREACHABLE

@@ -37,6 +37,8 @@ _FATES = {
     8: Fate.FAILED,
     9: Fate.PRINTED,
 }
+CANCELED, _COMPLETED = {"job-state": 7}, {"job-state": 9}
+"""The ends that stand in for the record of a job that CUPS has already forgotten."""
 
 
 class Handle(NamedTuple):
@@ -129,7 +131,7 @@ def remove(session: Session, handle: Handle, job: Attributes, purge: bool) -> At
         # CUPS also refuses to cancel a job that has just ended, which is no failure.
         if not error.status or ((after := find(session, handle)) and not fate(after).final):
             raise
-        return after or (None if purge else job | {"job-state": 9})
+        return after or (None if purge else job | _COMPLETED)
     return find(session, handle)
 
 

@@ -1,7 +1,7 @@
 """Holding our jobs in CUPS while their printer is paused, and telling that hold from any other.
 
 The hold is marked on the job itself, in the request that makes it. So the gateway has nothing to
-remember, and no crash can leave a hold that it does not know for its own.
+remember, and after a crash it still knows which holds are its own.
 
 It is made by setting job-state, which cupsd refuses once the job prints. Setting job-hold-until, as
 `lp -H hold` does, would break such a job off, and it would start again at its first page.

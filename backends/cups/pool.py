@@ -25,7 +25,7 @@ MAX_CALLS = 1000
 TICK = 0.02
 _START_SECONDS = 30
 check_stop = heed
-"""Its released name."""
+"""The name under which `heed` was released."""
 
 
 class CallError(Exception):

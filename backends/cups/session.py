@@ -145,15 +145,15 @@ def _wait_for_turn(target: Target, stop: Event | None) -> Semaphore:
 def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[Session]:
     """Borrow a child and connect it. A CallError in the block comes out as a BackendError."""
     turn = ExitStack()
-    way = None
+    relay = None
     try:
         turn.callback(_wait_for_turn(target, stop).release)
         child = POOL.take(pycups, stop)
         try:
-            way = _open_tunnel(target)
+            relay = _open_tunnel(target)
             where = [target.host, target.port, target.encryption]
-            if way:
-                where = [tunnel.HOST, way.port, "ifrequested"]
+            if relay:
+                where = [tunnel.HOST, relay.port, "ifrequested"]
             login = [target.account, target.password]
             child.ask(["connect", where + login], target.contimeout, stop)
             yield Session(target, child, stop, answered=turn.close)
@@ -162,17 +162,19 @@ def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[
                 child.disconnect()
             POOL.give_back(child)
     except CallError as error:
-        raise explain(target, CallError(0, way.trouble) if way and way.trouble else error) from None
+        raise explain(
+            target, CallError(0, relay.trouble) if relay and relay.trouble else error
+        ) from None
     except BackendError as error:
-        if way and way.trouble:
+        if relay and relay.trouble:
             # The failure stays as it is, since it tells how far the job had got.
-            reason = explain(target, CallError(0, way.trouble))
+            reason = explain(target, CallError(0, relay.trouble))
             raise BackendError(error.failure, reason.message, reason.cure) from None
         raise
     finally:
         turn.close()
-        if way:
-            way.close()
+        if relay:
+            relay.close()
 
 
 def _open_tunnel(target: Target) -> tunnel.Tunnel | None:

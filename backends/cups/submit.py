@@ -134,9 +134,13 @@ def _rounds(job: Submission, printer: Attributes) -> int:
 
 
 def create(
-    session: Session, job: Submission, handle: jobs.Handle, printer: Attributes, welcome: str = ""
+    session: Session,
+    job: Submission,
+    handle: jobs.Handle,
+    printer: Attributes,
+    accepted_user: str = "",
 ) -> jobs.Handle:
-    """Create the job, held. `welcome` is a user whose job the queue has taken before, if any."""
+    """Create the job, held. `accepted_user` is one whose job the queue has taken, if any."""
     options = _options(job, handle, job.copies // _rounds(job, printer))
     options["job-priority"] = str(_priority(job, printer))
     title = clean(job.title, 255, "Untitled")
@@ -153,8 +157,12 @@ def create(
             ) from None
         refusal = explain_for_job(session.target, error, Failure.UNREACHABLE)
         # A policy that names users turns the others away as if the whole queue were closed.
-        doubt = denies_access(error) and not refusal.about_job and welcome not in ("", handle.user)
-        if doubt and _takes_jobs_of(session, welcome):
+        doubt = (
+            denies_access(error)
+            and not refusal.about_job
+            and accepted_user not in ("", handle.user)
+        )
+        if doubt and _takes_jobs_of(session, accepted_user):
             refusal = refused_job(session.target, f"{error.message} (user {handle.user})")
         raise refusal from None
     return handle._replace(id=job_id)

@@ -12,13 +12,14 @@ from backends.snmp.counter import Reading, trouble_of
 from backends.snmp.tally import Tally
 from backends.snmp.verdict import Finding, Verdict, judge
 
-# In units of the URI's `snmp_settle`, for which a printer must rest before it counts as finished.
+# These two waits are multiples of the URI's `snmp_settle`: the time for which a printer must rest
+# before it counts as finished.
 _PATIENCE = 20
-"""For pages that are missing, and for an agent that has fallen silent. A printer may be waking."""
+"""The wait for missing pages or a silent agent, since the printer may only be waking up."""
 _STUCK = 300
-"""For a printer that claims to be at work, while nothing changes."""
+"""The wait for a printer that claims to be at work while nothing changes."""
 _UNWATCHED_SECONDS = 300
-"""After a restart, a job older than this may share the counter with anything."""
+"""After a restart, the counter proves nothing about an older job whose pages are not known."""
 _MAX_JOBS = 500
 
 
@@ -27,11 +28,11 @@ class Batch:
 
     def __init__(self, agent: SnmpAgent) -> None:
         self.counter: tuple[str, int, int | None] | None = None
-        """Names the counter, once it was read. Other queues may lead to the same one."""
+        """The counter's host, port and device, once read. Other queues may lead to the same one."""
         self.tallies: dict[int, Tally] = {}
         """By job id, in the order of sending."""
         self.frozen = False
-        """A job has not moved the counter, and nothing else has been seen to."""
+        """The counter seems stuck: a job did not move it, and it has never been seen to move."""
         self.trouble: Trouble | None = None
         self._settle, self._longest = agent.settle, agent.stall_timeout
         self._patience = _PATIENCE * agent.settle
@@ -46,18 +47,19 @@ class Batch:
 
     @property
     def full(self) -> bool:
-        """Whether further jobs should wait for its verdict, which steady traffic would put off."""
+        """Whether further jobs should wait, since steady traffic would put the verdict off."""
         old = bool(self.tallies) and time.monotonic() - self._began_at > self._patience
         return len(self.tallies) >= _MAX_JOBS or (old and self._resting)
 
     def saw(self, reading: Reading) -> None:
+        """Note whether the counter has moved since the last reading."""
         if reading.counts:
             if self._last and self._last.counts != reading.counts:
                 self._moves, self.frozen = True, False
             self._last = reading
 
     def mix(self) -> None:
-        """Pages that belong to none of its jobs may come out, now or shortly."""
+        """Note that other pages may print now or shortly, so that the count proves nothing."""
         self._mixed_until = time.monotonic() + self._patience
         self.tallies = {key: replace(each, mixed=True) for key, each in self.tallies.items()}
 
@@ -75,7 +77,7 @@ class Batch:
         self._state, self._resting = None, False
 
     def take_stock(self, stored: Mapping[int, Tally]) -> dict[int, Sighting]:
-        """Go on with the jobs that delivery follows. Returns the verdicts that it still lacks."""
+        """Make the batch the jobs that delivery follows. Returns the ends it has yet to store."""
         self._ended = {
             key: end
             for key, end in self._ended.items()

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from backends.snmp.report import Supply
 
 # hrDeviceStatus and hrPrinterStatus (RFC 2790).
-_WARNING, _TESTING, _DOWN = 3, 4, 5
-_WARMUP = 5
+_WARNING, _TESTING, DOWN = 3, 4, 5
+IDLE, PRINTING, WARMUP = 3, 4, 5
 
 
 class _Condition(NamedTuple):
@@ -83,12 +83,12 @@ def describe(
     if _DOOR_OPEN not in found:
         found += [_COVERS[cover] for cover in covers if cover in _COVERS]
     found += _running_out(supplies)
-    if status != _DOWN or activity == _WARMUP:
+    if status != DOWN or activity == WARMUP:
         # A printer is also "down" while it warms up, and then prints without anyone's help.
-        found = (critical if status == _DOWN else []) + list(map(_as_warning, found))
+        found = (critical if status == DOWN else []) + list(map(_as_warning, found))
     elif all(condition.severity != "error" for condition in found):
         found.append(_Condition("other", "the printer says that it cannot print", "error"))
-    if activity == _WARMUP:
+    if activity == WARMUP:
         found = [_Condition("other", "warming up", "report"), *(c for c in found if c != _OFFLINE)]
     elif status == _TESTING:
         found.append(_Condition("other", "testing itself", "report"))

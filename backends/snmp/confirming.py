@@ -67,7 +67,7 @@ class CountingBackend:
 
     def send(self, job: Submission, transfer: Transfer) -> Sighting:
         batch, tally = self._batch, None
-        # The first of a batch needs the very count. For the rest, the printer's state is enough.
+        # A batch's first job needs a fresh count. For the rest, a recent state is enough.
         max_age = _FRESH if batch.tallies or self._gauge.fault else 0
         reading = self._gauge.before_job(transfer.stop, max_age)
         if reading and reading.trouble and reading.refuses:
@@ -169,7 +169,7 @@ class CountingBackend:
         self._plain.close()
 
     def _followed(self, job_id: int, tally: Tally, seen: Sighting, own: str = "") -> Sighting:
-        """Keep in the batch a job that the plain backend has just told of."""
+        """Update the batch with the plain backend's sighting of a job, and return ours."""
         kept, sighting = _in_batch(tally, seen, own)
         if kept is None:
             self._batch.tallies.pop(job_id, None)

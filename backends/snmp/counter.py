@@ -5,7 +5,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from backends.outcomes import Trouble
-from backends.snmp.conditions import describe
+from backends.snmp.conditions import DOWN, IDLE, PRINTING, WARMUP, describe
 
 Counts = tuple[tuple[int, int], ...]
 """Each marker's index, and its prtMarkerLifeCount."""
@@ -13,9 +13,6 @@ Counts = tuple[tuple[int, int], ...]
 _COUNTER32 = 2**32
 _MAX_WRAPPED_RISE = 2**24
 """A counter that seems to have wrapped round by more than this was reset."""
-# hrDeviceStatus and hrPrinterStatus.
-_DOWN = 5
-_IDLE, _PRINTING, _WARMUP = 3, 4, 5
 # hrPrinterDetectedErrorState's first byte: noPaper, noToner, doorOpen and jammed.
 _STOPPING_BITS = 0x40 | 0x10 | 0x08 | 0x04
 
@@ -41,7 +38,7 @@ class Reading(NamedTuple):
     """Empty if it has no counter that can show a job."""
     unit: Unit = Unit.OTHER
     idle: bool = False
-    """It says so. One in standby, or that tells no status, is neither this nor `busy`."""
+    """It says that it is idle. One in standby, or with no status, is neither idle nor `busy`."""
     printing: bool = False
     busy: bool = False
     """It is printing or warming up."""
@@ -87,18 +84,18 @@ def interpret(
     return Reading(
         counts=tuple(sorted(by_unit.get(best, ()))),
         unit=best,
-        idle=activity == _IDLE,
-        printing=activity == _PRINTING,
-        busy=activity in (_PRINTING, _WARMUP),
+        idle=activity == IDLE,
+        printing=activity == PRINTING,
+        busy=activity in (PRINTING, WARMUP),
         trouble=trouble,
-        refuses=trouble is not None and trouble != _trouble(_DOWN, b"", [], None),
+        refuses=trouble is not None and trouble != _trouble(DOWN, b"", [], None),
         alerts=bits[0] & _STOPPING_BITS if bits else 0,
     )
 
 
 def trouble_of(alerts: int) -> Trouble | None:
     """The trouble that some of `Reading.alerts` stand for."""
-    return _trouble(_DOWN, bytes([alerts]), [], None) if alerts else None
+    return _trouble(DOWN, bytes([alerts]), [], None) if alerts else None
 
 
 def rise(before: Counts, after: Counts) -> Rise | None:

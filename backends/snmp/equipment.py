@@ -1,21 +1,20 @@
 """What the Printer MIB (RFC 3805) says that a printer has: languages, duplex, colour and trays."""
 
 from backends.snmp.mib import advice, charset_of, decoded, read_printer
-from backends.snmp.printers import Host
+from backends.snmp.printers import PRINTER_MIB, Host
 from backends.snmp.report import DeviceReport, Equipment, Input
 from backends.snmp.session import Oid, Session, SilenceError, Value
 
 _LOCATION = (1, 3, 6, 1, 2, 1, 1, 6)
-_PRINTER = (1, 3, 6, 1, 2, 1, 43)
-_DEFAULT_INPUT = (*_PRINTER, 5, 1, 1, 6)
-_INPUT = (*_PRINTER, 8, 2, 1)
+_DEFAULT_INPUT = (*PRINTER_MIB, 5, 1, 1, 6)
+_INPUT = (*PRINTER_MIB, 8, 2, 1)
 _INPUT_COLUMNS = {"type": 2, "unit": 3, "along": 4, "across": 5, "name": 13, "description": 18}
-_PROCESS_COLORANTS = (*_PRINTER, 10, 2, 1, 6)
-_ADDRESSABILITY_UNIT = (*_PRINTER, 10, 2, 1, 8)
-_ADDRESSABILITY_ACROSS = (*_PRINTER, 10, 2, 1, 10)
-_MEDIA_PATH_TYPE = (*_PRINTER, 13, 4, 1, 9)
-_LANGUAGE_FAMILY = (*_PRINTER, 15, 1, 1, 2)
-_LANGUAGE_LEVEL = (*_PRINTER, 15, 1, 1, 3)
+_PROCESS_COLORANTS = (*PRINTER_MIB, 10, 2, 1, 6)
+_ADDRESSABILITY_UNIT = (*PRINTER_MIB, 10, 2, 1, 8)
+_ADDRESSABILITY_ACROSS = (*PRINTER_MIB, 10, 2, 1, 10)
+_MEDIA_PATH_TYPE = (*PRINTER_MIB, 13, 4, 1, 9)
+_LANGUAGE_FAMILY = (*PRINTER_MIB, 15, 1, 1, 2)
+_LANGUAGE_LEVEL = (*PRINTER_MIB, 15, 1, 1, 3)
 
 _FAMILIES = {6: "postscript", 54: "pdf", 47: "pclxl", 3: "pcl5"}
 """By PrtInterpreterLangFamilyTC, the best first."""

@@ -45,7 +45,7 @@ class Gauge:
         return self.fault and f"{self.fault} Jobs end without proof of printing."
 
     def before_job(self, stop: Event, max_age: float) -> Reading | None:
-        """A reading for a job that is waiting. Once the agent has failed a job, none waits."""
+        """A reading for a job about to be sent. If one job has waited in vain, no other waits."""
         if self._waited:
             return None
         return self._read(stop, max_age if self._reading and not self._reading.trouble else 0)

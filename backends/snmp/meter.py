@@ -5,15 +5,15 @@ from contextlib import suppress
 from threading import Event
 
 from backends.protocol import SnmpAgent
+from backends.snmp.conditions import DOWN
 from backends.snmp.counter import Reading, interpret
 from backends.snmp.mib import COVER_STATUS, PRINTER_STATUS, STATUS
-from backends.snmp.printers import ERROR_STATE, Host
+from backends.snmp.printers import ERROR_STATE, PRINTER_MIB, Host
 from backends.snmp.session import Oid, Session, SilenceError, Value, addresses
 
-_MARKER = (1, 3, 6, 1, 2, 1, 43, 10, 2, 1)
+_MARKER = (*PRINTER_MIB, 10, 2, 1)
 _COUNTER_UNIT, _LIFE_COUNT = (*_MARKER, 3), (*_MARKER, 4)
 _MAX_MARKERS = 8
-_DOWN = 5
 _TIMEOUT = 1.0
 
 
@@ -67,7 +67,7 @@ class Meter:
         status = session.get(STATUS, device) if is_printer else None
         counts = session.walk((*_LIFE_COUNT, device), len(self._units) or _MAX_MARKERS)
         covers: dict[Oid, Value] = {}
-        if status == _DOWN:
+        if status == DOWN:
             with suppress(SilenceError):
                 covers = session.walk((*COVER_STATUS, device))
         return interpret(counts, self._units, status, activity, error_state, covers.values())

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from backends.snmp.conditions import describe
 from backends.snmp.device_id import make_and_model
-from backends.snmp.printers import Host, Printer
+from backends.snmp.printers import PRINTER_MIB, Host, Printer
 from backends.snmp.report import DeviceReport, Supply
 from backends.snmp.session import MAX_ROWS, Oid, Session, SilenceError, Value
 from backends.snmp.supplies import make_supply
@@ -16,15 +16,14 @@ _DESCRIPTION = (*_HR_DEVICE, 2, 1, 3)
 STATUS = (*_HR_DEVICE, 2, 1, 5)
 PRINTER_STATUS = (*_HR_DEVICE, 5, 1, 1)
 
-_PRINTER = (1, 3, 6, 1, 2, 1, 43)
-_CURRENT_LOCALIZATION = (*_PRINTER, 5, 1, 1, 2)
-COVER_STATUS = (*_PRINTER, 6, 1, 1, 3)
-_CHARACTER_SET = (*_PRINTER, 7, 1, 1, 4)
-_SUPPLIES = (*_PRINTER, 11, 1, 1)
+_CURRENT_LOCALIZATION = (*PRINTER_MIB, 5, 1, 1, 2)
+COVER_STATUS = (*PRINTER_MIB, 6, 1, 1, 3)
+_CHARACTER_SET = (*PRINTER_MIB, 7, 1, 1, 4)
+_SUPPLIES = (*PRINTER_MIB, 11, 1, 1)
 _SUPPLY_NUMBERS = {"colorant": 3, "class": 4, "type": 5, "unit": 7, "capacity": 8, "level": 9}
 _SUPPLY_DESCRIPTION = (*_SUPPLIES, 6)
-_COLORANT = (*_PRINTER, 12, 1, 1, 4)
-_DISPLAY = (*_PRINTER, 16, 5, 1, 2)
+_COLORANT = (*PRINTER_MIB, 12, 1, 1, 4)
+_DISPLAY = (*PRINTER_MIB, 16, 5, 1, 2)
 
 _DEVICE_IDS = (
     (1, 3, 6, 1, 4, 1, 2699, 1, 2, 1, 2, 1, 1, 3),  # PWG Port Monitor MIB
@@ -58,6 +57,7 @@ def read_reports(session: Session, wanted: Iterable[int | str]) -> dict[int | st
 
 
 def advice(session: Session, host: Host, wanted: int | str) -> str:
+    """Tell the administrator why the wanted printer was not found, and which ones there are."""
     choices = []
     for device in host.devices[:8]:
         model = ""

@@ -8,7 +8,8 @@ from backends.snmp.session import Oid, Session, SilenceError, Value
 
 ERROR_STATE = (1, 3, 6, 1, 2, 1, 25, 3, 5, 1, 2)
 """hrPrinterDetectedErrorState, which has a row for each printer, by its hrDeviceIndex."""
-_CHANNEL_INFORMATION = (1, 3, 6, 1, 2, 1, 43, 14, 1, 1, 9)
+PRINTER_MIB = (1, 3, 6, 1, 2, 1, 43)
+_CHANNEL_INFORMATION = (*PRINTER_MIB, 14, 1, 1, 9)
 # The PWG Port Monitor MIB. A port's index is its printer's, and then its own.
 _PORT_MONITOR = (1, 3, 6, 1, 4, 1, 2699, 1, 2, 1)
 _HR_DEVICE_INDEX = (*_PORT_MONITOR, 2, 1, 1, 6)

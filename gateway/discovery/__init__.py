@@ -27,7 +27,7 @@ def announcing(
 ) -> Iterator[None]:
     """Announce the printers for the length of the block, if `dns_sd` is on.
 
-    Of the gateways that share a database, only the one for which it is `our_turn` does so.
+    Of the gateways that share a database, only one announces: `our_turn` says if it is this one.
     All the work, even importing zeroconf, happens in a thread, which retries after a failure.
     """
     if not settings.dns_sd:

@@ -28,8 +28,8 @@ log = logging.getLogger(__name__)
 
 _TICK = 1.0
 """Seconds between updates, and so between an announcement and its repeat (RFC 6762 section 8.3)."""
-_GLANCE = 0.1
-"""Seconds between looks at whether the printers have changed, which ends a tick early."""
+_CHECK_SECONDS = 0.1
+"""Seconds between checks for changed printers, which are then announced without waiting."""
 _LOOKUP_SECONDS = 60
 _REOPEN_SECONDS = 10
 
@@ -97,7 +97,7 @@ class _Announcer:
                 await self._publish(services)
             next_tick = time.monotonic() + _TICK
             while time.monotonic() < next_tick and self._directory.current() is self._printers:
-                await asyncio.sleep(_GLANCE)
+                await asyncio.sleep(_CHECK_SECONDS)
 
     def _follow_printers(self) -> None:
         if (printers := self._directory.current()) is not self._printers:
@@ -173,8 +173,7 @@ class _Announcer:
         """Return the links to announce on, each with the addresses to give for our host."""
         found = links()
         if self._url_has_name and self._host.endswith(".local"):
-            # Another responder owns that .local name. Give no addresses, so as not to contradict
-            # it.
+            # Another responder owns that .local name, and addresses from us could contradict it.
             return [Site(link, ()) for link in found]
         known = await self._look_up(self._public) if self._public else []
         fixed = tuple(address for address in known if not address.is_loopback)

@@ -118,11 +118,11 @@ class Catalog:
                 self.left_out.append(
                     f"{printer.name} is left out: Basic needs tls, or an ipps:// public_url."
                 )
-        wishes = {printer.name: _wish(printer) for printer in self._ways}
+        preferred = {printer.name: _preferred_name(printer) for printer in self._ways}
         for printer, ways in before.items():
             if self._ways.get(printer) != ways:
                 self._made.pop(printer.name, None)
-            if wishes.get(printer.name) != _wish(printer):
+            if preferred.get(printer.name) != _preferred_name(printer):
                 self._taken.discard(self._names.pop(printer.name).lower())
         for printer in self._ways:
             if printer.name not in self._names:
@@ -141,7 +141,7 @@ class Catalog:
 
     def _name(self, printer: Printer, marks: list[str]) -> str:
         """Take the first free name, trying each of `marks` as a suffix and then the UUID's end."""
-        wish = _wish(printer)
+        preferred = _preferred_name(printer)
         tag = printer.uuid.hex[-6:].upper()
         number = 0
         while True:
@@ -150,7 +150,7 @@ class Catalog:
             else:
                 number += 1
                 mark = tag if number == 1 else f"{tag}-{number}"
-            if (name := _label(wish, mark)).lower() not in self._taken:
+            if (name := _label(preferred, mark)).lower() not in self._taken:
                 self._taken.add(name.lower())
                 self._names[printer.name] = name
                 return name
@@ -172,7 +172,7 @@ class Catalog:
         return made[1]
 
 
-def _wish(printer: Printer) -> str:
+def _preferred_name(printer: Printer) -> str:
     # Use the description in our settings, never one read from a CUPS queue. That one can change,
     # and clients lose a printer whose name changes.
     return clean(printer.settings.description, 255) or printer.name

@@ -1,6 +1,6 @@
 """The printers as clients see them: what each can do, and what state it is in.
 
-A `Directory` holds a `Printer` for each printer in the settings. A `Printer` joins its settings
+A `Directory` (`catalogue`) holds a `Printer` for each printer. A `Printer` joins its settings
 with what delivery last recorded about it in the spool, so nothing here contacts a printer. `status`
 works out the IPP state from that record. `description` and `job_template` turn it all into IPP
 attributes, and `choices` is the table of job options. `option_reader` checks options against a

@@ -1,4 +1,4 @@
-"""All printers, as every process sees them: resolved once, and again when one changes."""
+"""Keeps each process's `Printer` objects in step with the printers that the spool stores."""
 
 import hashlib
 import logging
@@ -114,7 +114,7 @@ def take_up(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes
     """Store the printers of `settings`, which have been checked, as the settings file's.
 
     Any printer whose files have changed counts as changed, also one that an operator added.
-    `asked` is for a reload, as against a start.
+    `asked` is true for a reload, and false for a start.
     """
     added = {entry.name: entry.given for entry in spool.catalogue.entries() if not entry.from_file}
     stamps = {name: stamp(printer) for name, printer in (added | settings.printers).items()}

@@ -93,7 +93,7 @@ SWITCHES = (
     "portrait",
     "prettyprint",
 )
-_IDLE = {
+_USUAL = {
     **dict.fromkeys(SWITCHES, OFF),
     "collate": ON,
     "columns": ("1",),
@@ -112,7 +112,7 @@ SWITCHED_OFF: dict[str, dict[str, object]] = {
     "page-set": {"page_set": None},
     "prettyprint": {"print_source": False},
 }
-"""The fields of Ticket that such a value speaks for, where a printer's default says otherwise."""
+"""The fields of Ticket that such a value resets, so that it overrules a printer's default."""
 
 
 def _number(low: int, high: int, kind: type) -> Callable[[str], object]:
@@ -131,9 +131,9 @@ TEXT_OPTIONS: dict[str, Callable[[str], object]] = {
 }
 """For each field of TextOptions, what reads its value. That returns None for a bad one."""
 
-NAMES = frozenset({*PAPER_SIZES, *CHOICE_ALIASES, *TEXT_OPTIONS, *_IDLE})
+NAMES = frozenset({*PAPER_SIZES, *CHOICE_ALIASES, *TEXT_OPTIONS, *_USUAL})
 TAKES = {
-    **{name: values[0] for name, values in _IDLE.items()},
+    **{name: values[0] for name, values in _USUAL.items()},
     **dict.fromkeys(TEXT_OPTIONS, "0 to 2000 points"),
     **dict.fromkeys(("collate", "prettyprint", "wrap"), "true or false"),
     "cpi": "1 to 50",
@@ -145,8 +145,9 @@ TAKES = {
 """The values that each option takes, for the message that refuses another."""
 
 
-def is_idle(name: str, word: str) -> bool:
-    return word in _IDLE.get(name, ())
+def is_usual(name: str, word: str) -> bool:
+    """Whether the option asks for what happens anyway."""
+    return word in _USUAL.get(name, ())
 
 
 def rank(name: str) -> int:

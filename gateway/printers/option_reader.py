@@ -71,7 +71,7 @@ class _Options:
     def __init__(self, printer: Offer, copies: int) -> None:
         self.ticket: dict[str, Any] = {}
         self.plain: dict[str, Any] = {}
-        """The fields that were asked to be as usual. That overrules a printer's default."""
+        """The fields for which the job asked for the usual value, overruling any default."""
         self._copies = copies
         self._direct = printer.direct
         self._capabilities = printer.capabilities
@@ -93,7 +93,7 @@ class _Options:
 
     def cups_option(self, found: Attribute) -> None:
         can, name, word = self._capabilities, found.name.lower(), words(found).lower()
-        if cups_options.is_idle(name, word):
+        if cups_options.is_usual(name, word):
             self.plain.update(cups_options.SWITCHED_OFF.get(name, {}))
             return
         if meant := self._driver_choices.get(name, {}).get(word):

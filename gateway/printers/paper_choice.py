@@ -1,6 +1,7 @@
 """Finds the printer's paper for the size that a job asks for."""
 
 from backends.capabilities import Capabilities
+from gateway.convert.ppd.size_names import distance
 from gateway.settings.media import media_name, media_size
 
 TOLERANCE = 176
@@ -21,12 +22,12 @@ def by_size(
 ) -> str | None:
     """Return a listed size that is near enough, or else a custom one, called `name` if given."""
 
-    def distance(media: str) -> int:
-        return max(abs(a - b) for a, b in zip(media_size(media), wanted, strict=True))
+    def error(media: str) -> int:
+        return distance(media_size(media), wanted)
 
     # A driver may list one size twice, with and without margins.
-    if near := [media for media in can.media if distance(media) <= TOLERANCE]:
-        return min(near, key=lambda media: (any(can.margins(media)) == borderless, distance(media)))
+    if near := [media for media in can.media if error(media) <= TOLERANCE]:
+        return min(near, key=lambda media: (any(can.margins(media)) == borderless, error(media)))
     if not (can.custom_sizes and can.custom_sizes.holds(wanted)):
         return None
     return name or media_name(f"{wanted[0] / 100:g}x{wanted[1] / 100:g}mm")

@@ -12,13 +12,11 @@ from gateway.ipp import PrinterState
 from gateway.printers.choices import CHOICES
 from gateway.printers.defaults import Defaults, read_defaults, read_words
 from gateway.printers.offer import PlainOffer, in_common
-from gateway.printers.printer import Printer
+from gateway.printers.printer import MAX_TEXT, Printer
 from gateway.settings.media import SHORT_NAMES
 from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Condition, PrinterRecord, Spool
 from gateway.spool.catalogue import Entry
-
-_MAX_TEXT = 127
 
 
 class Pool(Printer):
@@ -96,9 +94,9 @@ class Pool(Printer):
             common,
             # Clients require at least one size.
             media=common.media or offers[0].media[:1] or (SHORT_NAMES["a4"],),
-            make_and_model=tidy(model, _MAX_TEXT),
-            location=tidy(own.location, _MAX_TEXT),
-            description=tidy(own.description or self.name, _MAX_TEXT),
+            make_and_model=tidy(model, MAX_TEXT),
+            location=tidy(own.location, MAX_TEXT),
+            description=tidy(own.description or self.name, MAX_TEXT),
         )
 
     def _defaults(self, offer: PlainOffer) -> Defaults:
@@ -109,8 +107,8 @@ class Pool(Printer):
             if first and any(choice.offered(each)[:1] not in (first, ()) for each in offers):
                 inherited[choice.field] = first if choice.field == "finishings" else first[0]
         if members:
-            spelt_so = offer._replace(driver_choices=members[0].driver_choices)
-            inherited |= read_words(spelt_so, members[0].settings.defaults)[0]
+            with_its_driver = offer._replace(driver_choices=members[0].driver_choices)
+            inherited |= read_words(with_its_driver, members[0].settings.defaults)[0]
         return read_defaults(offer, self.settings.defaults, inherited)
 
 

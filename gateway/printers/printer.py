@@ -4,6 +4,7 @@ import time
 import uuid
 from functools import cached_property
 from ipaddress import ip_network
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -25,11 +26,21 @@ from gateway.settings.model import Auth, Settings
 from gateway.spool import PrinterRecord, Signal, Spool
 from gateway.spool.catalogue import Entry
 
-_MAX_TEXT = 127
+MAX_TEXT = 127
+"""The most bytes in a printer's description, location or model (RFC 8011 section 5.4)."""
 _UNIDENTIFIED = (
     'Jobs wait until the device tells its language over SNMP, since its language is "auto". '
     "Switch it on, or set its language."
 )
+
+
+class _WorkedOut(NamedTuple):
+    """A printer's capabilities and defaults, kept for as long as their `source` stays the same."""
+
+    source: object
+    capabilities: Capabilities
+    bare_capabilities: Capabilities
+    defaults: Defaults
 
 
 class Printer:
@@ -55,7 +66,7 @@ class Printer:
         self.path = f"/ipp/print/{name}"
         self._spool = spool
         self._asked_at = float("-inf")
-        self._derived: tuple[object, Capabilities, Capabilities, Defaults] | None = None
+        self._derived: _WorkedOut | None = None
 
     @cached_property
     def uuid(self) -> uuid.UUID:
@@ -63,9 +74,9 @@ class Printer:
 
     @cached_property
     def _resolved(self) -> tuple[Backend | None, str]:
-        """Its backend if the URI can be used, and why its settings cannot be, if that is so.
+        """Its `backend` and its `error`.
 
-        They were checked when they were stored, but a file that they name may have gone since.
+        Its settings were checked when they were stored, but a file that they name may be gone.
         """
         backend = None
         try:
@@ -79,17 +90,17 @@ class Printer:
 
     @property
     def backend(self) -> Backend | None:
-        """To ask what kind of printer it is. Jobs are sent through delivery's own."""
+        """Only for asking what kind of printer it is: delivery has its own, for sending jobs."""
         return self._resolved[0]
 
     @property
     def error(self) -> str:
-        """Why no job can be sent to it, whatever the device does; mostly nothing."""
+        """Why no job can be sent to it, whatever the device does. Empty if all is well."""
         return self._resolved[1]
 
     @property
     def failed(self) -> bool:
-        """Whether `error` was asked for, and its settings were at fault. This resolves nothing."""
+        """Whether its settings have been found unusable. This does not check them itself."""
         return "_resolved" in vars(self) and self.error not in ("", _UNIDENTIFIED)
 
     @property
@@ -121,7 +132,7 @@ class Printer:
     @property
     def status_if_stopped(self) -> PrinterStatus | None:
         """Its `status` if it is stopped. For a device in good order, this costs no query."""
-        # Only while it is paused do the job counts, which `facts` may have stale, decide that.
+        # `facts` may have old job counts, but those matter only while the printer is paused.
         facts = self._spool.printers.facts(self.name)
         if self.settings.members or facts.paused or _is_stopped(status_of(facts, self.direct)):
             return status if _is_stopped(status := self.status) else None
@@ -134,16 +145,16 @@ class Printer:
         That comes from the settings if the gateway converts its documents, and otherwise from its
         CUPS server. Failing both, it has the defaults of a raw queue.
         """
-        return self._worked_out()[1]
+        return self._worked_out().capabilities
 
     @property
     def bare_capabilities(self) -> Capabilities:
         """Like `capabilities`, but in the device's order, which its `defaults` do not change."""
-        return self._worked_out()[2]
+        return self._worked_out().bare_capabilities
 
     @property
     def defaults(self) -> Defaults:
-        return self._worked_out()[3]
+        return self._worked_out().defaults
 
     @property
     def members(self) -> "list[Printer]":
@@ -154,13 +165,13 @@ class Printer:
     def converts(self) -> bool:
         return self.settings.converts
 
-    def _worked_out(self) -> tuple[object, Capabilities, Capabilities, Defaults]:
+    def _worked_out(self) -> _WorkedOut:
         record = self._spool.printers.facts(self.name)
         source = self._source(record)
-        if self._derived is None or self._derived[0] != source:
+        if self._derived is None or self._derived.source != source:
             bare = self._derive(record)
             defaults = self._defaults(PlainOffer(self.name, self.direct, bare, self.driver_choices))
-            self._derived = (source, defaults.put_first(bare), bare, defaults)
+            self._derived = _WorkedOut(source, defaults.put_first(bare), bare, defaults)
         return self._derived
 
     def _source(self, record: PrinterRecord) -> object:
@@ -211,9 +222,9 @@ class Printer:
             # A raw document chooses its own paper, but clients require at least one size.
             media=base.media or own.media[:1] or (SHORT_NAMES["a4"],),
             job_sheets=base.job_sheets or (self.backend.job_sheets if self.backend else ()),
-            make_and_model=tidy(model, _MAX_TEXT),
-            location=tidy(own.location or base.location, _MAX_TEXT),
-            description=tidy(own.description or base.description or self.name, _MAX_TEXT),
+            make_and_model=tidy(model, MAX_TEXT),
+            location=tidy(own.location or base.location, MAX_TEXT),
+            description=tidy(own.description or base.description or self.name, MAX_TEXT),
         )
 
 

@@ -28,7 +28,7 @@ from gateway.spool import KeyBusyError, KeyRecord, KeyUse, within
 MAX_KEY_LENGTH = 255
 
 Progress = Callable[[], None]
-"""Called for each block of an upload, so that no retry takes its key over."""
+"""Called for each block of an upload, to show a retry that the first request is still alive."""
 
 _STRING = r'(?:[ !#-\[\]-~]|\\["\\])*+'
 _PARAMETERS = rf'(?:; *+[a-z*][a-z0-9_.*-]*+(?:=(?:"{_STRING}"|[^\s",;]++))?)*+'

@@ -78,6 +78,7 @@ def check_for_members(pool: Printer, upload: Upload) -> None:
 
 @contextmanager
 def receive(gateway: Gateway, document: Incoming, stored: int) -> Iterator[Upload]:
+    """Read a document into the spool. `stored` is the size of its job's earlier documents."""
     limit = gateway.settings.max_job_size
 
     def check(size: int) -> None:

@@ -67,7 +67,7 @@ def print_job(
     if not document.size or document.size > SMALL:
         validate(gateway, actor, printer)
     else:
-        # There is no upload to spare, so leave the count of waiting jobs to `create`.
+        # Refusing a small document early saves nothing, and `create` counts the jobs anyway.
         actor.check_use(printer)
         check_accepting(printer)
     document = check_document(printer, document)

@@ -14,7 +14,7 @@ from gateway.spool import Selection
 from gateway.spool.queries import Search
 
 OVERVIEW_SECONDS = 15
-"""A look at all printers at once refreshes each of them at most this often."""
+"""Listing all printers asks each of them for its state at most this often."""
 _MAX_SEARCH, _MAX_WORDS = 400, 8
 
 

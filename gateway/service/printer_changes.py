@@ -48,7 +48,7 @@ def check_spelling(name: str, keys: Mapping[str, object]) -> None:
 
 
 def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -> None:
-    """A transfer that is under way ends with the settings that it began with."""
+    """Change an added printer. A transfer under way keeps the settings that it began with."""
     check_changeable(gateway, actor, name)
 
     def decide(entry: Entry | None) -> tuple[PrinterSettings, str]:
@@ -60,7 +60,7 @@ def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]
 
 
 def remove(gateway: Gateway, actor: Actor, name: str) -> str:
-    """Returns a sentence on what becomes of the printer's jobs."""
+    """Remove an added printer. Returns sentences on what becomes of its jobs."""
     check_changeable(gateway, actor, name)
 
     def decide(entry: Entry | None) -> None:

@@ -14,7 +14,8 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.spool import CommitInDoubtError, DatabaseAwayError, Signal, StorageError, within
 
-_TOLD = FINISHED | {Phase.HANDED}
+_ANSWERABLE = FINISHED | {Phase.HANDED}
+"""The phases in which a direct job's request can be answered."""
 
 
 class JobFailedError(IppError):
@@ -38,7 +39,7 @@ class OutcomeUnknownError(IppError):
 
 @contextmanager
 def storing_once() -> Iterator[None]:
-    """For a write that would print twice if its client were told to try again."""
+    """Report a write that may have succeeded as OutcomeUnknownError: a retry could print twice."""
     try:
         yield
     except CommitInDoubtError as error:
@@ -104,11 +105,11 @@ def _await_end(gateway: Gateway, job: Job) -> Job:
 
     def is_settled(job: Job) -> bool:
         sender = gateway.printers.get(job.sender) if job.phase == Phase.HANDED else None
-        return job.phase in _TOLD and (sender is None or sender.settings.confirm == "none")
+        return job.phase in _ANSWERABLE and (sender is None or sender.settings.confirm == "none")
 
     deadline = time.monotonic() + 2 * timeout
     job = spool.find.watch(job, is_settled, timeout)
-    if job.phase not in _TOLD:
+    if job.phase not in _ANSWERABLE:
         late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
         job = _withdraw(gateway, job, late, deadline)
         spool.signals.send(Signal.CHANGED, job.printer)

@@ -1,4 +1,4 @@
-"""Taking up changed settings in a running gateway.
+"""Reloading: applying changed settings to a running gateway.
 
 The gateway reads its sources itself, whoever asks, so a reload sees the same files, variables and
 rights as a restart would. It stores the printers in the catalogue, which all its processes follow.
@@ -50,7 +50,7 @@ class Report(msgspec.Struct):
 
 def read(sources: Sources, master: int = 0) -> tuple[Settings, Provenance]:
     """Load the settings for a gateway that is to run with them. Raises SettingsError."""
-    # The digest comes first, so that an edit in between counts as not taken up.
+    # The digest comes first, so that an edit made during the read counts as not yet loaded.
     provenance = Provenance(program_name(master), str(sources.file or ""), digest(sources.file))
     return load_settings(*sources, may_be_empty=True), provenance
 
@@ -70,15 +70,15 @@ class Reloader:
     def attend(
         self, *, unasked: bool = False, also: Callable[[Report], None] | None = None
     ) -> None:
-        """Reload if a command waits for it, or with `unasked`. This never raises.
+        """Reload if a command waits for it, or always with `unasked` (SIGHUP). This never raises.
 
-        `also` takes up what only the server knows of, and adds to the report.
+        `also` reloads the server's own part, such as its certificate, and adds to the report.
         """
 
         def reload() -> bytes:
             report = Report()
             try:
-                self._take_up(report)
+                self._apply(report)
             except SettingsError as error:
                 report.errors += refusal(error)
             except StorageError as error:
@@ -95,7 +95,7 @@ class Reloader:
         except Exception:  # Printing goes on, whatever the cause.
             log.exception("The reload failed.")
 
-    def _take_up(self, report: Report) -> None:
+    def _apply(self, report: Report) -> None:
         gateway, running = self._gateway, self._gateway.settings
         wanted, provenance = running, Provenance(program_name(self._master))
         if self._sources:
@@ -126,7 +126,7 @@ class Reloader:
 
 
 def concerns(printers: Iterable[Printer]) -> dict[str, list[str]]:
-    """What an administrator should know of printers that are taken up, with those it is true of."""
+    """Warnings about new or changed printers, each with the names of those that it is about."""
     found: dict[str, list[str]] = {}
     for printer in printers:
         # Delivery logs the error of a printer that has one.
@@ -138,7 +138,7 @@ def concerns(printers: Iterable[Printer]) -> dict[str, list[str]]:
 
 
 def needs_restart(keys: tuple[str, ...]) -> str:
-    return f"Restart the gateway to take up: {', '.join(keys)}."
+    return f"Restart the gateway to apply: {', '.join(keys)}."
 
 
 def _check_before_restart(settings: Settings, late: tuple[str, ...]) -> None:

@@ -19,7 +19,7 @@ _NEED_CONVERSION = frozenset(
 
 
 def check_content(printer: Printer, document: Document, meant_for: Sequence[Printer]) -> None:
-    """Raise IppError if the printer could not print a document that was sent for those others.
+    """Raise IppError if the printer could not print a document that was `meant_for` others.
 
     The content decides, since most documents are declared as application/octet-stream.
     """

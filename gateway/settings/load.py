@@ -99,7 +99,7 @@ def find_state_dir(
 def with_keys(
     name: str, base: PrinterSettings | None, keys: Mapping[str, object]
 ) -> PrinterSettings:
-    """A printer's settings with keys as a person typed them. An empty one takes its default.
+    """Return `base` changed by keys as a person typed them. An empty value resets its key.
 
     Raises SettingsError. A relative path starts from the working directory.
     """
@@ -107,7 +107,7 @@ def with_keys(
     for key, value in keys.items():
         if key.startswith("defaults."):
             options = {**values.get("defaults", {}), key.removeprefix("defaults."): value}
-            key, value = "defaults", {name: word for name, word in options.items() if word != ""}
+            key, value = "defaults", {each: word for each, word in options.items() if word != ""}
         if key not in _PRINTER_KEYS:
             raise SettingsError(_unknown_printer_key(name, key, value))
         if value == "":
@@ -146,7 +146,7 @@ class _Draft:
 
     def add_file(self, path: Path) -> None:
         source = str(path)
-        # Without the file, whatever else was said of the settings would be a guess.
+        # Stop at an unreadable file: any further complaint would only follow from its absence.
         with blame(source):
             document = read_toml(path)
         tables = document.pop("printers", {})

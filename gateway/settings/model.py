@@ -63,7 +63,7 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
     offset_y: Offset = 0
     """Moves a bitmap down."""
     cut: Literal["page", "document", "none"] = "page"
-    """After what a receipt printer cuts."""
+    """Whether a receipt printer cuts after each page, after each document, or never."""
     encoding: str = "cp437"
     """The character set of a `text` printer."""
     text_charset: str = "cp1252"

@@ -31,7 +31,7 @@ class Sources(NamedTuple):
 
 
 def digest(file: Path | None) -> str:
-    """Changes with what a settings file says, but not with its comments. Empty if unreadable."""
+    """A hash of a settings file's values, without its comments. Empty if it is unreadable."""
     try:
         said = json.dumps(read_toml(file), default=str) if file else ""
     except (ValueError, RecursionError):

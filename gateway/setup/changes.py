@@ -95,7 +95,7 @@ def warnings(gateway: Gateway, printer: Printer) -> list[str]:
 
 def is_raw(printer: PrinterSettings) -> bool:
     """Whether nothing converts this printer's documents: neither the gateway nor a CUPS server."""
-    if printer.members or printer.converts or printer.language == "auto":
+    if printer.members or printer.converts:
         return False
     return not open_backend(printer.uri).reports_capabilities
 

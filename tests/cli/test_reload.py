@@ -71,7 +71,7 @@ def test_only_a_reload_takes_up_the_file_and_new_workers_keep_to_it(gunicorn):
             "or the printer is added again: 1.",
             "The default printer is now c.",
         ]
-        restart = "Restart the gateway to take up: threads, keep_jobs.\n"
+        restart = "Restart the gateway to apply: threads, keep_jobs.\n"
         assert (done.returncode, done.stderr) == (0, restart)
         assert offered(server) == (taken := {"a": "Hall", "c": "", "word": ""})
         assert on(server, "jobs").stderr == restart
@@ -153,7 +153,7 @@ def test_a_printer_is_refused_that_relies_on_a_key_which_needs_a_restart():
         done = on(server, "reload")
         assert done.returncode == 1
         assert "payroll.allow_users: needs authentication" in done.stderr
-        assert "Restart the gateway to take up: auth." in done.stderr
+        assert "Restart the gateway to apply: auth." in done.stderr
         assert offered(server).keys() == {"office"}
 
 
