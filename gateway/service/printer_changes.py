@@ -20,7 +20,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError, bad_request
 from gateway.settings import PrinterSettings, SettingsError
 from gateway.settings.errors import shown
-from gateway.settings.load import with_keys
+from gateway.settings.keys import with_keys
 from gateway.settings.validators import printer_name
 from gateway.spool import Selection
 from gateway.spool.catalogue import Entry

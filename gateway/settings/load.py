@@ -8,15 +8,19 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from msgspec import inspect as types
-from msgspec import structs
-
 from gateway.settings.checks import Place, check_settings
 from gateway.settings.errors import Mistakes, SettingsError, blame, shown, suggestion
 from gateway.settings.files import read_text, read_toml
+from gateway.settings.keys import (
+    PRINTER_KEYS,
+    TOP_KEYS,
+    is_complete,
+    read_value,
+    unknown_printer_key,
+    unknown_top_key,
+)
 from gateway.settings.model import PrinterSettings, Settings
-from gateway.settings.validators import FORMS, WITHOUT_SPACES, listen_address, printer_name
-from gateway.settings.values import convert
+from gateway.settings.validators import printer_name
 
 PREFIX = "IPP_GATEWAY_"
 _CONFIG, _PRINTERS = f"{PREFIX}CONFIG", f"{PREFIX}PRINTERS"
@@ -24,15 +28,6 @@ _COMMAND_LINE = "command line"
 
 # Kubernetes sets these in every pod that sees a Service named ipp-gateway or ipp-gateway-*.
 _SERVICE_LINK = re.compile(r"_SERVICE_(HOST=|PORT[_=])|_PORT_\d+_(TCP|UDP|SCTP)|_PORT=(tcp|udp)://")
-
-
-def _fields(model: type) -> dict[str, types.Type]:
-    info = types.type_info(model)
-    assert isinstance(info, types.StructType)
-    return {field.name: field.type for field in info.fields}
-
-
-_TOP_KEYS, _PRINTER_KEYS = _fields(Settings), _fields(PrinterSettings)
 
 
 def read_settings(
@@ -96,30 +91,6 @@ def find_state_dir(
     return Settings(**draft.top).state_dir
 
 
-def with_keys(
-    name: str, base: PrinterSettings | None, keys: Mapping[str, object]
-) -> PrinterSettings:
-    """Return `base` changed by keys as a person typed them. An empty value resets its key.
-
-    Raises SettingsError. A relative path starts from the working directory.
-    """
-    values = structs.asdict(base) if base else {}
-    for key, value in keys.items():
-        if key.startswith("defaults."):
-            options = {**values.get("defaults", {}), key.removeprefix("defaults."): value}
-            key, value = "defaults", {each: word for each, word in options.items() if word != ""}
-        if key not in _PRINTER_KEYS:
-            raise SettingsError(_unknown_printer_key(name, key, value))
-        if value == "":
-            values.pop(key, None)
-        else:
-            with blame(key):
-                values[key] = _value(key, value, _PRINTER_KEYS[key], Path())
-    if not _is_complete(values):
-        raise SettingsError("uri is missing")
-    return PrinterSettings(**values)
-
-
 class _Draft:
     """The values so far, the source of each, and the mistakes. A wrong value is left out."""
 
@@ -167,7 +138,7 @@ class _Draft:
                     self._set_printer(name, key, value, source, path.parent)
 
     def add_environment(self, environ: Mapping[str, str]) -> None:
-        known = {PREFIX + key.upper(): key for key in _TOP_KEYS} | {_CONFIG: ""}
+        known = {PREFIX + key.upper(): key for key in TOP_KEYS} | {_CONFIG: ""}
         for variable in sorted(name for name in environ if name.upper().startswith(PREFIX)):
             value = environ[variable]
             if variable not in known:
@@ -192,12 +163,12 @@ class _Draft:
                 self._set_printer(name, "uri", match[2], source, Path())
 
     def set_top(self, key: str, value: object, source: str, folder: Path) -> None:
-        if key not in _TOP_KEYS or key == "printers":
-            self.mistakes.add(f"{source}: {_unknown_top_key(key, value)}")
+        if key not in TOP_KEYS or key == "printers":
+            self.mistakes.add(f"{source}: {unknown_top_key(key, value)}")
             return
         self.sources[key] = source
         try:
-            self.top[key] = _value(key, value, _TOP_KEYS[key], folder)
+            self.top[key] = read_value(key, value, TOP_KEYS[key], folder)
         except ValueError as error:
             self._left_out.append(("", key))
             self.mistakes.add(f"{self.place(key)}: {error}")
@@ -226,15 +197,15 @@ class _Draft:
 
     def _set_printer(self, name: str, key: str, value: object, source: str, folder: Path) -> None:
         table = f"printers.{name}"
-        if key not in _PRINTER_KEYS:
-            advice = _unknown_printer_key(name, key, value)
+        if key not in PRINTER_KEYS:
+            advice = unknown_printer_key(name, key, value)
             if re.search(r"did you mean (uri|members)\?", advice) or isinstance(value, dict):
                 self._left_out.append((table, "uri"))
             self.mistakes.add(f"{source}: {table}: {advice}")
             return
         self.sources[path := f"{table}.{key}"] = source
         try:
-            self.printers[name][key] = _value(key, value, _PRINTER_KEYS[key], folder)
+            self.printers[name][key] = read_value(key, value, PRINTER_KEYS[key], folder)
         except ValueError as error:
             self._left_out.append((table, "uri" if key == "members" else key))
             self.mistakes.add(f"{self.place(path)}: {error}")
@@ -247,7 +218,7 @@ class _Draft:
 
     def _complete_printers(self) -> dict[str, dict[str, Any]]:
         """Leave out each printer that lacks its URI, and each pool of such a printer."""
-        lacking = {name.lower() for name, keys in self.printers.items() if not _is_complete(keys)}
+        lacking = {name.lower() for name, keys in self.printers.items() if not is_complete(keys)}
         return {
             name: keys
             for name, keys in self.printers.items()
@@ -258,7 +229,7 @@ class _Draft:
         printers = {name: PrinterSettings(**k) for name, k in self._complete_printers().items()}
         for name, values in self.printers.items():
             mistake = f"{self.place(f'printers.{name}')}: uri is missing"
-            if not (_is_complete(values) or self.explains(mistake)):
+            if not (is_complete(values) or self.explains(mistake)):
                 self.mistakes.add(mistake)
         # Settings with no printers of their own may name one that an operator has added.
         if self.names and (default := self.top.pop("default_printer", None)) is not None:
@@ -272,46 +243,9 @@ class _Draft:
         return Settings(printers=printers, **self.top)
 
 
-def _is_complete(keys: Mapping[str, object]) -> bool:
-    """Whether a printer has a URI, or is a pool."""
-    return bool(keys.get("members") or keys.get("uri"))
-
-
-def _value(key: str, value: object, kind: types.Type, folder: Path) -> object:
-    if key in WITHOUT_SPACES and isinstance(value, str):
-        value = ",".join(value.split())
-    folder = folder.absolute()
-    value = convert(value, kind, folder, "dpi" if key == "resolution" else "")
-    if key == "listen":
-        return listen_address(str(value), folder)
-    form = FORMS.get(key, lambda item: item)
-    if isinstance(value, tuple):
-        return tuple(dict.fromkeys(map(form, value)))
-    return form(value) if isinstance(value, str) else value
-
-
-def _unknown_top_key(key: str, value: object) -> str:
-    if key in _PRINTER_KEYS:
-        return f"{key} is a printer's key; put it below a [printers.NAME] line"
-    if isinstance(value, dict) and "uri" in value:
-        return f"unknown table {shown(key)}; a printer's table is written [printers.NAME]"
-    return f"unknown key {shown(key)}{suggestion(key, _TOP_KEYS)}"
-
-
-def _unknown_printer_key(name: str, key: str, value: object) -> str:
-    if key in _TOP_KEYS:
-        return f"{key} is a top-level key; move it above the first [printers.NAME] line"
-    if isinstance(value, dict):
-        return f'unknown table {shown(key)}; a name with a dot is quoted: [printers."{name}.x"]'
-    if hint := suggestion(key, _PRINTER_KEYS):
-        return f"unknown key {shown(key)}{hint}"
-    hint = suggestion(key, _TOP_KEYS)
-    return f"unknown key {shown(key)}{hint and hint + ' That is a top-level key.'}"
-
-
 def _variable_hint(variable: str) -> str:
     key = variable[len(PREFIX) :].lower()
-    if key in _PRINTER_KEYS and key not in _TOP_KEYS:
+    if key in PRINTER_KEYS and key not in TOP_KEYS:
         return f"; {key} is a printer's key, which only the settings file can set"
-    hint = suggestion(key, (name.upper() for name in [*_TOP_KEYS, "config"]))
+    hint = suggestion(key, (name.upper() for name in [*TOP_KEYS, "config"]))
     return hint.replace("mean ", f"mean {PREFIX}")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from backends.snmp import device_id as ids
 from gateway.settings import SettingsError
 from gateway.settings.checks import check_confirm
-from gateway.settings.load import with_keys
+from gateway.settings.keys import with_keys
 from gateway.setup.proposal import DRIVER
 
 TITLES = {

@@ -5,7 +5,7 @@ import logging
 from backends.snmp import DeviceReport, read_equipment
 from backends.snmp import device_id as ids
 from gateway.printers import Printer
-from gateway.settings.load import with_keys
+from gateway.settings.keys import with_keys
 from gateway.setup.changes import with_ppd
 from gateway.setup.proposal import propose
 from gateway.spool import Condition, Spool

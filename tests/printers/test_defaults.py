@@ -5,7 +5,7 @@ import pytest
 from gateway.ipp import Tag, attribute
 from gateway.printers import load_settings
 from gateway.settings import SettingsError
-from gateway.settings.load import with_keys
+from gateway.settings.keys import with_keys
 from tests.peers.fake_printers import SocketSink
 from tests.peers.local import NOWHERE, delivery
 from tests.service.test_moving import move

@@ -7,7 +7,7 @@ from backends.snmp import DeviceReport, Equipment
 from backends.snmp.report import Input
 from gateway.printers.loading import check_conversion
 from gateway.service.errors import IppError
-from gateway.settings.load import with_keys
+from gateway.settings.keys import with_keys
 from gateway.setup import changes, drivers, summary
 from tests.peers import free_port, wait_for
 from tests.peers.fake_printers import FakeLpd, SocketSink
