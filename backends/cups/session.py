@@ -162,9 +162,8 @@ def connect(target: Target, pycups: str, stop: Event | None = None) -> Iterator[
                 child.disconnect()
             POOL.give_back(child)
     except CallError as error:
-        raise explain(
-            target, CallError(0, relay.trouble) if relay and relay.trouble else error
-        ) from None
+        fault = CallError(0, relay.trouble) if relay and relay.trouble else error
+        raise explain(target, fault) from None
     except BackendError as error:
         if relay and relay.trouble:
             # The failure stays as it is, since it tells how far the job had got.

@@ -163,7 +163,9 @@ def create(
             and accepted_user not in ("", handle.user)
         )
         if doubt and _takes_jobs_of(session, accepted_user):
-            refusal = refused_job(session.target, f"{error.message} (user {handle.user})")
+            # Name no user: a job's message is shown to those who may not see its owner.
+            words = f"{error.message} (it takes the jobs of other users)"
+            refusal = refused_job(session.target, words)
         raise refusal from None
     return handle._replace(id=job_id)
 

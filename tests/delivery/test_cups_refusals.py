@@ -16,7 +16,7 @@ def only_for_boss(*operations):
     [
         ((), "-u allow:boss", 5, "Not allowed to print"),
         ("MaxRequestSize 1m", "-E", 3_000_000, "Too Large"),
-        (only_for_boss("Create-Job"), "-E", 5, "(user ann)"),
+        (only_for_boss("Create-Job"), "-E", 5, "user"),
     ],
 )
 def test_a_job_that_is_refused_for_its_own_sake_steps_aside(local, conf, lpadmin, size, words):
@@ -28,6 +28,7 @@ def test_a_job_that_is_refused_for_its_own_sake_steps_aside(local, conf, lpadmin
         with delivery(site):
             boss.wait(last, "completed")
         assert ann.wait(refused, "pending-held", words)["reasons"] == ["job-held-for-review"]
+        assert " ann" not in boss.job(refused)["job-state-message"]
         assert (daemon.printed(), daemon.jobs()) == (b"12", [])
 
 
