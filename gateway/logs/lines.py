@@ -4,12 +4,14 @@ import json
 import logging
 import re
 import time
+from functools import lru_cache
 
 from gateway.settings.model import Settings
 
 _BARE = re.compile(r"[\w.@/:+-]+", re.ASCII)
 _LINE_BREAKS = re.compile("[\x7f-\x9f\u2028\u2029]")
 _JSON = json.JSONEncoder(ensure_ascii=False)
+_REMEMBERED_LENGTH = 200
 
 
 def _quote(value: object) -> str:
@@ -18,8 +20,21 @@ def _quote(value: object) -> str:
     return _LINE_BREAKS.sub(lambda match: f"\\u{ord(match[0]):04x}", text)
 
 
+@lru_cache(maxsize=256)
+def _text(text: str) -> str:
+    """Most lines repeat the names and the sentences of those before them."""
+    return text if _BARE.fullmatch(text) else _quote(text)
+
+
 def _word(value: object) -> object:
+    if isinstance(value, str) and len(value) <= _REMEMBERED_LENGTH:
+        return _text(value)
     return value if type(value) is int or _BARE.fullmatch(str(value)) else _quote(value)
+
+
+@lru_cache(maxsize=1)
+def _second(since_1970: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(since_1970))
 
 
 class _Formatter(logging.Formatter):
@@ -28,8 +43,7 @@ class _Formatter(logging.Formatter):
         self._as_json = as_json
 
     def format(self, record: logging.LogRecord) -> str:
-        moment = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created))
-        moment += f".{int(record.msecs):03d}Z"
+        moment = f"{_second(int(record.created))}.{int(record.msecs):03d}Z"
         level = record.levelname.lower()
         given = getattr(record, "fields", {})
         fields = {name: value for name, value in given.items() if value is not None}

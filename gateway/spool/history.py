@@ -99,6 +99,8 @@ def _tally(
 
 def log_event(job: Job, outcome: str, message: str) -> None:
     """Log one line about a job, with what accounting needs. The title is private, and left out."""
+    if not log.isEnabledFor(logging.INFO):
+        return
     fields = {
         "event": outcome,
         "job": job.id,
@@ -110,4 +112,7 @@ def log_event(job: Job, outcome: str, message: str) -> None:
         "copies": job.ticket.copies,
         "pages": job.pages,
     }
-    log.info("%s", message, extra={"fields": fields})
+    # As `log.info` would, but without searching the stack for a caller that is always this one.
+    record = log.makeRecord(log.name, logging.INFO, __file__, 0, message, (), None, "log_event")
+    record.fields = fields
+    log.handle(record)
