@@ -6,9 +6,9 @@ but the spool. Each of its threads owns a part of the state:
 main thread       `Scheduler`: reads the spool's signals, keeps the time, and wakes the others. It
                   owns the `Lineup`, which follows the catalogue of printers.
 "device"          One for each host and port that has work. It owns its `Device`, and that
-                  device's `Queue`, `Tracker` and `Attempt` objects, and makes every transfer and
-                  every listing. The main thread only asks it to look for jobs or to stop, and
-                  brings its timers forward, where a lost race costs no more than a delay.
+                  device's `Picker`, `Poller`, `Queue`, `Tracker` and `Attempt` objects, and makes
+                  every transfer and every listing. The main thread only asks it to look for jobs or
+                  to stop, and brings its timers forward, where a lost race costs only a delay.
 "cancel"          One for each queue with a job to remove from the printer (`Remover`), so that a
                   cancel never waits for a transfer.
 "status"          One for each device whose reports of jobs are due. The backend starts it, and

@@ -13,11 +13,11 @@ from gateway.convert import ConversionError
 from gateway.delivery.error_log import is_storage_failure, log_trouble
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
-from gateway.delivery.settler import UNDER_WAY, Settler
+from gateway.delivery.settler import UNDER_WAY, Follower, Settler
 from gateway.jobs import clock
 from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
-from gateway.spool import Guard, Spool, StorageError
+from gateway.spool import Claim, Guard, Spool, StorageError
 from gateway.spool.documents import SMALL
 
 log = logging.getLogger(__name__)
@@ -48,6 +48,8 @@ class Attempt:
         """It failed after bytes had left, so the next job should not follow at once."""
         self.needs_recovery = False
         """It ended without the printer taking the job, and may have left a part there."""
+        self.next_claim: Claim | None = None
+        """The job that was claimed as this one ended, and must be tried next."""
         self._spool = spool
         self.queue = queue
         self._job = job
@@ -55,7 +57,9 @@ class Attempt:
         self._pages: int | None = None
         self._shown_at = 0.0
 
-    def run(self, preparer: Preparer, settler: Settler) -> Failure | None:
+    def run(
+        self, preparer: Preparer, settler: Settler, follower: Follower | None = None
+    ) -> Failure | None:
         """Returns the failure, if the job now waits to be tried again."""
         queue, job = self.queue, self._job
         settler = settler.of(queue)
@@ -89,7 +93,7 @@ class Attempt:
             log.exception("Job %d could not be processed.", job.id)
             settler.broke(job.id)
         else:
-            settler.taken(self._job, sighting)
+            self.next_claim = settler.taken(self._job, sighting, follower)
             self.taken, self.needs_recovery = True, False
             queue.send_succeeded()
         preparer.discard(queue)

@@ -1,8 +1,8 @@
 """What becomes of a job when an attempt ends, or was broken off by a crash."""
 
 import logging
-from copy import copy
-from functools import partial
+from collections.abc import Callable
+from contextlib import suppress
 from threading import Event
 from typing import Unpack
 
@@ -17,7 +17,7 @@ from gateway.jobs.model import Columns, Job, Local, Phase, Standing
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import Try, after
 from gateway.settings.model import Settings
-from gateway.spool import Spool
+from gateway.spool import Claim, Move, Spool, StorageError
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.delivery.settling")
@@ -25,27 +25,30 @@ log = logging.getLogger("gateway.delivery.settling")
 UNDER_WAY = frozenset({Phase.SENDING, Phase.COMMITTED})
 _NOTHING_SENT = (Failure.UNREACHABLE, Failure.NOT_READY)
 
+Follower = Callable[[], Job | None]
+"""Gives the job that is to be sent straight after the present one, if there is one."""
+
 
 class Settler:
     """Stores how each attempt ended, by the rules in `gateway.jobs.tries`."""
 
-    def __init__(self, settings: Settings, spool: Spool, stopping: Event) -> None:
-        self._max_tries = settings.max_transfer_tries
+    def __init__(
+        self, settings: Settings, spool: Spool, stopping: Event, queue: Queue | None = None
+    ) -> None:
+        self._settings = settings
         self._spool = spool
         self._stopping = stopping
-        self._queue: Queue | None = None
+        self._queue = queue
 
     def of(self, queue: Queue) -> "Settler":
         """A settler for one queue. It leaves alone a job that has gone to another meanwhile."""
-        settler = copy(self)
-        settler._queue = queue
-        return settler
+        return Settler(self._settings, self._spool, self._stopping, queue)
 
     def is_under_way(self, job: Job) -> bool:
         return job.phase in UNDER_WAY and (self._queue is None or job.is_with(self._queue.name))
 
-    def taken(self, job: Job, sighting: Sighting) -> None:
-        """The printer has the job.
+    def taken(self, job: Job, sighting: Sighting, follower: Follower | None = None) -> Claim | None:
+        """The printer has the job. If `follower` gives another, the same commit claims that.
 
         This is not synced. If a power cut loses it, the job is still committed, and so is not
         sent again.
@@ -54,7 +57,13 @@ class Settler:
         if sighting.fate.final or sighting.handle:
             columns["handle"] = "" if sighting.fate.final else sighting.handle
         columns.update(evidence(sighting, bool(self._queue and self._queue.has_channel)))
-        self.end(job.id, standing(sighting.fate, sighting.message), seen=job, **columns)
+        end = self._ending(job.id, standing(sighting.fate, sighting.message), columns, job)
+        with suppress(StorageError):
+            if self._queue and follower and (following := follower()):
+                destination = self._queue.destination
+                return self._spool.jobs.claim(following.id, destination, seen=following, after=end)
+        self._store(end)
+        return None
 
     def failed(self, queue: Queue, job_id: int, error: BackendError) -> bool:
         """Returns whether the job waits to be tried again."""
@@ -116,22 +125,24 @@ class Settler:
             self._spool.leftovers.forget(queue.name, handle)
         return bool(jobs)
 
-    def end(
-        self, job_id: int, where: Standing, *, seen: Job | None = None, **columns: Unpack[Columns]
-    ) -> None:
-        """Store an attempt's end. Retry until that succeeds: the printer will not tell us twice."""
+    def end(self, job_id: int, where: Standing, **columns: Unpack[Columns]) -> None:
+        """Store an attempt's end."""
+        self._store(self._ending(job_id, where, columns))
+
+    def _ending(
+        self, job_id: int, where: Standing, columns: Columns, seen: Job | None = None
+    ) -> Move:
         # Sync what a power cut must not undo. An aborted or held job would print after all, and a
         # refused one would still look committed, and so never be sent again.
         durable = where.phase in (Phase.ABORTED, Phase.HELD) or (
             where.phase == Phase.QUEUED and where.outcome not in _NOTHING_SENT
         )
-        move = partial(self._spool.jobs.move, durable=durable, seen=seen)
-        store_patiently(
-            lambda: move(job_id, self.is_under_way, where, **columns),
-            f"The outcome of job {job_id}",
-            log,
-            self._stopping,
-        )
+        return Move(job_id, self.is_under_way, where, columns, durable=durable, seen=seen)
+
+    def _store(self, end: Move) -> None:
+        """Retry until the write succeeds: the printer will not tell us twice."""
+        subject = f"The outcome of job {end.job_id}"
+        store_patiently(lambda: self._spool.jobs.move_all([end]), subject, log, self._stopping)
 
     def _ask_printer(self, queue: Queue, job: Job, tried: Try) -> bool:
         """Look in the printer's queue for a job that it may have whole."""
@@ -158,7 +169,7 @@ class Settler:
     def _not_taken(self, job: Job, tried: Try) -> bool:
         if job.member:
             tried = tried._replace(words=f"Member {job.member}: {tried.words}".removesuffix(": "))
-        where, columns = after(job, tried, self._max_tries)
+        where, columns = after(job, tried, self._settings.max_transfer_tries)
         if job.waiter and where.phase == Phase.QUEUED and not self._passes_on(job, columns):
             # A direct job gets one try. It keeps the outcome, whose status the waiting request
             # answers with. If that request has ended, the client may already have been told OK,

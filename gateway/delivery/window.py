@@ -53,6 +53,13 @@ class Window:
         self.full = job is not None and not (self._has_room(job) or on_trust)
         return job is not None and not self.full
 
+    def has_room_for_two(self) -> bool:
+        """Whether one more job surely fits, after one that is not stored as handed yet."""
+        if self._queue.backend.max_jobs is None:
+            return True
+        count, bound = self._count_and_bound()
+        return count + 2 <= bound
+
     def listed(self, unfinished: int) -> None:
         self._load[self._queue.destination] = unfinished
         self._failed_looks, self._on_trust = 0, False
@@ -62,13 +69,18 @@ class Window:
         self._failed_looks += 1
         self._on_trust = self._failed_looks >= _BLIND_AFTER
 
+    def _count_and_bound(self) -> tuple[int, int]:
+        """How many of our jobs the remote queue has, and how many it may have."""
+        queue = self._queue
+        self._load[queue.destination] = count = queue.count_handed()
+        crowded = sum(self._load.values()) - count >= CROWD
+        return count, 1 if crowded else queue.backend.max_jobs or 1
+
     def _has_room(self, job: Job) -> bool:
         queue = self._queue
-        if (bound := queue.backend.max_jobs) is None:
+        if queue.backend.max_jobs is None:
             return True
-        self._load[queue.destination] = count = queue.count_handed()
-        if sum(self._load.values()) - count >= CROWD:
-            bound = 1
+        count, bound = self._count_and_bound()
         if job.waiter:
             # Its client is waiting, and a direct printer has no queue here for the job to wait in.
             bound += SPARE

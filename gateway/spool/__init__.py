@@ -51,7 +51,7 @@ from gateway.spool.history import History
 from gateway.spool.idempotency import KeyRecord, Keys, KeyUse
 from gateway.spool.identity import Identity
 from gateway.spool.inspection import uuid_in
-from gateway.spool.jobs import Guard, Jobs, within
+from gateway.spool.jobs import Claim, Guard, Jobs, within
 from gateway.spool.leases import Leases
 from gateway.spool.leftovers import Leftovers
 from gateway.spool.moves import Move
@@ -67,6 +67,7 @@ from gateway.spool.tokens import Tokens
 __all__ = [
     "FINISHED",
     "HERE",
+    "Claim",
     "Columns",
     "CommitInDoubtError",
     "Condition",

@@ -1,7 +1,7 @@
 """Every change to a job. Each is one transaction that first checks where the job stands."""
 
 from collections.abc import Container, Sequence
-from typing import Unpack
+from typing import NamedTuple, Unpack
 
 from msgspec import json
 
@@ -20,6 +20,13 @@ from gateway.spool.moves import Move, Moved, Mover
 _MOVES_AT_ONCE = 100
 """The most moves in one transaction, so that no new job waits long for the database."""
 _GIVEN = [name for name in NewJob.__struct_fields__ if name != "ticket"]
+
+
+class Claim(NamedTuple):
+    """A job that delivery has taken up, and the serial number of this attempt."""
+
+    job: Job
+    serial: int
 
 
 def within(phases: Container[str]) -> Guard:
@@ -139,15 +146,22 @@ class Jobs:
         return job
 
     def claim(
-        self, job_id: int, destination: str, *, seen: Job | None = None, member: str = ""
-    ) -> tuple[Job, int] | None:
-        """Move a queued job to SENDING, and return it with the attempt's serial number.
+        self,
+        job_id: int,
+        destination: str,
+        *,
+        seen: Job | None = None,
+        member: str = "",
+        after: Move | None = None,
+    ) -> Claim | None:
+        """Move a queued job to SENDING.
 
         Returns None if it is no longer queued, or has changed printers since it was `seen`. Its IPP
         state is unchanged, so its owner still sees it waiting. `member` takes it for its pool.
+        `after` is the end of the job before it, which is stored in the same commit in any case.
         """
 
-        def apply(connection: Connection) -> tuple[Job, int] | None:
+        def take(connection: Connection) -> Claim | None:
             job = self._current(connection, job_id, seen)
             if job is None or job.phase != Phase.QUEUED:
                 return None
@@ -157,9 +171,15 @@ class Jobs:
             values["member"] = member or job.member
             count = "UPDATE gateway SET attempts = attempts + 1 RETURNING attempts"
             [(serial,)] = connection.execute(count).fetchall()
-            return rows.update(connection, job, values), serial
+            return Claim(rows.update(connection, job, values), serial)
 
-        return self._batches.write(apply, durable=False)
+        ended, claim = self._batches.write(
+            lambda connection: (after and self._write(connection, after), take(connection)),
+            durable=bool(after and after.durable),
+        )
+        if ended:
+            self._mover.committed(ended)
+        return claim
 
     def _move_together(self, moves: Sequence[Move]) -> list[Job | None]:
         written = self._batches.write(

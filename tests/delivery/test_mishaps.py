@@ -3,6 +3,7 @@
 import itertools
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import Mock
 
 import pytest
@@ -169,6 +170,66 @@ def test_a_job_is_not_sent_to_the_old_address_before_delivery_has_followed_a_cha
     while device._step():
         pass
     assert (bench.printer.jobs, bench.job.phase) == ([], Phase.QUEUED)
+
+
+@pytest.fixture
+def burst(bench, monkeypatch):
+    """Five waiting jobs, and a function that takes the device's steps until it has no work."""
+    monkeypatch.setattr("gateway.delivery.device.Device.wake", lambda _: None)
+    monkeypatch.setattr("gateway.delivery.poller.Poller.is_overdue", lambda *_: False)
+    for _ in range(4):
+        bench.client.print()
+    scheduler = Scheduler(bench.settings, bench.spool)
+    scheduler.share.review(lineup := scheduler._lineup)
+    lineup.follow()
+    bench.device, queue = lineup.queues["office"]
+
+    def send():
+        queue.has_work = True
+        while queue.has_work and bench.device._step():
+            pass
+        return [bench.spool.find.job(number).phase for number in range(1, 6)]
+
+    yield send
+    scheduler.share.leave(True)
+
+
+def test_in_a_burst_a_job_ends_in_the_commit_that_claims_the_next(bench, burst, monkeypatch):
+    batches = bench.spool.jobs._batches
+    monkeypatch.setattr(batches, "write", write := Mock(wraps=batches.write))
+    assert burst() == [Phase.HANDED] * 5
+    synced = [call.kwargs["durable"] for call in write.call_args_list]
+    assert synced[:11] == [False, *[True, False] * 5]
+
+
+@pytest.mark.parametrize(
+    "halt",
+    [
+        lambda bench: bench.spool.printers.set_paused("office", True),
+        lambda bench: bench.device.take_jobs(False),
+        lambda bench: bench.device.quieten(),
+        lambda bench: bench.device.remove(*bench.device.queues),
+    ],
+    ids=["paused", "retiring", "handing over", "changed"],
+)
+def test_a_burst_claims_no_further_job_once_it_is_to_halt(bench, burst, monkeypatch, halt):
+    def halt_at_the_second(attempt):
+        if attempt._job.id == 2:
+            with ThreadPoolExecutor(1) as another_thread:
+                another_thread.submit(halt, bench).result()
+
+    monkeypatch.setattr(Attempt, "finishing", halt_at_the_second)
+    assert burst() == [Phase.HANDED] * 2 + [Phase.QUEUED] * 3
+    assert bench.spool.find.job(3).version == 0
+
+
+def test_a_jobs_end_is_stored_even_if_the_next_cannot_be_claimed(bench, burst, monkeypatch):
+    def claim_alone(*arguments, after=None, **more):
+        return disk_error() if after else claim(*arguments, **more)
+
+    claim = bench.spool.jobs.claim
+    monkeypatch.setattr(bench.spool.jobs, "claim", claim_alone)
+    assert (burst(), len(bench.printer.jobs)) == ([Phase.HANDED] * 5, 5)
 
 
 def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
