@@ -30,4 +30,6 @@ def repair(text: str, max_bytes: int, *, latin1: bool = False) -> str:
 
 def fold_accents(text: str) -> str:
     """Turn "René" into "Rene". Letters that have no plain form, such as "ß" and "Ж", stay."""
+    if text.isascii():
+        return text
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))

@@ -224,6 +224,6 @@ def standing(outcome: Outcome, words: str = "") -> Standing:
     """
     row = TABLE[outcome]
     message = row.message
-    if words := tidy(words, 700):
+    if words := words and tidy(words, 700):
         message = f"{message} {words[0].upper() if words[1:2].islower() else words[0]}{words[1:]}"
     return Standing(row.phase, row.state, row.reasons, outcome, message, row.keep_documents)
