@@ -112,8 +112,6 @@ class Database(Engine):
             connection.execute("BEGIN IMMEDIATE")
             try:
                 self._new_job_id = 0
-                if self.fence:
-                    self.fence(connection)
                 yield connection
                 connection.execute("COMMIT")
             finally:

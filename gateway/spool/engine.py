@@ -8,7 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, NamedTuple, NoReturn, Protocol
 
 NO_LIMIT = 2**62
 """For a LIMIT that is to leave nothing out."""
@@ -67,6 +67,13 @@ class Containing(str):
         return pattern
 
 
+class Fence(NamedTuple):
+    """A condition on which this process may write. `refuse` is called if `query` finds no row."""
+
+    query: str
+    refuse: Callable[[], NoReturn]
+
+
 class Engine(ABC):
     """A database. Reads run side by side, and the writes of all processes one at a time."""
 
@@ -75,8 +82,8 @@ class Engine(ABC):
     NOW: ClassVar[str]
     """SQL for the database's own clock, in seconds since 1970."""
     holds: Holds
-    fence: Callable[[Connection], None] | None = None
-    """If set, it is called at the start of each transaction, and may raise to forbid it."""
+    fence: Fence | None = None
+    """A shared database checks it at the start of each transaction."""
     doubt_seconds: float = 30
     """For how long the outcome of a commit is sought, if its answer was lost."""
 

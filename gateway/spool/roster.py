@@ -1,18 +1,18 @@
 """The gateways that deliver from a shared database, each with its heartbeat.
 
 A delivery process joins under a token of its own, and its leases last for as long as its row does.
-So one look at that row fences a write: `fence` runs first in each of the process's transactions,
+So one look at that row fences a write: it is the first thing in each of its transactions,
 and a row is deleted only in a transaction, which cannot overlap another.
 """
 
 import math
 import secrets
 from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 from msgspec import json
 
-from gateway.spool.engine import Connection, Engine
+from gateway.spool.engine import Engine, Fence
 from gateway.spool.errors import EvictedError
 from gateway.spool.identity import Identity
 from gateway.spool.signals import Signal, Signals
@@ -73,14 +73,11 @@ class Roster:
                 "UPDATE declarations SET starting_at = 0 WHERE gateway = ?", [me.key]
             )
 
-        def fence(connection: Connection) -> None:
-            if not connection.execute(
-                "SELECT 1 FROM heartbeats WHERE token = ?", [token]
-            ).fetchone():
-                evicted()
-                raise EvictedError("another gateway has taken over this one's printers")
+        def refuse() -> NoReturn:
+            evicted()
+            raise EvictedError("another gateway has taken over this one's printers")
 
-        self._database.fence = fence
+        self._database.fence = Fence(f"SELECT FROM heartbeats WHERE token = '{token}'", refuse)
         # No client waits for delivery's writes, and its next step depends on their outcome.
         self._database.doubt_seconds = math.inf
         self._signals.send(Signal.LEASES, "")

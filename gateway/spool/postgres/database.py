@@ -22,13 +22,13 @@ from gateway.spool.postgres.writer import Writer
 _FRESH_SECONDS = 0.02
 """How long a thread that runs no other statement may go on with the revisions that it has read."""
 _POLL_SECONDS = 1
-"""A watcher looks this often even if it hears of no write."""
+"""`news` changes this often even if no write is notified, since a notification may be lost."""
 
 _databases: "weakref.WeakSet[Postgres]" = weakref.WeakSet()
 
 
 class _Seen(threading.local):
-    """The revisions that a thread has last read: of which server, until when, and the two."""
+    """The revisions that a thread has last read, with their server and their expiry time."""
 
     revisions: tuple[Server, float, tuple[int, int]] | None = None
 
@@ -92,7 +92,10 @@ class Postgres(Engine):
     def read(
         self, sql: str, parameters: Sequence[object] = (), *, binary: bool = False
     ) -> list[Any]:
-        """It takes no lock, and may run twice. `binary` is faster, but only for bytes."""
+        """Run one statement without the writers' lock. It may write, if it is safe to run twice.
+
+        `binary` is faster, but suits only a result of bytes.
+        """
         _seen.revisions = None
         try:
             return self._pool.run(sql, parameters, binary=binary)
@@ -102,10 +105,8 @@ class Postgres(Engine):
     @contextmanager
     def write(self, *, durable: bool = True, printers: bool = False) -> Iterator[Connection]:
         try:
-            with self._writer.transaction(printers, self.doubt_seconds) as connection:
+            with self._writer.transaction(printers, self.fence, self.doubt_seconds) as connection:
                 _seen.revisions = None
-                if self.fence:
-                    self.fence(connection)
                 yield connection
         finally:
             _seen.revisions = None
@@ -149,9 +150,9 @@ class Postgres(Engine):
         self._ending = weakref.finalize(self, self._listener.close)
 
     def _revisions(self) -> tuple[int, int]:
-        """Never older than what this thread has read or written, or than its last `catch_up`.
+        """Return both revisions. They are read again after any statement or `catch_up`.
 
-        A notification could not promise that: it may come after the client's next request.
+        Notifications cannot keep them fresh: one may arrive after the client's next request.
         """
         if (seen := _seen.revisions) and seen[0] is self._server and time.monotonic() < seen[1]:
             return seen[2]

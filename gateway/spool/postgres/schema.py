@@ -12,7 +12,7 @@ from psycopg import errors
 from gateway.spool.errors import DamageError, StorageError
 from gateway.spool.postgres.pool import Pool
 from gateway.spool.postgres.server import Server, Session
-from gateway.spool.postgres.writer import locked, too_new
+from gateway.spool.postgres.writer import locked, refuse_newer
 from gateway.spool.schema import SCHEMA_VERSION
 
 _SCRIPT = Path(__file__).with_name("schema.sql").read_text()
@@ -34,20 +34,18 @@ def prepare(server: Server) -> None:
                 session.execute("COMMIT")
     except psycopg.Error as error:
         raise server.explain(error) from None
-    if version > SCHEMA_VERSION:
-        raise too_new(server, version)
+    refuse_newer(server, version)
 
 
 def version_at(url: str) -> int:
-    """0 for an empty database. This changes nothing."""
+    """The schema version of a database, or 0 if it is empty. This writes nothing."""
     server = Server(url)
     try:
         with closing(server.connect()) as session:
             version = _version(session) or 0
     except psycopg.Error as error:
         raise server.explain(error) from None
-    if version > SCHEMA_VERSION:
-        raise too_new(server, version)
+    refuse_newer(server, version)
     return version
 
 
@@ -59,8 +57,7 @@ def check(server: Server, pool: Pool) -> None:
             f"{server.name} is damaged: it lacks {missing[0][0]}. Restore it from a backup.",
         )
     [(version,)] = pool.run("SELECT coalesce(max(version), 0) FROM schema_version", [])
-    if version > SCHEMA_VERSION:
-        raise too_new(server, version)
+    refuse_newer(server, version)
 
 
 def _version(session: Session) -> int | None:

@@ -16,7 +16,7 @@ from typing import Any
 import psycopg
 from psycopg.errors import LockNotAvailable
 
-from gateway.spool.engine import Connection, Rows
+from gateway.spool.engine import Connection, Fence, Rows
 from gateway.spool.errors import (
     AWAY,
     CommitInDoubtError,
@@ -30,8 +30,8 @@ from gateway.spool.postgres.server import FROZEN_SECONDS, Server, Session
 from gateway.spool.schema import SCHEMA_VERSION
 
 _LOCK_KEY = 0x69707067, 1
-"""The first number is "ippg"."""
-BEGIN = f"BEGIN; SELECT pg_advisory_xact_lock{_LOCK_KEY}"
+"""The advisory lock that every writer takes. The first number spells "ippg" in ASCII."""
+_BEGIN = f"BEGIN; SELECT pg_advisory_xact_lock{_LOCK_KEY}"
 _WAIT_SECONDS = 10
 _RECEIPT_DAYS = 30
 # The server's own timeout misses a client that froze half-way through sending a statement.
@@ -69,18 +69,20 @@ class Writer:
         self._number = 0
 
     @contextmanager
-    def transaction(self, printers: bool, doubt_seconds: float) -> Iterator[Connection]:
+    def transaction(
+        self, printers: bool, fence: Fence | None, doubt_seconds: float
+    ) -> Iterator[Connection]:
         deadline = time.monotonic() + _WAIT_SECONDS
         while not self._lock.acquire(timeout=0.5):
             if self._server.failure or time.monotonic() > deadline:
                 raise DatabaseAwayError(AWAY)
         try:
             self._number += 1
-            session = self._begin(printers, deadline)
+            session = self._begin(printers, fence, deadline)
             yield _Transaction(session)
             self._commit(session, doubt_seconds)
         except psycopg.Error as error:
-            # The next connection may find the primary server.
+            # This server may have become a standby. A new connection looks for the primary.
             self._disconnect()
             raise logged(self._server.explain(error)) from None
         except BaseException:
@@ -94,27 +96,33 @@ class Writer:
             self._disconnect()
             self._lock.release()
 
-    def _begin(self, printers: bool, deadline: float) -> Session:
-        call = f"SELECT begin_write({self._id}, {self._number}, {printers})"
+    def _begin(self, printers: bool, fence: Fence | None, deadline: float) -> Session:
+        """Take the lock, leave the receipt and check the right to write, in one round trip."""
+        allowed = f"EXISTS ({fence.query})" if fence else "true"
+        call = f"SELECT begin_write({self._id}, {self._number}, {printers}), {allowed}"
+        session, (version, is_allowed) = self._run_locked(call, deadline)
+        if version is None:
+            raise DamageError("the job database is damaged", f"{self._server.name} has no version.")
+        try:
+            # A newer gateway may have upgraded the schema since this one started.
+            refuse_newer(self._server, version)
+        except StorageError as error:
+            raise logged(error) from None
+        if fence and not is_allowed:
+            fence.refuse()
+        return session
+
+    def _run_locked(self, call: str, deadline: float) -> tuple[Session, Any]:
         if self._session:
             try:
-                return self._checked(self._session, call, deadline)
+                return self._session, locked(self._session, call, deadline)
             except psycopg.Error:
                 # It may have broken long ago, as when the server was restarted.
                 if not self._session.closed or time.monotonic() > deadline:
                     raise
         self._session = self._server.connect()
         old = f"DELETE FROM receipts WHERE written_at < now() - interval '{_RECEIPT_DAYS} days'"
-        return self._checked(self._session, f"{old}; {call}", deadline)
-
-    def _checked(self, session: Session, call: str, deadline: float) -> Session:
-        """A newer gateway may have upgraded the schema since this one started."""
-        (version,) = locked(session, call, deadline)
-        if version is None:
-            raise DamageError("the job database is damaged", f"{self._server.name} has no version.")
-        if version > SCHEMA_VERSION:
-            raise logged(too_new(self._server, version))
-        return session
+        return self._session, locked(self._session, f"{old}; {call}", deadline)
 
     def _commit(self, session: Session, doubt_seconds: float) -> None:
         if session.pgconn.transaction_status != psycopg.pq.TransactionStatus.INTRANS:
@@ -133,7 +141,8 @@ class Writer:
         told = False
         while True:
             with suppress(psycopg.Error, StorageError), self._server.connect() as session:
-                # The write makes this commit wait for a synchronous standby, as that one had to.
+                # Write something, so that this commit waits for a synchronous standby. The lost
+                # commit is then on the standby too.
                 settle = f"UPDATE revisions SET writes = writes + 1; {query}"
                 (number,) = locked(session, settle, time.monotonic() + _WAIT_SECONDS)
                 session.execute("COMMIT")
@@ -162,7 +171,7 @@ def locked(session: Session, sql: str, deadline: float) -> Any:
     """Begin a transaction with the lock, run `sql`, and return its last statement's first row."""
     while True:
         try:
-            cursor = session.execute(f"{BEGIN}; {sql}".encode(), prepare=False)
+            cursor = session.execute(f"{_BEGIN}; {sql}".encode(), prepare=False)
         except LockNotAvailable:
             if time.monotonic() > deadline:
                 raise
@@ -174,10 +183,11 @@ def locked(session: Session, sql: str, deadline: float) -> Any:
             return cursor.fetchone()
 
 
-def too_new(server: Server, version: int) -> StorageError:
-    return StorageError(
-        "the job database is of a newer ipp-gateway",
-        f"{server.name} has schema version {version}, from a newer ipp-gateway; this one reads up "
-        f"to version {SCHEMA_VERSION}. Upgrade this gateway too, or restore a backup from before "
-        "the upgrade.",
-    )
+def refuse_newer(server: Server, version: int) -> None:
+    if version > SCHEMA_VERSION:
+        raise StorageError(
+            "the job database is of a newer ipp-gateway",
+            f"{server.name} has schema version {version}, from a newer ipp-gateway; this one reads "
+            f"up to version {SCHEMA_VERSION}. Upgrade this gateway too, or restore a backup from "
+            "before the upgrade.",
+        )
