@@ -14,7 +14,7 @@ _COMPARE_SECONDS = 5.0
 
 
 class Disagreements:
-    """Logs each one once, and their end."""
+    """Logs each new disagreement once, and logs when the last has gone."""
 
     def __init__(self, settings: Settings, spool: Spool, printers: Directory) -> None:
         self._settings = settings

@@ -15,8 +15,8 @@ BEAT_SECONDS = 0.5
 FROZEN_SECONDS = 4.0
 """The watchdog kills a process that has stood still for this long."""
 SURE_SECONDS = LEASE_SECONDS - FROZEN_SECONDS - 0.5
-"""For how long a heartbeat lets a job's end be sent. A process that freezes just after it has
-checked that, either sends the end or is dead before its lease can run out."""
+"""A job's last bytes are sent only this soon after a heartbeat. If the process freezes right after
+that check, it either wakes or is killed by the watchdog before its lease runs out."""
 _CUT_OFF_SECONDS = LEASE_SECONDS - 0.7
 """After so long without the database, another gateway may be about to need our printers."""
 _RESTART_SECONDS = 120.0
@@ -60,7 +60,7 @@ class Heartbeat(Tenure):
 
     @property
     def silence(self) -> float:
-        """The longest that the database can have gone without a heartbeat of ours."""
+        """Seconds since we sent the last heartbeat that was answered. Infinite once evicted."""
         return float("inf") if self._ended.is_set() else _now() - self._heard_at
 
     @property
@@ -77,7 +77,7 @@ class Heartbeat(Tenure):
             threading.Thread(target=self._watch, name="cut-off", daemon=True).start()
 
     def lose(self) -> None:
-        """Another gateway has our printers, so nothing that this process knows is true."""
+        """Give up delivering: another gateway has our printers, so our state is out of date."""
         if not self._ended.is_set():
             self._ended.set()
             log.warning("Another gateway has taken over this one's printers. Delivery starts anew.")

@@ -1,8 +1,8 @@
 """Sharing the printers with other gateways: taking leases, and passing them on.
 
-A lease is taken before its printer enters the `Lineup`, and let go only after it has left. So a
-transfer that the new holder finds in the spool is never a live one, unless its gateway was evicted,
-and then the fence keeps it from its end.
+A lease is taken before its printer enters the `Lineup`, and let go only after it has left. So if
+the new holder finds a transfer in the spool, its gateway has crashed or was evicted. An evicted one
+can write nothing more (`gateway.spool.roster`), so it cannot send that job's last bytes.
 """
 
 import logging
@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 
-from backends.vacating import vacate
+from gateway.delivery.cut_off import free_printers
 from gateway.delivery.disagreements import Disagreements
 from gateway.delivery.heartbeat import Heartbeat
 from gateway.delivery.lineup import Lineup
@@ -30,8 +30,6 @@ log = logging.getLogger(__name__)
 _PLAN_SECONDS = 5.0
 _SETTLED_SECONDS = 1.5
 """Only a gateway that was heard within this time is given a device."""
-_HEEDING_SECONDS = 0.2
-"""A transfer that is told to stop does so within this time, unless it waits for the database."""
 
 
 class LeasedShare(Share):
@@ -40,8 +38,8 @@ class LeasedShare(Share):
     def __init__(
         self, settings: Settings, spool: Spool, printers: Directory, evicted: Callable[[], None]
     ) -> None:
-        self.tenure = self._heartbeat = Heartbeat(spool, evicted, self._break_off)
-        self.token = ""
+        super().__init__()
+        self.tenure = self._heartbeat = Heartbeat(spool, evicted, self._cut_off)
         self._settings = settings
         self._spool = spool
         self._printers = printers
@@ -52,7 +50,7 @@ class LeasedShare(Share):
         self._takers: dict[str, str] = {}
         """The devices that are being passed on, and to whom."""
         self._quiet: set[str] = set()
-        """Those of them that have finished, and whose printers are leaving the lineup."""
+        """The devices in `_takers` whose last transfer is over. They are leaving the lineup."""
         self._needs: dict[str, Need] = {}
         self._needs_for: object = None
         self._served: tuple[object, dict[str, Printer]] = (None, {})
@@ -81,7 +79,7 @@ class LeasedShare(Share):
         return name.lower() in self._held
 
     def announces(self) -> bool:
-        # It falls silent before another begins, which would otherwise find its names in use.
+        # Stop before the lease runs out, or the next announcer would find the names in use.
         return self.holds(ANNOUNCING) and self._heartbeat.silence < LEASE_SECONDS - 1
 
     def review(self, lineup: Lineup) -> None:
@@ -94,8 +92,9 @@ class LeasedShare(Share):
         spool, needs = self._spool, dict(self._needs_of(self._printers.current()))
         peers = self._peers(needs)
         working = {name.lower() for name in spool.find.working_printers()}
+        duties = [HOUSEKEEPING, ANNOUNCING] if self._settings.dns_sd else [HOUSEKEEPING]
         # The jobs of a printer that was removed are still one gateway's to settle.
-        for key in (*working, HOUSEKEEPING, *[ANNOUNCING] * self._settings.dns_sd):
+        for key in (*working, *duties):
             needs.setdefault(key, Need(key))
         leases = self._read_leases()
         lineup.follow()
@@ -228,7 +227,7 @@ class LeasedShare(Share):
         for key, lease in leases.items():
             if key in printers and not printers[key].settings.members:
                 keys[lease].add(key)
-        # Such jobs are the ones that get cancelled, which BSD lpd allows only their sender to do.
+        # A job that waits at its printer may get cancelled, and BSD lpd lets only its sender do so.
         staying = set() if self._leaving else self._spool.leases.with_jobs_waiting_there()
         holdings = []
         for (device, holder), names in keys.items():
@@ -238,15 +237,6 @@ class LeasedShare(Share):
             holdings.append(Holding(device, holder, not busy.isdisjoint(names), costs))
         self._takers |= moves(self.token, holdings)
 
-    def _break_off(self) -> None:
-        """Free the printers' connections for the gateway that may be about to take over."""
-        if self._lineup is None or self._alone:
-            return
-        log.warning("This gateway may be cut off from the database, so it lets go of its printers.")
-        devices = self._lineup.devices.copy()
-        stops = {key: each.stop for key, device in devices.items() if (each := device.attempt)}
-        for stop in stops.values():
-            stop.set()
-        time.sleep(_HEEDING_SECONDS)
-        for key in devices:
-            vacate(key, stops.get(key))
+    def _cut_off(self) -> None:
+        if self._lineup and not self._alone:
+            free_printers(self._lineup.devices.copy())

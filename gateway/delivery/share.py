@@ -10,9 +10,9 @@ if TYPE_CHECKING:
 
 
 class Share:
-    """All of it, for a gateway with a database of its own. `LeasedShare` is for a shared one.
+    """The printers and duties that this gateway has. With SQLite, that is all of them.
 
-    Only the scheduler's thread changes it.
+    `LeasedShare` overrides this for a shared database. Only the scheduler's thread changes it.
     """
 
     def __init__(self) -> None:
@@ -26,7 +26,7 @@ class Share:
         return False
 
     def of(self, printers: dict[str, Printer]) -> dict[str, Printer]:
-        """Those to serve here, and all pools. It is the same dict until something changes."""
+        """The printers to serve here, and all pools. The dict is the same until one changes."""
         return printers
 
     def holds(self, name: str) -> bool:

@@ -103,7 +103,7 @@ def _about(printer: Printer, files: Sequence[Declaration]) -> Iterator[str]:
 
 
 def hosts_of(printer: Printer, files: Sequence[Declaration]) -> set[str]:
-    """The hosts whose settings files have this printer as it is in force. None has an added one."""
+    """The hosts whose files define the printer as it now is. Empty for an added printer."""
     return {file.host for file in files if printer.from_file and _defines(file, printer)}
 
 
@@ -112,7 +112,7 @@ def _defines(file: Declaration, printer: Printer) -> bool:
 
 
 def declare_if_forgotten(settings: Settings, spool: Spool) -> None:
-    """A gateway that was cut off passed for a stopped one, whose file may have been forgotten."""
+    """Declare our file again if it was dropped while we were cut off and seemed stopped."""
     if all(file.gateway != spool.identity.key for file in spool.declarations.all()):
         try:
             take_up(recall(settings.state_dir) or settings, spool)

@@ -30,11 +30,11 @@ class Content(Struct, frozen=True):
     printers: dict[str, Definition]
     default: str
     stamps: dict[str, str]
-    """Of the files that each printer names. They differ from one machine to the next."""
+    """For each printer, the stamp of the files that it names. Machines differ in these."""
 
 
 class Declaration(NamedTuple):
-    """A gateway's settings file, as it last took it up."""
+    """What a gateway's settings file said at its last start or reload."""
 
     gateway: str
     name: str
@@ -57,7 +57,7 @@ class Declarations:
         """Declare this gateway's file, and return what the catalogue is to have.
 
         Stopped gateways are forgotten if the file has changed, or an operator has `asked` for a
-        reload. Not so one whose file alone names a printer that still has jobs.
+        reload. One is kept if only its file names a printer that still has jobs.
         """
         me, found = self._identity, _decoded(connection.execute(self._query()).fetchall())
         before = next((each.content for each in found if each.gateway == me.key), None)
@@ -108,7 +108,11 @@ def _without_stopped(
 
 
 def _merged(files: list[Content], known: list[Content], stored: Content) -> Content:
-    """This gateway's file is the first. What none of the `known` files says of it is an edit."""
+    """Merge all gateways' files, of which ours is the first, into the `stored` catalogue.
+
+    `known` is what our file said before or, at our first start, the others' files. A definition of
+    ours that is in none of those is a new edit, and wins. Otherwise the stored one stays.
+    """
     own = files[0]
     offers: dict[str, list[Definition]] = {}
     for file in files:
@@ -133,7 +137,7 @@ def _reordered(new: Content, old: Content) -> bool:
 def content_of(
     definitions: Sequence[Definition], default: str, stamps: Mapping[str, str]
 ) -> Content:
-    """The default is named even if it is just the first, since the merged order may differ."""
+    """An empty `default` becomes the first printer's name, since merging may reorder them."""
     printers = {definition.name.lower(): definition for definition in definitions}
     by_key = {name.lower(): stamp for name, stamp in stamps.items()}
     return Content(printers, (default or next(iter(printers), "")).lower(), by_key)

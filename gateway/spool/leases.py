@@ -38,7 +38,7 @@ class Leases:
         return {name: Lease(device, holder) for name, device, holder in rows}
 
     def take(self, token: str, devices: Mapping[str, str]) -> None:
-        """Lease each of these printers, unless it or its device is another's."""
+        """Lease printers, given with their devices. Skip one if another gateway has either."""
         with self._database.write() as connection:
             connection.executemany(
                 "INSERT INTO leases SELECT ?1, ?2, ?3 WHERE NOT EXISTS ("
@@ -47,7 +47,7 @@ class Leases:
             )
 
     def give(self, token: str, takers: Mapping[str, str]) -> None:
-        """Pass each of these devices to another gateway, unless that has gone meanwhile."""
+        """Pass each device to the gateway with the given token, if that is still in the roster."""
         with self._database.write() as connection:
             connection.executemany(
                 "UPDATE leases SET holder = ?1 WHERE device = ?2 AND holder = ?3"
@@ -87,7 +87,7 @@ class Leases:
         self._signals.send(Signal.RATED, pool)
 
     def ratings(self, token: str, pool: str, members: Iterable[str]) -> dict[str, str | None]:
-        """Those of these members that another gateway serves, with its rating if it gave one."""
+        """The rating of each member that another live gateway serves. None if it gave none."""
         names = list(members)
         return dict(
             self._database.read(

@@ -2,8 +2,8 @@
 
 Converters and backends read files, so a gateway writes an upload to its own disk too, and any
 other fetches it when it is needed. Each chunk is a statement of its own, outside the writers' lock.
-Chunks belong to an upload while it has a row in `uploads`, and then to a document. Once they belong
-to neither, they never will again, so anyone may delete them.
+Chunks belong to an upload while it has a row in `uploads`, and then to a document. Chunks that have
+neither row can never get one again, so any gateway may delete them.
 """
 
 import os

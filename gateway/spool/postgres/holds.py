@@ -21,7 +21,8 @@ from gateway.spool.postgres.server import Server, Session
 _SILENCE_SECONDS = 5
 _TALK_SECONDS = 0.5
 _RETAKE_SECONDS = 2
-"""How long holders get to take their names again. A transaction may stand still for so long."""
+"""How long holders get to take their names again after the server has restarted. `is_held` may wait
+for that inside a transaction, so it must stay below `FROZEN_SECONDS`."""
 
 
 class _Hold:
@@ -71,7 +72,7 @@ class SharedHolds:
             self._lock.release()
 
     def let_go(self, hold: _Hold) -> None:
-        """If the connection is stuck, the talking thread unlocks it later."""
+        """Release a hold. If the connection is busy, the `_talk` thread unlocks it later."""
         self._holds.discard(hold)
         if self._lock.acquire(timeout=1):
             try:
@@ -118,7 +119,7 @@ class SharedHolds:
         return bool(granted)
 
     def _wanted(self) -> set[int]:
-        """A hold that has lapsed is wanted again once it is renewed."""
+        """The keys that should be locked now. A lapsed hold is left out until it is renewed."""
         now = time.monotonic()
         return {hold.key for hold in self._holds.copy() if hold.until > now}
 

@@ -34,7 +34,7 @@ class Migration(NamedTuple):
     database: str
     """Its URL, without the password."""
     rows: dict[str, int]
-    """How many each table has, and how many `drivers` there are."""
+    """The number of rows in each table. `drivers` is the number of stored PPDs."""
     unfinished_jobs: int
     next_job_id: int
     losses: list[Loss]

@@ -234,7 +234,7 @@ def test_a_document_in_doubt_is_not_asked_for_again_but_an_empty_job_is(local, p
 def test_a_frozen_database_fails_the_health_check_before_any_statement_is_given_up(
     local, proxy, monkeypatch
 ):
-    site = local(database=proxy.url)
+    site = local(database=f"{proxy.url}&connect_timeout=3600")
     monkeypatch.setattr("gateway.web.health._CHECK_SECONDS", 0.2)
     monkeypatch.setattr(Session, "answer_seconds", 3600)
     proxy.silent = True
@@ -248,7 +248,7 @@ def test_a_server_that_stops_is_known_to_be_down_for_all(postgres, direct, mode)
     postgres.stop(mode)
     assert (works(direct), direct.roster.suspended) == (None, True)
     postgres.start()
-    assert works(direct)
+    wait_for(lambda: works(direct))
     assert not direct.roster.suspended
 
 
