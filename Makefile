@@ -1,21 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --constraint requirements.lock --editable
+# Its workers share the bytecode of the tests, even where Python is told to write none.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/pytest
 
-.PHONY: run quick test lint image-test bench compiled lock peers
+.PHONY: run quick test lint image-test bench compiled compiled-tests lock peers
 
 run: .venv/.run
 	$(BIN)/ipp-gateway demo
 
 # Needs no root and no system package. tests/quick.py says which tests it runs.
 quick: .venv/.quick
-	$(BIN)/pytest --quick --quiet -rfE --numprocesses 3 --dist worksteal
+	$(PYTEST) --quick --quiet -rfE --numprocesses 3 --dist worksteal
 
-test: lint compiled
-	$(BIN)/pytest --numprocesses 6 --dist worksteal
+# The workers outnumber the cores, since most tests wait for a printer or a daemon.
+test: .venv/.dev
+	$(MAKE) --no-print-directory --jobs 2 --output-sync lint compiled-tests
+	$(PYTEST) --numprocesses 8 --dist worksteal
 
 image-test: .venv/.dev
-	$(BIN)/pytest tests/deploy/image_check.py
+	TMPDIR=$${TMPDIR:-/tmp} $(PYTEST) tests/deploy/image_check.py
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -29,6 +33,11 @@ bench: compiled
 # As pip does for an installed copy. The tests start hundreds of processes that would each compile.
 compiled: .venv/.dev
 	$(BIN)/python -m compileall -q gateway backends
+
+# pytest compiles the tests in its own way. Each worker would do so at the same time.
+# The real run reports any error.
+compiled-tests: compiled
+	$(PYTEST) --collect-only > /dev/null || true
 
 lock: $(BIN)/python
 	$(BIN)/pip install --quiet uv
