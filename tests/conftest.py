@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 pytest_plugins = [
     "tests.quick",
+    "tests.scratch",
     "tests.peers.logs",
     "tests.peers.forked",
     "tests.peers.postgres",

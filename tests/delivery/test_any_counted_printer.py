@@ -8,6 +8,7 @@ import pytest
 from hypothesis import Phase, given, settings
 
 from gateway.jobs.proof import Proof, proof_of
+from tests import scratch
 from tests.delivery.scripted import (
     EXAMPLES,
     JOBS,
@@ -42,7 +43,7 @@ def test_nothing_prints_twice_and_a_counted_job_is_on_paper(kind, spools, orders
     def pages():
         return b"\f" * sum(sheet.count(b"\f") for sheet in printer.paper.copy())
 
-    with tempfile.TemporaryDirectory() as folder, engine(pages) as counter:
+    with tempfile.TemporaryDirectory(dir=scratch.parent) as folder, engine(pages) as counter:
         uri = printer.uri(**TIMES, **options, **counter.options(snmp_settle=0.05))
         with closing(site := Site(Path(folder), uri=uri, confirm="snmp")):
             play(site, printer, printer, submit, [*orders, (300, 1)])

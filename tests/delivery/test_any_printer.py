@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from gateway.jobs.model import Phase
 from gateway.jobs.proof import Proof, proof_of
+from tests import scratch
 from tests.delivery.scripted import (
     EXAMPLES,
     JOBS,
@@ -49,7 +50,7 @@ def test_nothing_prints_twice_nothing_is_lost_unflagged_and_the_queue_drains(
     steps = [(how, action and (lambda a=action: site.act(a))) for how, action in script]
     printer = make(steps, spools)
     with (
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory(dir=scratch.parent) as folder,
         closing(site := Site(Path(folder), uri=printer.uri(**TIMES, **options))),
     ):
         sent = {}
@@ -91,7 +92,7 @@ def test_with_confirm_a_reported_job_was_on_paper_by_then_and_nothing_prints_twi
     printer.before_read = gremlin = Gremlin(printer, steps)
     options = {"timeout": 0.8, "stall_timeout": 3, "status_timeout": 0.25, "grace": 0.02}
     with (
-        tempfile.TemporaryDirectory() as folder,
+        tempfile.TemporaryDirectory(dir=scratch.parent) as folder,
         closing(site := Site(Path(folder), **printer.settings(**options))),
     ):
         sent = {}

@@ -16,7 +16,7 @@ import tempfile
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from tests import engines
+from tests import engines, scratch
 from tests.peers import forked, free_port, listening, wait_for
 from tests.peers.client import Client
 from tests.peers.logs import show_on_failure
@@ -151,7 +151,7 @@ def gateway(*, settings=None, gunicorn=None, under=(), **printers):
     `under` is a command to run the gateway under, such as strace.
     A traceback in the gateway's log fails the test.
     """
-    directory = Path(tempfile.mkdtemp(prefix="ippgw-"))
+    directory = Path(tempfile.mkdtemp(prefix="ippgw-", dir=scratch.parent))
     directory.chmod(0o755)
     server = Gateway(directory, printers, settings, gunicorn, under)
     try:

@@ -20,6 +20,7 @@ from pathlib import Path
 
 import pytest
 
+from tests import scratch
 from tests.peers import free_port, missing, wait_for
 from tests.quick import skip_if_quick
 
@@ -85,6 +86,8 @@ class Postgres:
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                # Once, and not again in the process of each connection.
+                env=os.environ | {"LD_BIND_NOW": "1"},
                 **self._as,
             )
         wait_for(self._ready, "PostgreSQL to start")
@@ -155,10 +158,7 @@ def postgres_server(parent=None):
 
 @pytest.fixture(scope="session")
 def _postgres():
-    # In memory if there is room, since the tests would otherwise spend their time on syncs.
-    memory = Path("/dev/shm")
-    roomy = memory.is_dir() and shutil.disk_usage(memory).free > 4 * 2**30
-    with postgres_server(memory if roomy else None) as server:
+    with postgres_server(scratch.parent) as server:
         yield server
 
 

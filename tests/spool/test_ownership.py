@@ -138,7 +138,9 @@ def test_a_restart_straight_after_sigkill_works_and_prints_with_its_own_settings
         server.start()
         first.wait()
         server.client().wait(server.client().print(b"page"), "completed")
-        assert (old.jobs, new.printed(), server.delivery_pid() != orphan) == ([], b"page", True)
+        assert (old.jobs, new.printed()) == ([], b"page")
+        # A worker may take a second to notice that its master has died.
+        wait_for(lambda: server.delivery_pid() != orphan, "the orphan to make way")
 
 
 def test_a_delivery_process_is_not_kept_on_by_a_later_gateway(tmp_path, claimant):
