@@ -32,7 +32,10 @@ def main() -> None:
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (min(most, 65536), most))
     supervisor = os.fdopen(0, "rb")
-    settings = pickle.load(supervisor)
+    try:
+        settings = pickle.load(supervisor)
+    except (EOFError, pickle.UnpicklingError):
+        return  # The worker ended before it had handed them over.
     configure_logging(settings)
     spool = Spool(settings)
     gc.freeze()

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from threading import Event
 from typing import TypeVar
 
-from gateway.spool import DatabaseAwayError, StorageError
+from gateway.spool import StorageError
 
 # Not `__name__`: sites may have configured this logger by its released name.
 log = logging.getLogger("gateway.delivery.trouble")
@@ -26,9 +26,9 @@ def is_storage_failure(error: Exception) -> bool:
 def log_trouble(activity: str, error: Exception) -> None:
     """A failing disk gets a sentence. Anything else is a bug, and gets its traceback.
 
-    An absent database fails every try of every thread, so each activity tells of it once a minute.
+    Failing storage fails every try of every thread, so each activity tells of it once a minute.
     """
-    if isinstance(error, DatabaseAwayError):
+    if is_storage_failure(error):
         now = time.monotonic()
         for old, logged_at in _outage_logged_at.copy().items():
             if now - logged_at >= _REPEAT_SECONDS:

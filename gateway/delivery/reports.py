@@ -8,11 +8,12 @@ from msgspec.structs import replace
 
 from backends.outcomes import Fate, Reach, Trouble
 from backends.protocol import Sighting
+from gateway.delivery.error_log import store_patiently
 from gateway.delivery.evidence import evidence
 from gateway.delivery.queue import Queue
 from gateway.jobs.model import Columns, Job, Phase
 from gateway.jobs.outcomes import standing
-from gateway.spool import Spool, StorageError
+from gateway.spool import Spool
 
 log = logging.getLogger(__name__)
 
@@ -39,13 +40,8 @@ class Reports:
 
     def job_seen(self, job_id: int, handle: str, sighting: Sighting) -> None:
         """Retry until that succeeds: the printer will not tell us twice."""
-        while True:
-            try:
-                return self._store(job_id, handle, sighting)
-            except StorageError as error:
-                log.error("The printer's report of job %d cannot be stored yet: %s", job_id, error)
-                if self._stopping.wait(1):
-                    return None
+        subject = f"The printer's report of job {job_id}"
+        store_patiently(lambda: self._store(job_id, handle, sighting), subject, log, self._stopping)
 
     def _store(self, job_id: int, handle: str, sighting: Sighting) -> None:
         def is_ours(job: Job) -> bool:

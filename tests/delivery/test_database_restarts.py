@@ -10,7 +10,7 @@ from gateway.delivery.error_log import log_trouble
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.jobs.model import Local as Outcome
 from gateway.settings import Settings
-from gateway.spool import DatabaseAwayError, Spool
+from gateway.spool import DatabaseAwayError, Spool, StorageError
 from tests.peers import wait_for
 from tests.peers.database_proxy import proxied
 from tests.peers.fake_printers import BIG, SocketSink
@@ -100,8 +100,9 @@ def test_an_outage_is_logged_once_a_minute_and_a_bug_each_time(monkeypatch):
     )
     for _ in range(3):
         log_trouble("Waiting", DatabaseAwayError())
+        log_trouble("Writing", StorageError("the disk failed"))
         log_trouble("Counting", ValueError("a bug"))
-    assert logged == ["Waiting", "Counting", "Counting", "Counting"]
+    assert logged == ["Waiting", "Writing", "Counting", "Counting", "Counting"]
 
 
 def test_an_outage_does_not_count_as_the_silence_of_an_open_jobs_client(local, postgres, database):

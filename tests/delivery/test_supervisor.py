@@ -1,3 +1,5 @@
+import pickle
+import subprocess
 import sys
 import threading
 
@@ -28,3 +30,12 @@ def test_a_process_that_no_longer_reads_is_stopped_without_an_error(tmp_path, mo
     for thread in threads:
         thread.join()
     assert failures == []
+
+
+@pytest.mark.one_engine("it opens no spool")
+@pytest.mark.parametrize("length", [0, 40])
+def test_delivery_ends_quietly_if_its_worker_dies_before_it_has_the_settings(tmp_path, length):
+    start = pickle.dumps(Settings(state_dir=tmp_path))[:length]
+    command = [sys.executable, "-m", "gateway.delivery"]
+    ended = subprocess.run(command, input=start, capture_output=True, timeout=60)
+    assert (ended.returncode, ended.stderr) == (0, b"")
