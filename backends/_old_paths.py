@@ -84,6 +84,7 @@ OLD_PATHS = {
     "gateway.cli.terminal:local_time": "gateway.service.display:local_time",
     "gateway.cli.terminal:size": "gateway.service.display:size",
     "gateway.convert.engines:drive": "gateway.convert.ppd:drive",
+    "gateway.convert.engines:lay_out": "gateway.convert._replaced:lay_out",
     "gateway.convert.engines:render": "gateway.convert._replaced:render",
     "gateway.convert.languages.pcl5:mended": "gateway.convert._replaced:mended",
     "gateway.convert.languages.zpl:labels": "gateway.convert._replaced:labels",

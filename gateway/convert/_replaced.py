@@ -1,6 +1,6 @@
 """Functions of release 0.1.0 that the gateway no longer calls, kept for programs that do.
 
-They made bitmap languages from Ghostscript's output. `gateway.convert.languages` does that now.
+Most made bitmap languages from Ghostscript's output. `gateway.convert.languages` does that now.
 """
 
 import re
@@ -12,6 +12,7 @@ from gateway.convert import engines
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.languages.zpl import fields
 from gateway.convert.plan import Plan
+from gateway.convert.worker import Order
 from gateway.convert.workspace import Workspace
 
 _HEADER = re.compile(rb"P4\n(?:#.*\n)?([1-9]\d{0,4}) ([1-9]\d{0,4})\n")
@@ -24,6 +25,12 @@ _SHORT_EDGE = {
 }
 _LONG_EDGE = re.compile(b"|".join(map(re.escape, _SHORT_EDGE)))
 _LONGEST = 16
+
+
+def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
+    """Return a PDF of sheets, and the number of sides in one copy."""
+    path, outcome = engines.run_worker(work, source, order, None)
+    return path, outcome.sides
 
 
 def render(work: Workspace, sheets: Path, plan: Plan) -> Path:

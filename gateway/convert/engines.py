@@ -49,12 +49,6 @@ def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
     return sizes
 
 
-def lay_out(work: Workspace, source: Path, order: Order) -> tuple[Path, int]:
-    """Return a PDF of sheets, and the number of sides in one copy."""
-    path, outcome = run_worker(work, source, order, None)
-    return path, outcome.sides
-
-
 def run_worker(
     work: Workspace, source: Path, order: Order, plan: Plan | None
 ) -> tuple[Path, Outcome]:

@@ -142,3 +142,15 @@ def test_separating_glyphs_changes_nothing_on_the_page(name):
     assert form.read_bytes() != content
     assert paper.ink(before)
     assert shown() == before
+
+
+def test_a_form_that_cannot_be_decoded_does_not_stop_the_page(convert):
+    pdf = pikepdf.open(io.BytesIO(samples.pdf(1)))
+    page, name = pdf.pages[0], pikepdf.Name
+    form = pdf.make_stream(b"no deflate", Subtype=name.Form, BBox=[0, 0, 9, 9])
+    form.Filter, form.Resources = name.FlateDecode, pikepdf.Dictionary(Font=page.Resources.Font)
+    page.Resources.XObject = pikepdf.Dictionary(Bad=form)
+    page.contents_add(b" /Bad Do")
+    pdf.save(file := io.BytesIO(), stream_decode_level=pikepdf.StreamDecodeLevel.none)
+    data = convert(file.getvalue(), printer("pclxl", resolution=(150,))).data
+    assert paper.numbers(paper.sides(data, "pclxl")) == [1]

@@ -64,6 +64,11 @@ def test_postscript_is_level_2_and_small(convert):
     assert len(data) < 50_000
 
 
+def test_a_document_of_more_pages_than_pdfium_holds_at_once_is_whole(convert):
+    data = convert(samples.pdf(18), printer("pcl5", resolution=(75,))).data
+    assert paper.numbers(paper.sides(data, "pcl5")) == list(range(1, 19))
+
+
 def test_only_the_inked_parts_of_a_side_are_sent_in_pclxl(convert):
     assert len(convert(samples.text(), "pclxl").data) < 50_000
 

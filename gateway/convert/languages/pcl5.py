@@ -1,6 +1,7 @@
 """PCL 5: each side is one compressed black and white bitmap (HP's PCL 5 Technical Reference)."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import TYPE_CHECKING
 
 from gateway.convert import formats
@@ -57,24 +58,25 @@ def _write(sides: Iterable["Image"], plan: "Plan") -> Iterator[bytes]:
 def _raster(side: "Image") -> Iterator[bytes]:
     """Yield the commands for a side's rows. Blank rows are skipped, and equal ones repeated."""
     bits, stride = rows.ink_bits(side), rows.stride(side)
-    white = above = bytes(stride)
+    lines = (bits[at : at + stride] for at in range(0, len(bits), stride))
+    runs = [(row, len(list(same))) for row, same in groupby(lines)]
+    white = bytes(stride)
+    inked = b"".join(row for row, _ in runs if row != white)
+    packed = iter(rows.packbits(inked, stride) if inked else ())
     skipped, repeating = 0, False
-    for number, packed in enumerate(rows.packbits(bits, stride)):
-        row = bits[number * stride : (number + 1) * stride]
+    for row, count in runs:
         if row == white:
-            skipped += 1
-        elif row == above:
+            skipped = count
+            continue
+        if skipped:
+            yield b"\x1b*b%dY" % skipped
+        if repeating:
+            yield b"\x1b*b2M"
+        yield b"\x1b*b%dW%s" % (len(data := next(packed)), data)
+        skipped, repeating = 0, count > 1
+        if repeating:
             # In method 3, a row of no bytes repeats the one above.
-            yield b"\x1b*b0W" if repeating else b"\x1b*b3M\x1b*b0W"
-            repeating = True
-        else:
-            if skipped:
-                yield b"\x1b*b%dY" % skipped
-            if repeating:
-                yield b"\x1b*b2M"
-            yield b"\x1b*b%dW%s" % (len(packed), packed)
-            skipped, repeating = 0, False
-        above = row
+            yield b"\x1b*b3M" + b"\x1b*b0W" * (count - 1)
 
 
 def _test_page(lines: Sequence[str], plan: "Plan") -> bytes:

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import pypdfium2.raw as raw
-from pikepdf import Dictionary, Matrix, Name, Object, Page, Token, TokenFilter, TokenType
+from pikepdf import Dictionary, Matrix, Name, Object, Page, PdfError, Token, TokenFilter, TokenType
 
 from gateway.convert.worker.resources import entry, resources
 from gateway.convert.worker.snapping import NUDGE
@@ -25,7 +25,10 @@ def separate(sheets: Iterable[Page]) -> None:
     for form in resources(sheets):
         if form.get(Name.Subtype) != Name.Form or not (lengths := _code_lengths(form)):
             continue
-        content = form.read_bytes()
+        try:
+            content = form.read_bytes()
+        except PdfError:
+            continue  # PDFium may still make something of it.
         # The data of an inline image cannot be told from operators for certain.
         if len(content) < _MAX_CONTENT and not re.search(rb"\bBI\b", content):
             form.write(Page(form).get_filtered_contents(_Separator(lengths)))

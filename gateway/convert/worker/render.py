@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any, BinaryIO
 
 import pypdfium2 as pdfium
@@ -19,6 +20,8 @@ Box = tuple[float, float, float, float]
 
 _SHARP = raw.FPDF_PRINTING | raw.FPDF_RENDER_NO_SMOOTHTEXT | raw.FPDF_RENDER_NO_SMOOTHPATH
 _MAX_DOTS = 2**30
+_PAGES_AT_ONCE = 16
+"""PDFium keeps all that it has read of a document, such as scans, until that is closed."""
 _PREVIEW_SIDE = 1600
 _FAINT = 225
 """Levels from this on do not count as ink: the paper of a scan is never quite white."""
@@ -108,26 +111,32 @@ def sides(
     file: BinaryIO, indexes: Iterable[int | None], order: Order, plan: Plan, *, smooth: bool
 ) -> Iterator[Image.Image]:
     """Yield these pages of a PDF of sheets as the printer's dots. None gives a blank side."""
-    thermal = bool(plan.language and plan.language.thermal)
     flags = _SHARP & ~raw.FPDF_RENDER_NO_SMOOTHPATH if smooth else _SHARP
     last: tuple[int, Image.Image] | None = None
+    waiting = iter(indexes)
     try:
-        with pdfium.PdfDocument(file) as document:
-            for index in indexes:
-                if index is None:
-                    yield Image.new("1", plan.dots, 255)
-                    continue
-                if not last or last[0] != index:
-                    image = _rendered(page := document[index], order, plan, flags)
-                    page.close()
-                    if order.roll:
-                        ink = ink_box(image)
-                        end = (ink[3] if ink else 0) + order.resolution // 25
-                        image = image.crop((0, 0, image.width, min(end, image.height)))
-                    last = index, dots.for_printer(image, order.resolution, scatter=thermal)
-                yield last[1]
+        while batch := list(islice(waiting, _PAGES_AT_ONCE)):
+            with pdfium.PdfDocument(file) as document:
+                for index in batch:
+                    if index is None:
+                        yield Image.new("1", plan.dots, 255)
+                        continue
+                    if not last or last[0] != index:
+                        last = index, _side(document[index], order, plan, flags)
+                    yield last[1]
     except pdfium.PdfiumError as error:
         raise ConversionError(BROKEN, f"A page could not be rendered: {error}") from error
+
+
+def _side(page: Any, order: Order, plan: Plan, flags: int) -> Image.Image:
+    image = _rendered(page, order, plan, flags)
+    page.close()
+    if order.roll:
+        ink = ink_box(image)
+        end = (ink[3] if ink else 0) + order.resolution // 25
+        image = image.crop((0, 0, image.width, min(end, image.height)))
+    thermal = bool(plan.language and plan.language.thermal)
+    return dots.for_printer(image, order.resolution, scatter=thermal)
 
 
 def _rendered(page: Any, order: Order, plan: Plan, flags: int) -> Image.Image:

@@ -72,13 +72,9 @@ def _side(side: "Image", font: Font, resolution: int) -> Iterator[bytes]:
     marks = shapes.recurring(side, ink, resolution, font)
     yield from font.download(mark.shape for mark in marks)
     marks = [mark for mark in marks if mark.shape in font]
-    # On a copy, as the same side comes again for each uncollated copy of the job.
-    rest = side.copy() if marks else side
-    white = 255 if side.mode == "1" else rows.WHITE
     for mark in marks:
-        rest.paste(white, mark.box)
         ink.paste(0, mark.box)
-    yield from images.bands(rest, ink)
+    yield from images.bands(side, ink)
     yield from font.draw(marks)
 
 

@@ -44,7 +44,9 @@ def bands(side: "Image", ink: "Image") -> Iterator[bytes]:
         bottom = top + len(inked_rows[top : top + _BAND].partition(_GAP)[0])
         box = ink.crop((0, top, side.width, bottom)).getbbox()
         assert box
-        image = side.crop((box[0], top, box[2], top + box[3]))
+        box = box[0], top, box[2], top + box[3]
+        image = side.crop(box)
+        image.paste("white", mask=ink.crop(box).point(lambda is_ink: 0 if is_ink else 255))
         yield syntax.set_cursor(box[0], top) + _image(image)
 
 
