@@ -124,6 +124,7 @@ def _separator(plan: Plan) -> bytes | None:
 
 def _repeated(documents: Sequence[Document], separator: bytes) -> Iterator[bytes]:
     for document in documents:
+        last = b""
         with document.open() as file:
             while block := file.read(formats.BLOCK):
                 yield (last := block)

@@ -3,30 +3,25 @@
 A server process loads them once, and keeps one forked child ready. That child is handed the next
 document, confines itself, converts it, and exits. The server never reads a document, so nothing
 passes from one job to the next. It exits when it has been idle for a while, or when the gateway
-ends, and the waiting child exits with it.
+ends, and the waiting child exits with it. `fork_client` is the gateway's side.
 """
 
 import gc
 import os
 import resource
-import select
 import signal
 import socket
-import subprocess
 import sys
 import traceback
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from threading import Lock, Thread
 from typing import NoReturn
 
 import msgspec
 
 from gateway.convert import landlock
-from gateway.convert.errors import ABORTED, ConversionError
+from gateway.convert.errors import ABORTED
 
-IDLE_SECONDS = 600
-_ANSWER_SECONDS = 60
 _MAX_MESSAGE = 2**17
 _MAX_DESCRIPTORS = 8
 _MAX_OPEN = 64
@@ -44,11 +39,13 @@ class Start(msgspec.Struct, tag=True):
     user: tuple[int, int] | None
 
 
-class _HasExited(msgspec.Struct, tag=True):
+class HasExited(msgspec.Struct, tag=True):
+    """Asks whether a child has exited. The answer is 1 or 0."""
+
     pid: int
 
 
-class _End(msgspec.Struct, tag=True):
+class End(msgspec.Struct, tag=True):
     """Kills a child's process group. The answer is the child's exit status."""
 
     pid: int
@@ -56,100 +53,7 @@ class _End(msgspec.Struct, tag=True):
     """The child has said so. The answer is then 0, and comes before the child is reaped."""
 
 
-_Request = Start | _HasExited | _End
-
-
-class _Server:
-    """The gateway's connection to one server process."""
-
-    def __init__(self, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
-        self._lock = Lock()
-        self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._socket.settimeout(_ANSWER_SECONDS)
-        with theirs:
-            process = subprocess.Popen(
-                [*arguments, str(IDLE_SECONDS)],
-                stdin=theirs.fileno(),
-                stdout=subprocess.DEVNULL,
-                cwd="/",
-                env=environment,
-                start_new_session=True,
-            )
-        Thread(target=self._reap, args=[process], name="fork server", daemon=True).start()
-
-    def _reap(self, process: subprocess.Popen[bytes]) -> None:
-        process.wait()
-        with self._lock:
-            self._socket.close()
-
-    def ask(self, request: _Request, descriptors: Sequence[int] = ()) -> int | None:
-        """Return the server's answer, or None if it has gone."""
-        with self._lock:
-            with suppress(OSError, ValueError):
-                socket.send_fds(self._socket, [msgspec.json.encode(request)], descriptors)
-                return int(self._socket.recv(32))
-            self._socket.close()
-            return None
-
-
-class Child:
-    """One forked worker, as the gateway sees it.
-
-    The kernel takes longer to free a worker's memory than a label takes to send. So a worker that
-    succeeds says so in the pipe `success`, and the gateway goes on without waiting for its exit.
-    """
-
-    def __init__(self, server: _Server, pid: int, success: int) -> None:
-        self._server = server
-        self.pid = pid
-        self._success = success
-
-    def has_finished(self) -> bool:
-        return self._has_succeeded() or self._server.ask(_HasExited(self.pid)) != 0
-
-    def end(self) -> int:
-        """Kill what is left of it, and return its exit status."""
-        status = self._server.ask(_End(self.pid, self._has_succeeded()))
-        os.close(self._success)
-        return -signal.SIGKILL if status is None else status
-
-    def _has_succeeded(self) -> bool:
-        poller = select.poll()
-        poller.register(self._success, select.POLLIN)
-        return any(events & select.POLLIN for _, events in poller.poll(0))
-
-
-_server: _Server | None = None
-_starting = Lock()
-
-
-def start(
-    arguments: Sequence[str],
-    environment: Mapping[str, str],
-    request: Start,
-    descriptors: Sequence[int],
-) -> Child:
-    """Fork a worker, whose descriptors 0, 1, 2 and so on are `descriptors`.
-
-    If no server is running, `arguments` start one. That command must call `serve`.
-    """
-    global _server
-    success, theirs = os.pipe()
-    descriptors = *descriptors, theirs
-    try:
-        with _starting:
-            if not (_server and (pid := _server.ask(request, descriptors))):
-                _server = _Server(arguments, environment)
-                if not (pid := _server.ask(request, descriptors)):
-                    raise ConversionError(
-                        ABORTED, "The conversion worker could not be started. The log says why."
-                    )
-            return Child(_server, pid, success)
-    except BaseException:
-        os.close(success)
-        raise
-    finally:
-        os.close(theirs)
+Request = Start | HasExited | End
 
 
 def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
@@ -170,7 +74,7 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
             message, descriptors, _, _ = socket.recv_fds(connection, _MAX_MESSAGE, _MAX_DESCRIPTORS)
             if not message:
                 return
-            match msgspec.json.decode(message, type=_Request):
+            match msgspec.json.decode(message, type=Request):
                 case Start():
                     if not spare.take(message, descriptors):
                         spare = _Spare(warm_up, work)
@@ -180,11 +84,11 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
                     for descriptor in descriptors:
                         os.close(descriptor)
                     spare = _Spare(warm_up, work)
-                case _HasExited(pid):
+                case HasExited(pid):
                     # It is left unreaped, so that its id cannot be reused before it is killed.
                     exited = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
                     connection.send(b"%d" % bool(exited))
-                case _End(pid, succeeded):
+                case End(pid, succeeded):
                     children.remove(pid)
                     _kill(pid)
                     connection.send(b"%d" % (0 if succeeded else _reap(pid)))

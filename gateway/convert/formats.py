@@ -33,6 +33,7 @@ NATIVE = {
     "zpl": ZPL,
     "text": TEXT,
 }
+"""Kept for programs that import it. The gateway uses `printer_capabilities.native_format`."""
 
 UEL = b"\x1b%-12345X"
 BLOCK = 2**18

@@ -5,19 +5,17 @@ import math
 import os
 import pwd
 import resource
-import select
 import signal
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from gateway.convert import fork_server, installed, landlock
+from gateway.convert import fork_client, fork_server, installed, landlock, watching
 from gateway.convert.errors import ABORTED, ConversionError
 
 # The state folder is closed to `nobody`, so a converter reaches its own files through /proc.
@@ -25,8 +23,6 @@ INPUT = "/proc/self/fd/0"
 SCRATCH = "/proc/self/cwd"
 
 _PACKAGE_ROOT = Path(__file__).resolve().parents[2]
-_LOG_SIZE = 16384
-_CHECK_MS = 50
 _SYSTEM = """
     /bin /sbin /lib /lib64 /proc /sys/devices/system/cpu /dev/urandom /dev/zero
     /usr/bin /usr/sbin /usr/lib /usr/lib64 /usr/libexec /usr/share
@@ -142,14 +138,14 @@ def run(
         os.fdopen(writer, "wb", 0) as stderr,
         source.open("rb") as stdin,
         open_empty(target) as stdout,
-        _lifeline() as lifeline,
+        watching.lifeline() as lifeline,
     ):
         descriptors = stdin.fileno(), stdout.fileno(), writer, lifeline
         process = start(command, scratch, _paths(command, source, scratch), limits, descriptors)
         try:
             stderr.close()
             fcntl.fcntl(lifeline, fcntl.F_SETOWN, -process.pid)
-            words = _watch(process, log.fileno(), check)
+            words = watching.wait(process.has_finished, log.fileno(), check)
         finally:
             status = process.end()
     return status, words
@@ -199,7 +195,7 @@ def _spawned(
 
 def _forked(
     command: Command, scratch: Path, paths: dict[str, int], limits: Limits, files: Sequence[int]
-) -> fork_server.Child:
+) -> fork_client.Child:
     values = {
         resource.RLIMIT_AS: limits.memory,
         resource.RLIMIT_FSIZE: limits.file_size,
@@ -208,7 +204,7 @@ def _forked(
     }
     request = fork_server.Start(str(scratch.absolute()), paths, values, other_user())
     environment = _ENVIRONMENT | dict(command.environment)
-    return fork_server.start(command.arguments, environment, request, files)
+    return fork_client.start(command.arguments, environment, request, files)
 
 
 def _cpu_seconds(limits: Limits) -> int:
@@ -255,42 +251,3 @@ def _paths(command: Command, source: Path, scratch: Path) -> dict[str, int]:
             paths[folder] = landlock.LIST
     own = {str(source): landlock.READ, str(scratch): landlock.WRITE, os.devnull: landlock.WRITE}
     return paths | own
-
-
-@contextmanager
-def _lifeline() -> Iterator[int]:
-    """Yield the read end of a pipe that kills the converter if the gateway dies.
-
-    When our end closes, the kernel sends SIGKILL to the read end's owner (F_SETOWN). Unlike
-    PR_SET_PDEATHSIG, this reaches a whole process group and needs no code in the child.
-    """
-    theirs, ours = os.pipe()
-    try:
-        fcntl.fcntl(theirs, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(theirs, fcntl.F_SETFL, os.O_ASYNC)
-        yield theirs
-    finally:
-        os.close(theirs)
-        os.close(ours)
-
-
-def _watch(process: _Program | fork_server.Child, stderr: int, check: Callable[[], None]) -> str:
-    """Wait for the process to finish, and return the end of its log."""
-    poller = select.poll()
-    poller.register(stderr, select.POLLIN)
-    log, pause, check_at = b"", _CHECK_MS, time.monotonic() + _CHECK_MS / 1000
-    while True:
-        if (now := time.monotonic()) >= check_at:
-            check_at = now + _CHECK_MS / 1000
-            check()
-        if not poller.poll(pause):
-            # It may have written its last words between the poll and its exit.
-            if process.has_finished() and not poller.poll(0):
-                return log.decode(errors="replace")
-        elif block := os.read(stderr, 65536):
-            log = (log + block)[-_LOG_SIZE:]
-        else:
-            if process.has_finished():
-                return log.decode(errors="replace")
-            poller.unregister(stderr)
-            pause = 1

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from backends.outcomes import BackendError, Failure
-from gateway.convert import ConversionError, fork_server, landlock
+from gateway.convert import ConversionError, fork_client, landlock
 from gateway.convert.sandbox import Command
 from gateway.convert.workspace import Workspace
 from gateway.settings.model import Settings
@@ -255,8 +255,8 @@ def children(parent):
 
 
 def test_the_fork_server_leaves_when_idle_and_returns_when_needed(convert, monkeypatch):
-    monkeypatch.setattr(fork_server, "IDLE_SECONDS", 0.3)
-    monkeypatch.setattr(fork_server, "_server", None)
+    monkeypatch.setattr(fork_client, "IDLE_SECONDS", 0.3)
+    monkeypatch.setattr(fork_client, "_server", None)
     before = children(os.getpid())
     for _ in range(2):
         assert convert(samples.pdf(1), "zpl").pages == 1
@@ -276,7 +276,7 @@ def test_the_waiting_worker_holds_nothing_and_is_replaced_if_it_dies(convert, mo
             return "\nState:\tZ" in (process / "status").read_text()
         return True
 
-    monkeypatch.setattr(fork_server, "_server", None)
+    monkeypatch.setattr(fork_client, "_server", None)
     before = children(os.getpid())
     convert(samples.text(1), "zpl")
     [server] = children(os.getpid()) - before

@@ -25,7 +25,10 @@ _REAL_TIME = re.compile(rb"\x10(?=\x04[\1-\4\7\x08]|\x05[\0-\2]|\x14[\1-\3\7\x08
 
 
 def _printable_width(roll: int) -> int:
-    """At 203 dpi, the head has 384 dots for a roll of 58 mm, and 576 for one of 80 mm."""
+    """Return the width that the head prints on a roll, both in hundredths of a millimetre.
+
+    At 203 dpi, the head has 384 dots for a roll of 58 mm, and 576 for one of 80 mm.
+    """
     if roll > 8300:
         return roll - 800
     return min(roll, 4804 if roll <= 6000 else 7208)
@@ -45,7 +48,7 @@ def _write(pages: Iterable["Image"], plan: "Plan") -> Iterator[bytes]:
 def _bands(page: "Image") -> Iterator[bytes]:
     """Yield bands of 128 to 256 rows. None is a multiple of 48 high, which some clones garble."""
     bits, stride = rows.ink_bits(page), rows.stride(page)
-    # One more dot keeps the bytes of a picture from being a command.
+    # Where a picture's bytes spell a real-time command, one more black dot breaks it up.
     bits = _REAL_TIME.sub(b"\x18", bits)
     heights = [_BAND] * (page.height // _BAND - 1)
     last = max(page.height - sum(heights), _BAND)

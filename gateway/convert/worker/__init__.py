@@ -1,6 +1,6 @@
 """Our own converter, through which every document passes that is not sent on as it is.
 
-It runs in the sandbox like the outside programs, and `steps` has its way. Text (`typeset`) or an
+It runs in the sandbox like the outside programs, and `steps` is its entry. Text (`typeset`) or an
 image (`images`) becomes PDF pages, and a PDF's pages are made plain (`flatten`). They are placed on
 sheets (`crop`, `layout`) and put in order (`sequence`). The result is a PDF, or for a bitmap
 language the finished output (`render`, `dots`). PostScript that was written from such a PDF comes

@@ -12,7 +12,7 @@ from functools import cache
 
 from PIL import Image, ImageChops
 
-Box = tuple[int, int, int, int]
+DotBox = tuple[int, int, int, int]
 
 _BLACK = 48
 """Levels up to this are solid. Process black, which is meant to be, renders as 35."""
@@ -49,7 +49,7 @@ def for_printer(image: Image.Image, resolution: int, *, scatter: bool) -> Image.
         # In one piece: error diffusion that starts anew in each band leaves stripes.
         return image.point(_LIGHTENED).convert("1")
 
-    def halftone(box: Box) -> Image.Image:
+    def halftone(box: DotBox) -> Image.Image:
         if scatter:
             return scattered().crop(box)
         screen = _screen(image.width, resolution).crop(_in_band(box))
@@ -74,9 +74,9 @@ def _has_color(image: Image.Image) -> bool:
 def _paint_grey(
     result: Image.Image,
     image: Image.Image,
-    box: Box,
+    box: DotBox,
     grey: Image.Image,
-    halftone: Callable[[Box], Image.Image],
+    halftone: Callable[[DotBox], Image.Image],
 ) -> None:
     """Set the dots of `result` for the pixels of `image` in `box` that the mask `grey` marks."""
     around = _with_border(image, box)
@@ -95,15 +95,15 @@ def _paint_grey(
     result.paste(dots, box, flat.crop(part))
 
 
-def _moved(box: Box, across: int, down: int) -> Box:
+def _moved(box: DotBox, across: int, down: int) -> DotBox:
     return box[0] + across, box[1] + down, box[2] + across, box[3] + down
 
 
-def _in_band(box: Box) -> Box:
+def _in_band(box: DotBox) -> DotBox:
     return _moved(box, 0, -(box[1] // _BAND * _BAND))
 
 
-def _with_border(image: Image.Image, box: Box) -> Image.Image:
+def _with_border(image: Image.Image, box: DotBox) -> Image.Image:
     """Crop with one more pixel on each side. Beyond the image, that repeats the image's edge."""
     box = box[0] - 1, box[1] - 1, box[2] + 1, box[3] + 1
     part = image.crop(box)

@@ -57,7 +57,7 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
     if orientation in _UPRIGHT:
         image = image.transpose(_UPRIGHT[orientation])
         width, height = (height, width) if orientation >= 5 else (width, height)
-    # A bitmap printer's dots are made from the picture's own pixels, in one step.
+    # For a bitmap language the renderer scales it. Scaling twice would blur a bar code.
     if order.scaling != "none" and not order.bitmap:
         across = zip(sorted(order.sheet), sorted(image.size), strict=True)
         dots = min(order.resolution, _MAX_DPI) if lossy else order.resolution

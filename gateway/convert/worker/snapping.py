@@ -13,12 +13,14 @@ from typing import Any
 import pypdfium2.raw as raw
 from pikepdf import Matrix, Rectangle
 
-DotBox = tuple[int, int, int, int]
+from gateway.convert.worker.dots import DotBox
+
 Corners = list[tuple[float, float]]
 
 NUDGE = 0.02
 """A fraction of a dot that keeps edges off exact halves and wholes, where rounding is a toss-up."""
 _FAR = 2**30
+"""Shapes with a side of more dots than this are left alone: they may be infinite."""
 _THIN_STROKE = 1.5
 _SHORTEST_DASH = 2
 """In dots. A shorter dash of a thin line may cover no dot by half."""

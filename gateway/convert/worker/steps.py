@@ -90,7 +90,8 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None
             return write_bitmaps(pdf, file, target, order, plan)
     outlines = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
     sides = layout.impose(pdf, order)
-    with _saved(pdf) as sheets:
+    with _SHEETS.open("w+b") as sheets:
+        pdf.save(sheets, fix_metadata_version=False)
         # Only the first side's margins: rendering all would take longer than converting them.
         first = render.first_side(sheets)
         if first and render.inks_margins(first, order):
@@ -118,13 +119,6 @@ def _fits(pdf: pikepdf.Pdf, order: Order) -> bool:
         for page in pdf.pages
         for side, sheet in zip(sorted(size(page)), sorted(order.sheet), strict=True)
     )
-
-
-def _saved(pdf: pikepdf.Pdf) -> BinaryIO:
-    file = _SHEETS.open("w+b")
-    pdf.save(file, fix_metadata_version=False)
-    file.seek(0)
-    return file
 
 
 def write_bitmaps(

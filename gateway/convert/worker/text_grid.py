@@ -21,8 +21,9 @@ _RECEIPT_CPI = 17
 _LEEWAY = 1.15
 """How much closer than a job's cpi or lpi its text may be set, to make it fit."""
 _NARROW = 5 * 72
+"""Paper that is narrower than this is taken for a label or a receipt."""
 _DRIFT = 4
-"""A label is never fed so exactly that text can touch its edge."""
+"""The least margin on small paper. Labels shift as they are fed, which would cut text off."""
 _FORM_LINES = 66
 
 
@@ -99,7 +100,7 @@ def choose(
     closest = cpi * _LEEWAY if options.cpi else _CONDENSED_CPI
     across = _axis(width, left, right, shape.columns * keep, cpi, closest)
     if small and not roll and shape.columns > across.places and options.wrap is not False:
-        # Lines must wrap, so have as few do it as possible.
+        # Some lines must wrap. Small type keeps their number down.
         across = _axis(width, left, right, 0, options.cpi or _RECEIPT_CPI, closest)
         shape = _measure(lines(), across.places)
 

@@ -26,9 +26,11 @@ _PANGO_SCALE = 1024
 _WRAP_WORD_CHAR = 2
 
 
-# Called through ctypes, which needs nothing installed beside the library. PyGObject must be
-# compiled, and importing pangocairocffi would add about 0.4 s to every text job.
 def _call(library: ctypes.CDLL, name: str, *arguments: float | bytes | c_void_p) -> c_void_p:
+    """Call a C function that returns a pointer, or nothing.
+
+    ctypes needs only the library itself, whereas PyGObject must be compiled on the user's host.
+    """
     function = getattr(library, name)
     function.restype = c_void_p
     return c_void_p(function(*(c_double(a) if type(a) is float else a for a in arguments)))
