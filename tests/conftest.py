@@ -60,3 +60,12 @@ def local(tmp_path):
     from tests.peers.local import Local
 
     return lambda *printers, **keys: Local(tmp_path / "state", *printers, **keys)
+
+
+@pytest.fixture
+def cheap_hashes(monkeypatch):
+    """Argon2 at its lowest cost, for tests that make many accounts and are not about passwords."""
+    from argon2 import PasswordHasher
+
+    cheap = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
+    monkeypatch.setattr("gateway.identity.accounts._hasher", cheap)

@@ -9,6 +9,8 @@ from gateway.identity.accounts import new_account
 from gateway.ipp import Operation, Tag, attribute
 from tests.peers.client import listed
 
+pytestmark = pytest.mark.usefixtures("cheap_hashes")
+
 PROXY, STRANGER = "127.0.0.1", "127.0.0.2"
 PASSWORD = "correct horse"
 GROUPS = {"ann": "", "bob": "staff", "boss": "operators"}

@@ -7,6 +7,8 @@ from gateway.web.api.openapi import ALL_ROUTES
 from tests.service.test_access import ANYONE, CALLERS, OPERATOR, OWNER, USERS, caller, make_site
 from tests.web.api.support import Api
 
+pytestmark = pytest.mark.usefixtures("cheap_hashes")
+
 RULES = {
     "GET /api/v1/openapi.json": {"": ANYONE},
     "GET /api/v1/printers": {"": USERS},

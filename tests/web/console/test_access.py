@@ -12,6 +12,8 @@ from gateway.web.console import Demo
 from tests.peers.local import NOWHERE
 from tests.web.console.support import FAR, PASSWORD, Browser, account
 
+pytestmark = pytest.mark.usefixtures("cheap_hashes")
+
 FORGED = {
     "X-Forwarded-For": "10.0.0.5",
     "X-Forwarded-Proto": "https",
