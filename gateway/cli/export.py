@@ -1,11 +1,13 @@
 """`export`: writes the DNS-SD records, for networks that the gateway's multicast does not reach."""
 
+import os
 import uuid
 from collections.abc import Callable
 from itertools import groupby
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
 from gateway.cli.common_options import with_settings
 from gateway.cli.local_session import NO_PRINTER, open_session
@@ -20,10 +22,11 @@ from gateway.discovery.services import (
 )
 from gateway.discovery.txt import AIRPRINT
 from gateway.identity.address import default_origin, split_host
-from gateway.settings.model import Settings
+from gateway.settings import Settings, read_settings
 
 # A DNS name has 255 bytes. The longest instance name and service type leave this many.
 _MAX_DOMAIN = 178
+_PUBLIC_URL = "IPP_GATEWAY_PUBLIC_URL"
 
 
 @click.group()
@@ -47,6 +50,7 @@ def _command(function: Callable[..., None]) -> click.Command:
 @with_settings
 def avahi(settings: Settings, printers: tuple[str, ...], directory: Path | None) -> None:
     """Avahi service files. One printer's goes to standard output."""
+    settings = _with_public_url(settings)
     host = _host(settings)
     # An SRV record holds a name, not an IP address. Given an address, assume that it belongs to
     # Avahi's machine, and let Avahi fill in its own name.
@@ -92,6 +96,7 @@ def dns(settings: Settings, printers: tuple[str, ...], domain: str) -> None:
             f"--domain: expected a name such as example.com, in ASCII and of at most {_MAX_DOMAIN} "
             f"characters, not {domain!r}"
         )
+    settings = _with_public_url(settings)
     host = _routed_host(settings)
     address = as_address(host)
     if not address and "." not in host:
@@ -104,12 +109,20 @@ def dns(settings: Settings, printers: tuple[str, ...], domain: str) -> None:
 @with_settings
 def mobileconfig(settings: Settings, printers: tuple[str, ...]) -> None:
     """A configuration profile for iOS, iPadOS and macOS."""
+    settings = _with_public_url(settings)
     services, gateway = _services(settings, printers, _routed_host(settings))
     for name in dict.fromkeys(item.printer for item in services if AIRPRINT not in item.subtypes):
         click.echo(f"{name} is left out: it takes no Apple raster; set its language.", err=True)
     if not (fit := [service for service in services if AIRPRINT in service.subtypes]):
         raise click.ClickException("there is no printer that Apple's devices can use")
     click.echo(exports.mobileconfig(fit, gateway), nl=False)
+
+
+def _with_public_url(settings: Settings) -> Settings:
+    """Let the variable win over a running gateway's settings, which commands otherwise use."""
+    environ = {_PUBLIC_URL: os.environ.get(_PUBLIC_URL, "")}
+    url = read_settings(environ=environ, need_printers=False).public_url
+    return replace(settings, public_url=url or settings.public_url)
 
 
 def _host(settings: Settings) -> str | None:
@@ -145,7 +158,8 @@ def _services(
             raise click.ClickException(NO_PRINTER)
         wanted = {name.lower() for name in names} or known
         # Catalogue every printer, wanted or not: a DNS-SD name depends on the earlier ones.
-        catalog = Catalog(session.gateway.printers.settings, printers, host)
+        current = replace(session.gateway.printers.settings, public_url=settings.public_url)
+        catalog = Catalog(current, printers, host)
         services = [item for item in catalog.services() if item.printer.lower() in wanted]
         notes = list(catalog.left_out)
         for printer in (printer for printer in printers if printer.name.lower() in wanted):

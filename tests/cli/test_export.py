@@ -11,7 +11,7 @@ from gateway.settings import Settings
 from gateway.spool import Spool
 from tests.discovery.network import Avahi, Host
 from tests.peers import need, need_root, wait_for
-from tests.peers.gateway import toml
+from tests.peers.gateway import gateway, toml
 
 TEXT = 'Büro </name> & "Co"; \\ (%h) $x'
 URI = "socket://127.0.0.1:9?snmp=false"
@@ -85,6 +85,15 @@ def test_the_profile_lists_the_printers_that_apple_devices_can_use(run):
     assert payload["AirPrint"] == [where | {"ForceTLS": True}]
     assert "labels is left out" in result.stderr
     assert run("mobileconfig", public_url="ipp://print.example.com:8631").stdout == result.stdout
+
+
+def test_the_public_url_variable_counts_while_the_gateway_runs():
+    office = {"uri": URI, "language": "pdf"}
+    with gateway(settings={"public_url": "ipp://print.example.com"}, office=office) as server:
+        env = server.env | {"IPP_GATEWAY_PUBLIC_URL": "ipps://192.0.2.1:8443"}
+        result = CliRunner().invoke(export, ["mobileconfig"], env=env, catch_exceptions=False)
+    (printer,) = plistlib.loads(result.stdout_bytes)["PayloadContent"][0]["AirPrint"]
+    assert (printer["IPAddress"], printer["Port"], printer["ForceTLS"]) == ("192.0.2.1", 8443, True)
 
 
 @pytest.mark.parametrize(
