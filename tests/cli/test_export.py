@@ -1,3 +1,5 @@
+"""The exports, as Avahi, BIND's named-checkzone and plistlib read them."""
+
 import os
 import plistlib
 import subprocess

@@ -170,7 +170,6 @@ def test_a_killed_workers_orphans_are_reaped_and_accounts_can_be_added(image, vo
 )
 def test_the_drivers_image_prints_through_each_driver(drivers_image, tmp_path, model, mark):
     port, volume = free_port(), drivers_image.new_volume(tmp_path / "volume")
-    # The command that docs/deployment.md gives.
     extract = f"{DRIVERD} cat {model} > /var/lib/ipp-gateway/a.ppd"
     with SocketSink() as sink:
         with drivers_image.run(volume, "serve", f"a={sink.uri()}", f"--listen={SOCKET}") as first:
