@@ -6,8 +6,12 @@ and our `worker` flattens it, lays it out on sheets, and writes it in one of the
 worker and the outside programs (`engines`) each run in a confined process (`sandbox`,
 `fork_server`). `postscript`, `text` and `pjl` finish the output.
 
+On the way in, Ghostscript makes a PDF of PostScript, `rastertopdf` of a raster, Pillow of a
+picture, and Pango and cairo of text. pikepdf lays the sheets out. On the way out, `pdftops` writes
+PostScript, PDFium renders the bitmap languages, and a PPD's own filters write any other.
+
 `printer_capabilities` says what a printer can offer with the tools that are installed.
-docs/conversion.md describes each step.
+docs/conversion.md says what comes out on paper.
 """
 
 from gateway.convert.converter import Converted, Converter
