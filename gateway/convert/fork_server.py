@@ -12,6 +12,7 @@ import resource
 import signal
 import socket
 import sys
+import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -22,6 +23,9 @@ import msgspec
 from gateway.convert import landlock
 from gateway.convert.errors import ABORTED
 
+_LULL_SECONDS = 0.05
+"""The next child is forked this long after a job, so that it takes no processor time from the job.
+While jobs follow each other more closely, it is forked at once."""
 _MAX_MESSAGE = 2**17
 _MAX_DESCRIPTORS = 8
 _MAX_OPEN = 64
@@ -67,23 +71,33 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
     landlock.version()  # Cached here for every child: under seccomp, finding it starts a process.
     # Otherwise each child's garbage collector would touch, and so copy, all that is loaded.
     gc.freeze()
-    spare = _Spare(warm_up, work)
-    with suppress(TimeoutError, ConnectionError):
+    spare: _Spare | None = _Spare(warm_up, work)
+    ended_at = 0.0
+    with suppress(ConnectionError):
         while True:
-            connection.settimeout(None if children else idle_seconds)
-            message, descriptors, _, _ = socket.recv_fds(connection, _MAX_MESSAGE, _MAX_DESCRIPTORS)
+            connection.settimeout(None if children else idle_seconds if spare else _LULL_SECONDS)
+            try:
+                message, descriptors, *_ = socket.recv_fds(
+                    connection, _MAX_MESSAGE, _MAX_DESCRIPTORS
+                )
+            except TimeoutError:
+                if spare:
+                    return
+                spare = _Spare(warm_up, work)
+                continue
             if not message:
                 return
             match msgspec.json.decode(message, type=Request):
                 case Start():
-                    if not spare.take(message, descriptors):
-                        spare = _Spare(warm_up, work)
+                    is_busy = not spare or time.monotonic() - ended_at < _LULL_SECONDS
+                    if not (spare and spare.take(message, descriptors)):
+                        spare = _Spare(lambda: None, work)
                         spare.take(message, descriptors)
                     children.add(spare.pid)
                     connection.send(b"%d" % spare.pid)
                     for descriptor in descriptors:
                         os.close(descriptor)
-                    spare = _Spare(warm_up, work)
+                    spare = _Spare(warm_up, work) if is_busy else None
                 case HasExited(pid):
                     # It is left unreaped, so that its id cannot be reused before it is killed.
                     exited = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
@@ -94,6 +108,7 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
                     connection.send(b"%d" % (0 if succeeded else _reap(pid)))
                     if succeeded:
                         _reap(pid)
+                    ended_at = time.monotonic()
 
 
 def _kill(pid: int) -> None:
