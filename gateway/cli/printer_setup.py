@@ -62,7 +62,7 @@ def add(
         keys = _ask(address, _keys(words))
     say_table([[key, "=", _without_secret(key, value)] for key, value in keys.items()])
     if dry_run:
-        changes.check_dry_run(name, keys)
+        changes.check_dry_run(settings, name, keys)
         return
     # Create the database if need be, so that a printer can be added before the first start.
     with as_owner_of(owned_path(settings, create=True)), closing(Spool(settings)):

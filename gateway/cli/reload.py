@@ -45,7 +45,7 @@ def reload(config: Path | None, state_dir: str | None) -> None:
     if answer is None:
         raise click.ClickException(f"The gateway on {folder} has not answered; look in its log.")
     report = msgspec.json.decode(answer, type=Report)
-    for sentence in report.changes or ([] if report.errors else ["Nothing has changed."]):
+    for sentence in report.summary():
         say(sentence)
     provenance = provenance_of(folder)
     if sources.file and not is_same_file(sources.file, provenance):

@@ -18,7 +18,7 @@ from gateway.printers.loading import check
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError, bad_request
-from gateway.settings import PrinterSettings, SettingsError
+from gateway.settings import PrinterSettings, Settings, SettingsError
 from gateway.settings.errors import shown
 from gateway.settings.keys import with_keys
 from gateway.settings.validators import printer_name
@@ -41,10 +41,17 @@ def add(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -
     _log(actor, name, "added")
 
 
-def check_spelling(name: str, keys: Mapping[str, object]) -> None:
+def check_spelling(name: str, keys: Mapping[str, object]) -> PrinterSettings:
     """Raise IppError for a name, key or value that no printer can have. It needs no gateway."""
     with _as_bad_request():
-        with_keys(printer_name(name), None, keys)
+        return with_keys(printer_name(name), None, keys)
+
+
+def check_together(settings: Settings, printers: dict[str, PrinterSettings], name: str) -> None:
+    """Raise IppError unless the printer `name` can work, with these printers and these settings."""
+    with _as_bad_request():
+        alone = replace(settings, printers=printers)
+        check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
 
 
 def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, object]) -> None:
@@ -140,8 +147,7 @@ def _checked(
         if others and "members" not in keys:
             # A member that has been removed must not block changes to the pool's other keys.
             judged = replace(printer, members=tuple(filter(gateway.printers.get, printer.members)))
-        alone = replace(gateway.settings, printers={name: judged} | others)
-        check(alone, lambda key: key.removeprefix(f"printers.{name}").lstrip(".") or name)
+    check_together(gateway.settings, {name: judged} | others, name)
     return printer
 
 

@@ -38,9 +38,13 @@ class Report(msgspec.Struct):
     warnings: list[str] = []
     errors: list[str] = []
 
+    def summary(self) -> list[str]:
+        """The changes, or a sentence that there were none."""
+        return self.changes or ([] if self.errors else ["No printer has changed."])
+
     def log(self) -> None:
         extra = {"fields": {"event": "reload"}}
-        for sentence in self.changes or ([] if self.errors else ["Nothing has changed."]):
+        for sentence in self.summary():
             log.info("%s", sentence, extra=extra)
         for sentence in self.warnings:
             log.warning("%s", sentence, extra=extra)

@@ -14,7 +14,7 @@ from gateway.service import printer_changes, reloading
 from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import bad_request
-from gateway.settings import PrinterSettings
+from gateway.settings import PrinterSettings, Settings
 from gateway.setup import channels, drivers
 from gateway.setup.drivers import DriverError
 from gateway.setup.proposal import DRIVER, Proposal, propose
@@ -72,9 +72,11 @@ def change(gateway: Gateway, actor: Actor, name: str, keys: Mapping[str, str]) -
     printer_changes.change(gateway, actor, name, _resolved(gateway, keys))
 
 
-def check_dry_run(name: str, keys: Mapping[str, str]) -> None:
+def check_dry_run(settings: Settings, name: str, keys: Mapping[str, str]) -> None:
     """Raise IppError for the mistakes that `add` would refuse and that show without a gateway."""
-    printer_changes.check_spelling(name, {key: keys[key] for key in keys if key != DRIVER})
+    printer = printer_changes.check_spelling(
+        name, {key: keys[key] for key in keys if key != DRIVER}
+    )
     try:
         if keys.get("uri"):
             open_backend(keys["uri"])
@@ -82,6 +84,9 @@ def check_dry_run(name: str, keys: Mapping[str, str]) -> None:
             drivers.named(keys[DRIVER])
     except ValueError as error:
         raise bad_request(f"{str(error).rstrip('.')}.") from None
+    # A pool's keys depend on its members, and a driver's on its PPD, which only `add` has.
+    if printer.uri and not keys.get(DRIVER):
+        printer_changes.check_together(settings, {name: printer}, name)
 
 
 def warnings(gateway: Gateway, printer: Printer) -> list[str]:

@@ -175,6 +175,8 @@ def test_a_change_to_a_member_that_spoils_its_pool_is_told(tmp_path, keys, words
         ("hall", "langauge=zpl", "did you mean language?"),
         ("hall", "duplex=perhaps", "duplex"),
         ("a b", "duplex=true", "a b"),
+        ("hall", "defaults.sieds=one-sided", "sieds"),
+        ("hall", "confirm=zpl", "confirm"),
     ],
 )
 def test_a_dry_run_refuses_a_mistyped_name_or_key(tmp_path, name, word, cause):

@@ -57,7 +57,7 @@ def test_only_a_reload_takes_up_the_file_and_new_workers_keep_to_it(gunicorn):
     under = ["env", f"IPP_GATEWAY_PRINTERS=word={NOWHERE}"]
     with gateway(a=NOWHERE, b=NOWHERE, settings=ONE, gunicorn=gunicorn, under=under) as server:
         waiting = server.client("b").print()
-        assert ok(server, "reload") == "Nothing has changed.\n"
+        assert ok(server, "reload") == "No printer has changed.\n"
         printers = {"a": {"uri": NOWHERE, "location": "Hall"}, "c": NOWHERE}
         server.configure(printers, ONE | {"threads": 3, "keep_jobs": 9, "default_printer": "c"})
         respawn(server)
