@@ -79,8 +79,11 @@ class Preparer:
         amend, sending = self._spool.jobs.amend, within({Phase.SENDING})
         for words in (*notes, *warnings):
             amend(job.id, sending, event=standing(Local.NOTE, words), durable=False)
-        if new := [words for words in warnings if words not in (job.warning or "")]:
-            amend(job.id, sending, warning=" ".join(filter(None, [job.warning, *new])))
+        # An earlier try's warnings still matter only if some of that try may be on paper.
+        earlier = job.warning if job.partly_printed else ""
+        new = [words for words in warnings if words not in earlier]
+        if (warning := " ".join(filter(None, [earlier, *new]))) != job.warning:
+            amend(job.id, sending, warning=warning)
 
     def submission(self, queue: Queue, job: Job, serial: int) -> tuple[Submission, int | None]:
         """What to send, and its number of pages if that is known."""
@@ -114,6 +117,8 @@ class Preparer:
             queue.warn(*found)
             if (words := " ".join(found)) not in (job.warning or ""):
                 self._record(job, (), [words])
+        elif job.warning:
+            self._record(job, (), ())
 
     def discard(self, queue: Queue) -> None:
         """Delete the queue's last conversion, and the next job's if that no longer waits."""

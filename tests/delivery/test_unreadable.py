@@ -53,3 +53,20 @@ def test_a_pdf_to_a_raw_printer_without_pdf_leaves_a_warning_on_the_job_and_the_
     assert "A PDF document was sent unchanged" in printer["printer-state-message"]
     assert "pcl5" in site.spool.printers.get("office").condition.cure
     assert sink.printed() == PCL + PDF
+
+
+@pytest.mark.one_engine
+@pytest.mark.parametrize("language", ["pdf", "raw"])
+def test_the_warning_of_a_try_that_sent_nothing_does_not_outlast_its_cause(local, language):
+    with snmpd(named("CMD:PCL;")) as agent:
+        site = local({"office": {"uri": SocketSink().uri(snmp="true", snmp_port=agent.port)}})
+        with delivery(site):
+            wait_for(lambda: site.spool.printers.get("office").report)
+            job_id = site.client().print(PDF)
+            wait_for(lambda: site.spool.find.job(job_id).warning)
+    with SocketSink() as other:
+        site = local({"office": {"uri": other.uri(), "language": language}})
+        with delivery(site):
+            job = site.client().wait(job_id, "completed")
+    assert "unchanged" not in job["job-state-message"]
+    assert "warnings-detected" not in job["job-state-reasons"]
