@@ -117,12 +117,20 @@ def _welcome(printers: Directory) -> None:
         lines.append(f"Raw printers: {RAW_NOTE}")
     if not names:
         lines.append(f"There is no printer yet. {HOW_TO_ADD}")
+    if _is_local_only(settings):
+        lines.append("Only this machine can connect. For others, set listen to 0.0.0.0:PORT.")
     for line in lines:
         if sys.stdout and sys.stdout.isatty():
             say(line)
         else:
             # systemd and Docker put standard output in the log, whose lines must keep their form.
             log.info("%s", " ".join(line.split()))
+
+
+def _is_local_only(settings: Settings) -> bool:
+    """Whether it listens on loopback, with no sign of a proxy in front."""
+    behind_proxy = settings.public_url or settings.trusted_proxies
+    return not behind_proxy and settings.listen.startswith(("127.", "[::1]:", "localhost:"))
 
 
 def run(

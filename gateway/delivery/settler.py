@@ -74,6 +74,9 @@ class Settler:
         tried = Try.failed(error)
         if not tried.may_print_whole:
             return self._not_taken(job, tried)
+        if error.failure is Failure.UNCONFIRMED and error.cure:
+            # The printer shows no trouble after this, so only the job can name the cure.
+            tried = tried._replace(words=f"{tried.words} {error.cure}")
         try:
             return self._ask_printer(queue, job, tried)
         except BackendError:

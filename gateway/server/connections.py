@@ -58,14 +58,8 @@ class Connection:
 
     def recv(self, size: int) -> bytes:
         """Read from the client. During a request, another thread has our turn meanwhile."""
-        while self.idle:
-            try:
-                return self.socket.recv(size)
-            except TimeoutError as error:
-                # Between requests, ignore the socket's time-out: `cut_overdue` sets the limit. An
-                # errno means that TCP itself gave up.
-                if error.errno:
-                    raise
+        if self.idle:
+            return self._await_request(size)
         self._give_up_turn()
         try:
             data = self.socket.recv(size)
@@ -76,6 +70,16 @@ class Connection:
         if self.is_cut:
             raise ConnectionAbortedError("the server closed a stalled connection")
         return data
+
+    def _await_request(self, size: int, flags: int = 0) -> bytes:
+        while True:
+            try:
+                return self.socket.recv(size, flags)
+            except TimeoutError as error:
+                # Between requests, ignore the socket's time-out: `cut_overdue` sets the limit. An
+                # errno means that TCP itself gave up.
+                if error.errno:
+                    raise
 
     def sendall(self, data: bytes) -> None:
         self._restore_timeout()
@@ -113,7 +117,7 @@ class Connection:
 
     def opens_with_tls(self) -> bool:
         """Whether the first byte is 22, which starts a TLS handshake and no HTTP method."""
-        return self.socket.recv(1, socket.MSG_PEEK) == b"\x16"
+        return self._await_request(1, socket.MSG_PEEK) == b"\x16"
 
     def start_tls(self, context: ssl.SSLContext) -> None:
         with self._closing:

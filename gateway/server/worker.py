@@ -34,6 +34,8 @@ from gateway.server.tls import load_context
 
 log = logging.getLogger(__name__)
 
+_NO_TLS = "A client began TLS, but the setting tls is off. Turn it on, or use ipp:// or http://."
+
 _SWITCHING = f"HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\n{UPGRADE}\r\n".encode()
 _SWITCHED = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
@@ -153,7 +155,12 @@ class Worker(base.Worker):  # type: ignore[misc]
     def _converse(self, peer: Any, connection: Connection) -> None:
         """Answer one connection's requests until it ends. This runs in the connection's thread."""
         try:
-            if self.app.tls and connection.opens_with_tls():
+            if connection.opens_with_tls():
+                if not self.app.tls:
+                    log.info(_NO_TLS, extra=_client(peer))
+                    _refuse(connection, 400, _NO_TLS)
+                    connection.linger()
+                    return
                 connection.start_tls(self.app.tls)
             incoming, shared = Incoming(connection.recv), _shared_environ(connection, peer)
             while True:

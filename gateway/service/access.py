@@ -36,7 +36,8 @@ class Actor:
         That is enough to read a printer's attributes, which Windows does before it can log in.
         """
         if printer and not self.reaches(printer):
-            raise IppError(Status.FORBIDDEN, f"{printer.name} is closed to your network.")
+            why = f"its allow_networks lacks {self.origin.client or 'your address'}"
+            raise IppError(Status.FORBIDDEN, f"{printer.name} is closed to your network: {why}.")
 
     def check_use(self, printer: Printer | None) -> None:
         """Check that the caller may print on the printer, and see its jobs."""

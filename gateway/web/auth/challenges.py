@@ -17,4 +17,5 @@ def refusal(status: int, text: str, headers: Iterable[tuple[str, str]] = ()) -> 
 def upgrade_required() -> HTTPException:
     """Return the 426 reply that asks for TLS (RFC 2817 section 4.2). libcups then starts TLS."""
     headers = [("Upgrade", "TLS/1.2, HTTP/1.1"), ("Connection", "Upgrade")]
-    return refusal(426, "This needs TLS: use an ipps:// or https:// address.", headers)
+    text = "This needs TLS: use an ipps:// or https:// address. If neither works, turn tls on."
+    return refusal(426, text, headers)
