@@ -1,14 +1,19 @@
 """The image, really built and run. It takes minutes, so only `make image-test` runs it."""
 
 import json
+import shlex
 import shutil
 import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 from tests import samples
 from tests.deploy.image import Builder, children, output
+from tests.discovery.network import Avahi
+from tests.manual.office import Office
+from tests.manual.page import Page
 from tests.peers import free_port, need_root, wait_for
 from tests.peers.client import Client
 from tests.peers.cupsd import cupsd
@@ -16,6 +21,8 @@ from tests.peers.fake_printers import SocketSink
 from tests.peers.gateway import ROOT
 from tests.peers.lpd import lpd_daemon
 from tests.peers.postgres import PASSWORD
+from tests.peers.snmpd import OFFICE_LASER
+from tests.peers.status_printers import PjlPrinter
 from tests.spool.support import LARGE
 
 pytestmark = pytest.mark.timeout(1800)
@@ -82,6 +89,35 @@ def test_one_variable_makes_a_gateway_that_prints_to_lpd_and_cups_and_keeps_its_
             assert container.stop() == 0
             assert "Traceback" not in container.log()
         assert daemon.printed() == b"for LPD\n"
+
+
+def test_the_docker_part_of_getting_started(image, volume, open_dir, monkeypatch):
+    page = Page("docs/getting-started.md", "Run it in Docker")
+    assert page.take("docker build").command == "docker build --tag ipp-gateway ."
+    _, _, detach, *pairs, tag = shlex.split(page.take("docker run").command)
+    options = dict(zip(pairs[::2], pairs[1::2], strict=True))
+    assert (detach, tag, options.pop("--network")) == ("--detach", "ipp-gateway", "host")
+    assert options.pop("--volume").partition(":")[2] in image.config["Volumes"]
+    variable, _, value = options.pop("--env").partition("=")
+    # These concern only the engine.
+    assert options.keys() == {"--name", "--restart", "--stop-timeout"}
+    monkeypatch.chdir(ROOT)
+    with ExitStack() as cleanup:
+        office = Office(cleanup, open_dir)
+        printer = office.plug_in(PjlPrinter(), "192.0.2.10", OFFICE_LASER)
+        container = cleanup.enter_context(image.run(volume, **{variable: value}))
+        started(container)
+        example = page.take(f"docker exec {options['--name']} ")
+        done = container.execute(*shlex.split(example.command)[3:])
+        page.compare(example, done.stdout + done.stderr)
+        office.follow(page, "lp")
+        Client(8631, "/ipp/print/office").wait(1, "completed")
+        assert b"%!PS-Adobe" in printer.received
+        browse = Avahi(office.lan, open_dir / "avahi").watch("_universal._sub._ipp._tcp")
+        found = wait_for(lambda: browse().get("office"), "the announcement")
+        assert (found.address, found.port) == ("192.0.2.1", 8631)
+        assert container.stop() == 0
+    assert not page.left
 
 
 def test_a_volume_is_migrated_and_a_gateway_on_postgresql_prints_its_job(

@@ -96,16 +96,17 @@ def _set(port, values):
 
 
 @contextmanager
-def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", port=None):
+def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", port=None, host=None):
     """Serve `values` (by OID: an int, text or bytes) and nothing else on 127.0.0.1, at `.port`.
 
     The default is a printer with no paper, 10% toner and a PostScript device id. `.set(values)`
-    changes some of them, and `.process` is the agent's.
+    changes some of them, and `.process` is the agent's. In a network namespace, `host` is an
+    address at which any machine may read it, in place of 127.0.0.1.
     """
     program = need("snmpd", "snmpd")
     port = port or free_port()
     lines = [
-        f"com2sec reader 127.0.0.1 {community}",
+        f"com2sec reader {'default' if host else '127.0.0.1'} {community}",
         *(f"group readers {version} reader" for version in versions),
         "view all included .1",
         'access readers "" any noauth exact all none none',
@@ -120,7 +121,8 @@ def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", po
         log.touch()
         command = [program, "-f", "-C", "-c", config, "-r", "-Lf", log, "-I", "override,vacm_conf"]
         environment = os.environ | {"MIBS": "", "MIBDIRS": folder, "SNMP_PERSISTENT_DIR": folder}
-        with subprocess.Popen([*command, f"udp:127.0.0.1:{port}"], env=environment) as process:
+        command.append(f"udp:{host or '127.0.0.1'}:{port}")
+        with subprocess.Popen(command, env=environment) as process:
             try:
                 # It logs its version once its port is open.
                 wait_for(
