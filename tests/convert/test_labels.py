@@ -12,6 +12,7 @@ from PIL import Image, ImageFilter, ImageStat
 
 from gateway.convert import check_printer
 from gateway.convert.languages import rows, zpl
+from gateway.convert.worker import dots
 from tests import samples
 from tests.convert import hard_pages, paper
 from tests.convert.job import printer
@@ -321,3 +322,12 @@ def test_zpl_leaves_out_wide_white_gaps_and_keeps_every_dot():
     body = b"".join(zpl.fields(rows.ink_bits(label), rows.stride(label)))
     assert re.findall(rb"FO0,(\d+)\^GF", body) == [b"40", b"200", b"400", b"1380", b"2360", b"2599"]
     assert paper.zpl(b"^XA^PW812^LL2600" + body)[0].tobytes() == label.tobytes()
+
+
+@pytest.mark.parametrize("scatter", [True, False])
+@pytest.mark.parametrize(("ground", "speck"), [(255, 240), (0, 55)], ids=["in a gap", "in a bar"])
+def test_the_faint_noise_of_a_jpeg_leaves_no_specks(ground, speck, scatter):
+    image = Image.new("L", (64, 64), ground)
+    for place in range(10, 60, 10):
+        image.putpixel((place, place), speck)
+    assert dots.for_printer(image, 203, scatter=scatter).getcolors() == [(64 * 64, ground)]

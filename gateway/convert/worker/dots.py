@@ -21,7 +21,7 @@ _WHITE = 246
 _EDGE_CONTRAST = 112
 _BAND = 256
 _FEW = 16
-"""So few pixels of flat grey in a band are stray ones beside edges, and make no halftone."""
+"""Fewer pixels of flat grey in a band are noise. They are rounded to black or white."""
 _IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
 _IS_FLAT = [255 * (contrast < _EDGE_CONTRAST) for contrast in range(256)]
 _IS_PAPER = [255 * (level >= _WHITE) for level in range(256)]
@@ -81,10 +81,10 @@ def _paint_grey(
     """Set the dots of `result` for the pixels of `image` in `box` that the mask `grey` marks."""
     around = _with_border(image, box)
     darkest, lightest = _nearby(around, ImageChops.darker), _nearby(around, ImageChops.lighter)
-    # All of it is first taken for edges. On a label or a page of text, nearly all of it is.
-    result.paste(_above(image.crop(box), Image.blend(darkest, lightest, 0.5)), box, grey)
     flat = ImageChops.difference(lightest, darkest).point(_IS_FLAT, "1")
     flat = ImageChops.logical_and(flat, grey)
+    edges = ImageChops.logical_xor(grey, flat)
+    result.paste(_above(image.crop(box), Image.blend(darkest, lightest, 0.5)), box, edges)
     if not (part := flat.getbbox()) or flat.crop(part).histogram()[255] < _FEW:
         return
     box = _moved(part, *box[:2])
