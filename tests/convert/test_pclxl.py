@@ -154,3 +154,13 @@ def test_a_form_that_cannot_be_decoded_does_not_stop_the_page(convert):
     pdf.save(file := io.BytesIO(), stream_decode_level=pikepdf.StreamDecodeLevel.none)
     data = convert(file.getvalue(), printer("pclxl", resolution=(150,))).data
     assert paper.numbers(paper.sides(data, "pclxl")) == [1]
+
+
+def test_long_text_that_is_filled_through_its_outline_stays_text(convert):
+    lines = b"(%s) Tj T* " % (b"i" * 60) * 20
+    pdf, page = hard_pages.new(b"BT /F 9 Tf 12 TL 7 Tr 30 280 Td %s ET 30 30 140 260 re f" % lines)
+    page.Resources.Font.F = hard_pages.parsed("<</Type/Font/Subtype/Type1/BaseFont/Helvetica>>")
+    data = convert(hard_pages.saved(pdf), printer("pclxl", media=(A5,), resolution=(150,))).data
+    [side] = paper.sides(data, "pclxl")
+    black = side.convert("L").histogram()[0]
+    assert 0.02 < black / (140 * 260 * (150 / 72) ** 2) < 0.5

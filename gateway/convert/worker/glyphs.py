@@ -16,6 +16,9 @@ from gateway.convert.worker.snapping import NUDGE
 
 _MAX_CONTENT = 2**20
 """Longer content is a map or a drawing, and reading it would take more time than it saves."""
+_LEAVE_ALONE = re.compile(rb"\bBI\b|[4-7](?:\.0*)?\s+Tr\b")
+"""An inline image, whose data cannot be told from operators for certain, and text that clips.
+PDFium ignores a clip of more than 1024 strings, and would paint the whole area behind the text."""
 _NUMBERS = (TokenType.integer, TokenType.real)
 _FILLERS = (TokenType.space, TokenType.comment)
 
@@ -29,8 +32,7 @@ def separate(sheets: Iterable[Page]) -> None:
             content = form.read_bytes()
         except PdfError:
             continue  # PDFium may still make something of it.
-        # The data of an inline image cannot be told from operators for certain.
-        if len(content) < _MAX_CONTENT and not re.search(rb"\bBI\b", content):
+        if len(content) < _MAX_CONTENT and not _LEAVE_ALONE.search(content):
             form.write(Page(form).get_filtered_contents(_Separator(lengths)))
 
 
@@ -44,11 +46,9 @@ def _code_lengths(form: Object) -> dict[str, int]:
         return {}
     lengths = {}
     for name, font in fonts.items():
-        if entry(font, "/Subtype") in (Name.Type1, Name.TrueType):
+        if (kind := entry(font, "/Subtype")) in (Name.Type1, Name.TrueType):
             lengths[name] = 1
-        elif entry(font, "/Subtype") == Name.Type0 and entry(font, "/Encoding") == Name(
-            "/Identity-H"
-        ):
+        elif kind == Name.Type0 and entry(font, "/Encoding") == Name("/Identity-H"):
             lengths[name] = 2
     return lengths
 
