@@ -125,8 +125,7 @@ def _separator(plan: Plan) -> bytes | None:
 def _repeated(documents: Sequence[Document], separator: bytes) -> Iterator[bytes]:
     for document in documents:
         last = b""
-        with document.open() as file:
-            while block := file.read(formats.BLOCK):
-                yield (last := block)
+        for block in formats.blocks_of(document):
+            yield (last := block)
         if not last.endswith(separator):
             yield separator

@@ -73,13 +73,9 @@ class Source:
     """Sentences for the job's timeline."""
 
     def blocks(self, start: int | None = None, end: int | None = None) -> Iterator[bytes]:
-        position = self.start if start is None else start
-        end = self.end if end is None else end
-        with self.document.open() as file:
-            file.seek(position)
-            while position < end and (block := file.read(min(BLOCK, end - position))):
-                position += len(block)
-                yield block
+        """Read a range of the document. By default, that is its body without the PJL."""
+        start = self.start if start is None else start
+        return blocks_of(self.document, start, self.end if end is None else end)
 
     def repaired(self) -> Iterator[bytes] | None:
         """Return the document without what an editor did to it, or None if it needs no repair.
@@ -90,6 +86,16 @@ class Source:
             pieces = codecs.iterdecode(self.blocks(0, self.document.size), self.charset, "replace")
             return (piece.encode() for piece in pieces)
         return self.blocks(self.lead, self.document.size) if self.lead else None
+
+
+def blocks_of(document: Document, start: int = 0, end: int | None = None) -> Iterator[bytes]:
+    """Read a document, or a range of its bytes, a block at a time."""
+    position, end = start, document.size if end is None else end
+    with document.open() as file:
+        file.seek(position)
+        while position < end and (block := file.read(min(BLOCK, end - position))):
+            position += len(block)
+            yield block
 
 
 def identify(

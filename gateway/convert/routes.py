@@ -1,10 +1,11 @@
 """One document's way to the printer: recognise, flatten, lay out, write.
 
-A document that the printer speaks is passed on. Any other becomes a PDF, text or image file, from
-which the worker makes sheets. It writes a bitmap language itself, and the rest is written here.
+A document that the printer speaks is passed on (`passing`). Any other becomes a PDF, text or image
+file, from which the worker makes sheets. The worker also writes the bitmap languages. PostScript
+and a driver's output are made from its sheets here.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from gateway.convert import (
     engines,
     formats,
     installed,
+    passing,
     pjl,
     postscript,
     ppd,
@@ -22,25 +24,16 @@ from gateway.convert import (
     raster,
     text,
 )
-from gateway.convert.errors import UNPRINTABLE, ConversionError
 from gateway.convert.formats import PDF, POSTSCRIPT, PWG, RAW, TEXT, URF
 from gateway.convert.plan import Plan
-from gateway.convert.worker import PORTRAIT, Order, Outcome
+from gateway.convert.worker import Order, Outcome
 from gateway.convert.workspace import Workspace
 from gateway.jobs.ticket import TextOptions
 
 _MAX_RENDERED_COPIES = 10
 """A driver renders each copy anew, so more than these are left to the backend."""
 _WORTH_PACKING = 2**17
-"""Less PostScript than this is on its way sooner than another converter has run."""
-_DEVICE_OPTIONS = (
-    "sides",
-    "media",
-    "media-source",
-    "printer-resolution",
-    "finishings",
-    "output-bin",
-)
+"""Bytes of PostScript. Sending fewer takes less time than starting a worker to compress them."""
 _TEXT_OPTIONS = tuple(name.replace("_", "-") for name in TextOptions.__struct_fields__)
 
 
@@ -74,29 +67,33 @@ class Route:
         self._source = self._recognise(document)
 
     def follow(self) -> Part:
-        source, plan = self._source, self._plan
+        work, source, plan = self._work, self._source, self._plan
         if source.format == RAW:
-            self._check_options(self._order())
-            self._note_ignored(_DEVICE_OPTIONS, "the job is raw")
+            passing.check_options(work, source, plan, self._order())
+            passing.note_ignored(work, plan, passing.DEVICE_OPTIONS, "the job is raw")
             return Part(source.document, None)
         if source.format not in plan.offer.formats or source.format == formats.AUTO:
             raise printer_capabilities.refusal(source.format, plan.printer)
         if source.format == self._native == TEXT:
             return self._part(text.for_line_printer(self._text(), plan.printer.encoding), None)
         if source.format != TEXT:
-            self._note_ignored(_TEXT_OPTIONS, "the document is not plain text")
-        if source.format in self._spoken and (part := self._pass_through()):
-            return part
+            passing.note_ignored(work, plan, _TEXT_OPTIONS, "the document is not plain text")
+        if source.format in self._spoken:
+            order = self._order()
+            if not passing.needs_conversion(source, plan, order):
+                passing.check_options(work, source, plan, order)
+                return self._passed_on(None)
         if plan.printer.ppd:
             return self._for_driver(ppd.load(plan.printer.ppd))
         if self._native == POSTSCRIPT:
             return self._for_postscript()
         output, outcome = self._laid_out(self._copies)
         if outcome.unchanged:
-            return self._with_options(outcome.sides)
+            return self._passed_on(outcome.sides)
+        written = self._document(output)
         if not pjl.frames(plan):
-            return Part(self._document(output), outcome.sides, outcome.copies)
-        return self._framed(_blocks(output), outcome.sides, outcome.copies)
+            return Part(written, outcome.sides, outcome.copies)
+        return self._framed(formats.blocks_of(written), outcome.sides, outcome.copies)
 
     def _recognise(self, document: Document) -> formats.Source:
         source = formats.identify(document, self._spoken, self._plan.ticket.print_source)
@@ -108,65 +105,9 @@ class Route:
             (self._work.warn if source.format == RAW else self._work.note)(words)
         return source
 
-    def _note_ignored(self, names: Iterable[str], why: str) -> None:
-        asked = self._plan.ticket.as_options()
-        if options := ", ".join(f"{name}={asked[name]}" for name in names if name in asked):
-            self._work.note(f"Ignored {options}: {why}.")
-
-    def _pass_through(self) -> Part | None:
-        """Pass on a document that is already in the printer's language, adding only options.
-
-        Returns None if the job's options, or the document itself, call for a full conversion. For
-        a PDF, only the worker can tell.
-        """
-        source, plan, order = self._source, self._plan, self._order()
-        if PDF not in plan.offer.formats or source.format not in (PDF, POSTSCRIPT):
-            self._check_options(order)
-        elif (
-            source.format == PDF
-            or order.rearranges
-            or plan.must_drop_color
-            or postscript.lacks_a_page(source)
-            or postscript.wants_other_paper(source, plan)
-            # A driver is given the PostScript without its PJL.
-            or (plan.printer.ppd and ppd.device_options(plan.ticket) and pjl.own_copies(source) > 1)
-        ):
-            return None
-        return self._with_options(None)
-
-    def _check_options(self, order: Order) -> None:
-        """Refuse or note the options that a document cannot obey if it is passed on."""
-        ticket = order.ticket
-        if order.ranges or order.number_up > 1 or ticket.page_set:
-            raise ConversionError(
-                UNPRINTABLE,
-                "The document is in the printer's own language, so its pages cannot be chosen or "
-                "rearranged. Send it without page-ranges, page-set and number-up, or as PDF.",
-            )
-        ignored = {
-            "orientation-requested": order.orientation != PORTRAIT or order.overrides,
-            "print-scaling": order.scaling in ("fit", "fill"),
-            "outputorder": ticket.reverse,
-        }
-        if self._plan.printer.ppd and self._source.format != POSTSCRIPT:
-            ignored |= dict.fromkeys(ppd.device_options(ticket), True)
-        if names := ", ".join(name for name, asked in ignored.items() if asked):
-            self._work.note(f"Ignored, as the document is in the printer's own language: {names}.")
-
-    def _with_options(self, pages: int | None) -> Part:
-        source, plan = self._source, self._plan
-        asked = pjl.settings(plan, defaults=False) or plan.ticket.media
-        if plan.printer.ppd and source.format == POSTSCRIPT and ppd.device_options(plan.ticket):
-            staged, driver = self._work.stage(source), ppd.load(plan.printer.ppd)
-            driven = ppd.drive(self._work, staged, POSTSCRIPT, plan, driver)
-            return Part(self._document(driven), pages)
-        if asked and source.format == POSTSCRIPT and not plan.printer.ppd:
-            return self._part(pjl.amend(source, postscript.amend(source, plan), plan), pages)
-        if pjl.spoken(plan) and asked:
-            return self._part(pjl.amend(source, source.blocks(), plan), pages)
-        if source.format != PDF:
-            self._note_ignored(_DEVICE_OPTIONS, "the document is in the printer's own language")
-        return Part(source.document, pages)
+    def _passed_on(self, pages: int | None) -> Part:
+        path = passing.with_options(self._work, self._source, self._plan)
+        return Part(self._document(path) if path else self._source.document, pages)
 
     def _for_driver(self, driver: ppd.Ppd) -> Part:
         if driver.text_only:
@@ -269,9 +210,3 @@ class Route:
     def _document(self, path: Path) -> Document:
         kind = formats.AUTO if self._plan.printer.ppd else self._native or formats.AUTO
         return Document(self._source.document.name, kind, path.stat().st_size, path)
-
-
-def _blocks(path: Path) -> Iterator[bytes]:
-    with path.open("rb") as file:
-        while block := file.read(formats.BLOCK):
-            yield block
