@@ -1,4 +1,4 @@
-"""The backend of a port 9100 printer that has `confirm`."""
+"""The backend of a port 9100 printer whose `confirm` setting asks it to report each job's end."""
 
 import secrets
 import time

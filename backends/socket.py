@@ -154,8 +154,8 @@ class SocketBackend:
     def _await_close(self, line: Line) -> bool:
         """Wait for the printer to close the connection, and return whether that confirms the job.
 
-        An orderly close after the last byte is the only confirmation that this protocol has. One
-        that crossed the job on its way is none, and shows in what its packet left unacknowledged.
+        An orderly close after the last byte is the only confirmation that this protocol has. If
+        some of our bytes are still unacknowledged, the printer closed before it had them.
         """
         return (
             not line.ended

@@ -21,7 +21,7 @@ class Part(NamedTuple):
     header: bytes = b""
     trailer: bytes = b""
     clears: bool = False
-    """They have the printer drop what it has yet to print, so no earlier job may be there."""
+    """The documents clear the printer's buffer, so every earlier job must be out first."""
 
 
 class UnaskableError(Exception):

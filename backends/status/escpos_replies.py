@@ -7,7 +7,6 @@ blocks that a document may have asked for begin with one of a few headers, and e
 import re
 from typing import NamedTuple
 
-MAX_REST = 128
 _REPLY = re.compile(
     rb"\x37\x22(?P<id>[\x20-\x7e]{4})\0"
     rb"|[\x35\x37\x3b\x3d\x5f][\x1f-\xff]{0,100}(?:\0|(?P<unfinished>\Z))"

@@ -49,7 +49,10 @@ class Session:
     def __init__(
         self, line: Line, channel: Channel, endpoint: Endpoint, changed: Callable[[], None]
     ) -> None:
-        """It begins as taken. `changed` is called when its trouble or its room has changed."""
+        """A new session is already taken for its first job.
+
+        `changed` is called when the printer's trouble changes, or it has room for another job.
+        """
         self.line, self.channel = line, channel
         self.trouble: Trouble | None = None
         self.began_at = time.monotonic()
@@ -108,7 +111,11 @@ class Session:
         self._aborted = why
 
     def vacate(self) -> None:
-        """Let the printer finish its jobs and close. Any thread may call this."""
+        """Free the connection for another host. Any thread may call this.
+
+        Between jobs, the printer is left to finish and close. Inside a job the connection is reset,
+        so that a part is not taken for the whole.
+        """
         with self.lock, suppress(OSError):
             self._open = False
             if self._taken or self._spoilt:

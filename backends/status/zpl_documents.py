@@ -70,8 +70,11 @@ def examine(data: Content, syntax: Syntax) -> Labels:
 
 @lru_cache(maxsize=16)
 def _finder(syntax: Syntax) -> re.Pattern[bytes]:
-    prefixes = re.escape(syntax.caret) + re.escape(syntax.tilde)
-    return re.compile(b"[%s](?i:%s)" % (prefixes, _COMMANDS))
+    return re.compile(b"%s(?i:%s)" % (_either_prefix(syntax), _COMMANDS))
+
+
+def _either_prefix(syntax: Syntax) -> bytes:
+    return b"[%s%s]" % (re.escape(syntax.caret), re.escape(syntax.tilde))
 
 
 def _skip_data(data: Content, at: int, name: bytes, syntax: Syntax) -> int:
@@ -96,5 +99,4 @@ def _skip_data(data: Content, at: int, name: bytes, syntax: Syntax) -> int:
 
 
 def _has_command(data: Content, at: int, syntax: Syntax) -> bool:
-    prefixes = re.escape(syntax.caret) + re.escape(syntax.tilde)
-    return re.compile(b"[%s]" % prefixes).search(data, at) is not None
+    return re.compile(_either_prefix(syntax)).search(data, at) is not None

@@ -20,7 +20,7 @@ from backends.tcp.uri import Endpoint
 _Address = tuple[socket.AddressFamily, socket.SocketKind, int, str, Any]
 # A closed connection can hold its source port for a minute (TIME_WAIT).
 _PORT_WAIT = 75
-_turn = count()
+_next_port = count()
 DIALLED: WeakValueDictionary[Event, Line] = WeakValueDictionary()
 """The last connection that was opened with each `stop`, so that another thread can find it."""
 
@@ -130,7 +130,7 @@ def _from_any_port(
 ) -> Line:
     if (ports := endpoint.source_ports) is None:
         return _connect(endpoint, address, 0, timeout, stop)
-    first = next(_turn)
+    first = next(_next_port)
     for step in range(len(ports)):
         try:
             return _connect(endpoint, address, ports[(first + step) % len(ports)], timeout, stop)

@@ -28,7 +28,11 @@ class NoAnswerError(TimeoutError):
 
 @dataclass(slots=True)
 class _Wait:
-    """The clock of one wait."""
+    """The clock of one wait. `Line.wait` explains `patient`.
+
+    `backlog` is how many bytes the printer has yet to acknowledge, and `since` is when that last
+    changed, or else when the wait began.
+    """
 
     timeout: float
     patient: bool

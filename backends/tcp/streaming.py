@@ -88,7 +88,8 @@ class Feed:
         if self.sent + len(tail) < self._total:
             self._about_to_reach(line, Reach.DOCUMENT)
             if not self._spooled:
-                line.flush()  # A close by now must not be taken for an answer to the tail.
+                # Notice if the printer has closed already, or that would pass for a confirmation.
+                line.flush()
         elif self._commit_later:
             self._about_to_reach(line, Reach.WHOLE)
         else:
@@ -113,7 +114,7 @@ class Feed:
         self.committed, self.reach = True, Reach.WHOLE
 
     def rewind(self, sent: int) -> None:
-        """Take back all after so many bytes, since the printer is proven not to have taken it."""
+        """Count only the first `sent` bytes as sent: the printer is proven to have no more."""
         self.committed, self.sent = False, sent
         self.reach = Reach.DOCUMENT if sent else Reach.NOTHING
 

@@ -29,7 +29,7 @@ class Endpoint:
     status_timeout: float = 5
     """For the answer to a query on a status channel."""
     turn: float = 3
-    """For which a status channel's connection takes new jobs. Other hosts then get their chance."""
+    """How long a status channel's connection takes new jobs, before other hosts get a chance."""
 
     def patience(self, known: DeviceFacts) -> float:
         """Seconds to wait for an answer to a document, on a connection that lives.

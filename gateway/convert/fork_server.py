@@ -146,6 +146,7 @@ class _Spare:
 def _be_child(
     server: socket.socket, warm_up: Callable[[], None], work: Callable[[], int]
 ) -> NoReturn:
+    """Wait for a document and convert it. The last descriptor is the `success` pipe of `Child`."""
     status = 1
     try:
         os.setsid()

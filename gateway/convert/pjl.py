@@ -7,12 +7,12 @@ from backends.text import fold_accents, tidy
 from gateway.convert.formats import UEL, Source
 from gateway.convert.paper import PJL_PAPERS
 from gateway.convert.plan import Plan
+from gateway.convert.text import PLAIN_LETTERS
 
 _PLAINER = str.maketrans(
     dict.fromkeys('"\u2018\u2019\u201a\u201c\u201d\u201e\xab\xbb', "'")
     | dict.fromkeys("\u2010\u2012\u2013\u2014\u2212", "-")
-    | dict(zip("ßæÆœŒ", ("ss", "ae", "AE", "oe", "OE"), strict=True))
-    | dict(zip("øØłŁđĐ", "oOlLdD", strict=True))
+    | PLAIN_LETTERS
 )
 _SET = re.compile(rb"@PJL[ \t]+SET[ \t]+(\w+)[ \t]*=[ \t]*(\w+)")
 

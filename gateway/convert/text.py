@@ -15,14 +15,18 @@ from gateway.settings.charsets import is_charset as is_charset
 # Control and invisible characters, which are dropped. An ESC would be a command to the printer.
 _UNSEEN = re.compile("[\x01-\x07\x0b\x0e-\x1f\x7f-\x84\x86-\x9f\xad\u200b\u2060\ufeff]")
 _BREAKS = re.compile("(?<!\r)\r++\n|[\x85\u2028\u2029]")
+PLAIN_LETTERS = {
+    **dict(zip("ßæÆœŒ", ("ss", "ae", "AE", "oe", "OE"), strict=True)),
+    **dict(zip("øØłŁđĐ", "oOlLdD", strict=True)),
+}
+"""Stand-ins in ASCII for the Latin letters that `fold_accents` leaves as they are."""
 _PLAINER = {
     **dict.fromkeys("\u2018\u2019\u201a\u2032", "'"),
     **dict.fromkeys("\u201c\u201d\u201e\xab\xbb", '"'),
     **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
     "\u2022": "*",
     "\u20ac": "EUR",
-    **dict(zip("ßæÆœŒ", ("ss", "ae", "AE", "oe", "OE"), strict=True)),
-    **dict(zip("øØłŁđĐ", "oOlLdD", strict=True)),
+    **PLAIN_LETTERS,
 }
 
 

@@ -42,7 +42,7 @@ def lzw(data: bytes) -> bytes:
 
 
 def _strips(data: bytes, row_length: int, rows_in_piece: int, compression: str) -> list[bytes]:
-    """Pillow offers its coders only inside a TIFF file, so one is written with a strip a piece."""
+    """Pillow compresses only inside a TIFF file, so write one and return its strips."""
     # Imported late: the gateway's own processes read the table of languages, but draw nothing.
     from PIL import Image, TiffImagePlugin
 

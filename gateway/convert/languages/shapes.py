@@ -21,8 +21,8 @@ Color = tuple[int, ...]
 _LARGEST = 256
 _TILE = 64
 """A piece larger than `_LARGEST` is cut into squares. Those of a rule or an even grey recur."""
-_STILL = 6
-"""So many equal rows are no part of a line of text. They part a table's text from its rules."""
+_EQUAL_ROWS = 6
+"""This many equal rows end a strip. Between a table's lines of text, no row is quite blank."""
 _MAX_PIECES = 20_000
 """A side with more is noise, in which nothing recurs."""
 
@@ -44,11 +44,14 @@ class Mark(NamedTuple):
 
 
 def recurring(side: "Image", ink: "Image", resolution: int, known: Container[Shape]) -> list[Mark]:
-    """Return the marks that are worth sending as characters. `ink` is the side's `rows.ink`."""
-    # Lower strips are rows of a halftone's dots.
-    lowest = max(resolution // 75, 4)
+    """Return the marks that are worth sending as characters.
+
+    `ink` is the side's `rows.ink`, and `known` holds the shapes that the printer has already.
+    """
+    # A thinner strip is a row of a halftone's dots, not a line of text.
+    min_height = max(resolution // 75, 4)
     groups, room = [], _MAX_PIECES
-    for boxes in _groups(ink, (0, 0, *ink.size), lowest, depth=2):
+    for boxes in _groups(ink, (0, 0, *ink.size), min_height, depth=2):
         pieces = list(islice(boxes, room))
         groups.append([mark for box in pieces if (mark := _mark(side, ink, box))])
         if not (room := room - len(pieces)):
@@ -68,11 +71,11 @@ def _size(shapes: list[Shape]) -> int:
     return sum(len(shape.bits) for shape in shapes)
 
 
-def _groups(ink: "Image", area: Box, lowest: int, depth: int) -> Iterator[Iterator[Box]]:
+def _groups(ink: "Image", area: Box, min_height: int, depth: int) -> Iterator[Iterator[Box]]:
     """Yield the pieces of each strip in an area. A tall piece, as of a column, is cut again."""
     left, _, right, _ = area
     for top, bottom in _strips(ink, area):
-        if bottom - top < lowest:
+        if bottom - top < min_height:
             continue
         columns = bytes(ink.crop((left, top, right, bottom)).getprojection()[0])
         small = []
@@ -81,7 +84,7 @@ def _groups(ink: "Image", area: Box, lowest: int, depth: int) -> Iterator[Iterat
             if max(len(run[0]), bottom - top) <= _LARGEST:
                 small.append(box)
             elif depth > 1 and bottom - top > _LARGEST:
-                yield from _groups(ink, box, lowest, depth - 1)
+                yield from _groups(ink, box, min_height, depth - 1)
             else:
                 yield _tiles(box)
         yield iter(small)
@@ -94,7 +97,7 @@ def _strips(ink: "Image", area: Box) -> Iterator[tuple[int, int]]:
     top = y = area[1]
     for row, same in groupby(bits[at : at + stride] for at in range(0, len(bits), stride)):
         height, is_blank = len(list(same)), row == bytes(stride)
-        if is_blank or height >= _STILL:
+        if is_blank or height >= _EQUAL_ROWS:
             if top < y:
                 yield top, y
             if not is_blank:

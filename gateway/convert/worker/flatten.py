@@ -42,7 +42,7 @@ def read(file: BinaryIO) -> tuple[Pdf, bool]:
         pdf = None
     listing = _poppler(file, "pdfinfo", INPUT).stdout
     pages = int(re.findall(rb"(?m)^Pages: +(\d+)", listing)[-1])
-    report.note("The PDF is damaged, and was repaired for printing.")
+    report.note(report.REPAIRED)
     return pdf if pdf and len(pdf.pages) == pages else _drawn(file), True
 
 

@@ -3,6 +3,7 @@
 notes: list[str] = []
 warnings: list[str] = []
 
+REPAIRED = "The PDF is damaged, and was repaired for printing."
 _MAX_REMARKS = 8
 
 

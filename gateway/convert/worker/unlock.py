@@ -43,7 +43,7 @@ def _spellings(password: bytes) -> Iterator[bytes]:
 
 def _saved(pdf: pikepdf.Pdf) -> BinaryIO:
     if pdf.get_warnings():
-        report.note("The PDF is damaged, and was repaired for printing.")
+        report.note(report.REPAIRED)
     with (path := Path("decrypted.pdf")).open("wb") as copy:
         pdf.save(copy, fix_metadata_version=False)
     return path.open("rb")

@@ -37,7 +37,7 @@ class Font:
         return shape in self._codes
 
     def make_room(self) -> bytes:
-        """Start anew if a shape has found no room. For use between pages."""
+        """If the font has filled up, return the command that empties it. Call it between pages."""
         if not self._is_full:
             return b""
         self._codes, self._size, self._is_full = {}, 0, False
