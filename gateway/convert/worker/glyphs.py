@@ -1,7 +1,9 @@
 """Puts each glyph on a whole dot, so that a letter has the same dots wherever it stands.
 
 PDFium does that by itself only for small type. A language that sends each shape once needs it for
-all. A glyph moves by half a dot at most, as it does in a printer's own cache of glyphs.
+all. A glyph moves by half a dot at most, as it does in a printer's own cache of glyphs. So in a
+bar code that is set in a font, the gap between two characters can change by a dot. Bars that are
+drawn as rectangles or as a picture are not moved here.
 """
 
 import re
