@@ -56,7 +56,8 @@ class LeasedShare(Share):
         self._served: tuple[object, dict[str, Printer]] = (None, {})
         self._leaving = False
         self._described: object = None
-        self._alone = True
+        self._alone = all(file.gateway == spool.identity.key for file in spool.declarations.all())
+        """No other gateway is known. One that has stopped counts, since it may come back."""
         self._disagreements = Disagreements(settings, spool, printers)
         self._planned_for: object = None
 
@@ -168,7 +169,7 @@ class LeasedShare(Share):
             roster.describe(self.token, *own)
             self._described = own
         peers = roster.peers()
-        self._alone = len(peers) < 2
+        self._alone &= len(peers) < 2
         if any(peer.silence > LEASE_SECONDS for peer in peers):
             for name in roster.evict_silent(self.token):
                 log.warning("The gateway %s has fallen silent. Its printers are taken over.", name)

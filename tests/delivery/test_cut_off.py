@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.delivery.leasing import LeasedShare
 from gateway.jobs.model import Phase
 from tests.peers import wait_for
 from tests.peers.database_proxy import proxied
@@ -45,3 +46,31 @@ def test_it_ends_its_connections_though_its_threads_wait_for_the_database(proxy,
                 1,
                 [b"page", b"next"],
             )
+
+
+@pytest.mark.parametrize(
+    ("other", "frees"), [("none", False), ("stopped before", True), ("stopped since", True)]
+)
+def test_it_frees_its_printers_for_a_gateway_that_may_come_back(cluster, monkeypatch, other, frees):
+    freed, reviews, printers = [], [], {"one": {}}
+    monkeypatch.setattr("gateway.delivery.leasing.free_printers", freed.append)
+    if other == "stopped before":
+        cluster.declare("ours", printers)  # A first start would forget the other.
+        cluster.stop(cluster.start("other", printers))
+    site = cluster.start("ours", printers)
+    plan = LeasedShare._peers
+
+    def peers(share, needs):
+        found = plan(share, needs)
+        if share._spool.identity.key == site.spool.identity.key:
+            reviews.append((share, len(found)))
+        return found
+
+    monkeypatch.setattr(LeasedShare, "_peers", peers)
+    if other == "stopped since":
+        second = cluster.start("other", printers)
+        wait_for(lambda: reviews and reviews[-1][1] == 2)
+        cluster.stop(second)
+    wait_for(lambda: reviews and reviews[-1][1] == 1)
+    reviews[-1][0]._cut_off()
+    assert bool(freed) == frees
