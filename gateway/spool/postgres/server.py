@@ -165,7 +165,8 @@ class Server:
         except psycopg.Error as error:
             # A refusal costs nothing, but a try that had to time out is not repeated at once.
             now = time.monotonic()
-            if "FATAL" in str(error):
+            # A login that the stop itself broke off says nothing new.
+            if "FATAL" in str(error) and "terminating connection" not in str(error):
                 self.restarting = "the database system is" in str(error)
             self._retry_at = now + 1 if now - began > 1 else now
             self.failure = failure = self.explain(error)

@@ -8,6 +8,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
+import psycopg
 import pytest
 import requests
 
@@ -17,7 +18,7 @@ from gateway.jobs.model import NewJob
 from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
 from gateway.spool import DatabaseAwayError, Selection, Spool
-from gateway.spool.postgres.server import Session
+from gateway.spool.postgres.server import Server, Session
 from tests.peers import wait_for
 from tests.peers.database_proxy import proxied
 from tests.peers.gateway import ROOT, gateway
@@ -142,7 +143,7 @@ def test_a_direct_job_that_printed_during_an_outage_is_not_reported_as_failed(
     # The first wait ends with the outage, as if `direct_timeout` had passed in it.
     withdrawing = threading.Event()
 
-    def watch(_, job, *__):
+    def watch(_, job, *__, **___):
         wait_for(lambda: proxy.refusing)
         withdrawing.set()
         return job
@@ -178,17 +179,24 @@ def by_api(site):
     return response.json["code"], response.json["detail"]
 
 
+def by_console(site):
+    response = Browser(site).upload(LARGE, "Invoice")
+    assert (response.status_code, "Retry-After" in response.headers) == (500, False)
+    return response.mimetype, response.text
+
+
 @pytest.fixture
 def _short_doubt(monkeypatch):
     monkeypatch.setattr("gateway.spool.engine.Engine.doubt_seconds", 0.1)
 
 
-either_door = pytest.mark.parametrize(
-    ("send", "unknown"), [(by_ipp, "internal-error"), (by_api, "outcome-unknown")]
+every_door = pytest.mark.parametrize(
+    ("send", "unknown"),
+    [(by_ipp, "internal-error"), (by_api, "outcome-unknown"), (by_console, "text/plain")],
 )
 
 
-@either_door
+@every_door
 def test_a_direct_request_does_not_outwait_its_deadline(local, proxy, monkeypatch, send, unknown):
     site = local({"office": {"delivery": "direct"}}, database=proxy.url, direct_timeout=0.2)
     monkeypatch.setattr("gateway.spool.history.log_event", lambda *_: setattr(proxy, "refusing", 1))
@@ -196,7 +204,7 @@ def test_a_direct_request_does_not_outwait_its_deadline(local, proxy, monkeypatc
     assert (status, "Job 1 may or may not have printed" in words) == (unknown, True)
 
 
-@either_door
+@every_door
 @pytest.mark.usefixtures("_short_doubt")
 @pytest.mark.parametrize("delivered", [True, False])
 def test_a_commit_that_stays_in_doubt_is_answered_as_that(
@@ -252,7 +260,21 @@ def test_a_server_that_stops_is_known_to_be_down_for_all(postgres, direct, mode)
     assert not direct.roster.suspended
 
 
-def test_a_server_that_turns_one_gateway_away_is_not(postgres, database, direct):
+@pytest.mark.one_engine("It uses no database.")
+def test_a_login_that_the_stop_breaks_off_does_not_undo_that(monkeypatch):
+    def caught(**_):
+        words = "FATAL:  terminating connection due to administrator command"
+        raise psycopg.OperationalError(f"connection failed: {words}")
+
+    server = Server("postgresql://127.0.0.1/printing")
+    server.restarting = True
+    monkeypatch.setattr(Session, "connect", caught)
+    with pytest.raises(DatabaseAwayError):
+        server.connect()
+    assert server.restarting
+
+
+def test_a_server_that_turns_one_gateway_away_is_not_taken_for_down(postgres, database, direct):
     add(direct)
     name = database.rpartition("/")[2]
     postgres.administer(f"ALTER DATABASE {name} CONNECTION LIMIT 0")
