@@ -19,6 +19,7 @@ from gateway.service.context import Gateway
 from gateway.service.errors import IppError, LoginRequiredError, bad_request
 from gateway.settings.model import Auth
 from gateway.spool import DatabaseAwayError, StorageError
+from gateway.spool.failures import log_failed_request
 
 log = logging.getLogger(__name__)
 
@@ -225,7 +226,7 @@ def _as_ipp_error(error: Exception) -> IppError:
     if isinstance(error, IppError):
         return error
     if isinstance(error, StorageError):
-        log.error("A request failed: %s", error)
+        log_failed_request(log, error)
         # CUPS tries again after this status, whichever operation it was.
         away = isinstance(error, DatabaseAwayError)
         status = Status.SERVICE_UNAVAILABLE if away else Status.TEMPORARY_ERROR

@@ -31,11 +31,14 @@ from gateway.server.errors import ServerError
 from gateway.server.listener import unix_peer
 from gateway.server.messages import MAX_UNREAD, UPGRADE, Request, Response
 from gateway.server.tls import load_context
+from gateway.spool import last_call
 
 log = logging.getLogger(__name__)
 
 _NO_TLS = "A client began TLS, but the setting tls is off. Turn it on, or use ipp:// or http://."
 
+_ANSWER_TIME = 3
+"""So many seconds before a stop ends, requests that are still waiting begin to answer."""
 _SWITCHING = f"HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\n{UPGRADE}\r\n".encode()
 _SWITCHED = b"HTTP/1.1 200 OK\r\nContent-Length: 0\r\n\r\n"
 _CONTINUE = b"HTTP/1.1 100 Continue\r\n\r\n"
@@ -111,6 +114,7 @@ class Worker(base.Worker):  # type: ignore[misc]
         for listener in self.sockets:
             listener.close()
         deadline = time.monotonic() + DRAIN_TIME
+        last_call.announce(DRAIN_TIME - _ANSWER_TIME)
         while connections and time.monotonic() < deadline:
             self.notify()
             connections.cut_overdue(stopping=True)

@@ -12,7 +12,14 @@ from gateway.jobs.outcomes import TABLE, standing
 from gateway.printers import Printer
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
-from gateway.spool import CommitInDoubtError, DatabaseAwayError, Signal, StorageError, within
+from gateway.spool import (
+    CommitInDoubtError,
+    DatabaseAwayError,
+    Signal,
+    StorageError,
+    last_call,
+    within,
+)
 
 _ANSWERABLE = FINISHED | {Phase.HANDED}
 """The phases in which a direct job's request can be answered."""
@@ -108,14 +115,17 @@ def _await_end(gateway: Gateway, job: Job) -> Job:
         return job.phase in _ANSWERABLE and (sender is None or sender.settings.confirm == "none")
 
     deadline = time.monotonic() + 2 * timeout
-    job = spool.find.watch(job, is_settled, timeout)
+    job = spool.find.watch(job, is_settled, timeout, give_up=last_call.has_passed)
     if job.phase not in _ANSWERABLE:
-        late = standing(Local.NOT_DELIVERED, f"It was not ready within {timeout:g} seconds.")
-        job = _withdraw(gateway, job, late, deadline)
+        why = f"It was not ready within {timeout:g} seconds."
+        if last_call.has_passed():
+            why = "The gateway is stopping."
+        job = _withdraw(gateway, job, standing(Local.NOT_DELIVERED, why), deadline)
         spool.signals.send(Signal.CHANGED, job.printer)
         if not job.finished:
             # The device has all of it, and may answer yet.
-            job = spool.find.watch(job, is_settled, deadline - time.monotonic())
+            left = deadline - time.monotonic()
+            job = spool.find.watch(job, is_settled, left, give_up=last_call.has_passed)
     return job
 
 
@@ -130,7 +140,7 @@ def _withdraw(gateway: Gateway, job: Job, late: Standing, deadline: float) -> Jo
         try:
             return spool.jobs.move(job.id, within(HERE), late) or spool.find.job(job.id) or job
         except DatabaseAwayError:
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or last_call.has_passed():
                 raise
             time.sleep(0.2)
         except StorageError:

@@ -2,6 +2,7 @@
 
 import errno
 import logging
+import math
 import os
 import shlex
 import sqlite3
@@ -114,11 +115,22 @@ def explain(error: OSError | sqlite3.Error, path: Path) -> StorageError:
 
 def logged(error: StorageError) -> StorageError:
     """Log the error's file and cure, at most once a minute for each cause, and return it."""
-    now = time.monotonic()
-    if now - _logged_at.get(str(error), -_REPEAT_SECONDS) >= _REPEAT_SECONDS:
-        _logged_at[str(error)] = now
+    if _is_due(str(error)):
         log.error("%s", error.detail)
     return error
+
+
+def log_failed_request(logger: logging.Logger, error: StorageError) -> None:
+    """At most once a minute for each cause, since clients keep retrying throughout an outage."""
+    if _is_due(line := f"A request failed: {error}"):
+        logger.error("%s", line)
+
+
+def _is_due(line: str) -> bool:
+    now = time.monotonic()
+    if due := now - _logged_at.get(line, -math.inf) >= _REPEAT_SECONDS:
+        _logged_at[line] = now
+    return due
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from typing import Any
 import psycopg
 from psycopg.errors import LockNotAvailable
 
+from gateway.spool import last_call
 from gateway.spool.engine import Connection, Fence, Rows
 from gateway.spool.errors import (
     AWAY,
@@ -147,7 +148,7 @@ class Writer:
                 (number,) = locked(session, settle, time.monotonic() + _WAIT_SECONDS)
                 session.execute("COMMIT")
                 return bool(number == self._number)
-            if time.monotonic() > deadline:
+            if time.monotonic() > deadline or last_call.has_passed():
                 raise CommitInDoubtError("the job database went away as it was being written to")
             if not told:
                 told = True

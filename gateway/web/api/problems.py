@@ -15,6 +15,7 @@ from gateway.service.errors import IppError
 from gateway.service.idempotency import KeyInUseError, KeyReusedError, printed_nothing
 from gateway.service.queueing import JobFailedError, OutcomeUnknownError
 from gateway.spool import StorageError
+from gateway.spool.failures import log_failed_request
 
 log = logging.getLogger(__name__)
 
@@ -148,7 +149,7 @@ def already_stored(job_id: int) -> Iterator[None]:
     try:
         yield
     except StorageError as error:
-        log.error("A request failed: %s", error)
+        log_failed_request(log, error)
         detail = f"The request was carried out, but job {job_id} cannot be shown, because {error}."
         cure = "Do not send it again, except with the same Idempotency-Key."
         raise ProblemError("internal-error", detail, cure, job_id=job_id) from None
@@ -174,7 +175,7 @@ def as_problem(error: Exception) -> ProblemError:
             kept = [pair for pair in error.get_response().headers if pair[0] in _KEPT_HEADERS]
             return ProblemError(code, error.description or "", headers=kept)
         case StorageError():
-            log.error("A request failed: %s", error)
+            log_failed_request(log, error)
             return ProblemError("unavailable", error.reply)
     log.error("A request failed.", exc_info=error)
     return ProblemError("internal-error", "The gateway failed; its log has the cause.")

@@ -11,6 +11,7 @@ from werkzeug.exceptions import HTTPException
 from gateway.service.errors import IppError, LoginRequiredError
 from gateway.service.queueing import OutcomeUnknownError
 from gateway.spool import StorageError
+from gateway.spool.failures import log_failed_request
 from gateway.web.api.problems import http_status
 from gateway.web.console.urls import here, local, see
 from gateway.web.console.visitor import visitor
@@ -56,7 +57,7 @@ def _login_required(error: LoginRequiredError) -> ResponseReturnValue:
 
 
 def _storage(error: StorageError) -> Response:
-    log.error("A request failed: %s", error)
+    log_failed_request(log, error)
     # Answer in plain text: rendering a page would need the storage that has just failed.
     response = _text(503, error.reply)
     response.headers["Retry-After"] = "5"
