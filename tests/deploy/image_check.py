@@ -109,7 +109,7 @@ def test_the_docker_part_of_getting_started(image, volume, open_dir, monkeypatch
         started(container)
         example = page.take(f"docker exec {options['--name']} ")
         done = container.execute(*shlex.split(example.command)[3:])
-        page.compare(example, done.stdout + done.stderr)
+        example.check(done.stdout + done.stderr)
         office.follow(page, "lp")
         Client(8631, "/ipp/print/office").wait(1, "completed")
         assert b"%!PS-Adobe" in printer.received

@@ -13,7 +13,7 @@ from click.testing import CliRunner
 
 from gateway.cli import main
 from tests.discovery.network import Host
-from tests.peers import need, wait_for
+from tests.peers import need
 from tests.peers.logs import show_on_failure
 from tests.peers.snmpd import snmpd
 
@@ -63,16 +63,14 @@ class Office:
             output = output.replace(real, shown)
         return output
 
-    def follow(self, page, start, status=0, until=()):
-        """Run the page's next command. First repeat it until it says all the words in `until`."""
+    def follow(self, page, start, status=0):
+        """Run the page's next command, which begins with `start`, and compare its output."""
         example = page.take(start)
-        for words in until:
-            wait_for(lambda words=words: words in self.run(example.command, None), repr(words))
-        page.compare(example, self.run(example.command, status))
+        example.check(self.run(example.command, status))
 
     def follow_serve(self, page):
         example = page.take("ipp-gateway serve")
-        page.compare(example, self.serve(example.command))
+        example.check(self.serve(example.command))
 
     def serve(self, command):
         """Start the installed command as on a terminal, and return its welcome."""

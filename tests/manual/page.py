@@ -4,6 +4,7 @@ import re
 from collections import deque
 from typing import NamedTuple
 
+from tests.peers import wait_for
 from tests.peers.gateway import ROOT
 
 # What differs from run to run: dates, times, and the bytes after which a transfer broke off.
@@ -15,13 +16,29 @@ class Example(NamedTuple):
     shown: str | None
     """Its output on the page. An `sh` block shows none."""
 
+    def matches(self, output):
+        """Times and spacing may differ. A line of `...` stands for any lines."""
+        if self.shown is None:
+            return True
+        parts = re.split(r"(?m)^\.\.\.$", self.shown)
+        return re.fullmatch(".*".join(re.escape(_steady(part)) for part in parts), _steady(output))
+
+    def check(self, output):
+        assert self.matches(output), f"The page differs from:\n$ {self.command}\n{output}"
+
+    def check_soon(self, run):
+        """For a command that changes nothing, and shows a state that is still on its way."""
+        try:
+            wait_for(lambda: self.matches(run(self.command)), timeout=30)
+        except AssertionError:
+            self.check(run(self.command))
+
 
 class Page:
     """The examples under one heading, or of a whole page, in their order."""
 
     def __init__(self, name, heading=None):
-        self.path = ROOT / name
-        self.text = self.path.read_text()
+        self.text = (ROOT / name).read_text()
         if heading:
             self.text = self.text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
         self.left = deque()
@@ -45,13 +62,6 @@ class Page:
 
     def quotes(self, words):
         return words in " ".join(self.text.split())
-
-    def compare(self, example, output):
-        """Times and spacing may differ. A line of `...` stands for any lines."""
-        if example.shown is not None:
-            parts = re.split(r"(?m)^ *\.\.\.$", example.shown)
-            pattern = ".*".join(re.escape(_steady(part)) for part in parts)
-            assert re.fullmatch(pattern, _steady(output)), f"$ {example.command}\n{output}"
 
 
 def _steady(text):

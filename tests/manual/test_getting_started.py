@@ -51,7 +51,7 @@ def test_the_walk_through_prints_from_this_machine_and_from_the_network(office):
     office.follow(page, "lp")
     printed(2)
     office.follow(page, "ipp-gateway jobs")
-    office.follow(page, "ipp-gateway status", until=["idle"])
+    page.take("ipp-gateway status").check_soon(office.run)
     assert "office" in office.run("curl -sf http://127.0.0.1:8631/")
     assert (office.folder / ".local/state/ipp-gateway/spool.db").exists()
     assert not page.left
@@ -62,8 +62,7 @@ def test_the_walk_through_prints_from_this_machine_and_from_the_network(office):
     avahi = Avahi(office.lan, office.folder / "avahi")
     browse = avahi.watch("_universal._sub._ipp._tcp")
     found = wait_for(lambda: browse().get("office"), "the announcement")
-    example = page.take("ippfind")
-    page.compare(example, avahi.run(*example.command.split()).decode())
+    page.take("ippfind").check_soon(lambda command: avahi.run(*command.split()).decode())
     # What an iPhone does next: it sends Apple raster to the address that it found.
     (office.folder / "page.urf").write_bytes(samples.urf(1))
     uri = f"ipp://{found.address}:{found.port}/{found.txt['rp']}"

@@ -51,7 +51,7 @@ def nothing_prints(office, page, hall):
     office.run("ipp-gateway pause labels")
     (office.folder / "note.txt").write_text("Lunch is at noon.\n")
     office.run("ipp-gateway print note.txt -P hall")
-    office.follow(page, "ipp-gateway status", until=("Out of paper", "refused the connection"))
+    page.take("ipp-gateway status").check_soon(office.run)
     with office.lan.entered():
         hall.start()
     office.run("ipp-gateway resume labels")
@@ -66,13 +66,15 @@ def nothing_prints(office, page, hall):
 
 
 def garbage_prints(office, page, hall):
+    attributes = "ipptool -tv ipp://127.0.0.1:8631/ipp/print/hall get-printer-attributes.test"
+    wait_for(lambda: "Laser 2" in office.run(attributes, None), "its SNMP answer")
     office.follow(page, "ipp-gateway print")
     assert hall.jobs[-1].data.startswith(b"%PDF")
     office.follow(page, "ipp-gateway printer set")
     assert "garbage" not in office.run(f"{PRINT} hall")
     assert b"@PJL ENTER LANGUAGE=PCL" in hall.jobs[-1].data.replace(b" = ", b"=")
     office.run("ipp-gateway printer set hall language=postscript pjl=false")
-    office.follow(page, "ipp-gateway check")
+    page.take("ipp-gateway check").check_soon(office.run)
 
 
 def printed_twice(office, page, hall):
