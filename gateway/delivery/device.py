@@ -15,7 +15,7 @@ from gateway.delivery.settler import Settler
 from gateway.delivery.tracker import Tracker
 from gateway.jobs.model import Job
 from gateway.settings.model import Settings
-from gateway.spool import Claim, Spool
+from gateway.spool import Claim, Spool, StorageError
 
 _LINGER = 6.0
 """The thread ends when nothing is due within this time; the scheduler starts another."""
@@ -51,6 +51,8 @@ class Device:
         self._tenure = tenure
         self._sending = threading.Lock()
         self._known: DeviceFacts | None = None
+        self._stored: DeviceFacts | None = None
+        """What the spool has of `_known`. It lags behind while the disk is full."""
         self._lock = threading.Lock()
         self._announced: set[Queue] = set()
         """The queues that other threads have asked it to search. Guarded by `_lock`."""
@@ -223,15 +225,15 @@ class Device:
         """Send this job, and those that are claimed as the one before them ends."""
         if not self._may_send(queue):
             return
-        self._known = self._known or self._spool.devices.get(queue.backend.device)
+        if self._known is None:
+            self._known = self._stored = self._spool.devices.get(queue.backend.device)
         member = "" if job.printer.lower() == queue.name.lower() else queue.name
         claim = self._spool.jobs.claim(job.id, queue.destination, seen=job, member=member)
         while claim:
             claim = self._try(queue, claim, self._known)
 
     def _try(self, queue: Queue, claim: Claim, known: DeviceFacts) -> Claim | None:
-        backend = queue.backend
-        backend.known = known
+        queue.backend.known = known
         self.attempt = attempt = Attempt(self._spool, queue, *claim)
         if self._stopping.is_set() or self._picker.closed:
             attempt.stop.set()
@@ -247,12 +249,20 @@ class Device:
         if failure is None:
             self.queues[queue].sent()
             self._stay_until = time.monotonic() + _AFTER_A_JOB
-        self._known = backend.known
-        if backend.known != known:
-            self._spool.devices.save(backend.device, backend.known)
+        self._remember(queue)
         for pool in queue.pools:
             pool.try_ended()
         return attempt.next_claim
+
+    def _remember(self, queue: Queue) -> None:
+        """Keep what the device has shown of itself. Never raises: the next job may be claimed."""
+        self._known = known = queue.backend.known
+        if known != self._stored:
+            try:
+                self._spool.devices.save(queue.backend.device, known)
+                self._stored = known
+            except StorageError as error:
+                log_trouble(f"Storing what is known of {queue.name}", error)
 
     def _follower(self, queue: Queue) -> Job | None:
         """The job to send straight after the present one, if nothing else is to come between."""

@@ -232,6 +232,18 @@ def test_a_jobs_end_is_stored_even_if_the_next_cannot_be_claimed(bench, burst, m
     assert (burst(), len(bench.printer.jobs)) == ([Phase.HANDED] * 5, 5)
 
 
+def test_a_burst_goes_on_if_the_devices_facts_cannot_be_stored_and_stores_them_later(
+    bench, burst, monkeypatch
+):
+    def save_later(*arguments):
+        return save(*arguments) if next(tries) else disk_error()
+
+    save, tries = bench.spool.devices.save, itertools.count()
+    monkeypatch.setattr(bench.spool.devices, "save", save_later)
+    assert burst() == [Phase.HANDED] * 5
+    assert bench.spool.devices.get(bench.queue.backend.device).confirms
+
+
 def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
     running.client.wait(running.client.print(), "pending", "own queue")
     running.client.ok("cancel-my-jobs")
