@@ -3,6 +3,7 @@
 import shutil
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from gateway.convert import ConversionError, Converted
 from gateway.delivery.queue import Queue
 from gateway.jobs.model import Job, Phase
 from gateway.spool import Spool, StorageError
+from gateway.spool.documents import SMALL
 
 
 class Conversion(NamedTuple):
@@ -30,15 +32,21 @@ Convert = Callable[[Queue, Job, threading.Event], Conversion]
 class _Early:
     """The conversion of a job that still waits, in a thread of its own."""
 
-    def __init__(self, queue: Queue, job: Job, convert: Convert) -> None:
+    def __init__(self, spool: Spool, queue: Queue, job: Job, convert: Convert) -> None:
         self.job = job
+        self._spool = spool
         self._stop = threading.Event()
         self._lock = threading.Lock()
         self._outcome: Conversion | ConversionError | None = None
-        self.thread = threading.Thread(target=self._run, args=[queue, convert], daemon=True)
+        self.thread = threading.Thread(
+            target=self._run, args=[queue, convert], name="lookahead", daemon=True
+        )
 
     def _run(self, queue: Queue, convert: Convert) -> None:
         try:
+            # A damaged file may be put back from a backup before the job's turn comes.
+            if self.job.size > SMALL and self._spool.documents.losses(self.job.id):
+                return
             outcome: Conversion | ConversionError = convert(queue, self.job, self._stop)
         except ConversionError as error:
             outcome = error
@@ -90,11 +98,18 @@ class Lookahead:
         self._latest: threading.Thread | None = None
 
     def begin(self, queue: Queue) -> None:
-        """Begin to convert the job that is next in this queue, if there is one."""
-        jobs = self._spool.find.in_phase(queue.name, Phase.QUEUED, 1)
+        """Begin to convert the job that is next in this queue, if there is one.
+
+        This only saves time, so failing storage or a lack of threads must not fail the caller.
+        """
+        with suppress(StorageError, RuntimeError):
+            if jobs := self._spool.find.in_phase(queue.name, Phase.QUEUED, 1):
+                self._begin(queue, jobs[0])
+
+    def _begin(self, queue: Queue, job: Job) -> None:
         with self._lock:
-            if jobs and queue not in self._early and not (self._latest and self._latest.is_alive()):
-                early = _Early(queue, jobs[0], self._convert)
+            if queue not in self._early and not (self._latest and self._latest.is_alive()):
+                early = _Early(self._spool, queue, job, self._convert)
                 early.thread.start()
                 self._early[queue], self._latest = early, early.thread
 
