@@ -48,13 +48,22 @@ class Health:
         with self._lock:
             now, check = time.monotonic(), self._checking
             if check is None or (not check.is_alive() and now - self._checked_at >= _FRESH_SECONDS):
-                self._works, self._deadline = False, now + _CHECK_SECONDS
+                self._deadline = now + _CHECK_SECONDS
                 check = threading.Thread(target=self._check, name="health", daemon=True)
                 check.start()
                 self._checking = check
             return check
 
     def _check(self) -> None:
+        # The last result stands meanwhile, since a request may not have read it yet.
+        works = False
+        try:
+            works = self._storage_works()
+        finally:
+            self._works, self._checked_at = works, time.monotonic()
+
+    def _storage_works(self) -> bool:
+        """It also renews the warnings, and logs each new trouble."""
         warnings, troubles = {}, {}
         try:
             self._scan_if_due()
@@ -72,8 +81,8 @@ class Health:
             troubles[str(failure)] = f"The health check failed: {failure.detail}"
         for key in troubles.keys() - self._logged:
             log.log(logging.ERROR if failure else logging.WARNING, "%s", troubles[key])
-        self._works, self._warnings, self._logged = not failure, warnings, set(troubles)
-        self._checked_at = time.monotonic()
+        self._warnings, self._logged = warnings, set(troubles)
+        return not failure
 
     def _has_room(self) -> bool:
         try:

@@ -1,7 +1,9 @@
 """What /healthz, the metrics, `check` and `status` say of damage and of stuck queues."""
 
+import itertools
 import json
 import os
+import threading
 
 import pytest
 
@@ -77,6 +79,22 @@ def test_a_flood_of_requests_costs_one_write_and_one_scan(site, monkeypatch):
         monkeypatch.setattr(Spool, name, lambda _, name=name: calls.append(name))
     assert {Browser(site).get("/healthz").status_code for _ in range(50)} == {200}
     assert sorted(calls) == ["check", "verify"]
+
+
+def test_a_check_that_has_just_begun_does_not_fail_the_answer_of_the_one_before(
+    eager, site, monkeypatch
+):
+    def then_another_request_comes(self):
+        latest = latest_check(self)
+        wait_for(lambda: latest_check(self) is not latest, "the next check")
+        return latest
+
+    latest_check, over, calls = health.Health._latest_check, threading.Event(), itertools.count()
+    monkeypatch.setattr(health.Health, "_latest_check", then_another_request_comes)
+    monkeypatch.setattr(Spool, "check", lambda _: next(calls) and over.wait(30))
+    answer = Browser(site).get("/healthz").json
+    over.set()
+    assert answer == WELL
 
 
 def move(site, job_id, *outcomes, **columns):
