@@ -103,6 +103,11 @@ class Engine(ABC):
         return self.revision
 
     @property
+    def generation(self) -> int:
+        """Changes when commits may have been lost, so that ids and versions may be used again."""
+        return 0
+
+    @property
     def away(self) -> bool:
         """Whether the last try to reach the database failed."""
         return False

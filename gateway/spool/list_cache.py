@@ -26,16 +26,21 @@ class ListCache:
         self._database = database
         self._select = f"SELECT {', '.join(order)}, * FROM jobs"
         self._width = len(order)
-        self._known: dict[_Key, _Entry] = {}
+        self._known: tuple[int, dict[_Key, _Entry]] = (database.generation, {})
+        """The jobs that have been read, and the database's generation in which they were."""
 
     def read(self, clauses: str, values: Sequence[object]) -> list[Job]:
         """The jobs of `SELECT * FROM jobs CLAUSES`, sorted."""
-        keys, known = self._keys(clauses, values), self._known
+        keys = self._keys(clauses, values)
+        generation, known = self._known
+        if generation != self._database.generation:
+            generation, known = self._database.generation, {}
+            self._known = (generation, known)
         if changed := [job_id for job_id, _ in filterfalse(known.__contains__, keys)]:
             among = "WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))"
             known.update(self._entries(among, [json.encode(changed).decode()]))
             if len(known) > _REMEMBERED:
-                self._known = {}
+                self._known = (generation, {})
         try:
             entries = sorted(map(known.__getitem__, keys))
         except KeyError:

@@ -82,6 +82,11 @@ class Postgres(Engine):
         return self._listener.writes + int(time.monotonic() / _POLL_SECONDS)
 
     @property
+    def generation(self) -> int:
+        """Any new connection may be to a standby that was promoted without the last commits."""
+        return self._server.connections_made
+
+    @property
     def away(self) -> bool:
         return self._server.failure is not None
 

@@ -373,3 +373,16 @@ def test_a_gateway_that_starts_without_its_database_answers_503_until_it_is_ther
         assert server.client().print() == 1
         assert "Waiting to start" in server.log()
         assert server.run("reload").returncode == 0
+
+
+def test_a_list_does_not_show_a_lost_job_whose_id_is_used_again(direct, postgres):
+    """As after a standby is promoted that lacked the last commits."""
+    lost = add(direct, title="Lost")
+    assert titles(direct) == ["Lost"]
+    with direct._database.write() as connection:
+        connection.execute("DELETE FROM jobs")
+        connection.execute("SELECT setval(pg_get_serial_sequence('jobs', 'id'), 1, false)")
+    postgres.stop("immediate")
+    postgres.start()
+    assert add(direct, user="bob", title="New").id == lost.id
+    assert titles(direct) == ["New"]
