@@ -331,3 +331,11 @@ def test_the_faint_noise_of_a_jpeg_leaves_no_specks(ground, speck, scatter):
     for place in range(10, 60, 10):
         image.putpixel((place, place), speck)
     assert dots.for_printer(image, 203, scatter=scatter).getcolors() == [(64 * 64, ground)]
+
+
+@pytest.mark.parametrize("scatter", [True, False])
+@pytest.mark.parametrize("level", [170, 200])
+def test_a_pale_minus_sign_with_no_other_grey_near_it_still_prints(level, scatter):
+    image = Image.new("L", (64, 64), 255)
+    image.paste(level, (20, 30, 28, 31))
+    assert paper.ink(dots.for_printer(image, 203, scatter=scatter))

@@ -21,7 +21,9 @@ _WHITE = 246
 _EDGE_CONTRAST = 112
 _BAND = 256
 _FEW = 16
-"""Fewer pixels of flat grey in a band are noise. They are rounded to black or white."""
+"""Fewer pixels of flat grey in a band are not worth a halftone, which is slow to make."""
+_IS_PALE_INK = [255 * (128 <= level < 216) for level in range(256)]
+"""Levels that rounding would drop, but that are too dark to be a JPEG's noise."""
 _IS_GREY = [255 * (_BLACK < level < _WHITE) for level in range(256)]
 _IS_FLAT = [255 * (contrast < _EDGE_CONTRAST) for contrast in range(256)]
 _IS_PAPER = [255 * (level >= _WHITE) for level in range(256)]
@@ -85,14 +87,19 @@ def _paint_grey(
     flat = ImageChops.logical_and(flat, grey)
     edges = ImageChops.logical_xor(grey, flat)
     result.paste(_above(image.crop(box), Image.blend(darkest, lightest, 0.5)), box, edges)
-    if not (part := flat.getbbox()) or flat.crop(part).histogram()[255] < _FEW:
+    if not (part := flat.getbbox()):
         return
-    box = _moved(part, *box[:2])
+    box, flat = _moved(part, *box[:2]), flat.crop(part)
+    area = image.crop(box)
+    dotted = _above(area, _line_screen(image.width).crop(_in_band(box)))
+    if flat.histogram()[255] < _FEW:
+        result.paste(dotted, box, ImageChops.logical_and(flat, area.point(_IS_PALE_INK, "1")))
+        return
     dots = halftone(box)
     # Ink that fills no square of 3 by 3 is a thin line.
     thin = _nearby(_with_border(lightest, part), ImageChops.darker).point(_IS_PAPER, "1")
-    dots.paste(_above(image.crop(box), _line_screen(image.width).crop(_in_band(box))), mask=thin)
-    result.paste(dots, box, flat.crop(part))
+    dots.paste(dotted, mask=thin)
+    result.paste(dots, box, flat)
 
 
 def _moved(box: DotBox, across: int, down: int) -> DotBox:
