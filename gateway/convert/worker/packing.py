@@ -16,6 +16,8 @@ _END = (b"%%EndResource\n", b"%%PageTrailer\n")
 _SMALLEST, _LARGEST = 2**11, 2**23
 _READS_THE_FILE = re.compile(rb"pdfIm|currentfile")
 """A picture or a Type 1 font reads its own data from the file, and gains little."""
+_PICTURE = re.compile(rb"(?m)^(<<\n(?:  .*\n)*?  /DataSource currentfile\n(?s:.*?)\n%-EOD-\n)")
+"""A picture with its data. It is never inside a procedure, so a page can be cut on either side."""
 _LINE = 76
 # flushfile reads the end mark of the ASCII85 data, which the LZW filter may leave.
 _UNPACK = b"""{ userdict /packed currentfile /ASCII85Decode filter put
@@ -31,7 +33,8 @@ def packed(program: BinaryIO) -> Iterator[bytes]:
             yield line
             section = bytearray() if _START.fullmatch(line) else None
         elif line in _END:
-            yield _smaller(bytes(section)) + line
+            yield from map(_smaller, _PICTURE.split(bytes(section)))
+            yield line
             section = None
         elif len(section) > _LARGEST:
             yield bytes(section) + line
