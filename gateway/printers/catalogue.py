@@ -40,7 +40,7 @@ class Directory:
         self._spool = spool
         self._live = live
         self._lock = threading.Lock()
-        self._version = -1
+        self._version = self._generation = -1
         self._retry_at = time.monotonic() + _RETRY_SECONDS
         self._by_name: dict[str, Printer] = {}
         self._default = ""
@@ -70,7 +70,8 @@ class Directory:
     def current(self) -> dict[str, Printer]:
         """The printers by lower-case name. It is the same dict for as long as none changes."""
         try:
-            if (version := self._spool.catalogue.version) != self._version:
+            version = self._spool.catalogue.version
+            if version != self._version or self._spool.catalogue.generation != self._generation:
                 self._read(version)
             elif time.monotonic() >= self._retry_at:
                 self._retry_at = time.monotonic() + _RETRY_SECONDS
@@ -89,7 +90,8 @@ class Directory:
     def _read(self, version: int, retry: bool = False) -> None:
         settings, spool = self._settings, self._spool
         with self._lock:
-            if version <= self._version and not retry:
+            generation = spool.catalogue.generation
+            if (version, generation) == (self._version, self._generation) and not retry:
                 return
             entries, old = spool.catalogue.entries(), self._by_name
             default = spool.catalogue.default_printer if self._live else None
@@ -101,13 +103,21 @@ class Directory:
             for entry in entries:
                 if stored or not (entry.from_file or entry.name.lower() in printers):
                     kept = old.get(entry.name.lower())
-                    if not kept or kept.version != entry.version or (retry and kept.failed):
+                    if not kept or not _is_made_from(kept, entry) or (retry and kept.failed):
                         kept = self._make(entry.name, entry)
                     printers[entry.name.lower()] = kept
             default = default if stored else settings.default_printer
             if version != self._version:
                 self.configured_at = clock.now()
-            self._by_name, self._default, self._version = printers, default or "", version
+            elif printers == old:
+                printers = old
+            self._by_name, self._default = printers, default or ""
+            self._version, self._generation = version, generation
+
+
+def _is_made_from(printer: Printer, entry: Entry) -> bool:
+    """The version alone does not tell, since a database that lost commits uses it again."""
+    return (printer.version, printer.definition) == (entry.version, entry.definition)
 
 
 def take_up(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes:

@@ -90,6 +90,11 @@ class Catalogue:
         return version
 
     @property
+    def generation(self) -> int:
+        """Changes when a database may have lost commits. Only then can `version` repeat itself."""
+        return self._database.generation
+
+    @property
     def default_printer(self) -> str | None:
         """Empty for the first printer; None if no settings file has ever been taken up."""
         name: str | None = self._database.read("SELECT default_printer FROM gateway")[0][0]

@@ -83,8 +83,7 @@ class Postgres(Engine):
 
     @property
     def generation(self) -> int:
-        """Any new connection may be to a standby that was promoted without the last commits."""
-        return self._server.connections_made
+        return self._pool.generation
 
     @property
     def away(self) -> bool:
@@ -165,6 +164,8 @@ class Postgres(Engine):
         if not (rows := self.read(f"SELECT writes, printer_writes, {self.NOW} FROM revisions")):
             raise DamageError("the job database is damaged", f"{self.name} has lost its revisions.")
         clock.follow(rows[0][2], asked_at)
-        revisions: tuple[int, int] = rows[0][:2]
+        # After lost commits the counts repeat themselves, so each generation has its own range.
+        first = self.generation << 64
+        revisions: tuple[int, int] = (first + rows[0][0], first + rows[0][1])
         _seen.revisions = (self._server, time.monotonic() + _FRESH_SECONDS, revisions)
         return revisions

@@ -1,5 +1,6 @@
 """A bounded set of connections for statements that need no transaction."""
 
+import itertools
 import threading
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,6 +15,7 @@ from gateway.spool.postgres.server import Server, Session
 
 _SIZE = 3
 _WAIT_SECONDS = 10
+_generations = itertools.count()
 
 
 class Pool:
@@ -23,6 +25,8 @@ class Pool:
         self._server = server
         self._idle: list[Session] = []
         self._places = threading.Semaphore(_SIZE)
+        self.generation = next(_generations)
+        """New with each connection, which may be to a standby that lacks the last commits."""
 
     def run(self, sql: str, parameters: Sequence[object], *, binary: bool = False) -> list[Any]:
         """If an idle connection turns out to be broken, the statement runs again on a new one."""
@@ -37,7 +41,9 @@ class Pool:
                     if not session.closed:
                         raise
                     self.close()
-            return self._run(self._server.connect(), query, values, binary)
+            session = self._server.connect()
+            self.generation = next(_generations)
+            return self._run(session, query, values, binary)
         except psycopg.Error as error:
             raise logged(self._server.explain(error)) from None
         finally:

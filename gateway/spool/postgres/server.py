@@ -116,7 +116,6 @@ class Server:
         """
         self.back_at = -math.inf
         """When a connection was last made after one had been lost, by `time.monotonic`."""
-        self.connections_made = 0
         self._lost = False
         self._retry_at = -math.inf
         self._retrying = threading.Lock()
@@ -175,7 +174,6 @@ class Server:
         if self._lost or self.failure:
             self.back_at = time.monotonic()
         self._lost, self.failure, self.restarting = False, None, False
-        self.connections_made += 1
         return session
 
     def _check(self, session: Session) -> None:
