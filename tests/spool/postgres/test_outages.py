@@ -254,6 +254,10 @@ def test_a_frozen_database_fails_the_health_check_before_any_statement_is_given_
 @pytest.mark.parametrize("mode", ["fast", "immediate"])
 def test_a_server_that_stops_is_known_to_be_down_for_all(postgres, direct, mode):
     add(direct)
+    # A backend that is stopped at once while it is still sending a reply closes without a word.
+    # A running gateway hears the news on its other connections, but this spool uses only one.
+    busy = "usename = 'gateway' AND wait_event IS DISTINCT FROM 'ClientRead'"
+    wait_for(lambda: not postgres.administer(f"SELECT 1 FROM pg_stat_activity WHERE {busy}"))
     postgres.stop(mode)
     assert (works(direct), direct.roster.suspended) == (None, True)
     postgres.start()
