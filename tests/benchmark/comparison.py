@@ -12,8 +12,10 @@ from contextlib import contextmanager
 from typing import NamedTuple
 
 from tests import samples
+from tests.benchmark import documents
 from tests.benchmark.driver import Driver, end_to_end, label, many_labels, request_rate
 from tests.benchmark.sink import lpd_sink
+from tests.convert import paper
 from tests.peers.cupsd import cupsd
 from tests.peers.gateway import gateway
 
@@ -95,26 +97,31 @@ def converted(port, sink, printer, document, kind, **given):
     return arrival.at - start, arrival
 
 
-def to_postscript(port, sink, document, kind, pages):
-    seconds, arrival = converted(port, sink, LASER.name, document, kind)
-    assert arrival.pages == pages, f"{arrival.pages} pages arrived"
-    return seconds
+def to_postscript(port, sink, printer, document, kind, pages, jobs=1):
+    """The median seconds of so many jobs, and the last one's sides, each of which has ink."""
+    runs = [converted(port, sink, printer.name, document, kind) for _ in range(jobs)]
+    assert {arrival.pages for _, arrival in runs} == {pages}, "pages are missing"
+    sides = paper.rendered(runs[-1][1].data)
+    assert [bool(paper.ink(side)) for side in sides] == [True] * pages, "a page is blank"
+    return statistics.median(seconds for seconds, _ in runs), sides
 
 
 def pdf_to_postscript(port, sink):
-    document = samples.pdf(10)
-    runs = (to_postscript(port, sink, document, "application/pdf", 10) for _ in range(3))
-    return statistics.median(runs)
+    return to_postscript(port, sink, LASER, samples.pdf(10), "application/pdf", 10, jobs=3)[0]
+
+
+def report_to_postscript(port, sink):
+    return to_postscript(port, sink, LASER, documents.report(10), "application/pdf", 10, jobs=3)[0]
 
 
 def urf_to_postscript(port, sink):
-    return to_postscript(port, sink, samples.urf(4), "image/urf", 4)
+    return to_postscript(port, sink, LASER, samples.urf(4), "image/urf", 4)[0]
 
 
 def colour_urf_to_postscript(port, sink):
     document = samples.urf(4, color=True)
-    seconds, arrival = converted(port, sink, COLOUR_LASER.name, document, "image/urf")
-    assert arrival.pages == 4, f"{arrival.pages} pages arrived"
+    seconds, sides = to_postscript(port, sink, COLOUR_LASER, document, "image/urf", 4)
+    assert all(map(paper.has_color, sides)), "a page has lost its colour"
     return seconds
 
 
@@ -142,6 +149,7 @@ WORKLOADS = [
     Workload("One label, from Print-Job to its last byte", one_label),
     Workload("A 256 MiB job, end to end", large_job),
     Workload("A 10-page PDF to PostScript, end to end", pdf_to_postscript, printers=(LASER,)),
+    Workload("The same, full of text in four fonts", report_to_postscript, printers=(LASER,)),
     Workload(
         "4 pages of 300 dpi URF to PostScript, end to end", urf_to_postscript, printers=(LASER,)
     ),

@@ -10,9 +10,7 @@ from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 KEEP = 64 * 2**20
-"""In a job up to this size, PostScript pages are counted too."""
-RETURNED = 2**20
-"""A job up to this size is handed back, so that its pages can be looked at."""
+"""A job up to this size is handed back, and its PostScript pages are counted."""
 
 
 class Arrival(NamedTuple):
@@ -52,7 +50,7 @@ def _receive(client, stream, quick_acks):
         files.add(header[0])
         if header[0] == 3:
             data = b"".join(kept)
-            arrival = size, crc, data.count(b"\n%%Page:"), data if size <= RETURNED else b""
+            arrival = size, crc, data.count(b"\n%%Page:"), data
     return Arrival(*arrival, at) if len(files) == 2 else None
 
 
