@@ -89,8 +89,10 @@ def jobs(
     if which == "not-completed" or len(active) == end:
         return active[offset:]
     shown = active[offset:]
-    rest = None if limit is None else limit - len(shown)
-    return shown + find.finished(selection, rest, max(offset - len(active), 0))
+    finished = find.finished(selection, limit, max(offset - len(active), 0))
+    # A job that ended between the two reads is in both.
+    given = {job.id for job in shown}
+    return (shown + [job for job in finished if job.id not in given])[:limit]
 
 
 def every_job(

@@ -11,6 +11,7 @@ from gateway.service.access import Actor
 from gateway.service.context import Gateway
 from gateway.service.errors import IppError
 from gateway.spool import within
+from gateway.spool.queries import Queries
 
 OPERATOR = {"X-Remote-User": "boss", "X-Remote-Groups": "operators"}
 
@@ -176,3 +177,18 @@ def test_a_hold_until_no_known_time_is_refused(local):
     job_id = site.client().print()
     with pytest.raises(IppError, match="held until 'soon'"):
         control.hold(gateway, boss, site.spool.find.job(job_id), "soon")
+
+
+@pytest.mark.parametrize("limit", [None, 3])
+def test_a_job_that_ends_while_all_are_listed_is_listed_once(local, monkeypatch, limit):
+    client = local().client()
+    old, ending, waiting = client.print(), client.print(), client.print()
+    client.ok("cancel-job", job_id=old)
+    finished = Queries.finished
+
+    def after_one_has_ended(*arguments):
+        client.ok("cancel-job", job_id=ending)
+        return finished(*arguments)
+
+    monkeypatch.setattr(Queries, "finished", after_one_has_ended)
+    assert [job["job-id"] for job in client.jobs("all", limit=limit)] == [ending, waiting, old]
