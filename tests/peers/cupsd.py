@@ -5,6 +5,7 @@ import grp
 import os
 import re
 import shutil
+import socket
 import socketserver
 import subprocess
 import tempfile
@@ -134,7 +135,9 @@ class Cupsd:
 
         def ready():
             assert self.process.poll() is None, log.read_text()
-            return listening(self.port) and Path(self.socket).exists()
+            # The socket's file exists a moment before cupsd listens on it.
+            with socket.socket(socket.AF_UNIX) as probe:
+                return listening(self.port) and probe.connect_ex(self.socket) == 0
 
         wait_for(ready, "cupsd to listen")
 
