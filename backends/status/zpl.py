@@ -1,5 +1,6 @@
 """The ZPL channel: a job is out once the printer's buffer holds only what was sent after it."""
 
+from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from backends.status.zpl_replies import Errors, Faults, HostStatus
 _SOON, _LATER = 0.05, 0.5
 """Seconds between two queries: just after a change, and while nothing changes."""
 _ASK_AGAIN = 1.0
+_CATCH_UP = 5.0
+"""Once a printer answers again, queries that it has not answered by then count as lost."""
 SETTLE = 0.3
 """A job must be seen out for this long. The buffer also looks empty while a label is drawn."""
 _AT_WORK = 2
@@ -55,6 +58,9 @@ class ZplChannel(Channel):
         self._planned = Labels(0, self._syntax, whole=True)
         self._formats = 0
         self._formats_when_asked = 0
+        self._open_queries: deque[int] = deque()
+        """For each ~HS that has no answer yet, how many formats had been sent before it."""
+        self._behind_since: float | None = None
         self._unanswered = 0
         self._after_outage = self._found_unpeeled = False
         self._errors: Faults = ()
@@ -69,9 +75,10 @@ class ZplChannel(Channel):
         pause = min(max((self._last_query - self._changed_at) / 4, _SOON), _LATER)
         if now - self._last_query < (pause if self.asked_at is None else _ASK_AGAIN):
             return b""
-        # An answer that comes late is about the formats that had been sent by the first query.
         if self.asked_at is None:
-            self.asked_at, self._formats_when_asked = now, self._formats
+            self.asked_at = now
+        if not self._errors:
+            self._open_queries.append(self._formats)
         self._after_outage |= self._unanswered >= _OUTAGE
         self._unanswered += 1
         self._last_query, tilde = now, self._syntax.tilde
@@ -89,6 +96,7 @@ class ZplChannel(Channel):
                     self.asked_at = None
                 self._errors = reply.faults
             else:
+                self._match_query(now)
                 self._read_buffer(reply, now)
             faults = (*self._errors, *(self._status.faults if self._status else ()))
             self.trouble = trouble_of(faults)
@@ -100,6 +108,14 @@ class ZplChannel(Channel):
                 elif now - job.out_since >= SETTLE:
                     self.ends[token] = job.end
                     del self._jobs[token]
+
+    def _match_query(self, now: float) -> None:
+        """Take an answer for that of the oldest open query. It says nothing of later formats."""
+        if self._open_queries:
+            self._formats_when_asked = self._open_queries.popleft()
+        if self._behind_since is not None and now - self._behind_since >= _CATCH_UP:
+            self._open_queries.clear()
+        self._behind_since = (self._behind_since or now) if self._open_queries else None
 
     def _read_buffer(self, status: HostStatus, now: float) -> None:
         before, self._status, self.asked_at, self.proven = self._status, status, None, True

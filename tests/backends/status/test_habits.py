@@ -169,3 +169,23 @@ def test_a_process_id_that_is_skipped_after_a_stop_proves_nothing(meanwhile, fat
     talk.hear(b"\x12")
     talk.hear(b'7"%s\0' % talk.send("b", b"b\n").trailer[-4:])
     assert talk.fates == {"a": fate, "b": Fate.PRINTED}
+
+
+def greeted_after(queries):
+    talk = Talk(ZplChannel())
+    talk.hear(b"", times=queries - 1)
+    talk.hear(host_status())
+    talk.send("a", LABEL)
+    return talk
+
+
+def test_late_zpl_answers_to_repeated_queries_say_nothing_of_a_later_job():
+    talk = greeted_after(queries=3)
+    talk.hear(host_status(), times=2)
+    assert not talk.fates
+
+
+def test_zpl_queries_that_were_lost_delay_a_later_job_only_briefly():
+    talk = greeted_after(queries=1000)
+    talk.hear(host_status(), times=5)
+    assert talk.fates == {"a": Fate.PRINTED}
