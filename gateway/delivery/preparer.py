@@ -90,7 +90,7 @@ class Preparer:
         ticket = job.ticket
         converted = self._kept[queue.name].converted if queue.printer.converts else None
         pages = converted.pages if converted else None
-        two_sided = (ticket.sides or "").startswith("two-sided")
+        two_sided = ticket.two_sided
         even = job.document_count == 1 and (pages or 0) % (2 * ticket.copies) == 0
         submission = Submission(
             job.id,

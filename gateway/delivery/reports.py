@@ -64,6 +64,5 @@ class Reports:
         if sighting.fate is not Fate.PRINTED or sighting.pages is None or not job.pages:
             return ""
         # Some count a sheet with two sides as one page.
-        two_sided = (job.ticket.sides or "").startswith("two-sided")
-        sides = 2 if two_sided or self._queue.printer.ppd else 1
+        sides = 2 if job.ticket.two_sided or self._queue.printer.ppd else 1
         return f"But {job.pages} were sent." if sighting.pages * sides < job.pages else ""

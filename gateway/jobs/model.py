@@ -216,6 +216,12 @@ class Job(Struct, frozen=True, gc=False, cache_hash=True):
         return self.finished_at is not None
 
     @property
+    def may_be_partly_on_paper(self) -> bool:
+        """An earlier try, or the present one if it ends now, may have printed a part of it."""
+        begun = self.reach in (Reach.PART, Reach.DOCUMENT) and not self.spooled
+        return bool(self.partly_printed or begun)
+
+    @property
     def unconfirmed(self) -> bool:
         """It has ended, and only a look at the printer can tell whether it printed."""
         return self.reasons == UNCONFIRMED_REASON

@@ -66,6 +66,10 @@ class Ticket(Struct, frozen=True, kw_only=True, omit_defaults=True):
     from_defaults: tuple[str, ...] = ()
     """The fields, its own or those of `text`, that the printer's defaults filled in."""
 
+    @property
+    def two_sided(self) -> bool:
+        return (self.sides or "").startswith("two-sided")
+
     def fields(self) -> dict[str, object]:
         """Its options by field, with those of `text` beside the others."""
         values = asdict(self) | asdict(self.text)

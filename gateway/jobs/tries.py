@@ -114,8 +114,7 @@ def after(job: Job, tried: Try, max_tries: int) -> tuple[Standing, Columns]:
 def with_doubts(job: Job, end: Standing) -> Standing:
     """A job's end, with all that its owner should know about what is on paper."""
     if end.phase is not Phase.COMPLETED:
-        begun = job.reach in (Reach.PART, Reach.DOCUMENT) and not job.spooled
-        on_paper = job.partly_printed or begun
+        on_paper = job.may_be_partly_on_paper
         doubts = ["A part of it may have printed, or may yet."] if on_paper else []
     else:
         repeated = "It was sent again after a broken transfer, so a part may have printed twice."

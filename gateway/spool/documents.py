@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 from backends import page_cache
 from backends.protocol import Document
-from gateway.spool import lockfiles
+from gateway.spool import folder, lockfiles
 from gateway.spool.engine import Connection, Engine
 from gateway.spool.failures import check_writable, using
-from gateway.spool.folder import size_of
 from gateway.spool.room import RESERVE as RESERVE
 from gateway.spool.room import Room
 
@@ -38,6 +37,12 @@ class Loss(NamedTuple):
     job_id: int
     path: Path | str
     fault: str
+
+    @classmethod
+    def of(cls, job_id: int, path: Path | str, size: int, found: int | None) -> "Loss":
+        """`found` is the number of bytes that are there instead of `size`, or None with no file."""
+        fault = "is missing" if found is None else f"has {found} bytes instead of {size}"
+        return cls(job_id, path, fault)
 
 
 class Documents:
@@ -145,8 +150,7 @@ class Documents:
         for owner, file, size in self._database.read(query):
             path, found = self._measure(file)
             if found != size:
-                fault = "is missing" if found is None else f"has {found} bytes instead of {size}"
-                suspects[file] = Loss(owner, path, fault)
+                suspects[file] = Loss.of(owner, path, size, found)
         # Asked again, since a job that has ended meanwhile has rightly lost its files.
         rows = self._database.read(query) if suspects else []
         return [suspects[file] for _, file, _ in rows if file in suspects]
@@ -202,7 +206,7 @@ class Documents:
     def _measure(self, file: str) -> tuple[Path | str, int | None]:
         """Where a large document is stored, and how many bytes are there, if any."""
         with using(path := self._directory / file):
-            return path, size_of(path)
+            return path, folder.size_of(path)
 
     def _fetch(self, file: str, size: int) -> Path:
         """Where a large document can be read."""
@@ -218,8 +222,4 @@ class Documents:
     def _sync(self, descriptor: int) -> None:
         with using(self._directory):
             os.fsync(descriptor)
-            folder = os.open(self._directory, os.O_RDONLY)
-            try:
-                os.fsync(folder)
-            finally:
-                os.close(folder)
+            folder.sync(self._directory)

@@ -9,6 +9,7 @@ import re
 import tempfile
 from pathlib import Path
 
+from gateway.spool import folder
 from gateway.spool.failures import for_administrator
 
 
@@ -38,9 +39,5 @@ class Drivers:
                     file.flush()
                     os.fsync(file.fileno())
                 draft.replace(path)
-            for folder in (self._directory, self._directory.parent):
-                descriptor = os.open(folder, os.O_RDONLY)
-                try:
-                    os.fsync(descriptor)
-                finally:
-                    os.close(descriptor)
+            folder.sync(self._directory)
+            folder.sync(self._directory.parent)

@@ -56,6 +56,15 @@ def size_of(path: Path) -> int | None:
         return None
 
 
+def sync(directory: Path) -> None:
+    """Make a folder's list of names survive a power cut. Syncing a file does not do that."""
+    descriptor = os.open(directory, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def sign_of_use(directory: Path, writes: int) -> str:
     """What shows that the folder has had a database with content, or "" if nothing does.
 

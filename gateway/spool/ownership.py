@@ -117,6 +117,11 @@ def turn_at(directory: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
+def in_use(directory: Path) -> str:
+    """The refusal of work that needs the folder to itself."""
+    return f"A gateway or a command is using {directory}. Stop it first."
+
+
 def wait_until_unused(directory: Path, refusal: str) -> None:
     """Wait a little for every process to close the spool. Raises FolderInUseError if one stays."""
     began = time.monotonic()

@@ -1,6 +1,5 @@
 """Making a sound database from what can be read of a damaged one. Nothing is deleted."""
 
-import os
 import shutil
 import sqlite3
 import tempfile
@@ -20,7 +19,7 @@ from gateway.spool import Selection, Spool, folder, schema, within
 from gateway.spool.errors import DamageError
 from gateway.spool.failures import explain, for_administrator
 from gateway.spool.inspection import Depth, connect, inspect
-from gateway.spool.ownership import turn_at, wait_until_unused
+from gateway.spool.ownership import in_use, turn_at, wait_until_unused
 
 # The other tables are filled by triggers, or hold nothing that has to last.
 _SAVED = (
@@ -60,7 +59,7 @@ def repair(settings: Settings) -> Repair | None:
         with suppress(DamageError):
             examine(directory)
             return None
-        wait_until_unused(directory, f"A gateway or a command is using {directory}. Stop it first.")
+        wait_until_unused(directory, in_use(directory))
         with tempfile.TemporaryDirectory(prefix="repairing-", dir=directory) as name:
             draft = Path(name)
             _salvage(directory, draft / folder.DATABASE)
@@ -70,11 +69,7 @@ def repair(settings: Settings) -> Repair | None:
                 accounts = len(spool.accounts.all())
             kept_in, loose = _set_aside(directory, _files_of(draft / folder.DATABASE))
             (draft / folder.DATABASE).replace(directory / folder.DATABASE)
-        descriptor = os.open(directory, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        folder.sync(directory)
     return Repair(kept_in, jobs, held, accounts, loose)
 
 
@@ -157,7 +152,6 @@ def _hold_waiting_jobs(spool: Spool) -> int:
         if job.phase not in HERE:
             continue
         if job.stored and job.phase != Phase.OPEN:
-            begun = job.reach in (Reach.PART, Reach.DOCUMENT) and not job.spooled
             spool.jobs.move(
                 job.id,
                 within(HERE),
@@ -167,7 +161,7 @@ def _hold_waiting_jobs(spool: Spool) -> int:
                 due_at=None,
                 waiter="",
                 reach=Reach.NOTHING,
-                partly_printed=job.partly_printed or begun,
+                partly_printed=job.may_be_partly_on_paper,
             )
             held += 1
         else:

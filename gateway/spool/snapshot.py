@@ -17,7 +17,7 @@ from gateway.spool.documents import Loss
 from gateway.spool.errors import FolderInUseError, StorageError
 from gateway.spool.failures import damage, for_administrator
 from gateway.spool.inspection import Depth, connect, inspect
-from gateway.spool.ownership import is_served, turn_at, wait_until_unused
+from gateway.spool.ownership import in_use, is_served, turn_at, wait_until_unused
 
 _DATABASE_FILES = (folder.DATABASE, folder.DATABASE_LOG)
 _LEFT_OUT = {"sqlite_sequence", "uploads"}
@@ -65,8 +65,7 @@ class Snapshot:
         for job_id, file, size in self._copy.execute(query, [finished]):
             path = self.directory / folder.DOCUMENTS / file
             if (found := folder.size_of(path)) != size:
-                fault = "is missing" if found is None else f"has {found} bytes instead of {size}"
-                yield Loss(job_id, path, fault)
+                yield Loss.of(job_id, path, size, found)
 
     def drivers(self) -> list[Path]:
         directory = self.directory / folder.DRIVERS
@@ -76,7 +75,7 @@ class Snapshot:
     def check_unchanged(self) -> None:
         """Raise FolderInUseError if a program that ignores our lock has used the folder since."""
         if folder.is_open(self.directory) or _stamp_of(self.directory) != self._stamp:
-            raise FolderInUseError(_in_use(self.directory))
+            raise FolderInUseError(in_use(self.directory))
 
     def _one(self, query: str) -> Any:
         return self._copy.execute(query).fetchone()[0]
@@ -93,9 +92,9 @@ def snapshot_of(directory: Path) -> Iterator[Snapshot]:
             )
         folder.existing_database(directory)
         if is_served(directory):
-            raise FolderInUseError(_in_use(directory))
+            raise FolderInUseError(in_use(directory))
         with turn_at(directory):
-            wait_until_unused(directory, _in_use(directory))
+            wait_until_unused(directory, in_use(directory))
             stamp = _stamp_of(directory)
             with closing(_open_copy(directory)) as copy:
                 yield Snapshot(directory, copy, stamp)
@@ -139,7 +138,3 @@ def _copy_files(directory: Path, scratch: Path) -> None:
 def _stamp_of(directory: Path) -> object:
     found = (path.stat() for name in _DATABASE_FILES if (path := directory / name).exists())
     return [(status.st_ino, status.st_size, status.st_mtime_ns) for status in found]
-
-
-def _in_use(directory: Path) -> str:
-    return f"A gateway or a command is using {directory}. Stop it first."
