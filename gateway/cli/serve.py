@@ -99,15 +99,15 @@ def _open(settings: Settings) -> "tuple[WSGIApplication, Gateway]":
 def _welcome(printers: Directory) -> None:
     """Say where the gateway, its console and its printers are."""
     settings = printers.settings
-    way = default_origin(settings).endpoints[0]
+    endpoint = default_origin(settings).endpoints[0]
     names = list(settings.printers)
-    uris = {name: way.ipp(f"/ipp/print/{name}") for name in names[:_PRINTERS_SHOWN]}
+    uris = {name: endpoint.ipp(f"/ipp/print/{name}") for name in names[:_PRINTERS_SHOWN]}
     rows = [["Listening on", settings.listen]]
     # Behind a Unix socket, only public_url tells where the proxy is.
     unknown = settings.listen.startswith("unix:") and not settings.public_url
     if unknown:
         uris = {name: f"/ipp/print/{name} at the proxy" for name in uris}
-    rows.append(["Console", "/ at the proxy" if unknown else way.http("/")])
+    rows.append(["Console", "/ at the proxy" if unknown else endpoint.http("/")])
     raw = {p.name for p in printers if p.name in uris and not p.error and is_raw(p.settings)}
     rows += [[f"Printer {name}", uri + " (raw)" * (name in raw)] for name, uri in uris.items()]
     lines = aligned(rows)

@@ -9,17 +9,19 @@ main thread       `Scheduler`: reads the spool's signals, keeps the time, and wa
                   device's `Picker`, `Poller`, `Queue`, `Tracker` and `Attempt` objects, and makes
                   every transfer and every listing. The main thread only asks it to look for jobs or
                   to stop, and brings its timers forward, where a lost race costs only a delay.
+"lookahead"       At most one, which converts a job that is next in its queue (`Lookahead`).
 "cancel"          One for each queue with a job to remove from the printer (`Remover`), so that a
                   cancel never waits for a transfer.
 "status"          One for each device whose reports of jobs are due. The backend starts it, and
                   it stores them through `Reports`.
 "housekeeping"    Ends holds and time-outs, and forgets old jobs (`Housekeeping`).
 "heartbeat"       With a shared database, keeps this gateway's leases. The main thread takes and
-                  passes them on (`LeasedShare`), and "watchdog" has a frozen process killed.
+                  passes them on (`LeasedShare`). "cut-off" frees the printers if the heartbeat goes
+                  unanswered, and "watchdog" has a frozen process killed.
 "supervisor"      Tells the scheduler when the worker that started this process has left.
 "snmp"            One for each SNMP reading under way (`Supplies`).
 
-A pool has no thread: its members' threads ask its `Dealer` for their next job.
+A pool has no thread: its members' threads ask its `PoolScheduler` for their next job.
 
 Jobs belong to no thread. Every change to one is a transaction that first checks where the job
 stands, so of two threads or processes that race, one finds that it came too late.

@@ -106,7 +106,7 @@ class Device:
             tracker.asked()
         self.look_for_jobs(queue)
         for pool in queue.pools:
-            pool.deal()
+            pool.offer_next_job()
 
     @property
     def listening_since(self) -> float | None:
@@ -240,7 +240,7 @@ class Device:
         try:
             if pool := queue.pool_of(claim.job):
                 pool.taken_by(queue)
-                pool.deal()
+                pool.offer_next_job()
             failure = attempt.run(self._preparer, self._settler, lambda: self._follower(queue))
         finally:
             self.attempt = None

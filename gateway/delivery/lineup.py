@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import partial
 
-from gateway.delivery.dealer import Dealer, Member
 from gateway.delivery.device import Device
 from gateway.delivery.housekeeping import Housekeeping
+from gateway.delivery.pool_scheduler import Member, PoolScheduler
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.delivery.ratings import Exchange
@@ -51,7 +51,7 @@ class Lineup:
         self.devices: dict[str, Device] = {}
         self.queues: dict[str, tuple[Device, Queue]] = {}
         """By the printer's name in lower case. One whose settings cannot be used has none."""
-        self.pools: dict[str, Dealer] = {}
+        self.pools: dict[str, PoolScheduler] = {}
         self.preparer = Preparer(settings, spool)
         self.supplies = Supplies(spool)
         self.remover = Remover(spool)
@@ -69,7 +69,7 @@ class Lineup:
         self._loads: dict[str, dict[str, int]] = defaultdict(dict)
 
     def follow(self) -> None:
-        """Take up the catalogue's changes. It costs next to nothing when there are none."""
+        """Apply the catalogue's changes. It costs next to nothing when there are none."""
         wanted = self._share.of(everyone := self._printers.current())
         if wanted is self._matched:
             return
@@ -142,7 +142,7 @@ class Lineup:
     def _put_in_pool(self, pool: Printer) -> None:
         spool, key = self._spool, pool.name.lower()
         exchange = Exchange(spool, key, lambda: self._share.token) if spool.shared else None
-        self.pools[key] = Dealer(pool, spool, self._settings.max_retry_delay, exchange)
+        self.pools[key] = PoolScheduler(pool, spool, self._settings.max_retry_delay, exchange)
         self._served[key] = pool
 
     def _settle_pool(self, key: str) -> None:
@@ -156,10 +156,10 @@ class Lineup:
             self._settled_pools.add(key)
 
     def _link_pools(self) -> None:
-        pools_of: dict[str, list[Dealer]] = defaultdict(list)
+        pools_of: dict[str, list[PoolScheduler]] = defaultdict(list)
         for pool in self.pools.values():
             keys = [key for key in map(str.lower, pool.settings.members) if key in self.queues]
-            pool.seat([Member(*self.queues[key]) for key in keys])
+            pool.set_members([Member(*self.queues[key]) for key in keys])
             for key in keys:
                 pools_of[key].append(pool)
         for key, (_, queue) in self.queues.items():

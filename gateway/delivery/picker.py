@@ -87,10 +87,10 @@ class Picker:
         return min(heads, key=lambda head: (-head[0].priority, head[0].id), default=None)
 
     def follower(self, queues: Queues, queue: Queue) -> Job | None:
-        """What `pick` will give once the job that the printer has just taken is stored.
+        """The job to claim in the same commit that ends the one that the printer has just taken.
 
-        It is None unless that is plain to see: with other queues, pools, status reports or a
-        remote queue's own holds, the choice depends on that job's end.
+        It is None unless `pick` would surely choose it after that commit. With other queues, pools,
+        status reports or a remote queue's own holds, the choice depends on the first job's end.
         """
         if len(queues) > 1 or queue.pools or queue.has_channel or queue.scheduling:
             return None

@@ -22,8 +22,8 @@ from gateway.spool.documents import RESERVE
 class Preparer:
     """Makes the Submission for a job, converting its documents if the printer needs that.
 
-    Each queue's last conversion is kept, so that a retry does not convert again. The next job's
-    begins while this one is sent.
+    Each queue's last conversion is kept, so that a retry does not convert again. While one job is
+    sent, `Lookahead` converts the next.
     """
 
     def __init__(self, settings: Settings, spool: Spool) -> None:

@@ -21,7 +21,7 @@ from gateway.settings.model import PrinterSettings, Settings
 from gateway.spool import Condition, Spool, StorageError
 
 if TYPE_CHECKING:
-    from gateway.delivery.dealer import Dealer
+    from gateway.delivery.pool_scheduler import PoolScheduler
 
 log = logging.getLogger(__name__)
 
@@ -66,10 +66,10 @@ class Queue:
         self.backoff = Backoff(settings.max_retry_delay)
         """Holds this queue back after a refusal, while others on its device go on."""
         self.has_work = False
-        """The spool may hold a waiting job. Only the device's thread sets this, in `Device`."""
+        """The spool may hold a waiting job. Only the device's thread sets this."""
         self.unsettled = bool(spool.find.unsettled(name) or spool.leftovers.of(name))
-        """An attempt may have left something on the printer. Only `Device` sets this too."""
-        self.pools: list[Dealer] = []
+        """An attempt may have left something on the printer. Only that thread sets this too."""
+        self.pools: list[PoolScheduler] = []
         """The pools that it is a member of."""
         self.only_spooled = False
         """None of the jobs that wait for it was direct, when that was last looked at."""
@@ -95,7 +95,7 @@ class Queue:
             p.delivery == "direct" for p in (self.printer, *(p.settings for p in self.pools))
         )
 
-    def pool_of(self, job: Job) -> "Dealer | None":
+    def pool_of(self, job: Job) -> "PoolScheduler | None":
         return next((pool for pool in self.pools if pool.name.lower() == job.printer.lower()), None)
 
     def handed(self) -> list[Job]:

@@ -1,7 +1,7 @@
 """How fit a pool's members are for its next job, also those that other gateways serve.
 
 The gateway that serves a member knows most about it, and stores that as a rating. Every gateway's
-`Dealer` applies the same rule to the same ratings, so they agree on who is to take a job.
+`PoolScheduler` applies the same rule to the same ratings, so they agree on who is to take a job.
 """
 
 import threading

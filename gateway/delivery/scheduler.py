@@ -7,11 +7,11 @@ import time
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 
-from gateway.delivery.dealer import Dealer
 from gateway.delivery.error_log import log_trouble
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.leasing import LeasedShare
 from gateway.delivery.lineup import Lineup
+from gateway.delivery.pool_scheduler import PoolScheduler
 from gateway.delivery.retirement import Retirement
 from gateway.delivery.share import Share
 from gateway.printers import Directory
@@ -121,9 +121,9 @@ class Scheduler:
             device.wake()
         self._supplies.watch(queue.name)
 
-    def _on_pool_signal(self, signal: str, pool: Dealer) -> None:
+    def _on_pool_signal(self, signal: str, pool: PoolScheduler) -> None:
         if signal == Signal.RATED:
-            pool.deal()
+            pool.offer_next_job()
             return
         if signal == Signal.WORK:
             pool.work_arrived()
@@ -159,7 +159,7 @@ class Scheduler:
                 if not queue.has_work:
                     device.look_for_jobs(queue)
             elif pool := self._lineup.pools.get(name.lower()):
-                pool.deal()
+                pool.offer_next_job()
                 for _, queue in pool.members:
                     self._supplies.watch(queue.name)
             elif not self._lineup.has(name) and self._is_orphan(name):

@@ -16,7 +16,7 @@ def now() -> float:
 
 
 def follow(database_time: float, asked_at: float) -> None:
-    """Take up the database's answer to a question that was put at `asked_at`, by `time.time`."""
+    """Set this clock by the database's, which was asked for at `asked_at` by `time.time`."""
     global _offset
     least, most = database_time - time.time(), database_time - asked_at
     if not least - _NEGLIGIBLE <= _offset <= most + _NEGLIGIBLE:

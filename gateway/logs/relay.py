@@ -13,13 +13,13 @@ from pathlib import Path
 
 from gateway.settings.model import Settings
 
-_LEFT = "commands.log"
+_RELAY_FILE = "commands.log"
 """The file in the state folder that holds commands' events until a gateway has logged them."""
 _EVENT_LOGGERS = ("gateway.jobs", "gateway.operations", "gateway.service")
 _RELAY_SECONDS = 0.5
 
 
-class _Leaver(logging.Handler):
+class _RelayHandler(logging.Handler):
     """A log handler that appends each event to the relay file, as a line of JSON."""
 
     def __init__(self, path: Path) -> None:
@@ -45,7 +45,7 @@ def left_for_gateway(settings: Settings) -> Iterator[None]:
 
     A command runs in its own process, and cannot reach the gateway's standard error.
     """
-    handler = _Leaver(settings.state_dir / _LEFT)
+    handler = _RelayHandler(settings.state_dir / _RELAY_FILE)
     levels = {logger: logger.level for logger in map(logging.getLogger, _EVENT_LOGGERS)}
     for logger in levels:
         logger.addHandler(handler)
@@ -67,7 +67,7 @@ def start_relay(settings: Settings) -> None:
     def relay() -> None:
         while True:
             with suppress(OSError):
-                _relay_once(settings.state_dir / _LEFT)
+                _relay_once(settings.state_dir / _RELAY_FILE)
             time.sleep(_RELAY_SECONDS)
 
     threading.Thread(target=relay, name="log-relay", daemon=True).start()

@@ -85,5 +85,5 @@ class Call:
         endpoints = self.actor.origin.endpoints
         endpoint = endpoints[0]
         if self.target.scheme in ("ipps", "https"):
-            endpoint = next((way for way in endpoints if way.secure), endpoint)
+            endpoint = next((each for each in endpoints if each.secure), endpoint)
         return endpoint.http("") if self.target.scheme.startswith("http") else endpoint.ipp("")

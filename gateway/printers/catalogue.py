@@ -120,7 +120,7 @@ def _is_made_from(printer: Printer, entry: Entry) -> bool:
     return (printer.version, printer.definition) == (entry.version, entry.definition)
 
 
-def take_up(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes:
+def store_file_printers(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes:
     """Store the printers of `settings`, which have been checked, as the settings file's.
 
     Any printer whose files have changed counts as changed, also one that an operator added.
@@ -129,7 +129,7 @@ def take_up(settings: Settings, spool: Spool, *, asked: bool = False) -> Changes
     added = {entry.name: entry.given for entry in spool.catalogue.entries() if not entry.from_file}
     stamps = {name: stamp(printer) for name, printer in (added | settings.printers).items()}
     default = settings.default_printer or ""
-    changes = spool.catalogue.take_up(settings.printers, default, stamps, asked=asked)
+    changes = spool.catalogue.set_file_printers(settings.printers, default, stamps, asked=asked)
     for name in changes.adopted:
         message = "The settings file now has this printer, and replaces the one that was added."
         log.warning(message, extra={"fields": {"printer": name}})

@@ -98,11 +98,13 @@ def addresses(
     printer: Printer, endpoints: tuple[Endpoint, ...], *, only_first: bool = False
 ) -> Iterator[Attribute]:
     if printer.auth == "basic":
-        endpoints = tuple(way for way in endpoints if way.secure) or endpoints
+        endpoints = tuple(each for each in endpoints if each.secure) or endpoints
     if only_first:
         endpoints = endpoints[:1]
-    yield attribute("printer-uri-supported", Tag.URI, *(way.ipp(printer.path) for way in endpoints))
-    security = ("tls" if way.secure else "none" for way in endpoints)
+    yield attribute(
+        "printer-uri-supported", Tag.URI, *(each.ipp(printer.path) for each in endpoints)
+    )
+    security = ("tls" if each.secure else "none" for each in endpoints)
     yield attribute("uri-security-supported", Tag.KEYWORD, *security)
     methods = [_AUTHENTICATION[printer.auth]] * len(endpoints)
     yield attribute("uri-authentication-supported", Tag.KEYWORD, *methods)

@@ -20,7 +20,7 @@ from gateway.spool.catalogue import Entry
 
 
 class Pool(Printer):
-    """A printer with `members` in place of a URI. `gateway.delivery.dealer` hands out its jobs."""
+    """A printer with `members` in place of a URI. A `PoolScheduler` hands out its jobs."""
 
     def __init__(
         self,

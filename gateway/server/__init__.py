@@ -48,7 +48,7 @@ def serve(
 ) -> None:
     """Serve until SIGTERM or SIGINT. Only the master returns: workers raise SystemExit.
 
-    Without a `reloader`, SIGHUP takes up only the certificate.
+    Without a `reloader`, SIGHUP reloads only the certificate.
     """
     check_gunicorn()
     master = os.getpid()
@@ -132,9 +132,9 @@ class _Master(Arbiter):  # type: ignore[misc]
 
     def handle_hup(self) -> None:
         if self._reloader:
-            self._reloader.attend(unasked=True, also=self._take_up_certificate)
+            self._reloader.attend(unasked=True, also=self._reload_certificate)
         else:
-            self._take_up_certificate(report := Report())
+            self._reload_certificate(report := Report())
             report.log()
 
     def wait_for_signals(self, timeout: float = 1.0) -> Any:
@@ -143,10 +143,10 @@ class _Master(Arbiter):  # type: ignore[misc]
         A thread of our own would not be safe here, because the master forks.
         """
         if self._reloader:
-            self._reloader.attend(also=self._take_up_certificate)
+            self._reloader.attend(also=self._reload_certificate)
         return super().wait_for_signals(min(timeout, POLL_SECONDS))
 
-    def _take_up_certificate(self, report: Report) -> None:
+    def _reload_certificate(self, report: Report) -> None:
         """Load the certificate again, and send the workers SIGHUP so that they do too."""
         server = self._server
         if server.tls is None:

@@ -91,7 +91,7 @@ class Worker(base.Worker):  # type: ignore[misc]
     def _handle_hup(self, sig: int, frame: object) -> None:
         self._hung_up = True
 
-    def _take_up_certificate(self) -> None:
+    def _reload_certificate(self) -> None:
         """Load the certificate again, for new connections. The master reports any error."""
         self._hung_up = False
         with suppress(ServerError):
@@ -130,7 +130,7 @@ class Worker(base.Worker):  # type: ignore[misc]
                 selector.register(source, selectors.EVENT_READ)
             while self.alive and self.ppid == os.getppid():
                 if self._hung_up:
-                    self._take_up_certificate()
+                    self._reload_certificate()
                 if (now := time.monotonic()) >= next_round:
                     next_round = now + 1
                     self.notify()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from backends.locality import is_local
 from gateway.printers import Printer
-from gateway.printers.catalogue import take_up
+from gateway.printers.catalogue import store_file_printers
 from gateway.settings import Settings, SettingsError
 from gateway.spool import Spool
 from gateway.spool.declarations import Declaration
@@ -115,9 +115,9 @@ def declare_if_forgotten(settings: Settings, spool: Spool) -> None:
     """Declare our file again if it was dropped while we were cut off and seemed stopped."""
     if all(file.gateway != spool.identity.key for file in spool.declarations.all()):
         try:
-            take_up(recall(settings.state_dir) or settings, spool)
+            store_file_printers(recall(settings.state_dir) or settings, spool)
         except SettingsError:
-            take_up(settings, spool)
+            store_file_printers(settings, spool)
 
 
 def some(names: Sequence[str]) -> str:

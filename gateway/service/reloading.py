@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from gateway.convert import missing_tools
 from gateway.printers import Printer
-from gateway.printers.catalogue import take_up
+from gateway.printers.catalogue import store_file_printers
 from gateway.printers.loading import check, load_settings, missing_default
 from gateway.service import gateways
 from gateway.service.context import Gateway
@@ -112,7 +112,7 @@ class Reloader:
         if late or not self._sources:
             _check_before_restart(settings, late)
         default = gateway.printers.default
-        changes = take_up(settings, gateway.spool, asked=True)
+        changes = store_file_printers(settings, gateway.spool, asked=True)
         remember(settings, replace(provenance, restart_keys=late))
         report.changes += [f"Added {name}." for name in changes.added]
         report.changes += [f"Changed {name}." for name in changes.changed]

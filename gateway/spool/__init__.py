@@ -1,8 +1,8 @@
 """Storage: jobs, documents, printers' states and accounts.
 
 `Spool` opens the storage, and has an attribute for each part. Every change to a job is a
-transaction that first checks where the job stands (`jobs`), so several processes can share it.
-They wake delivery through a named pipe (`signals`).
+transaction that first checks where the job stands (`jobs`, `moves`), so several processes can
+share it. They wake delivery through a named pipe (`signals`).
 
 The parts are written once, for either `engine`, and nothing outside this package knows which it
 is. By default it is SQLite (`database`) in the state folder, with large documents as files beside

@@ -1,6 +1,6 @@
 """The stored list of printers, which every process of a gateway follows.
 
-It has the settings file's printers, as they were last taken up, and those that an operator added.
+It has the settings file's printers as of the last start or reload, and those an operator added.
 """
 
 import os
@@ -59,7 +59,7 @@ class Entry(NamedTuple):
 
 
 class Changes(NamedTuple):
-    """The names of the printers that taking up a settings file has affected."""
+    """The names of the printers that a new reading of the settings file has affected."""
 
     added: list[str]
     changed: list[str]
@@ -96,7 +96,7 @@ class Catalogue:
 
     @property
     def default_printer(self) -> str | None:
-        """Empty for the first printer; None if no settings file has ever been taken up."""
+        """Empty for the first printer; None if no settings file's printers were ever stored."""
         name: str | None = self._database.read("SELECT default_printer FROM gateway")[0][0]
         return name
 
@@ -105,7 +105,7 @@ class Catalogue:
         query = f"SELECT {_COLUMNS} FROM catalogue ORDER BY from_file DESC, position"
         return [self._for_here(Entry(*row)) for row in self._database.read(query)]
 
-    def take_up(
+    def set_file_printers(
         self,
         printers: Mapping[str, PrinterSettings],
         default: str,

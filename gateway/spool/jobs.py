@@ -23,7 +23,7 @@ _GIVEN = [name for name in NewJob.__struct_fields__ if name != "ticket"]
 
 
 class Claim(NamedTuple):
-    """A job that delivery has taken up, and the serial number of this attempt."""
+    """A job that delivery has claimed, and the serial number of this attempt."""
 
     job: Job
     serial: int
@@ -158,7 +158,7 @@ class Jobs:
 
         Returns None if it is no longer queued, or has changed printers since it was `seen`. Its IPP
         state is unchanged, so its owner still sees it waiting. `member` takes it for its pool.
-        `after` is the end of the job before it, which is stored in the same commit in any case.
+        `after` ends the job before it in the same commit, whether or not this one can be claimed.
         """
 
         def take(connection: Connection) -> Claim | None:

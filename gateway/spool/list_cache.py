@@ -32,6 +32,7 @@ class ListCache:
     def read(self, clauses: str, values: Sequence[object]) -> list[Job]:
         """The jobs of `SELECT * FROM jobs CLAUSES`, sorted."""
         keys = self._keys(clauses, values)
+        # Only now, since it may be this read that finds the database on another server.
         generation, known = self._known
         if generation != self._database.generation:
             generation, known = self._database.generation, {}

@@ -24,7 +24,7 @@ class Provenance(msgspec.Struct, frozen=True):
     file: str = ""
     """Its settings file, if it has one."""
     digest: str = ""
-    """Of that file, as it was last taken up."""
+    """Of that file, as of the last start or reload."""
     restart_keys: tuple[str, ...] = ()
     """The keys that had changed by then, and wait for a restart."""
 

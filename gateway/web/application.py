@@ -11,7 +11,7 @@ from flask import Flask
 from gateway.delivery import start_delivery
 from gateway.logs import configure_logging
 from gateway.logs.relay import start_relay
-from gateway.printers.catalogue import take_up
+from gateway.printers.catalogue import store_file_printers
 from gateway.printers.loading import missing_default
 from gateway.service.context import Gateway
 from gateway.service.reloading import Reloader, concerns
@@ -88,7 +88,7 @@ def _build(
     gateway = Gateway(settings, live=True)
     gateway.spool.prepare_to_serve()
     if provenance:
-        take_up(settings, gateway.spool)
+        store_file_printers(settings, gateway.spool)
         for sentence, names in concerns(gateway.printers).items():
             log.warning("%s", sentence, extra={"fields": {"printer": ",".join(names)}})
         for sentence in missing_default(settings.default_printer, gateway.printers.current()):

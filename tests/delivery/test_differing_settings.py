@@ -9,7 +9,7 @@ from gateway.cli.state_checks import about_state
 from gateway.delivery.needs import needs_of
 from gateway.jobs.model import Phase
 from gateway.printers import Directory
-from gateway.printers.catalogue import take_up
+from gateway.printers.catalogue import store_file_printers
 from gateway.service import gateways
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd, SocketSink
@@ -72,10 +72,10 @@ def test_a_printer_that_only_a_stopped_gateway_names_is_served_until_it_is_forgo
         cluster.declare("b", {"office": OLD})
         job_id = b.client("only").print(b"page", job={"job-hold-until": "indefinite"})
         assert "That gateway has stopped" in concerns(b)[0]
-        take_up(b.settings, b.spool, asked=True)
+        store_file_printers(b.settings, b.spool, asked=True)
         b.client("only").ok("release-job", job_id=job_id)
         b.client("only").wait(job_id, "completed")
-        take_up(b.settings, b.spool, asked=True)
+        store_file_printers(b.settings, b.spool, asked=True)
         assert (sink.printed(), catalogue(b), concerns(b)) == (b"page", {"office": "old"}, [])
 
 

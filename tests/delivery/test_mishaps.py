@@ -165,7 +165,7 @@ def test_a_job_is_not_sent_to_the_old_address_before_delivery_has_followed_a_cha
     lineup.follow()
     device, queue = lineup.queues["office"]
     moved = {"office": PrinterSettings(uri="socket://127.0.0.1:9?snmp=false")}
-    bench.spool.catalogue.take_up(moved, "", {"office": ""})
+    bench.spool.catalogue.set_file_printers(moved, "", {"office": ""})
     queue.has_work = True
     while device._step():
         pass

@@ -3,7 +3,7 @@
 import shutil
 
 from gateway.jobs.model import Phase
-from gateway.printers.catalogue import take_up
+from gateway.printers.catalogue import store_file_printers
 from gateway.settings.model import PrinterSettings
 from tests.peers import wait_for
 from tests.peers.counting_printer import engine
@@ -53,9 +53,9 @@ def test_a_new_copy_of_a_chosen_driver_does_not_change_its_printer(cluster):
     a.spool.catalogue.edit(
         "labels", lambda _: (PrinterSettings(uri="socket://127.0.0.1:1", ppd=ppd), "")
     )
-    take_up(a.settings, a.spool)
+    store_file_printers(a.settings, a.spool)
     # As in a container that starts with an empty folder.
     shutil.rmtree(ppd.parent)
-    assert take_up(a.settings, a.spool).changed == []
+    assert store_file_printers(a.settings, a.spool).changed == []
     ppd.write_bytes(b"edited")
-    assert take_up(a.settings, a.spool).changed == ["labels"]
+    assert store_file_printers(a.settings, a.spool).changed == ["labels"]

@@ -5,7 +5,7 @@ import pytest
 from gateway.delivery import snmp_polling
 from gateway.ipp import PrinterState
 from gateway.printers import load_settings
-from gateway.printers.catalogue import take_up
+from gateway.printers.catalogue import store_file_printers
 from gateway.settings import PrinterSettings, SettingsError
 from gateway.setup import drivers
 from tests import samples
@@ -23,7 +23,7 @@ def auto(local, monkeypatch):
     monkeypatch.setattr(snmp_polling, "_IDLE", 0)
     with SocketSink() as sink:
         site, port = local(), free_port()
-        take_up(site.settings, site.spool)
+        store_file_printers(site.settings, site.spool)
         given = PrinterSettings(uri=sink.uri(snmp="true", snmp_port=port), language="auto")
         site.spool.catalogue.edit("new", lambda _: (given, ""))
         with delivery(site):

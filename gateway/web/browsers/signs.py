@@ -32,7 +32,7 @@ def is_cross_site(environ: WSGIEnvironment, origin: Origin) -> bool:
     if (page := environ.get("HTTP_ORIGIN")) is None:
         return False
     ours = [f"{'https' if origin.secure else 'http'}://{environ.get('HTTP_HOST', '').lower()}"]
-    ours += [way.http("") for way in origin.endpoints if way.secure == origin.secure]
+    ours += [each.http("") for each in origin.endpoints if each.secure == origin.secure]
     return page not in ours
 
 

@@ -118,7 +118,7 @@ def _printer_page(printer: Printer) -> str:
         warnings=changes.warnings(visitor().gateway, printer) if just_saved else [],
         queue=_jobs(printer, "not-completed", "queue"),
         history=_jobs(printer, "completed", "page"),
-        way=visitor().origin.endpoints[0],
+        endpoint=visitor().origin.endpoints[0],
         max_size=visitor().gateway.settings.max_job_size,
         delivering=gateways.is_any_delivering(visitor().gateway.spool),
     )

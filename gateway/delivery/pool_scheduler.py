@@ -2,7 +2,7 @@
 
 A pool's jobs wait in the pool's own queue, in its order. A member's thread asks for the next one
 at the moment when it could send it, and a try that leaves nothing on paper puts the job back
-(`gateway.spool.jobs`). So no job waits at a member that has failed, unless it is pinned there.
+(`gateway.spool.moves`). So no job waits at a member that has failed, unless it is pinned there.
 """
 
 import time
@@ -33,7 +33,7 @@ class Member(NamedTuple):
     queue: "Queue"
 
 
-class Dealer:
+class PoolScheduler:
     """Hands out one pool's jobs. Any thread may call it.
 
     It reads other threads' state without a lock. A stale answer only sends a job to the second
@@ -58,7 +58,7 @@ class Dealer:
         self._tried: dict[str, frozenset[str]] = {}
         """The members that have failed a direct job, by the token of its request."""
 
-    def seat(self, members: list[Member]) -> None:
+    def set_members(self, members: list[Member]) -> None:
         self.members, self._waiting = members, True
         if self._exchange:
             self._exchange.forget()
@@ -74,7 +74,7 @@ class Dealer:
     def taken_by(self, queue: "Queue") -> None:
         self._last_turn[queue.name] = max([clock.now(), *self._last_turn.values()]) + 1e-6
 
-    def deal(self) -> None:
+    def offer_next_job(self) -> None:
         """Wake the member that is to take the next job, since something has changed."""
         if self._is_split:
             self._own_ratings()
@@ -82,7 +82,7 @@ class Dealer:
 
     def try_ended(self) -> None:
         """A member is free again, and may have put its job back for another gateway's."""
-        self.deal()
+        self.offer_next_job()
         if self._exchange and self._is_split and self._waiting:
             self._exchange.nudge()
 
@@ -96,7 +96,7 @@ class Dealer:
     def tick(self) -> None:
         self._poll(min(_POLL, self._idle_poll) if self._waiting else self._idle_poll)
         if self._waiting:
-            self.deal()
+            self.offer_next_job()
         elif self._is_split:
             self._own_ratings()
 
