@@ -244,7 +244,7 @@ def test_a_burst_goes_on_if_the_devices_facts_cannot_be_stored_and_stores_them_l
     assert bench.spool.devices.get(bench.queue.backend.device).confirms
 
 
-def test_several_jobs_are_removed_from_the_back_of_the_far_queue(running):
+def test_several_jobs_are_removed_from_the_back_of_the_printers_queue(running):
     running.client.wait(running.client.print(), "pending", "own queue")
     running.client.ok("cancel-my-jobs")
     removals = [request for request in running.printer.requests if request[0] == 5]

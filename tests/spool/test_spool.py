@@ -68,7 +68,7 @@ def test_every_state_file_is_private(spool, settings):
     assert [path for path in paths if stat.S_IMODE(path.stat().st_mode) & 0o077] == []
 
 
-def test_a_job_on_the_far_side_can_never_go_back_to_be_sent_again(spool):
+def test_a_job_in_the_printers_queue_can_never_go_back_to_be_sent_again(spool):
     job = add(spool)
     assert spool.jobs.claim(job.id, "there")
     assert spool.jobs.claim(job.id, "there") is None

@@ -18,7 +18,7 @@ THERE = "printer's own queue"
 
 
 @contextmanager
-def far_side(kind, **settings):
+def behind_gateway(kind, **settings):
     with (
         cupsd() if kind == "cups" else lpd_daemon(kind) as daemon,
         gateway(office=daemon.uri(), settings={"max_retry_delay": 1} | settings) as server,
@@ -28,7 +28,7 @@ def far_side(kind, **settings):
 
 @pytest.mark.parametrize("kind", [*KINDS, "cups"])
 def test_of_three_like_jobs_in_a_held_queue_exactly_the_cancelled_one_does_not_print(kind):
-    with far_side(kind) as (daemon, server):
+    with behind_gateway(kind) as (daemon, server):
         client = server.client(user="Ann Lee")
         daemon.hold()
         ids = [client.print(data, job_name="Report") for data in (b"111\n", b"222\n", b"333\n")]
@@ -52,9 +52,9 @@ def test_of_three_like_jobs_in_a_held_queue_exactly_the_cancelled_one_does_not_p
 
 
 @pytest.mark.parametrize("kind", ["bsd", "cups"])
-def test_ipptool_prints_byte_for_byte_and_cancels_on_the_far_side(kind, tmp_path):
+def test_ipptool_prints_byte_for_byte_and_cancels_in_the_printers_queue(kind, tmp_path):
     (file := tmp_path / "document.bin").write_bytes(data := random.Random(2).randbytes(1_500_000))
-    with far_side(kind) as (daemon, server):
+    with behind_gateway(kind) as (daemon, server):
         client = server.client()
         assert suite(server.uri(), "print-job.test", file).ok
         client.wait(1, "completed")
@@ -73,7 +73,7 @@ def test_ipptool_prints_byte_for_byte_and_cancels_on_the_far_side(kind, tmp_path
 
 @pytest.mark.parametrize("kind", ["bsd", "lprng", "cups"])
 def test_another_hosts_job_is_listed_and_cannot_be_cancelled_from_here(kind, tmp_path):
-    with far_side(kind, show_job_names=True) as (daemon, server):
+    with behind_gateway(kind, show_job_names=True) as (daemon, server):
         client = server.client(user="bob")
         daemon.hold()
         if kind == "cups":
@@ -91,8 +91,8 @@ def test_another_hosts_job_is_listed_and_cannot_be_cancelled_from_here(kind, tmp
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "cups"])
-def test_a_job_waits_while_the_far_queue_rejects(kind):
-    with far_side(kind) as (daemon, server):
+def test_a_job_waits_while_the_printers_queue_rejects(kind):
+    with behind_gateway(kind) as (daemon, server):
         client = server.client()
         daemon.reject()
         client.wait(job_id := client.print(), "pending", "refused")
@@ -103,8 +103,8 @@ def test_a_job_waits_while_the_far_queue_rejects(kind):
 
 
 @pytest.mark.parametrize("kind", ["lprng", "cups"])
-def test_a_job_is_not_called_cancelled_while_the_far_side_is_away(kind):
-    with far_side(kind) as (daemon, server):
+def test_a_job_is_not_called_cancelled_while_the_print_server_is_away(kind):
+    with behind_gateway(kind) as (daemon, server):
         client = server.client()
         daemon.hold()
         client.wait(job_id := client.print(), "pending", THERE)
@@ -119,7 +119,7 @@ def test_a_job_is_not_called_cancelled_while_the_far_side_is_away(kind):
 
 @pytest.mark.parametrize("kind", [*KINDS, "cups"])
 def test_copies_of_several_documents_print_collated(kind):
-    with far_side(kind) as (daemon, server):
+    with behind_gateway(kind) as (daemon, server):
         client = server.client()
         job_id = client.ok("create-job", job={"copies": 3}).job["job-id"]
         client.ok("send-document", b"A\n", job_id=job_id, last_document=False)
