@@ -24,7 +24,7 @@ from gateway.spool.ownership import in_use, turn_at, wait_until_unused
 # The other tables are filled by triggers, or hold nothing that has to last.
 _SAVED = (
     *("jobs", "documents", "events", "printers", "tallies", "devices", "catalogue"),
-    *("document_passwords", "idempotency_keys"),
+    *("document_passwords", "idempotency_keys", "leftovers"),
     *("accounts", "tokens", "secrets", "nonces", "login_marks"),
 )
 _LAST_ID = "SELECT seq FROM sqlite_sequence WHERE name = 'jobs'"

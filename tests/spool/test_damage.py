@@ -132,6 +132,13 @@ def test_a_repair_keeps_the_password_of_a_waiting_pdf(local, state):
     assert local().spool.documents.of(1)[0].password == b"ab"
 
 
+def test_a_repair_keeps_what_is_still_to_be_removed_from_a_printer(local, state):
+    sql(used_folder(state, b"small"), "INSERT INTO leftovers VALUES ('office', 'lpd://a/q', 'h')")
+    spoil(state, "events")
+    assert command(state, "repair").returncode == 0
+    assert local().spool.leftovers.of("office") == [("lpd://a/q", "h")]
+
+
 def test_a_database_whose_log_was_deleted_is_known_to_be_out_of_date(local, state):
     (crashed_folder(state, b"small", LARGE) / "spool.db-wal").unlink()
     assert "ends at job 0, but this folder has had job 2" in refused(local, state)
