@@ -112,16 +112,27 @@ def print_(
         elif running and progress.visible and job.phase != Phase.HELD:
             job = _follow(session, job, progress, math.inf, _GLANCE_SECONDS)
         running = job.finished or session.running()
+        notes = _notes(session, job)
     if as_json:
-        say_json(describe(job))
+        say_json(describe(job) | {"notes": notes})
     else:
         say(f"Job {job.id} for {job.printer}: {job.message}")
         for heading, fact in (("Proof", proof_in_words(job)), ("Pages", pages_in_words(job))):
             if fact and job.finished:
                 say(f"{heading}: {fact}")
+        for note in notes:
+            if note not in job.message:
+                say(f"Note: {note}")
     if not running:
         warn(f"{NOT_RUNNING}. The job is stored, and goes on when one starts.")
     sys.exit(_exit_status(job, wait))
+
+
+def _notes(session: LocalSession, job: Job) -> list[str]:
+    """The notes in the job's timeline. One that each try repeats is given once."""
+    events = session.spool.history.timeline(job.id)
+    notes = (each.message.removeprefix("Note: ") for each in events if each.outcome == Local.NOTE)
+    return list(dict.fromkeys(notes))
 
 
 def _password(source: BinaryIO | None, file: str) -> bytes:

@@ -9,6 +9,7 @@ from tests import samples
 from tests.cli.support import as_json, delivering, ok, on, on_a_terminal, run
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
+from tests.peers.gateway import ROOT
 from tests.peers.lpd import lpd_daemon
 
 
@@ -19,6 +20,7 @@ def site():
             "office": daemon.uri(),
             "flaky": flaky.uri(),
             "laser": {"uri": sink.uri(), "language": "postscript", "duplex": True},
+            "labels": {"uri": sink.uri(), "language": "zpl", "media": ["50x25mm"]},
             "till": {"uri": "socket://127.0.0.1:9?snmp=false", "delivery": "direct"},
         }
         with delivering(**printers) as server:
@@ -41,6 +43,13 @@ def test_options_are_spelt_as_for_lp_and_reach_the_printer(site, tmp_path):
     job = as_json(site, "print", tmp_path / "a.pdf", "-P", "LASER", "-n", 2, "-w", *options)
     assert (job["pages"], job["options"]["media"]) == (4, "iso_a4_210x297mm")
     assert b"DUPLEX=ON" in site.sink.printed().replace(b" ", b"")
+
+
+def test_the_notes_of_the_timeline_are_shown_with_the_job_s_end(site):
+    words = ("print", ROOT / "docs/sample.pdf", "-P", "labels", "--wait")
+    assert ok(site, *words).count("\nNote: A page was shrunk to ") == 1
+    (note,) = as_json(site, *words)["notes"]
+    assert note.startswith("A page was shrunk to ")
 
 
 def test_options_can_be_spelt_as_for_cups(site):
