@@ -29,7 +29,10 @@ def open_backend(uri: str, confirm: str = "none") -> Backend:
     """
     scheme, separator, _ = uri.partition("://")
     if not separator or scheme.lower() not in _MODULES:
-        raise UriError("a printer's URI starts with lpd://, socket:// or cups://")
+        hint = "" if separator else ", as in socket://HOST"
+        if scheme.lower() in ("ipp", "ipps", "http", "https"):
+            hint = "; for a queue of a CUPS server, write cups://HOST/QUEUE"
+        raise UriError(f"a printer's URI starts with lpd://, socket:// or cups://{hint}")
     backend: Backend = import_module(_MODULES[scheme.lower()]).from_uri(uri)
     if confirm == "none":
         return backend

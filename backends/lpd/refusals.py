@@ -72,7 +72,8 @@ def _source_port_cure(target: Target) -> str:
 def refusal(target: Target, step: str, words: str) -> BackendError:
     reason = f': "{words}"' if words else ", and gave no reason."
     cure = (
-        "Check there that the queue exists, accepts jobs (on CUPS: is shared) and has disk space."
+        "On the print server, check that the queue exists, accepts jobs (on CUPS: is shared) "
+        "and has disk space."
     )
     if step == THE_JOB and not target.queue:
         cure = _NAME_THE_QUEUE

@@ -19,6 +19,12 @@ def _fields(model: type) -> dict[str, types.Type]:
 
 
 TOP_KEYS, PRINTER_KEYS = _fields(Settings), _fields(PrinterSettings)
+_SYNONYMS = {
+    **dict.fromkeys(("address", "host", "ip", "device", "device_uri"), "uri"),
+    **dict.fromkeys(("paper", "size", "paper_size", "page_size", "label_size"), "media"),
+    "dpi": "resolution",
+}
+"""Words that people try for a printer's key, and that are spelt nothing like it."""
 
 
 def with_keys(
@@ -76,7 +82,7 @@ def unknown_printer_key(name: str, key: str, value: object) -> str:
         return f"{key} is a top-level key; move it above the first [printers.NAME] line"
     if isinstance(value, dict):
         return f'unknown table {shown(key)}; a name with a dot is quoted: [printers."{name}.x"]'
-    if hint := suggestion(key, PRINTER_KEYS):
+    if hint := suggestion(_SYNONYMS.get(key.lower(), key), PRINTER_KEYS):
         return f"unknown key {shown(key)}{hint}"
     hint = suggestion(key, TOP_KEYS)
     return f"unknown key {shown(key)}{hint and hint + ' That is a top-level key.'}"
