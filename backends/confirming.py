@@ -10,6 +10,7 @@ from threading import Event
 
 from backends.outcomes import BackendError, Failure, Fate, Reach
 from backends.protocol import (
+    CannotPrint,
     Document,
     Listener,
     Listing,
@@ -182,5 +183,7 @@ class ConfirmingBackend(SocketBackend):
                     f"within {self._endpoint.status_timeout:g} s.",
                     "If it is neither busy nor stopped, it lacks this channel: remove confirm.",
                 )
-        state = channel.trouble.message if channel.trouble else "It names no trouble."
-        return f"{self._endpoint} answers in {channel.title}. {state}"
+        found = f"{self._endpoint} answers in {channel.title}."
+        if channel.trouble:
+            return CannotPrint(f"{found} {channel.trouble.message}")
+        return f"{found} It names no trouble."

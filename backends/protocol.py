@@ -197,6 +197,12 @@ class SnmpAgent:
     """For `confirm`: the longest that a job is followed inside the printer."""
 
 
+class CannotPrint(str):
+    """The words of a check that the printer answered, but with a fault or a stopped queue."""
+
+    __slots__ = ()
+
+
 class Backend(Protocol):
     """A client of one remote queue. Every call has a deadline, and fails only with BackendError.
 
@@ -260,7 +266,10 @@ class Backend(Protocol):
         """What the printer says that it can do; None, with no traffic, if it cannot say."""
 
     def check(self) -> str:
-        """Try all that can be tried without printing, and say what was found."""
+        """Try all that can be tried without printing, and say what was found.
+
+        The words are a `CannotPrint` if a job would be taken, but not printed for now.
+        """
 
     def close(self) -> None:
         """End any helper process. A later call may start another."""

@@ -16,7 +16,15 @@ from backends.cups.pool import POOL, TICK, CallError
 from backends.cups.session import NOT_FOUND, Attributes, Session, connect
 from backends.cups.uri import Target
 from backends.outcomes import BackendError, Failure, Fate, Reach
-from backends.protocol import DeviceFacts, Listing, QueueState, Sighting, Submission, Transfer
+from backends.protocol import (
+    CannotPrint,
+    DeviceFacts,
+    Listing,
+    QueueState,
+    Sighting,
+    Submission,
+    Transfer,
+)
 
 log = logging.getLogger(__name__)
 
@@ -237,7 +245,7 @@ class CupsBackend:
             found += " Its certificate is verified."
         if remembers is False:
             found += " To learn how each job ended, set PreserveJobHistory Yes in its cupsd.conf."
-        return found
+        return CannotPrint(found) if status.state is QueueState.STOPPED else found
 
     def close(self) -> None:
         deadline = time.monotonic() + min(_TIDY_SECONDS, self._target.timeout)

@@ -17,7 +17,15 @@ from backends.lpd.sending import Sender
 from backends.lpd.tracking import survey
 from backends.lpd.uri import Target
 from backends.outcomes import BackendError, Failure, Fate
-from backends.protocol import DeviceFacts, Listing, QueueState, Sighting, Submission, Transfer
+from backends.protocol import (
+    CannotPrint,
+    DeviceFacts,
+    Listing,
+    QueueState,
+    Sighting,
+    Submission,
+    Transfer,
+)
 from backends.tcp.connecting import dial
 from backends.tcp.connection import cause
 
@@ -171,9 +179,10 @@ class LpdBackend:
             return f"{endpoint} accepts jobs. It has no readable listing, so they are not followed."
         waiting = sum(not row.fate.final for row in report.rows)
         trouble = f' It says: "{report.message}"' if report.message else ""
-        return (
+        found = (
             f"{endpoint} accepts jobs and answers like {report.dialect}; {waiting} queued.{trouble}"
         )
+        return CannotPrint(found) if report.stopped else found
 
     def close(self) -> None:
         """Nothing is kept open between calls."""

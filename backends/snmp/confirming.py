@@ -12,6 +12,7 @@ from backends.capabilities import Capabilities
 from backends.outcomes import BackendError, Failure, Fate, Reach
 from backends.protocol import (
     Backend,
+    CannotPrint,
     DeviceFacts,
     Listing,
     QueueState,
@@ -162,7 +163,8 @@ class CountingBackend:
         counts = " and ".join(str(count) for _, count in reading.counts)
         state = "It is idle." if reading.idle else "It is at work." if reading.busy else ""
         words = reading.trouble.message if reading.trouble else state
-        return f"Its counter stands at {counts} {reading.unit}. {words}".strip()
+        found = f"Its counter stands at {counts} {reading.unit}. {words}".strip()
+        return CannotPrint(found) if reading.trouble else found
 
     def close(self) -> None:
         self._gauge.close()

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from backends import open_backend
 from backends.outcomes import BackendError
 from backends.protocol import Confirming
-from gateway.cli.offline_checks import Finding
+from gateway.cli.offline_checks import Finding, answered
 from gateway.cli.terminal import warn
 from gateway.settings import PrinterSettings
 from gateway.settings.checks import check_confirm
@@ -68,7 +68,7 @@ def try_channel(printer: PrinterSettings) -> Finding:
             return Finding("note", "It has no confirm setting, so no query was sent.")
         setting = f'confirm = "{printer.confirm}"'
         try:
-            return Finding("ok", f"{setting}: {backend.try_channel()}")
+            return answered(backend.try_channel(), f"{setting}: ")
         except BackendError as error:
             return Finding("failed", f"{setting}: {error.message}", error.cure)
 

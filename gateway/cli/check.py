@@ -23,7 +23,7 @@ from gateway.cli.common_options import (
 from gateway.cli.device_checks import try_printers
 from gateway.cli.offline_checks import Finding, about_gateway, about_printer
 from gateway.cli.pool_checks import about_pool
-from gateway.cli.state_checks import about_state, added_printers
+from gateway.cli.state_checks import about_accounts, about_state, added_printers
 from gateway.cli.terminal import json_option
 from gateway.printers import loading
 from gateway.printers.pool import pool_address
@@ -84,7 +84,7 @@ def check(
     }
     usable = {name: printer for name, printer in added.items() if name not in unusable}
     settings = replace(settings, printers=settings.printers | usable)
-    general += about_gateway(settings)
+    general += [*about_gateway(settings), *about_accounts(settings)]
     for sentence in loading.missing_default(settings.default_printer, settings.printers | added):
         general.append(Finding("warning", sentence, "Add that printer, or correct the name."))
     if not (settings.printers or added):

@@ -7,9 +7,10 @@ from contextlib import ExitStack
 
 from backends.outcomes import BackendError, Failure
 from backends.protocol import Backend
-from backends.snmp import DeviceReport, read_device, suggest_language
+from backends.snmp import DeviceReport, read_device, read_equipment, suggest_language
 from gateway.cli import channel_checks
-from gateway.cli.offline_checks import Finding
+from gateway.cli.label_checks import about_labels, draws_labels
+from gateway.cli.offline_checks import Finding, answered
 from gateway.settings import PrinterSettings
 
 _MAX_THREADS = 64
@@ -37,10 +38,14 @@ def try_printers(
         }
         agents = dict.fromkeys(backend.snmp for backend in backends.values())
         reports = {agent: pool.submit(read_device, agent) for agent in agents if agent}
+        labelled = {backends[name].snmp for name in backends if draws_labels(printers[name])}
+        equipment = {agent: pool.submit(read_equipment, agent) for agent in labelled if agent}
         for name, backend in backends.items():
             findings = [*answers[backend.device].result()[name]]
             if backend.snmp and (report := reports[backend.snmp].result()):
                 findings += _from_snmp(printers[name], report)
+                if draws_labels(printers[name]) and (told := equipment[backend.snmp].result()):
+                    findings += about_labels(name, printers[name], told)
                 if confirm:
                     findings += channel_checks.about_unused_channel(
                         printers[name], report.device_id
@@ -66,7 +71,7 @@ def _try_device(
     for name, backend in queues.items():
         began = time.monotonic()
         try:
-            findings[name] = [Finding("ok", backend.check())]
+            findings[name] = [answered(backend.check())]
             if name in to_ask:
                 findings[name].append(channel_checks.try_channel(to_ask[name]))
         except BackendError as error:

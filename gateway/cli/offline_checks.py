@@ -9,11 +9,12 @@ from threading import Event
 from typing import Literal, NamedTuple
 
 from backends import open_backend
-from backends.protocol import Document
+from backends.protocol import CannotPrint, Document
 from gateway import convert
 from gateway.convert import ppd
 from gateway.convert.formats import TEXT
 from gateway.convert.languages import LANGUAGES
+from gateway.discovery.services import DiscoveryError, public_host
 from gateway.jobs.ticket import Ticket
 from gateway.settings import PrinterSettings, Settings
 
@@ -37,6 +38,11 @@ _TRIAL_SECONDS = 60
 _MEND_DRIVER = "Test the PPD with cupstestppd, and install all of the driver that it came with."
 
 
+def answered(words: str, heading: str = "") -> Finding:
+    """The finding for a printer that answered a check."""
+    return Finding("warning" if isinstance(words, CannotPrint) else "ok", heading + words)
+
+
 def about_gateway(settings: Settings) -> Iterator[Finding]:
     yield from _state_folder(settings)
     if settings.tls_certificate and settings.tls == "off":
@@ -53,10 +59,22 @@ def about_gateway(settings: Settings) -> Iterator[Finding]:
         except ServerError as error:
             yield Finding("failed", f"{error}.", "Correct tls_certificate and tls_key.")
         yield from (Finding("warning", *doubt) for doubt in tls.doubts(settings))
-    methods = {settings.auth, *(printer.auth for printer in settings.printers.values())}
+    if settings.dns_sd:
+        try:
+            public_host(settings)
+        except DiscoveryError as error:
+            cause, _, cure = str(error).partition("; ")
+            cure = cure.capitalize() or "Set it to the address that clients use"
+            yield Finding("warning", f"dns_sd announces nothing: {cause}.", f"{cure}.")
+    methods = login_methods(settings)
     for key in ("proxy_user_header", "proxy_groups_header"):
         if "proxy" not in methods and getattr(settings, key) != getattr(Settings(), key):
             yield Finding("warning", f'{key} has no effect without auth = "proxy".', "Remove it.")
+
+
+def login_methods(settings: Settings) -> set[str | None]:
+    """Each value of `auth`, at the top level and in the printers."""
+    return {settings.auth, *(printer.auth for printer in settings.printers.values())}
 
 
 def _state_folder(settings: Settings) -> Iterator[Finding]:

@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 
 from msgspec.structs import replace
 
-from gateway.cli.offline_checks import Finding
+from gateway.cli.offline_checks import Finding, login_methods
 from gateway.cli.state_folder import as_owner_of
 from gateway.printers import Directory
 from gateway.service import gateways
 from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool, StorageError
 from gateway.spool.existing import owned_path, shared_version
-from gateway.spool.folder import owned_file
+from gateway.spool.folder import DATABASE, owned_file
 from gateway.spool.repair import examine
 from gateway.spool.schema import SCHEMA_VERSION
 
@@ -45,6 +45,27 @@ def about_state(settings: Settings) -> list[Finding]:
         message, _, cure = error.detail.partition(". ")
         findings.append(Finding("failed", f"{message.rstrip('.')}.", cure))
     return findings
+
+
+def about_accounts(settings: Settings) -> list[Finding]:
+    """A warning, if `auth` asks for a password and nobody has one."""
+    if not login_methods(settings) & {"password", "digest", "basic"}:
+        return []
+    with suppress(StorageError), _examined(settings) as (version, spool):
+        # An older database, or a folder that is closed to this user, may hold accounts unseen.
+        unseen = version or not (settings.database or _is_readable_or_absent(settings.state_dir))
+        if not (spool.accounts.exist() if spool else unseen):
+            words = "auth asks for a login, but there is no account, so nobody can log in."
+            return [Finding("warning", words, "Add one with `ipp-gateway user add NAME`.")]
+    return []
+
+
+def _is_readable_or_absent(folder: Path) -> bool:
+    try:
+        (folder / DATABASE).stat()
+    except OSError as error:
+        return isinstance(error, FileNotFoundError)
+    return True
 
 
 def added_printers(settings: Settings) -> dict[str, PrinterSettings]:

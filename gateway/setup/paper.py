@@ -18,12 +18,16 @@ _TRAY_WORDS = {
 }
 
 
+def same_size(one: Sequence[int], other: Sequence[int]) -> bool:
+    """Whether two sizes differ by no more than a device's rounding."""
+    return all(abs(a - b) <= _SAME_SIZE for a, b in zip(one, other, strict=True))
+
+
 def size_name(size: tuple[int, int], *, sheets: bool = True) -> str | None:
     """The PWG name of a tray's paper. Sheets may be loaded either way round, but labels not."""
     width, length = sorted(size) if sheets else size
     for name in _KNOWN:
-        known = media_size(name)
-        if max(abs(known[0] - width), abs(known[1] - length)) <= _SAME_SIZE:
+        if same_size(media_size(name), (width, length)):
             return name
     if min(size) < _SMALLEST or max(size) > _LARGEST:
         return None

@@ -40,6 +40,12 @@ def spoken(equipment: Equipment) -> list[str]:
     return [language for language in best_first if language in named]
 
 
+def print_head(equipment: Equipment) -> int | None:
+    """The resolution of a thermal printer's head, if it reports one that such heads have."""
+    dots = equipment.resolution or 0
+    return next((dpi for dpi in _HEADS if abs(dpi - dots) <= dpi / 40), None)
+
+
 def propose(equipment: Equipment, given: Mapping[str, str] = {}) -> Proposal:
     """Propose settings. The `given` keys win, and the others suit the language or the driver."""
     proposal = Proposal({key: value for key, value in given.items() if value})
@@ -113,11 +119,10 @@ def _fitted(equipment: Equipment, language: Language, notes: list[str]) -> dict[
         return {}
     sizes = paper.loaded(equipment.inputs, sheets=not language.thermal)
     if language.thermal:
-        dots = equipment.resolution or 0
-        head = next((str(dpi) for dpi in _HEADS if abs(dpi - dots) <= dpi / 40), "")
+        head = print_head(equipment)
         if not (head and sizes):
             notes.append("Check `media` and `resolution` against its labels and its print head.")
-        return {"media": ", ".join(map(paper.short, sizes)), "resolution": head}
+        return {"media": ", ".join(map(paper.short, sizes)), "resolution": str(head or "")}
     # Other paper can be put in, so the usual sizes stay on offer, after those that are loaded.
     sizes = [size for size in sizes if not language.papers or size in language.papers]
     sizes = list(dict.fromkeys([*sizes, *language.media])) if sizes else []

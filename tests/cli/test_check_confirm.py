@@ -65,7 +65,7 @@ def test_the_page_counter_is_read_and_an_agent_without_one_is_told_from_a_silent
         config = settings_file(tmp_path, **printers)
         done = call("check", "--config", config, "--confirm", "--json")
         plain = call("check", "--config", config, "--json")
-    assert findings(done, "ok")["good"][1].endswith("stands at 1000 pages. Paper jam.")
+    assert findings(done, "warning")["good"][0].endswith("stands at 1000 pages. Paper jam.")
     assert "no page counter" in findings(done, "failed")["bare"][0]
     assert "does not answer" in findings(done, "failed")["silent"][0]
     assert "without proof" in findings(plain, "warning")["silent"][0]
@@ -89,3 +89,13 @@ def test_a_channel_that_is_not_set_is_suggested_and_not_tried(tmp_path):
 def test_options_that_cannot_work_are_refused(tmp_path, words, cause):
     done = call("check", "--state-dir", tmp_path, *words, "office=lpd://127.0.0.1:9/raw?snmp=false")
     assert (done.returncode, cause in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.channel)
+def test_a_fault_that_the_channel_names_is_a_warning(tmp_path, kind):
+    with kind() as printer:
+        printer.sheets = 0
+        config = settings_file(tmp_path, office=printer.settings())
+        done = call("check", "--config", config, "--confirm", "--json")
+    (warning,) = findings(done, "warning")["office"]
+    assert warning.startswith(f'confirm = "{kind.channel}": ')

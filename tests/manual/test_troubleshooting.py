@@ -7,18 +7,10 @@ from tests.manual.page import Page
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, SocketSink
 from tests.peers.lpd import lpd_daemon
-from tests.peers.snmpd import OUT_OF_PAPER, named, tray
+from tests.peers.snmpd import OUT_OF_PAPER, label_printer, named
 
 PAGE = "docs/troubleshooting.md"
 PRINT = "ipp-gateway print docs/sample.pdf --wait -P"
-MARKER = "1.3.6.1.2.1.43.10.2.1.%d.1.1"
-LABEL_PRINTER = {
-    **named("MFG:Acme;MDL:Label 3;CMD:ZPL;"),
-    **tray(1, "Roll", (100000, 50000)),
-    MARKER % 8: 3,
-    MARKER % 9: 300,
-    MARKER % 10: 300,  # 300 dpi.
-}
 
 
 @pytest.mark.long
@@ -26,7 +18,7 @@ def test_each_fault_says_what_the_page_quotes(office):
     """One gateway serves all the sections, since its start costs more than any of them."""
     laser = office.plug_in(SocketSink(), "192.0.2.10", OUT_OF_PAPER)
     hall = office.plug_in(SocketSink(), "192.0.2.11", named("MFG:Acme;MDL:Laser 2;CMD:PJL,PCL;"))
-    labels = office.plug_in(SocketSink(), "192.0.2.12", LABEL_PRINTER)
+    labels = office.plug_in(SocketSink(), "192.0.2.12", label_printer((100000, 50000), 300))
     office.run("ipp-gateway printer add office socket://192.0.2.10?timeout=1 language=postscript")
     office.run("ipp-gateway printer add hall socket://192.0.2.11")
     office.run("ipp-gateway printer add labels socket://192.0.2.12 language=zpl")

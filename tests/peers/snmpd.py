@@ -54,6 +54,16 @@ def named(device_id):
     return {STATUS: 2, ERROR_STATE: b"\0\0", DEVICE_ID: device_id}
 
 
+def label_printer(size, dpi):
+    """A ZPL printer with labels of this size, in micrometres."""
+    marker = {8: 3, 9: dpi, 10: dpi}  # The unit, and the dots in it along and across the feed.
+    return {
+        **named("MFG:Acme;MDL:Label 3;CMD:ZPL;"),
+        **tray(1, "Roll", size),
+        **{f"1.3.6.1.2.1.43.10.2.1.{column}.1.1": value for column, value in marker.items()},
+    }
+
+
 OFFICE_LASER = {
     **named("MFG:Acme;MDL:Colour Laser 7;CMD:PJL,PCL,PCLXL,POSTSCRIPT;"),
     "1.3.6.1.2.1.1.6.0": "Second floor",
