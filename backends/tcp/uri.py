@@ -11,11 +11,11 @@ from backends.tcp.cups_options import ForgivingOptions
 _SNMP = ("snmp", "snmp_port", "snmp_community", "snmp_device", "snmp_settle")
 _SHARED = ("contimeout", "timeout", "stall_timeout", *_SNMP)
 _USUAL_PORTS = {
-    515: ("lpd", "LPD's", "lpd://HOST/QUEUE"),
-    631: ("cups", "IPP's", "cups://HOST/QUEUE for a CUPS server, or the printer's port 9100"),
-    9100: ("socket", "for raw data", "socket://HOST"),
+    515: ("LPD's", "lpd://HOST/QUEUE"),
+    631: ("IPP's", "cups://HOST/QUEUE for a CUPS server, or the printer's port 9100"),
+    9100: ("for raw data", "socket://HOST"),
 }
-"""For each well-known port: the scheme that suits it, what it is, and what to write."""
+"""For each well-known port: what it is, and what to write for it."""
 _IPV6 = re.compile(
     r"(?P<start>\w+://([^/?]*@)?)\[(v[0-9a-f]*\.)?(?P<address>[0-9a-f:.]+)(\+(?P<zone>[\w.-]+))?\]",
     re.IGNORECASE,
@@ -67,8 +67,8 @@ class DeviceUri:
         self.user = unquote(parts.username or "")
         self.path = parts.path
         self.options = ForgivingOptions(parts.query, (*own_options, *_SHARED))
-        scheme, purpose, cure = _USUAL_PORTS.get(self.port, (self._scheme, "", ""))
-        if scheme != self._scheme:
+        if self.port != default_port and self.port in _USUAL_PORTS:
+            purpose, cure = _USUAL_PORTS[self.port]
             self.options.advice.append(
                 f"Port {self.port} is normally {purpose}, and does not understand "
                 f"{self._scheme}://. Use {cure}."
