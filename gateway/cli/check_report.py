@@ -13,6 +13,7 @@ class CheckReport:
         self._as_json = as_json
         self._failing_levels = ("failed", "warning") if strict else ("failed",)
         self._failed: list[str] = []
+        self._warned = False
         self._json: dict[str, list[dict[str, object]]] = {
             "settings": [],
             "state": [],
@@ -45,12 +46,17 @@ class CheckReport:
         """Write the verdict, and return whether every check passed."""
         if self._as_json:
             say_json({"ok": not self._failed, **self._json})
+        elif self._failed:
+            say(f"Failed: {', '.join(self._failed)}.")
+        elif self._warned:
+            say("No check failed, but see the warnings above.")
         else:
-            say(f"Failed: {', '.join(self._failed)}." if self._failed else "Every check passed.")
+            say("Every check passed.")
         return not self._failed
 
     def _judge(self, subject: str, findings: list[Finding]) -> bool:
         """Return whether the findings pass, and remember the subject if they do not."""
+        self._warned |= any(finding.level == "warning" for finding in findings)
         if failed := any(finding.level in self._failing_levels for finding in findings):
             self._failed.append(subject)
         return not failed

@@ -140,7 +140,9 @@ def test_settings_of_no_effect_are_warnings_that_strict_counts(tmp_path):
     }
     assert "proxy_user_header has no effect" in json.loads(done.stdout)["settings"][0]["message"]
     assert done.returncode == 3
-    assert call("check", "--offline", "-c", config).returncode == 0
+    lenient = call("check", "--offline", "-c", config)
+    assert lenient.returncode == 0
+    assert lenient.stdout.endswith("No check failed, but see the warnings above.\n")
 
 
 def test_what_a_uri_is_forgiven_is_a_warning():
