@@ -48,6 +48,9 @@ def heed(stop: Event | None) -> None:
 
 
 def cause(error: OSError) -> str:
+    # Timing decides which of the two errors a reset gives, and "broken pipe" tells people nothing.
+    if isinstance(error, BrokenPipeError):
+        return "connection reset by peer"
     text = error.strerror or str(error)
     return text[:1].lower() + text[1:]
 

@@ -1,3 +1,4 @@
+import errno
 import os
 import socket
 import time
@@ -10,7 +11,7 @@ from backends import open_backend
 from backends.outcomes import Failure, Fate, Reach
 from backends.protocol import QueueState, UriError
 from backends.tcp.busy import DEFAULT_GRACE, Grace
-from backends.tcp.connection import Line
+from backends.tcp.connection import Line, cause
 from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, listed, send
 from tests.peers import wait_for
@@ -230,3 +231,8 @@ def test_a_close_that_crosses_the_last_bytes_confirms_nothing(monkeypatch):
             assert close_seen.wait(30)
             stream.read()
         assert sending.result().failure is Failure.UNCONFIRMED
+
+
+def test_a_reset_has_the_same_words_whichever_call_met_it():
+    errors = [OSError(code, os.strerror(code)) for code in (errno.ECONNRESET, errno.EPIPE)]
+    assert set(map(cause, errors)) == {"connection reset by peer"}
