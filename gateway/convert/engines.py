@@ -52,7 +52,7 @@ def page_sizes(work: Workspace, pdf: Path) -> list[tuple[float, float]]:
 def run_worker(
     work: Workspace, source: Path, order: Order, plan: Plan | None
 ) -> tuple[Path, Outcome]:
-    """Run our worker. Its output is a PDF of sheets, or a bitmap language without its PJL."""
+    """Run our worker. Its output is a PDF of sheets, or the printer's language without PJL."""
     command = sandbox.python("gateway.convert.worker", {ORDER_FILE: pickle.dumps((order, plan))})
     path, log = work.run(command._replace(forked=True), source)
     outcome = msgspec.json.decode(log.rstrip().rpartition("\n")[2], type=Outcome)
@@ -129,6 +129,10 @@ def ghostscript(work: Workspace, source: Path, device: str, *options: str) -> Ou
 
 def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: Plan) -> Path:
     """Write a PDF of sheets as PostScript Level 2."""
+    return work.run(Command(pdftops_command(plan, last_page)), pdf).path
+
+
+def pdftops_command(plan: Plan, last_page: int | None = None) -> list[str]:
     width, height = (str(round(side)) for side in plan.sheet)
     options = ["-level2", "-paperw", width, "-paperh", height, "-noshrink"]
     if last_page:
@@ -136,4 +140,4 @@ def pdf_to_postscript(work: Workspace, pdf: Path, last_page: int | None, plan: P
     if plan.gray:
         # A page with transparency becomes a bitmap, and this makes it a third of the size.
         options += ["-processcolorformat", "MONO8"]
-    return work.run(Command([locate("pdftops"), *options, INPUT, "-"]), pdf).path
+    return [locate("pdftops"), *options, INPUT, "-"]

@@ -1,8 +1,9 @@
 """One document's way to the printer: recognise, flatten, lay out, write.
 
 A document that the printer speaks is passed on (`passing`). Any other becomes a PDF, text or image
-file, from which the worker makes sheets. The worker also writes the bitmap languages. PostScript
-and a driver's output are made from its sheets here.
+file, from which the worker makes sheets. The worker also writes the bitmap languages. It writes
+PostScript too, unless that is of pictures or needs Ghostscript. Such PostScript, and a driver's
+output, are made from its sheets here.
 """
 
 from collections.abc import Iterable
@@ -26,14 +27,14 @@ from gateway.convert import (
 )
 from gateway.convert.formats import PDF, POSTSCRIPT, PWG, RAW, TEXT, URF
 from gateway.convert.plan import Plan
-from gateway.convert.worker import Order, Outcome
+from gateway.convert.worker import Order, Outcome, ToPostScript
 from gateway.convert.workspace import Workspace
 from gateway.jobs.ticket import TextOptions
 
 _MAX_RENDERED_COPIES = 10
 """A driver renders each copy anew, so more than these are left to the backend."""
 _WORTH_PACKING = 2**17
-"""Bytes of PostScript. Sending fewer takes less time than starting a worker to compress them."""
+"""Bytes of PostScript. Sending fewer takes less time than compressing them."""
 _TEXT_OPTIONS = tuple(name.replace("_", "-") for name in TextOptions.__struct_fields__)
 
 
@@ -129,26 +130,32 @@ class Route:
 
     def _for_postscript(self) -> Part:
         work, plan = self._work, self._plan
-        sheets, outcome = self._laid_out(1 if plan.ticket.collate else self._copies)
-        program = engines.pdf_to_postscript(work, sheets, None, plan)
-        if (
-            self._source.format in (PDF, POSTSCRIPT, TEXT)
-            and program.stat().st_size > _WORTH_PACKING
-        ):
-            order = replace(self._order(), format=POSTSCRIPT)
-            program, _ = engines.run_worker(work, program, order, None)
+        packs = self._source.format in (PDF, POSTSCRIPT, TEXT)
+        how = None
+        if packs and not self._needs_graying():
+            how = ToPostScript(engines.pdftops_command(plan), _WORTH_PACKING)
+        program, outcome = self._laid_out(1 if plan.ticket.collate else self._copies, how)
+        if not outcome.is_postscript:
+            program = engines.pdf_to_postscript(work, program, None, plan)
+            if packs and program.stat().st_size > _WORTH_PACKING:
+                order = replace(self._order(), format=POSTSCRIPT)
+                program, _ = engines.run_worker(work, program, order, None)
         outline = postscript.outline(program, work.check)
         wanted = self._copies // outcome.copies
         repeats = wanted if work.can_copy(outline.size, wanted) else 1
         body = postscript.finish(outline, plan, repeats)
         return self._framed(body, outcome.sides, outcome.copies * repeats)
 
-    def _laid_out(self, copies: int) -> tuple[Path, Outcome]:
+    def _laid_out(self, copies: int, how: ToPostScript | None = None) -> tuple[Path, Outcome]:
         """Return the worker's output. It holds these `copies` or just one; the Outcome says."""
         work, plan, kind = self._work, self._plan, self._source.format
         own_copies = engines.own_copies(pjl.own_copies(self._source))
         order = replace(
-            self._order(), copies=copies, own_copies=own_copies, password=self._password
+            self._order(),
+            copies=copies,
+            own_copies=own_copies,
+            password=self._password,
+            postscript=how,
         )
         if kind == self._native == PDF and not plan.printer.ppd:
             as_it_is = not (order.rearranges or plan.must_drop_color or copies > 1)
@@ -160,9 +167,13 @@ class Route:
         if outlines and not installed.find("gs"):
             outlines = False
             work.warn("Some characters may be missing. Install the Debian package ghostscript.")
-        if outlines or (plan.must_drop_color and kind in (PDF, POSTSCRIPT) and not order.bitmap):
+        if outlines or (self._needs_graying() and not order.bitmap):
             output = engines.distil(work, output, plan, outlines=outlines)
         return output, outcome
+
+    def _needs_graying(self) -> bool:
+        """Whether the sheets would keep colour that only Ghostscript can take out."""
+        return self._plan.must_drop_color and self._source.format in (PDF, POSTSCRIPT)
 
     def _note_own_sides(self) -> None:
         source, plan = self._source, self._plan

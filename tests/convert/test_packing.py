@@ -1,13 +1,15 @@
 """pdftops's fonts and pages are compressed, and print as they did."""
 
+import base64
 import io
+import random
 import re
 
 import pytest
 from pikepdf import Pdf
 
-from gateway.convert import routes
-from gateway.convert.worker import packing
+from gateway.convert import engines, routes
+from gateway.convert.worker import ascii85, packing
 from tests.convert import paper
 
 TEXT = "\f".join(f"Page {n}: the quick brown fox\n" * 40 for n in range(3)).encode()
@@ -39,6 +41,34 @@ def test_a_page_with_pictures_is_packed_around_them(convert, monkeypatch):
     assert len(packed) < len(plain) - len(lines)
     [expected], [side] = paper.rendered(plain, 72), paper.rendered(packed, 72)
     assert side.tobytes() == expected.tobytes()
+
+
+def test_the_worker_writes_what_a_separate_pdftops_would(convert, monkeypatch):
+    monkeypatch.setattr(routes, "_WORTH_PACKING", 5000)
+    with monkeypatch.context() as patch:
+        patch.delattr(engines, "pdf_to_postscript")
+        beside = convert(TEXT).data
+    monkeypatch.setattr(routes, "ToPostScript", lambda *_: None)
+    assert convert(TEXT).data == beside
+
+
+def test_nothing_is_printed_of_a_pdftops_that_fails_halfway(convert, monkeypatch):
+    command = engines.pdftops_command
+
+    def failing(*arguments):
+        script = '"$@"; echo Error: gave up >&2; exit 1'
+        return ["/bin/sh", "-c", script, "sh", *command(*arguments)]
+
+    monkeypatch.setattr(engines, "pdftops_command", failing)
+    assert "Error: gave up" in convert.refusal(TEXT).message
+
+
+def test_ascii85_agrees_with_the_standard_library():
+    edges = [n for top in (85, 85**4, 2**32 - 85) for n in range(top - 84, top + 85)]
+    data = b"".join(n.to_bytes(4) for n in edges) + random.Random(0).randbytes(9999)
+    for end in (*range(9), *range(-4, 0)):
+        assert ascii85.encode(data[:end]) == base64.a85encode(data[:end])
+    assert ascii85.encode(bytes(5)) == b"!" * 7
 
 
 BODY = b"0 0 moveto\n" * 999

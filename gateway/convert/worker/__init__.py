@@ -2,9 +2,9 @@
 
 It runs in the sandbox like the outside programs, and `steps` is its entry. Text (`typeset`) or an
 image (`images`) becomes PDF pages, and a PDF's pages are made plain (`flatten`). They are placed on
-sheets (`crop`, `layout`) and put in order (`sequence`). The result is a PDF, or for a bitmap
-language the finished output (`render`, `dots`). PostScript that was written from such a PDF comes
-back to be compressed (`packing`).
+sheets (`crop`, `layout`) and put in order (`sequence`). The result is a PDF, compressed
+PostScript (`pdftops`, `packing`), or for a bitmap language the finished output (`render`, `dots`).
+PostScript that was written from such a PDF elsewhere comes back to be compressed.
 
 Those modules pass untrusted files to PDF, image and font libraries, so the gateway's own processes
 import only this file.
@@ -17,6 +17,15 @@ from gateway.jobs.ticket import Range, Ticket
 PORTRAIT = 3
 LANDSCAPES = (4, 5)
 ORDER_FILE = "order"
+
+
+class ToPostScript(Struct, frozen=True):
+    """How the worker turns its sheets into PostScript."""
+
+    command: list[str]
+    """pdftops and its arguments."""
+    worth_packing: int
+    """Up to this many bytes are left uncompressed."""
 
 
 class Order(Struct, frozen=True, kw_only=True):
@@ -54,6 +63,8 @@ class Order(Struct, frozen=True, kw_only=True):
     """The same, where they differ by page: each page at which the count changes, and the count."""
     may_pass: bool = False
     """Whether the printer can take this PDF as it is, provided that its pages are plain."""
+    postscript: ToPostScript | None = None
+    """Asks for PostScript in place of the PDF of sheets. The Outcome says which was written."""
     pad: bool
     """Whether to add a blank side after a copy of odd length, so the next starts a new sheet."""
 
@@ -89,5 +100,7 @@ class Outcome(Struct, frozen=True, kw_only=True):
     """Whether the document should be sent in place of the output."""
     needs_outlines: bool = False
     """Whether the sheets have a font that pdftops cannot write as Level 2."""
+    is_postscript: bool = False
+    """Whether the output is PostScript already."""
     notes: list[str] = []
     warnings: list[str] = []

@@ -4,12 +4,11 @@ pdftops compresses only pictures. The structuring comments stay as they are, so 
 has its outline.
 """
 
-import base64
 import re
-from collections.abc import Iterator
-from typing import BinaryIO
+from collections.abc import Iterable, Iterator
 
 from gateway.convert.languages import rows
+from gateway.convert.worker import ascii85
 
 _START = re.compile(rb"%%(BeginResource: font .*|EndPageSetup)\n")
 _END = (b"%%EndResource\n", b"%%PageTrailer\n")
@@ -26,7 +25,8 @@ userdict /packed get dup status { flushfile } { pop } ifelse } exec
 """
 
 
-def packed(program: BinaryIO) -> Iterator[bytes]:
+def packed(program: Iterable[bytes]) -> Iterator[bytes]:
+    """Yield the compressed form of a program, which is given line by line."""
     section: bytearray | None = None
     for line in program:
         if section is None:
@@ -47,7 +47,7 @@ def packed(program: BinaryIO) -> Iterator[bytes]:
 def _smaller(section: bytes) -> bytes:
     if len(section) < _SMALLEST or _READS_THE_FILE.search(section):
         return section
-    text = base64.a85encode(rows.lzw(section))
+    text = ascii85.encode(rows.lzw(section))
     # Indented, or a line could begin with %% and pass for a comment.
     lines = (b" " + text[at : at + _LINE] for at in range(0, len(text), _LINE))
     return min(section, _UNPACK + b"\n".join(lines) + b"~>\n", key=len)

@@ -27,6 +27,7 @@ from gateway.convert.worker import (
     images,
     layout,
     packing,
+    pdftops,
     render,
     report,
     sequence,
@@ -92,15 +93,20 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None
     sides = layout.impose(pdf, order)
     with _SHEETS.open("w+b") as sheets:
         pdf.save(sheets, fix_metadata_version=False)
+        how = None if outlines else order.postscript
+        writer = pdftops.start(sheets, how) if how else None
         # Only the first side's margins: rendering all would take longer than converting them.
         first = render.first_side(sheets)
         if first and render.inks_margins(first, order):
             report.note(_IN_MARGINS)
         elif not first and render.is_blank(sheets):
             report.warn(_BLANK)
-        sheets.seek(0)
-        shutil.copyfileobj(sheets, target)
-    return Outcome(sides=sides, copies=order.copies, needs_outlines=outlines)
+        # If pdftops fails here, the gateway runs it on the sheets, and can then name the cause.
+        written = bool(how and writer and pdftops.finish(writer, target, how))
+        if not written:
+            sheets.seek(0)
+            shutil.copyfileobj(sheets, target)
+    return Outcome(sides=sides, copies=order.copies, needs_outlines=outlines, is_postscript=written)
 
 
 def _read(source: BinaryIO, order: Order) -> tuple[pikepdf.Pdf, bool]:
