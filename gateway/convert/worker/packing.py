@@ -8,11 +8,13 @@ import re
 from collections.abc import Iterable, Iterator
 
 from gateway.convert.languages import rows
-from gateway.convert.worker import ascii85
+from gateway.convert.worker import ascii85, type42
 
 _START = re.compile(rb"%%(BeginResource: font .*|EndPageSetup)\n")
 _END = (b"%%EndResource\n", b"%%PageTrailer\n")
 _SMALLEST, _LARGEST = 2**11, 2**23
+_WORTH_TRIMMING = 2**17
+"""A smaller font is most likely a subset already."""
 _READS_THE_FILE = re.compile(rb"pdfIm|currentfile")
 """A picture or a Type 1 font reads its own data from the file, and gains little."""
 _PICTURE = re.compile(rb"(?m)^(<<\n(?:  .*\n)*?  /DataSource currentfile\n(?s:.*?)\n%-EOD-\n)")
@@ -33,7 +35,10 @@ def packed(program: Iterable[bytes]) -> Iterator[bytes]:
             yield line
             section = bytearray() if _START.fullmatch(line) else None
         elif line in _END:
-            yield from map(_smaller, _PICTURE.split(bytes(section)))
+            whole = bytes(section)
+            if len(whole) > _WORTH_TRIMMING:
+                whole = type42.trimmed(whole)
+            yield from map(_smaller, _PICTURE.split(whole))
             yield line
             section = None
         elif len(section) > _LARGEST:
