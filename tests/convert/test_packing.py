@@ -134,3 +134,13 @@ BODY = b"0 0 moveto\n" * 999
 def test_what_cannot_be_packed_passes_unchanged(program, monkeypatch):
     monkeypatch.setattr(packing, "_LARGEST", 2 * len(BODY))
     assert b"".join(packing.packed(io.BytesIO(program))) == program
+
+
+def test_the_result_does_not_depend_on_where_reading_pauses():
+    body = BODY + b"(a) %%PageTrailer\n" + BODY
+    program = b"%!\n%%EndPageSetup\n" + body + b"%%PageTrailer\nend\n"
+    whole = b"".join(packing.packed(io.BytesIO(program)))
+    assert len(whole) < len(BODY) / 2
+    middle = program.index(b"(a)")
+    for cut in (*range(20), *range(middle, middle + 20), *range(-20, 0)):
+        assert b"".join(packing.packed(io.BytesIO(program[cut:]), program[:cut])) == whole

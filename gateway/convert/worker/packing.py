@@ -5,11 +5,15 @@ has its outline.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import BinaryIO
 
 from gateway.convert.languages import rows
 from gateway.convert.worker import ascii85, type42
 
+_BLOCK = 2**15
+_COMMENT = re.compile(rb"(%%(?<![^\n]%%).*\n)")
+"""A line that begins with %%. Looking behind is many times faster than beginning with ^."""
 _START = re.compile(rb"%%(BeginResource: font .*|EndPageSetup)\n")
 _END = (b"%%EndResource\n", b"%%PageTrailer\n")
 _SMALLEST, _LARGEST = 2**11, 2**23
@@ -27,26 +31,37 @@ userdict /packed get dup status { flushfile } { pop } ifelse } exec
 """
 
 
-def packed(program: Iterable[bytes]) -> Iterator[bytes]:
-    """Yield the compressed form of a program, which is given line by line."""
+def packed(program: BinaryIO, head: bytes = b"") -> Iterator[bytes]:
+    """Yield a program's compressed form. `head` is what has been read of it already."""
     section: bytearray | None = None
-    for line in program:
+    for piece in _pieces(program, head):
         if section is None:
-            yield line
-            section = bytearray() if _START.fullmatch(line) else None
-        elif line in _END:
-            whole = bytes(section)
-            if len(whole) > _WORTH_TRIMMING:
-                whole = type42.trimmed(whole)
-            yield from map(_smaller, _PICTURE.split(whole))
-            yield line
+            yield piece
+            section = bytearray() if _START.fullmatch(piece) else None
+        elif piece in _END:
+            yield from _packed_section(bytes(section))
+            yield piece
             section = None
-        elif len(section) > _LARGEST:
-            yield bytes(section) + line
+        elif len(section) + len(piece) > _LARGEST:
+            yield bytes(section) + piece
             section = None
         else:
-            section += line
+            section += piece
     yield bytes(section or b"")
+
+
+def _pieces(program: BinaryIO, head: bytes) -> Iterator[bytes]:
+    """Yield runs of whole lines, and each structuring comment by itself."""
+    block = head or program.read(_BLOCK)
+    while block:
+        yield from _COMMENT.split(block + program.readline())
+        block = program.read(_BLOCK)
+
+
+def _packed_section(section: bytes) -> Iterator[bytes]:
+    if len(section) > _WORTH_TRIMMING:
+        section = type42.trimmed(section)
+    return map(_smaller, _PICTURE.split(section) if b"/DataSource" in section else [section])
 
 
 def _smaller(section: bytes) -> bytes:

@@ -1,10 +1,8 @@
 """Runs pdftops beside the worker, which compresses each part of the PostScript as it comes."""
 
 import fcntl
-import io
 import subprocess
 from contextlib import suppress
-from itertools import chain
 from typing import BinaryIO
 
 from gateway.convert.worker import ToPostScript, packing
@@ -29,9 +27,9 @@ def finish(process: subprocess.Popen[bytes], target: BinaryIO, how: ToPostScript
     """Write its PostScript to `target`. If it fails, leave `target` empty and return False."""
     assert process.stdout
     with process:
-        head = process.stdout.read(how.worth_packing) + process.stdout.readline()
+        head = process.stdout.read(how.worth_packing + 1)
         if len(head) > how.worth_packing:
-            target.writelines(packing.packed(chain(io.BytesIO(head), process.stdout)))
+            target.writelines(packing.packed(process.stdout, head))
         else:
             target.write(head)
     if head and not process.returncode:
