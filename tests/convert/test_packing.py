@@ -106,6 +106,7 @@ def test_a_font_that_is_not_understood_stays_whole():
         font.replace(b"/.notdef 0 def", b"/.notdef 65535 def"),
         font.replace(b"/.notdef 0 def", b"/.notdef 0 def /more 999 def"),
         font.replace(b"00>\n<", b"00>\n<00", 1),
+        font.replace(b"00>\n<0", b"00>\n<1", 1),
     ):
         assert type42.trimmed(odd) == odd
 

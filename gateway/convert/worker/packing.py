@@ -6,7 +6,7 @@ has its outline.
 
 import re
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import IO
 
 from gateway.convert.languages import rows
 from gateway.convert.worker import ascii85, type42
@@ -31,7 +31,7 @@ userdict /packed get dup status { flushfile } { pop } ifelse } exec
 """
 
 
-def packed(program: BinaryIO, head: bytes = b"") -> Iterator[bytes]:
+def packed(program: IO[bytes], head: bytes = b"") -> Iterator[bytes]:
     """Yield a program's compressed form. `head` is what has been read of it already."""
     section: bytearray | None = None
     for piece in _pieces(program, head):
@@ -50,7 +50,7 @@ def packed(program: BinaryIO, head: bytes = b"") -> Iterator[bytes]:
     yield bytes(section or b"")
 
 
-def _pieces(program: BinaryIO, head: bytes) -> Iterator[bytes]:
+def _pieces(program: IO[bytes], head: bytes) -> Iterator[bytes]:
     """Yield runs of whole lines, and each structuring comment by itself."""
     block = head or program.read(_BLOCK)
     while block:
