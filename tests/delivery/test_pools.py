@@ -68,11 +68,26 @@ def test_failover_uses_the_second_member_only_while_the_first_is_down(pooled, ki
         wait_for(lambda: printed_by(client) == "a", "the first member to be used again")
 
 
-def test_with_no_member_up_jobs_wait_in_order_for_whichever_comes_back(pooled):
+def test_with_no_member_up_jobs_wait_for_whichever_comes_back(pooled):
     a, b = FakeLpd(), FakeLpd()
     with pooled(a, b) as (_, client):
+        job_ids = client.print(b"one "), client.print(b"two ")
+        assert client.wait_printer("No member is ready")["printer-state"] == 5
+        with b:
+            for job_id in job_ids:
+                client.wait(job_id, "completed")
+    assert sorted(b.printed().split()) == [b"one", b"two"]
+
+
+def test_a_member_that_comes_back_takes_the_waiting_jobs_in_order(pooled):
+    a, b = FakeLpd(), FakeLpd()
+    with pooled(a, b) as (site, client):
+        # Or the urgent job could be with a, for a try, at the moment when b asks for one.
+        set_paused(site, "a", True)
+        set_paused(site, "pool", True)
         last = client.print(b"low ", job={"job_priority": 1})
         client.print(b"urgent ", job={"job_priority": 90})
+        set_paused(site, "pool", False)
         assert client.wait_printer("No member is ready")["printer-state"] == 5
         with b:
             client.wait(last, "completed")
