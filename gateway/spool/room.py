@@ -38,14 +38,17 @@ class Room:
             self._withdraw(connection, path.name, expected=not first)
             try:
                 spare = self._spare(connection, size, size - path.stat().st_size)
-            except SpoolFullError:
-                # Give way before the next upload asks, or they might all be refused together.
+            except SpoolFullError as error:
+                # Give way before the next upload asks, or they might all be refused together. So
+                # the withdrawal is committed, and the error is raised only afterwards.
                 path.write_bytes(b"")
                 path.unlink()
-                raise
-            size += min(spare // _SHARE_AHEAD, _MOST_AHEAD)
-            connection.execute("INSERT INTO uploads VALUES (?, ?)", [path.name, size])
-        return size
+                refusal = error
+            else:
+                size += min(spare // _SHARE_AHEAD, _MOST_AHEAD)
+                connection.execute("INSERT INTO uploads VALUES (?, ?)", [path.name, size])
+                return size
+        raise refusal
 
     def admit(self, connection: Connection, size: int, file: str | None) -> None:
         """In the transaction that stores a document: use its reservation, or find room for it."""

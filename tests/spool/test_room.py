@@ -14,7 +14,7 @@ import pytest
 
 from gateway.settings import Settings
 from gateway.spool import Spool, SpoolFullError, StorageError, failures
-from gateway.spool.documents import RESERVE
+from gateway.spool.documents import RESERVE, Room
 from tests.cli.support import call
 from tests.engines import database_for, documents_in
 from tests.peers import need_root, wait_for
@@ -80,6 +80,22 @@ def test_parallel_uploads_stay_within_max_spool_size_and_those_that_fit_arrive(t
     arrived, seen = upload_in_step(settings, 8, 14, used)
     assert (arrived, used()) == (2, 0)
     assert 3 * MIB < max(seen) <= 4 * MIB
+
+
+def test_a_refused_upload_gives_its_room_back_before_anyone_else_can_ask(tmp_path, monkeypatch):
+    spool, reserve, left = Spool(Settings(state_dir=tmp_path, max_spool_size=MIB)), Room.reserve, []
+
+    def watched(room, *arguments, **keys):
+        try:
+            return reserve(room, *arguments, **keys)
+        except SpoolFullError:
+            left.append(room._database.read("SELECT file FROM uploads"))
+            raise
+
+    monkeypatch.setattr(Room, "reserve", watched)
+    with pytest.raises(SpoolFullError), spool.documents.receive([BLOCK] * 9):
+        pass
+    assert left == [[]]
 
 
 def test_parallel_uploads_leave_the_disks_reserve(disk):
