@@ -136,7 +136,7 @@ def _state(job: Job) -> str:
         return f"sending {job.progress:.0%}"
     if job.unconfirmed:
         return "UNCONFIRMED"
-    if job.phase == Phase.QUEUED and job.outcome in set(Failure):
+    if job.phase in (Phase.QUEUED, Phase.SENDING) and job.outcome in set(Failure):
         return f"waiting ({job.outcome})"
     if job.phase in (Phase.HANDED, Phase.FOREIGN) or job.outcome == Local.CONVERTING:
         return job.outcome

@@ -3,8 +3,12 @@
 import json
 from contextlib import closing
 
+from backends.outcomes import Failure
+from gateway.cli.jobs import _row
+from gateway.jobs.outcomes import standing
 from tests.cli.support import as_json, delivering, ok
 from tests.peers import wait_for
+from tests.peers.local import NOWHERE
 from tests.peers.status_printers import PjlPrinter
 
 
@@ -12,6 +16,14 @@ def get(server, path):
     with closing(server.client().connect()) as connection:
         connection.request("GET", path)
         return connection.getresponse().read().decode()
+
+
+def test_a_job_is_listed_as_waiting_also_while_its_printer_is_asked_again(local):
+    site = local({"office": {"uri": NOWHERE}})
+    job_id = site.client().print()
+    site.spool.jobs.move(job_id, lambda _: True, standing(Failure.NOT_READY))
+    assert site.spool.jobs.claim(job_id, NOWHERE)
+    assert "waiting (not-ready)" in _row(site.spool.find.job(job_id))
 
 
 def test_every_door_shows_trouble_while_it_lasts_then_the_proof_and_a_silent_channel():
