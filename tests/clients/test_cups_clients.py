@@ -153,7 +153,8 @@ def test_a_cupsd_does_not_take_a_refused_document_for_printed(tmp_path):
         cups.add_queue("far", f"{server.uri('office')}?snmp=false", "-o", policy)
         cups.run("lp", "-d", "far", large)
         (job,) = wait_for(lambda: cups.jobs("far", "completed"), "its end")
-        assert job["state"] == "aborted"
+        # CUPS's backend cancels instead if its monitoring thread sees our job's end first.
+        assert job["state"] in ("aborted", "canceled")
         server.client().wait(1, "aborted", "max_job_size")
 
 
