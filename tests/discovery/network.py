@@ -7,7 +7,7 @@ import subprocess
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from tests.peers import missing, need, need_root, wait_for
+from tests.peers import listening_at, missing, need, need_root, wait_for
 
 _NEWNET = 0x40000000
 _BUS = """<busconfig><listen>unix:path={socket}</listen><auth>EXTERNAL</auth>
@@ -101,17 +101,21 @@ class Avahi:
         (directory / "bus.conf").write_text(_BUS.format(socket=socket))
         (directory / "avahi-daemon.conf").write_text(_AVAHI.format(ipv6="yes" if ipv6 else "no"))
         host.spawn([bus, "--nofork", f"--config-file={directory}/bus.conf"], self._log)
-        wait_for(socket.exists, "D-Bus")
+        wait_for(lambda: listening_at(socket), "D-Bus")
         options = ["--no-drop-root", "--no-chroot", "--no-rlimits"]
         command = ["unshare", "--mount", "sh", "-c", _PRIVATE, directory, daemon, *options]
-        host.spawn(command, self._log, self.env)
+        self._process = host.spawn(command, self._log, self.env)
         self.wait_until_logged("Server startup complete")
 
     def log(self):
         return self._log.read_text(errors="replace")
 
     def wait_until_logged(self, words):
-        wait_for(lambda: words in self.log(), f"Avahi to say {words!r}")
+        def said():
+            assert self._process.poll() is None, self.log()
+            return words in self.log()
+
+        wait_for(said, f"Avahi to say {words!r}")
 
     def run(self, *command):
         with self.host.entered():

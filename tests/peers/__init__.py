@@ -49,6 +49,12 @@ def listening(port):
         return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
+def listening_at(path):
+    """Whether a Unix socket takes connections. Its file exists a moment before it does."""
+    with socket.socket(socket.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
 def wait_for(condition, what="the condition", timeout=60, longest_pause=0.25):
     """Poll until `condition()` is true, and return what it gave.
 

@@ -5,7 +5,6 @@ import grp
 import os
 import re
 import shutil
-import socket
 import socketserver
 import subprocess
 import tempfile
@@ -14,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import quote
 
-from tests.peers import free_port, listening, missing, need, wait_for
+from tests.peers import free_port, listening, listening_at, missing, need, wait_for
 
 STOCK_CONF = Path("/usr/share/cups/cupsd.conf.default")
 # cupsd takes only a user of the system for a job's authenticated owner.
@@ -135,9 +134,7 @@ class Cupsd:
 
         def ready():
             assert self.process.poll() is None, log.read_text()
-            # The socket's file exists a moment before cupsd listens on it.
-            with socket.socket(socket.AF_UNIX) as probe:
-                return listening(self.port) and probe.connect_ex(self.socket) == 0
+            return listening(self.port) and listening_at(self.socket)
 
         wait_for(ready, "cupsd to listen")
 
