@@ -5,7 +5,6 @@ namespaces of its own, with both servers, the client and the printer inside.
 """
 
 import json
-import multiprocessing
 import os
 import socket
 import subprocess
@@ -20,7 +19,7 @@ from subprocess import DEVNULL
 
 from tests.benchmark.comparison import figures
 from tests.benchmark.driver import many_labels
-from tests.benchmark.sink import Arrival, Sink
+from tests.benchmark.sink import Arrival, Sink, running
 from tests.peers import free_port, listening, missing, need, need_root, wait_for
 from tests.peers.gateway import ROOT, gateway
 from tests.peers.lpd import PEERS
@@ -77,19 +76,6 @@ class TallyingSink(LabelSink):
 
 
 @contextmanager
-def label_sink(kind):
-    ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.Process(target=_print_labels, args=[theirs], daemon=True)
-    process.start()
-    try:
-        yield (sink := kind(ours))
-        sink.check_no_more()
-    finally:
-        process.kill()
-        process.join()
-
-
-@contextmanager
 def lprint(name, uri):
     """The port of an LPrint with stock settings and one ZPL printer. Only inside the namespaces."""
     assert [name for _, name in socket.if_nameindex()] == ["lo"], "LPrint would be on the network"
@@ -116,9 +102,9 @@ def _burst(port, sink, printer):
 
 def _round():
     """On new servers: the seconds a label of LPrint and of each of OPTIONS, and LPrint's faults."""
-    with label_sink(TallyingSink) as tally, lprint("zebra", tally.uri()) as port:
+    with running(TallyingSink, _print_labels) as tally, lprint("zebra", tally.uri()) as port:
         seconds = [_burst(port, tally, "zebra")]
-    with label_sink(LabelSink) as sink:
+    with running(LabelSink, _print_labels) as sink:
         uris = {name: f"{sink.uri()}?snmp=false{more}" for name, more in OPTIONS.items()}
         with gateway(**uris) as server:
             seconds += [_burst(server.port, sink, name) for name in OPTIONS]

@@ -7,6 +7,7 @@ import threading
 import time
 import zlib
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import NamedTuple
 
 KEEP = 64 * 2**20
@@ -65,7 +66,7 @@ def _serve(client, report, quick_acks):
             stream.read()
 
 
-def _run(devices, pipe, quick_acks):
+def _run(devices, quick_acks, pipe):
     resource.setrlimit(resource.RLIMIT_NOFILE, [resource.getrlimit(resource.RLIMIT_NOFILE)[1]] * 2)
     listeners = [socket.create_server(("127.0.0.1", 0)) for _ in range(devices)]
     pipe.send([listener.getsockname()[1] for listener in listeners])
@@ -112,13 +113,18 @@ class Sink:
 
 
 @contextmanager
-def lpd_sink(devices=1, quick_acks=False):
+def running(kind, printer):
+    """Run `printer` in a process of its own, and yield the `kind` of Sink that reads its pipe."""
     ours, theirs = multiprocessing.Pipe()
-    process = multiprocessing.Process(target=_run, args=[devices, theirs, quick_acks], daemon=True)
+    process = multiprocessing.Process(target=printer, args=[theirs], daemon=True)
     process.start()
     try:
-        yield (sink := Sink(ours))
+        yield (sink := kind(ours))
         sink.check_no_more()
     finally:
         process.kill()
         process.join()
+
+
+def lpd_sink(devices=1, quick_acks=False):
+    return running(Sink, partial(_run, devices, quick_acks))
