@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from threading import Event
 
-from backends.outcomes import BackendError, Failure, Fate, Reach
+from backends.outcomes import BackendError, Failure, Fate, Reach, Trouble
 from backends.protocol import (
     CannotPrint,
     Document,
@@ -60,6 +60,11 @@ class ConfirmingBackend(SocketBackend):
     def listening_since(self) -> float | None:
         session = link.live if (link := LINKS.get(self.device)) else None
         return session.began_at if session else None
+
+    @property
+    def latest_word(self) -> tuple[Trouble | None, str]:
+        link = LINKS.get(self.device)
+        return (link.trouble, link.silence) if link else (None, "")
 
     def report_to(self, listener: Listener) -> None:
         self._listener = listener

@@ -293,8 +293,8 @@ class Listener(Protocol):
     def job_seen(self, job_id: int, handle: str, sighting: Sighting) -> None:
         """Store what has become of a job, at any time after its `commit`."""
 
-    def printer_seen(self, trouble: Trouble | None, silence: str) -> None:
-        """Show these as a Listing's `trouble` and `silence`, and try to send the next job."""
+    def printer_seen(self) -> None:
+        """Show the backend's `latest_word`, and try to send the next job."""
 
 
 @runtime_checkable
@@ -307,6 +307,10 @@ class Reporting(Protocol):
     @property
     def listening_since(self) -> float | None:
         """When that connection began, by `time.monotonic`; None while no report is due."""
+
+    @property
+    def latest_word(self) -> tuple[Trouble | None, str]:
+        """The `trouble` and `silence` that a Listing would have now. Any thread may read it."""
 
 
 @runtime_checkable

@@ -54,7 +54,7 @@ class Link:
 
     def changed(self) -> None:
         for listener in list(self.listeners):
-            listener.printer_seen(self.trouble, self.silence)
+            listener.printer_seen()
 
     def take(self, endpoint: Endpoint, stop: Event) -> Session | None:
         """Return a session that is taken for a job, or None if the printer is silent.

@@ -111,7 +111,9 @@ class Queue:
             self._trouble, self._trouble_at = _condition(error), time.monotonic()
             self._show()
         elif error.trouble:
-            self._trouble, self._halt = None, error.trouble
+            self._trouble = None
+            if not self.reporting:
+                self._halt = error.trouble
             self._show()
 
     def send_succeeded(self) -> None:
@@ -128,11 +130,8 @@ class Queue:
         self._warning = Condition(message=message, cure=cure)
         self._show()
 
-    def heard(self, trouble: Trouble | None, silence: str) -> None:
-        """The printer has told of this on its status channel. Any thread may call it."""
-        if self._halt and not trouble:
-            self.backoff.hurry()
-        self._halt, self._silence = trouble, silence
+    def heard(self) -> None:
+        """The printer has told of a change on its status channel. Any thread may call it."""
         self._show()
 
     @property
@@ -144,7 +143,8 @@ class Queue:
         self._show()
 
     def listed(self, listing: Listing) -> None:
-        self._halt, self._silence = listing.trouble, listing.silence
+        if not self.reporting:
+            self._halt, self._silence = listing.trouble, listing.silence
         answered = listing.state is not QueueState.UNKNOWN
         # An answer proves that the printer is reachable again. It does not prove that jobs are
         # accepted, so a refusal is shown until it has not been repeated for a while.
@@ -168,6 +168,12 @@ class Queue:
 
     def _show(self) -> None:
         with self._showing:
+            if self.reporting:
+                # Read here, since a report may have overtaken the listing or the refusal.
+                was_halted = self.halted
+                self._halt, self._silence = self.reporting.latest_word
+                if was_halted and not self.halted:
+                    self.backoff.hurry()
             self._store_and_log()
 
     def _store_and_log(self) -> None:

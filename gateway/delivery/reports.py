@@ -6,7 +6,7 @@ from threading import Event
 
 from msgspec.structs import replace
 
-from backends.outcomes import Fate, Reach, Trouble
+from backends.outcomes import Fate, Reach
 from backends.protocol import Sighting
 from gateway.delivery.error_log import store_patiently
 from gateway.delivery.evidence import evidence
@@ -33,9 +33,9 @@ class Reports:
         self._stopping = stopping
         self._changed = changed
 
-    def printer_seen(self, trouble: Trouble | None, silence: str) -> None:
+    def printer_seen(self) -> None:
         if not self._queue.retired:
-            self._queue.heard(trouble, silence)
+            self._queue.heard()
             self._changed()
 
     def job_seen(self, job_id: int, handle: str, sighting: Sighting) -> None:

@@ -5,7 +5,9 @@ import socket
 import pytest
 
 from backends.confirming import AHEAD
+from backends.outcomes import BackendError, Trouble
 from gateway.delivery.preparer import Preparer
+from gateway.delivery.queue import Queue
 from gateway.jobs.proof import Proof, proof_of
 from tests.delivery.status.support import DOUBTED, ends, only
 from tests.peers import wait_for
@@ -63,6 +65,28 @@ def test_paper_out_during_a_job_shows_while_it_lasts_and_the_job_prints_once(pri
         printer.load()
         ends(client, first), ends(client, second)
         assert printer.paper == [b"a", b"b", b"c", b"next"]
+        assert client.printer()["printer-state-reasons"] == "none"
+
+
+@only(ZplPrinter)
+def test_an_old_listing_or_refusal_does_not_undo_the_printers_latest_word(
+    printer, office, monkeypatch
+):
+    """They are stored by the device's thread, which a report may overtake."""
+    store, listings = Queue.listed, []
+    monkeypatch.setattr(Queue, "listed", lambda *given: (listings.append(given), store(*given)))
+    printer.sheets, printer.running = 1, False
+    with office() as client:
+        job_id = client.print(printer.document(b"a", b"b"))
+        queue, while_well = wait_for(lambda: printer.pages and listings)[0]
+        monkeypatch.setattr(Queue, "listed", lambda *_: None)
+        printer.running = True
+        client.wait(job_id, "processing-stopped")
+        store(queue, while_well)
+        assert "media-empty-error" in client.printer()["printer-state-reasons"]
+        printer.load()
+        ends(client, job_id)
+        queue.send_failed(BackendError.not_ready(Trouble(("media-empty-error",), "No labels.")))
         assert client.printer()["printer-state-reasons"] == "none"
 
 
