@@ -73,7 +73,12 @@ class LocalSession:
     def running(self) -> bool:
         """Whether jobs are being delivered. If the gateway is just starting, wait for it."""
         spool = self.spool
-        _wait(lambda: is_any_delivering(spool) or not spool.signals.supervised(), _START_SECONDS)
+
+        def is_starting() -> bool:
+            # Its port is open a moment before a worker is there to start delivery.
+            return spool.signals.supervised() or is_served(self.gateway.settings.state_dir)
+
+        _wait(lambda: is_any_delivering(spool) or not is_starting(), _START_SECONDS)
         return is_any_delivering(spool)
 
     def check_direct(self, printer: Printer) -> None:

@@ -5,11 +5,14 @@ import os
 import stat
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import ExitStack, contextmanager
+from types import SimpleNamespace
 
 import pytest
 
-from gateway.cli import main
+from gateway.cli import local_session, main
+from gateway.spool import claim_folder
 from tests.cli.support import COMMAND, call, delivering, ok, on, run
 from tests.peers import free_port, need_root, wait_for
 from tests.peers.fake_printers import FakeLpd
@@ -72,6 +75,20 @@ def test_without_a_gateway_each_command_says_so_and_no_job_is_lost():
         daemon.release()
         wait_for(lambda: daemon.printed() == b"first\nsecond\n", "both jobs")
         wait_for(lambda: f"event=queued job={there + 1} " in server.log(), "the command's line")
+
+
+def test_a_gateway_that_has_no_worker_yet_is_waited_for(local, monkeypatch):
+    site = local()
+    claim_folder(site.settings.state_dir)
+    with ExitStack() as stack:
+
+        def delivery_begins(_):
+            stack.enter_context(site.spool.signals.delivering())
+
+        clock = SimpleNamespace(monotonic=time.monotonic, sleep=delivery_begins)
+        monkeypatch.setattr(local_session, "time", clock)
+        done = call("jobs", "--json", "--state-dir", site.settings.state_dir)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_root_leaves_only_files_that_the_service_s_user_owns(open_dir):
