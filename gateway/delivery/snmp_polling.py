@@ -50,6 +50,8 @@ class Supplies:
         self._by_printer: dict[str, Gauge] = {}
         self._learners: dict[str, Learner] = {}
         self._reading: set[Gauge] = set()
+        self._storing = threading.Lock()
+        """Keeps a report from being stored after its printer has been removed."""
 
     def add(self, printer: str, agent: SnmpAgent | None, first_reading: float) -> None:
         stored = self._spool.printers.get(printer).report
@@ -79,7 +81,8 @@ class Supplies:
             learner.retired = True
         if gauge := self._by_printer.pop(printer, None):
             gauge.printers = [name for name in gauge.printers if name != printer]
-            del gauge.devices[printer]
+            with self._storing:
+                del gauge.devices[printer]
             if not gauge.printers:
                 del self._gauges[gauge.agent]
 
@@ -107,8 +110,9 @@ class Supplies:
                 report = reports[device] if reports else None
                 if report and (learner := learners.get(printer)):
                     learner.heard(self._spool.printers.get(printer).report, report)
-                if self._by_printer.get(printer) is gauge:
-                    self._store(printer, report, _source(gauge.agent, device))
+                with self._storing:
+                    if gauge.devices.get(printer) == device:
+                        self._store(printer, report, _source(gauge.agent, device))
         except Exception as error:  # noqa: BLE001
             log_trouble(f"The SNMP reading of {gauge.agent.host}", error)
         gauge.known |= reports is not None
@@ -123,16 +127,24 @@ class Supplies:
 
     def _store(self, printer: str, report: DeviceReport | None, source: str) -> None:
         before = self._spool.printers.get(printer).report
-        # When a device falls silent, keep its name and forget its levels and troubles.
-        after = report or (
-            before
-            and DeviceReport(make_and_model=before.make_and_model, device_id=before.device_id)
-        )
+        # When a device falls silent, even in the middle of a reading, keep its name and forget the
+        # levels and troubles that it has not told.
+        after = report or (before and DeviceReport())
+        if before and after and _lacks_name_of(before, after):
+            after = structs.replace(
+                after, make_and_model=before.make_and_model, device_id=before.device_id
+            )
         after = after and structs.replace(after, source=source)
         if after != before:
             self._spool.printers.set_report(printer, after)
             if after and after.advice:
                 log.warning("Printer %s: %s", printer, after.advice)
+
+
+def _lacks_name_of(before: DeviceReport, after: DeviceReport) -> bool:
+    """Whether the later report tells no device id, and nothing that shows another device."""
+    same_model = after.make_and_model in ("", before.make_and_model)
+    return same_model and not (after.device_id or after.advice)
 
 
 def _source(agent: SnmpAgent, printer: int | str) -> str:
