@@ -37,6 +37,8 @@ class Passwords:
             if self._is_remembered(key):
                 return True
             if not is_password(hashes, given):
+                # Before the next guess gets its turn, or a slow disk would let many more through.
+                attempt.failed()
                 return False
             if len(self._right) >= _MAX_REMEMBERED:
                 self._right.clear()

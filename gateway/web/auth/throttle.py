@@ -53,6 +53,7 @@ class Attempt:
         }
         self._familiar = key(f"familiar {client} {name}")
         self._familiar_for = 0.0
+        self._counted = False
 
     def admit(self) -> None:
         """Raise an HTTPException (429) if there have been too many wrong passwords to try now."""
@@ -69,8 +70,11 @@ class Attempt:
             raise refusal(429, text, [("Retry-After", seconds)])
 
     def failed(self) -> None:
-        debts = {key: bucket.seconds_each for key, bucket in self._buckets.items()}
-        self._accounts.prolong_marks(debts, clock.now())
+        """Count the failure, once however often this is called."""
+        if not self._counted:
+            debts = {key: bucket.seconds_each for key, bucket in self._buckets.items()}
+            self._accounts.prolong_marks(debts, clock.now())
+            self._counted = True
 
     def succeeded(self) -> None:
         """Mark this address as familiar for the user. The mark is renewed at most once a day."""

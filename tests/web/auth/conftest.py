@@ -76,3 +76,9 @@ def skip_ahead(monkeypatch):
         monkeypatch.setattr(time, "time", lambda: then)
 
     return skip
+
+
+@pytest.fixture
+def stopped_clock(skip_ahead):
+    """No wrong password is forgiven, however long the test takes."""
+    skip_ahead(0)

@@ -2,6 +2,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from gateway.web.auth import passwords
+
+pytestmark = pytest.mark.usefixtures("stopped_clock")
+
 
 def guess(door, name="ann", **origin):
     return door.ask(door.digest(name, "wrong"), **origin).status_code
@@ -38,4 +42,17 @@ def test_guessing_from_everywhere_spares_the_users_usual_address(door):
 def test_guesses_sent_at_once_gain_few_tries(door):
     with ThreadPoolExecutor(48) as pool:
         answers = pool.map(lambda n: door.ask(door.basic("ann", n)).status_code, range(48))
-    assert 20 <= list(answers).count(401) <= 32
+    assert 20 <= list(answers).count(401) < 20 + len(door.workers) * passwords._AT_ONCE
+
+
+def test_a_slow_disk_gives_no_more_tries(door, monkeypatch):
+    """A wrong password keeps its turn until it is counted."""
+
+    def prolong_marks(*arguments, real=door.accounts.prolong_marks):
+        free_turns.append(door.workers[0]._passwords._hashing._value)
+        real(*arguments)
+
+    free_turns = []
+    monkeypatch.setattr(door.accounts, "prolong_marks", prolong_marks)
+    assert door.ask(door.basic("ann", "wrong")).status_code == 401
+    assert free_turns == [passwords._AT_ONCE - 1]

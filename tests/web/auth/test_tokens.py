@@ -56,6 +56,7 @@ def test_a_damaged_token_is_refused_even_where_no_login_is_needed(door, bearer):
         assert outcome(door.ask(header, "none")) == 401
 
 
+@pytest.mark.usefixtures("stopped_clock")
 def test_guessing_is_throttled_and_spares_the_users_password(door, bearer):
     assert [outcome(door.ask(f"{bearer}{n}")) for n in range(21)] == [401] * 20 + [429]
     assert outcome(door.ask(bearer)) == 429
