@@ -75,7 +75,9 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
     ended_at = 0.0
     with suppress(ConnectionError):
         while True:
-            connection.settimeout(None if children else idle_seconds if spare else _LULL_SECONDS)
+            # It was started for a document, so it is not idle until it has had one.
+            is_idle = ended_at and not children
+            connection.settimeout((idle_seconds if spare else _LULL_SECONDS) if is_idle else None)
             try:
                 message, descriptors, *_ = socket.recv_fds(
                     connection, _MAX_MESSAGE, _MAX_DESCRIPTORS

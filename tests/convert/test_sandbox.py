@@ -1,6 +1,7 @@
 import errno
 import os
 import re
+import select
 import shutil
 import signal
 import socket
@@ -15,6 +16,7 @@ import pytest
 
 from backends.outcomes import BackendError, Failure
 from gateway.convert import ConversionError, fork_client, landlock
+from gateway.convert.fork_server import Start
 from gateway.convert.sandbox import Command
 from gateway.convert.workspace import Workspace
 from gateway.settings.model import Settings
@@ -255,7 +257,18 @@ def children(parent):
 
 
 def test_the_fork_server_leaves_when_idle_and_returns_when_needed(convert, monkeypatch):
-    monkeypatch.setattr(fork_client, "IDLE_SECONDS", 0.3)
+    def late_ask(server, request, *descriptors, real=fork_client._Server.ask):
+        """The gateway stalls between starting a server and its first request."""
+        if isinstance(request, Start) and not stalled:
+            stalled.append(True)
+            [pid] = children(os.getpid()) - before
+            wait_for(lambda: children(pid) or pid not in children(os.getpid()), "its start")
+            select.select([server._socket], [], [], 0.1)
+        return real(server, request, *descriptors)
+
+    stalled = []
+    monkeypatch.setattr(fork_client._Server, "ask", late_ask)
+    monkeypatch.setattr(fork_client, "IDLE_SECONDS", 0.01)
     monkeypatch.setattr(fork_client, "_server", None)
     before = children(os.getpid())
     for _ in range(2):
