@@ -35,6 +35,8 @@ class Gauge:
         self.devices: dict[str, int | str] = {}
         """Which of the host's printers each of ours is, as in `SnmpAgent.printer`."""
         self.due = first_reading
+        self.wanted = float("inf")
+        """When a new printer needs a reading. One that is under way does not count."""
         self.read_at = float("-inf")
         self.silences = 0
         self.known = False
@@ -66,7 +68,7 @@ class Supplies:
             gauge.known |= stored is not None
             if stored is None:
                 # The host may have been read for another printer, and not be due for minutes.
-                gauge.due = min(gauge.due, first_reading)
+                gauge.wanted = min(gauge.wanted, first_reading)
             self._by_printer[printer] = gauge
 
     def identify(self, printer: Printer) -> None:
@@ -74,7 +76,7 @@ class Supplies:
         if gauge := self._by_printer.get(printer.name):
             self._learners[printer.name] = Learner(self._spool, printer)
             if printer.unidentified:
-                gauge.due = min(gauge.due, time.monotonic())
+                gauge.wanted = min(gauge.wanted, time.monotonic())
 
     def remove(self, printer: str) -> None:
         if learner := self._learners.pop(printer, None):
@@ -94,10 +96,11 @@ class Supplies:
     def tick(self) -> None:
         now = time.monotonic()
         for gauge in self._gauges.values():
-            if gauge.due <= now and gauge not in self._reading:
+            if min(gauge.due, gauge.wanted) <= now and gauge not in self._reading:
                 if len(self._reading) >= _MAX_THREADS:
                     return
                 self._reading.add(gauge)
+                gauge.wanted = float("inf")
                 threading.Thread(target=self._read, args=[gauge], name="snmp", daemon=True).start()
 
     def _read(self, gauge: Gauge) -> None:

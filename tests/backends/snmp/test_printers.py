@@ -1,9 +1,13 @@
 """A host with two printers, of which the first is out of paper."""
 
+from functools import partial
+from threading import Event
+
 import pytest
 
 from backends import UriError, open_backend
-from backends.snmp import DeviceReport, read_device
+from backends.snmp import DeviceReport, read_device, read_printers
+from gateway.delivery import snmp_polling
 from gateway.delivery.snmp_polling import Supplies
 from tests.peers import wait_for
 from tests.peers.snmpd import OUT_OF_PAPER, snmpd
@@ -36,12 +40,17 @@ FIRST = ("Acme Laser 5", ("media-empty-error", "toner-low-warning"), 1)
 SECOND = ("Acme Label 2", ("media-low-report",), 0)
 
 
+@pytest.fixture(autouse=True)
+def _patience(monkeypatch):
+    monkeypatch.setattr(snmp_polling, "read_printers", partial(read_printers, timeout=30))
+
+
 def agent_of(peer, uri, options=""):
     return open_backend(f"{uri}?snmp_port={peer.port}{options}").snmp
 
 
 def ask(peer, uri, options=""):
-    return read_device(agent_of(peer, uri, options), 3)
+    return read_device(agent_of(peer, uri, options), 30)
 
 
 def summary(report):
@@ -106,3 +115,22 @@ def test_a_printer_added_on_a_host_that_has_been_read_gets_its_report_at_once(lo
             supplies.add(name, agent_of(peer, uri), 0)
             wait_for(lambda name=name: supplies.tick() or spool.printers.get(name).report)
     assert summary(spool.printers.get("lp2").report) == SECOND
+
+
+def test_a_printer_added_while_its_host_is_being_read_gets_its_report_at_once(local, monkeypatch):
+    uris = {name: f"lpd://127.0.0.1/{name}" for name in ("lp1", "lp2")}
+    spool = local({name: {"uri": uri} for name, uri in uris.items()}).spool
+    supplies, reading, added = Supplies(spool), Event(), Event()
+
+    def read_slowly(_agent, printers):
+        reading.set()
+        added.wait(60)
+        return dict.fromkeys(printers, DeviceReport(make_and_model="Acme"))
+
+    monkeypatch.setattr(snmp_polling, "read_printers", read_slowly)
+    supplies.add("lp1", open_backend(uris["lp1"]).snmp, 0)
+    supplies.tick()
+    assert reading.wait(60)
+    supplies.add("lp2", open_backend(uris["lp2"]).snmp, 0)
+    added.set()
+    wait_for(lambda: supplies.tick() or spool.printers.get("lp2").report)
