@@ -147,12 +147,14 @@ class Link:
 def greet(line: Line, channel: Channel, endpoint: Endpoint) -> bool:
     """Ask on a new connection, and return whether the printer answered in time."""
     channel.begin()
-    deadline = time.monotonic() + endpoint.status_timeout
+    now = time.monotonic()
+    deadline = now + endpoint.status_timeout
     try:
-        while not channel.greeted(now := time.monotonic()):
+        # `now` is from before the last read, so that a delay of ours is not taken for a silence.
+        while not channel.greeted(now):
             if now >= deadline:
                 return channel.greeted(float("inf"))
-            line.write(channel.query(now))
+            line.write(channel.query(now := time.monotonic()))
             data = b""
             with suppress(NoAnswerError):
                 if not (data := line.read(4096, TICK)):

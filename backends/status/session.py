@@ -159,13 +159,14 @@ class Session:
             now = time.monotonic()
             with self.lock:
                 self.channel.hear(data, now)
-                backlog = unacknowledged(sock)
+                # In this order, or what is written in between would count as acknowledged.
+                written, backlog = self.line.written, unacknowledged(sock)
                 # With nothing in the kernel's buffer, a query is written whole.
                 may_ask = not (self._taken or self._spoilt or backlog)
                 if may_ask and self._jobs and (query := self.channel.query(now)):
                     sock.sendall(query)
             self._tell_ends()
-            self._tell_trouble(self._find_trouble(now, backlog), now)
+            self._tell_trouble(self._find_trouble(now, written, backlog), now)
             with self.lock:
                 if not (self._jobs or self._taken):
                     self._open = False
@@ -176,13 +177,14 @@ class Session:
                 time.sleep(_THROTTLE)
         return self._aborted
 
-    def _find_trouble(self, now: float, backlog: int) -> Trouble | None:
+    def _find_trouble(self, now: float, written: int, backlog: int) -> Trouble | None:
         """Return what holds the printer up, and note when it last took data or had work."""
         channel = self.channel
-        if (acknowledged := self.line.written - backlog) > self._acknowledged:
+        if (acknowledged := written - backlog) > self._acknowledged:
             self._acknowledged, self._moved_at, self._worked_at = acknowledged, now, now
-        elif channel.asked_at is None and not backlog:
-            self._moved_at = now
+        elif not backlog:
+            asked_at = now if channel.asked_at is None else channel.asked_at
+            self._moved_at = max(self._moved_at, asked_at)
         mute = now - self._moved_at >= min(
             self._endpoint.status_timeout, self._endpoint.answer_timeout / 2
         )
