@@ -126,14 +126,10 @@ class ConfirmingBackend(SocketBackend):
     def _write_job(
         self, session: Session, parts: Sequence[Part], token: str, job_id: int, to: Transfer
     ) -> None:
-        line, noted = session.line, None
-
         def show_trouble() -> None:
-            nonlocal noted
-            if (trouble := session.trouble) and trouble != noted:
-                noted, line.on_delay = trouble, None
-                to.note(trouble.message)
+            feed.held_up_by(trouble.message if (trouble := session.trouble) else "")
 
+        line = session.line
         feed = Feed(to, sum(each.size for part in parts for each in part.documents), token)
         line.stop, line.on_wait, written = to.stop, show_trouble, line.written
         whole = False

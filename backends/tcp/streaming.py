@@ -61,6 +61,7 @@ class Feed:
         self._commit_later = commit_later
         self._commit_stored = False
         self._header = b""
+        self._hindrance = ""
 
     @property
     def begun(self) -> bool:
@@ -74,7 +75,7 @@ class Feed:
         `header` leaves only with their first bytes, so a job that is stopped before leaves nothing.
         """
         self._header = header
-        line.on_delay = lambda: self._transfer.note(_DELAYED)
+        line.on_delay = lambda: self._transfer.note(self._hindrance or _DELAYED)
         body = max(sum(document.size for document in documents) - TAIL, 0)
         if body:
             # Reset the connection if we crash. Otherwise the kernel would send what it holds and
@@ -112,6 +113,12 @@ class Feed:
         # tail has not been sent, and the job can still safely be sent again.
         line.flush()
         self.committed, self.reach = True, Reach.WHOLE
+
+    def held_up_by(self, words: str) -> None:
+        """Show why the printer takes no data: now, and in each long wait until the words change."""
+        if words and words != self._hindrance:
+            self._transfer.note(words)
+        self._hindrance = words
 
     def rewind(self, sent: int) -> None:
         """Count only the first `sent` bytes as sent: the printer is proven to have no more."""

@@ -1,11 +1,13 @@
 """A job follows what the printer reports: its end, trouble, or a cancel at the panel."""
 
 import socket
+from dataclasses import replace
 
 import pytest
 
 from backends.confirming import AHEAD
 from backends.outcomes import BackendError, Trouble
+from backends.status import link
 from gateway.delivery.preparer import Preparer
 from gateway.delivery.queue import Queue
 from gateway.jobs.proof import Proof, proof_of
@@ -14,6 +16,12 @@ from tests.peers import wait_for
 from tests.peers.client import listed
 from tests.peers.fake_printers import BIG
 from tests.peers.status_printers import EscposPrinter, PjlPrinter, ZplPrinter
+
+
+@pytest.fixture
+def short_delays(monkeypatch):
+    monkeypatch.setattr("backends.tcp.connection._DELAY", 0.1)
+    monkeypatch.setattr("backends.tcp.connection._DELAY_AGAIN", 0.1)
 
 
 @pytest.mark.parametrize("single_bytes", [False, True], ids=["whole replies", "single bytes"])
@@ -90,10 +98,15 @@ def test_an_old_listing_or_refusal_does_not_undo_the_printers_latest_word(
         assert client.printer()["printer-state-reasons"] == "none"
 
 
-def test_a_printer_that_stops_reading_in_a_large_job_shows_as_stopped(printer, office):
+@pytest.mark.usefixtures("short_delays")
+def test_a_printer_that_stops_reading_in_a_large_job_shows_as_stopped(printer, office, monkeypatch):
+    greet = link.greet
+    monkeypatch.setattr(
+        link, "greet", lambda *given: greet(*given[:2], replace(given[2], status_timeout=30))
+    )
     printer.sheets, printer.capacity = 1, 1
     pages = [(b"%d" % number).ljust(BIG // 256, b".") for number in range(64)]
-    with office(status_timeout=2) as client:
+    with office(status_timeout=0.5) as client:
         job_id = client.print(printer.document(*pages))
         words = "needs paper" if printer.channel == "pjl" else "does not answer"
         client.wait(job_id, "processing", words)
@@ -101,6 +114,24 @@ def test_a_printer_that_stops_reading_in_a_large_job_shows_as_stopped(printer, o
         printer.load()
         ends(client, job_id)
         assert printer.paper == [page.rstrip(b".") for page in pages]
+
+
+@only(PjlPrinter)
+@pytest.mark.one_engine("It is about the backend's notes.")
+@pytest.mark.usefixtures("short_delays")
+def test_a_trouble_is_shown_again_after_the_stopped_printer_took_more_of_the_job(
+    printer, office, monkeypatch
+):
+    monkeypatch.setattr("gateway.delivery.attempt._PROGRESS_SECONDS", 0)
+    printer.sheets, printer.capacity = 1, 1
+    with office() as client:
+        job_id = client.print(printer.document(*[b"x".ljust(BIG // 16, b".")] * 48))
+        client.wait(job_id, "processing", "needs paper")
+        find = client.site.spool.find
+        before, printer.capacity = find.job(job_id).progress, 20
+        wait_for(lambda: printer.pages == 20 and find.job(job_id).progress > before)
+        client.wait(job_id, "processing", "needs paper")
+        client.ok("cancel-job", job_id=job_id)
 
 
 @only(PjlPrinter)
