@@ -118,6 +118,11 @@ class _Printer:
                 client.shutdown(socket.SHUT_RDWR)
             thread.join()
 
+    @property
+    def idle(self):
+        """It has done with each connection that it has accepted."""
+        return not self._clients
+
     def printed(self):
         return b"".join(job.data for job in self.jobs)
 

@@ -43,10 +43,6 @@ class Unruly(_Printer):
     def used_up(self):
         return not self._script
 
-    @property
-    def idle(self):
-        return not self._clients
-
     def behave(self):
         self._script.clear()
         self._behaving.set()
@@ -114,15 +110,18 @@ class UnrulyLpd(Unruly):
     def __init__(self, script, spools):
         super().__init__(script, spools)
         self._waiting = []
-        self._stopped_queue = False
+        self._stalled = False
         self._receiving = set()
 
     def uri(self, **options):
         return f"lpd://{self._authority()}/raw?{query(options)}"
 
+    @property
+    def _stopped_queue(self):
+        return self._stalled and not self._behaving.is_set()
+
     def behave(self):
         super().behave()
-        self._stopped_queue = False
         self._run_queue()
 
     def _serve(self, client, stream):
@@ -170,8 +169,9 @@ class UnrulyLpd(Unruly):
     def _finish(self, client, stream, job):
         last_answer, ending = self._next(), self._next()
         if self.spools and "refuse" not in (last_answer, ending):
-            self._stopped_queue |= ending in STALLS and not self._behaving.is_set()
-            self._waiting.append(job)
+            with self._lock:
+                self._stalled |= ending in STALLS
+                self._waiting.append(job)
             self._run_queue()
         self._misbehave(client, last_answer)
         if ending == "refuse":

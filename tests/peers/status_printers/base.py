@@ -34,7 +34,6 @@ class StatusPrinter(_Printer):
         self.connections = 0
         self._unread = b""
         self._client = None
-        self._one = threading.Lock()
         self._state = threading.RLock()
         self._speaking = threading.Lock()
 
@@ -62,7 +61,7 @@ class StatusPrinter(_Printer):
 
     @property
     def idle(self):
-        return not (self._clients or self.buffer)
+        return super().idle and not self.buffer
 
     @property
     def stopped(self):
@@ -78,27 +77,30 @@ class StatusPrinter(_Printer):
                     time.sleep(0.0005)
 
     def _serve(self, client, _):
-        with self._one:
-            self._client = client
-            self.connections += 1
-            try:
-                while not self._stopped.is_set():
-                    if self.pages >= self.capacity:
-                        time.sleep(0.002)
-                        continue
-                    self.before_read(client)
-                    if not (block := client.recv(1 << 14)):
-                        break
-                    self.received += block
-                    with self._state:
-                        self._unread += block
-                        while self._unread and (used := self._parse(self._unread)):
-                            self._unread = self._unread[used:]
-                    time.sleep(0.01 * self.single_bytes)  # The other thread's turn.
-            finally:
+        # In the order of their arrival, which a lock would not keep.
+        threads = list(self._clients.values())
+        for earlier in threads[: threads.index(threading.current_thread())]:
+            earlier.join()
+        self._client = client
+        self.connections += 1
+        try:
+            while not self._stopped.is_set():
+                if self.pages >= self.capacity:
+                    time.sleep(0.002)
+                    continue
+                self.before_read(client)
+                if not (block := client.recv(1 << 14)):
+                    break
+                self.received += block
                 with self._state:
-                    self._client = None
-                    self._connection_ended()
+                    self._unread += block
+                    while self._unread and (used := self._parse(self._unread)):
+                        self._unread = self._unread[used:]
+                time.sleep(0.01 * self.single_bytes)  # The other thread's turn.
+        finally:
+            with self._state:
+                self._client = None
+                self._connection_ended()
 
     def start_talking(self, chatter):
         """Say this again and again, for as long as the present connection lasts."""
@@ -125,7 +127,8 @@ class StatusPrinter(_Printer):
             time.sleep(self.seconds)
             with self._state:
                 if self.buffer and self.buffer[0] is head:
-                    self.paper.append(self.buffer.popleft().rstrip(b"."))
+                    self.paper.append(head.rstrip(b"."))
+                    self.buffer.popleft()
                     self.sheets -= 1
                     self._page_out()
 
