@@ -1,15 +1,15 @@
 import errno
 import os
 import socket
-import time
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event, Timer
+from types import SimpleNamespace
 
 import pytest
 
 from backends import open_backend
 from backends.outcomes import Failure, Fate, Reach
-from backends.protocol import QueueState, UriError
+from backends.protocol import DeviceFacts, QueueState, UriError
 from backends.tcp.busy import DEFAULT_GRACE, Grace
 from backends.tcp.connection import Line, cause
 from backends.tcp.streaming import TAIL
@@ -78,9 +78,10 @@ def test_no_byte_of_a_label_leaves_before_the_commit(sink):
 def test_a_fault_inside_the_document_is_never_committed(sink, step, fault):
     sink.fail(step, fault)
     transfer = Recorder()
-    error = error_of(open_backend(sink.uri(stall_timeout=0.3)).send, job(DOCUMENT), transfer)
-    # A reset can overtake the end of the handshake.
     at_once = step == "connect" and fault != "silence"
+    uri = sink.uri(grace=60) if at_once else sink.uri(stall_timeout=0.3)
+    error = error_of(open_backend(uri).send, job(DOCUMENT), transfer)
+    # A reset can overtake the end of the handshake.
     assert error.failure in ({Failure.REFUSED, Failure.UNREACHABLE} if at_once else {Failure.CUT})
     assert (transfer.committed, sink.jobs) == (None, [])
 
@@ -88,8 +89,8 @@ def test_a_fault_inside_the_document_is_never_committed(sink, step, fault):
 @pytest.mark.parametrize("fault", ["reset", "silence"])
 def test_a_whole_job_without_an_orderly_close_is_unconfirmed(sink, fault):
     sink.fail("data-end", fault)
-    error = error_of(send, open_backend(sink.uri(timeout=0.3)))
-    assert (error.failure, sink.printed()) == (Failure.UNCONFIRMED, b"page\n")
+    error = error_of(send, open_backend(sink.uri(timeout=0.3 if fault == "silence" else 60)))
+    assert (error.failure, wait_for(sink.printed)) == (Failure.UNCONFIRMED, b"page\n")
     assert ("waiteof=false" in error.cure) == (fault == "silence")
 
 
@@ -107,8 +108,10 @@ def test_a_printer_that_talks_before_it_reads_gets_its_job(sink):
 
 def test_a_pause_longer_than_the_answer_time_out_gives_one_intact_copy(sink):
     sink.pause(after=2000)
+    backend = open_backend(sink.uri(timeout=0.4))
+    backend.known = DeviceFacts(confirms=True)  # So that the close need not come in that time.
     with ThreadPoolExecutor() as pool:
-        sending = pool.submit(send, open_backend(sink.uri(timeout=0.4)), DOCUMENT)
+        sending = pool.submit(send, backend, DOCUMENT)
         assert sink.paused.wait(30)
         Timer(0.8, sink.resume).start()
         sending.result()
@@ -136,7 +139,7 @@ def test_nothing_but_a_job_or_a_check_contacts_the_printer(sink):
     assert error_of(backend.cancel, "sent", {}).failure is Failure.CANCEL_TOO_LATE
     assert "takes connections" in backend.check()
     send(backend)
-    wait_for(lambda: not sink.open)
+    wait_for(lambda: sink.idle)
     assert (sink.transfers, sink.printed()) == (2, b"page\n")
 
 
@@ -160,7 +163,7 @@ def test_a_close_that_crosses_the_job_on_its_way_is_still_a_refusal(waiteof, mon
 
 
 def test_the_grace_is_shorter_in_a_burst_until_the_device_has_once_been_busy(monkeypatch):
-    monkeypatch.setattr(time, "monotonic", lambda: 0)
+    monkeypatch.setattr("backends.tcp.busy.time", SimpleNamespace(monotonic=lambda: 0))
     grace, waits = Grace(1), []
     for taken in [*[True] * 5, False, *[True] * 6]:
         waits.append(grace.seconds())

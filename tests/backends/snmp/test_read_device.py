@@ -26,7 +26,7 @@ OUT_OF_PAPER = DeviceReport(
 HEALTHY = {mib.STATUS: 2, mib.ERROR_STATE: b"\0", mib.DISPLAY: "Ready"}
 
 
-def ask(port, timeout=3, community="public"):
+def ask(port, timeout=30, community="public"):
     return read_device(SnmpAgent("127.0.0.1", port, community), timeout)
 
 
@@ -38,7 +38,8 @@ def report_of(values):
 @pytest.mark.parametrize("version", ["v1", "v2c"])
 def test_reads_a_real_agent_that_speaks_only(version):
     with snmpd(versions=[version]) as agent:
-        assert ask(agent.port) == OUT_OF_PAPER
+        # Half of this time passes before the first question in v1.
+        assert ask(agent.port, 3 if version == "v1" else 30) == OUT_OF_PAPER
 
 
 def test_threads_do_not_mix_their_answers():

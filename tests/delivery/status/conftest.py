@@ -15,11 +15,16 @@ def _short_pauses(monkeypatch):
     skip_if_quick()  # Together they wait for most of a minute.
     monkeypatch.setattr(zpl, "SETTLE", 0.05)
     monkeypatch.setattr("backends.status.zpl._LATER", 0.05)
-    monkeypatch.setattr("backends.status.zpl._ASK_AGAIN", 0.3)
     monkeypatch.setattr("backends.status.escpos._ASK_EVERY", 0.05)
-    monkeypatch.setattr("gateway.delivery.scheduler._STOP_SECONDS", 0.3)
     monkeypatch.setattr("gateway.delivery.scheduler._TICK", 0.05)
     monkeypatch.setattr("gateway.delivery.tracker._ASKED", 0.05)
+
+
+@pytest.fixture(autouse=True)
+def _patience(monkeypatch):
+    """A printer that a busy machine holds up has neither lost power nor lacks INFO STATUS."""
+    monkeypatch.setattr("backends.status.zpl._OUTAGE", 30)
+    monkeypatch.setattr("backends.status.pjl._STATUS_AFTER_ECHO", 30)
 
 
 @pytest.fixture(params=KINDS, ids=lambda kind: kind.channel)

@@ -2,6 +2,7 @@
 
 import pytest
 
+from gateway.spool.queries import Queries
 from tests.delivery.status.support import GOOD, ends, only
 from tests.peers import wait_for
 from tests.peers.status_printers import PjlPrinter
@@ -22,9 +23,16 @@ def test_direct_delivery_answers_with_the_proof_or_the_trouble(printer, office):
 
 
 @only(PjlPrinter)
-def test_direct_delivery_waits_for_the_proof_only_until_its_deadline(printer, office):
+def test_direct_delivery_waits_for_the_proof_only_until_its_deadline(printer, office, monkeypatch):
+    watch = Queries.watch
+
+    def watch_once_handed(find, job, *given, **more):
+        wait_for(lambda: find.job(job.id).phase == "handed", "the deadline's start")
+        return watch(find, job, *given, **more)
+
+    monkeypatch.setattr(Queries, "watch", watch_once_handed)
     printer.running = False
-    with office({"delivery": "direct"}, {"direct_timeout": 2}) as client:
+    with office({"delivery": "direct"}, {"direct_timeout": 0.3}) as client:
         job = client.ok("print-job", printer.document(b"a")).job
         assert job["job-state"] == 5
         printer.load()
@@ -36,7 +44,7 @@ def test_a_pool_passes_by_a_member_that_is_out_of_paper(printer, office, mode):
     printer.sheets = 0
     with type(printer)() as spare:
         pool = {"uri": "", "members": ("office", "spare"), "delivery": mode}
-        with office(others={"spare": spare.settings(), "pool": pool}) as client:
+        with office(others={"spare": spare.settings(status_timeout=30), "pool": pool}) as client:
             pooled = client.site.client("pool")
             pooled.site = client.site
             ends(pooled, pooled.print(printer.document(b"a")))

@@ -1,11 +1,15 @@
 """Printers that say nothing, talk of other things, or go away while a report is due."""
 
 import tracemalloc
+from contextlib import closing
 
 import pytest
 
+from backends import open_backend
+from backends.outcomes import Failure, Reach
 from backends.status import link
 from gateway.jobs.proof import Proof, proof_of
+from tests.backends.sending import error_of, listed, send
 from tests.delivery.status.support import DOUBTED, GOOD, ends, only
 from tests.peers import wait_for
 from tests.peers.fake_printers import switch_off
@@ -27,7 +31,7 @@ def test_a_silent_printer_costs_one_wait_and_is_tried_again_later(printer, offic
 
         wait_for(is_proven)
         assert printer.paper[:4] == [b"0", b"1", b"2", b"x"]
-        assert client.printer()["printer-state-reasons"] == "none"
+        wait_for(lambda: client.printer()["printer-state-reasons"] == "none")
 
 
 @only(EscposPrinter)
@@ -41,7 +45,7 @@ def test_a_clone_that_tells_its_status_but_knows_no_process_id_is_silent(printer
 @only(PjlPrinter)
 def test_a_printer_that_echoes_but_reports_no_end_falls_back_too(printer, office):
     printer.reports_ends = False
-    with office(timeout=1) as client:
+    with office(timeout=1, waiteof="false") as client:
         ends(client, client.print(printer.document(b"a")), DOUBTED, "did not report")
         client.wait_printer("reports no job's end")
         client.wait(client.print(printer.document(b"b")), "completed", "silent")
@@ -117,17 +121,17 @@ def test_a_connection_that_is_lost_while_waiting_resends_nothing(printer, office
 def test_a_printer_that_is_switched_off_while_waiting_is_noticed(printer, office, monkeypatch):
     monkeypatch.setattr("backends.tcp.kernel._SHORTEST_SILENCE", 0)
     printer.running = False
+    printer.before_read = lambda connection: printer.pages and switch_off(connection)
     with office(timeout=1) as client:
-        job_id = client.print(printer.document(b"a"))
-        wait_for(lambda: printer.pages)
-        switch_off(printer._client)
-        ends(client, job_id, DOUBTED, "gone from the network")
+        ends(client, client.print(printer.document(b"a")), DOUBTED, "gone from the network")
 
 
-def test_a_stop_while_waiting_resends_nothing(printer, office):
+def test_a_stop_while_waiting_resends_nothing(printer, office, monkeypatch):
+    monkeypatch.setattr("gateway.delivery.scheduler._STOP_SECONDS", 0.3)
     printer.running = False
     with office() as client:
         client.wait(job_id := client.print(printer.document(b"a")), "processing", "Printing.")
+    wait_for(lambda: printer.pages and not printer._clients, "the gateway to hang up")
     printer.load()
     with office() as client:
         ends(client, job_id, DOUBTED, "gateway stopped")
@@ -136,10 +140,24 @@ def test_a_stop_while_waiting_resends_nothing(printer, office):
 
 
 @only(PjlPrinter)
-def test_a_print_server_that_closes_every_new_connection_gets_no_job(printer, office):
+def test_a_print_server_that_closes_every_new_connection_gets_no_job(printer, office, monkeypatch):
+    monkeypatch.setattr(link, "_TURNED_AWAY", 10**6)
     printer.before_read = lambda _: printer.hang_up()
     with office() as client:
         client.wait(job_id := client.print(b"a"), "pending", "refused")
         printer.before_read = lambda _: None
-        client.wait(job_id, "completed")
-        wait_for(lambda: printer.paper == [b"a"])
+        ends(client, job_id)
+        assert printer.paper == [b"a"]
+
+
+@only(PjlPrinter)
+@pytest.mark.one_engine("It opens no spool.")
+def test_one_that_goes_on_closing_counts_as_silent_and_still_gets_no_job(printer):
+    printer.before_read = lambda _: printer.hang_up()
+    with closing(
+        open_backend(printer.settings(grace=60, status_timeout=60)["uri"], "pjl")
+    ) as backend:
+        for tries in range(1, 5):
+            error = error_of(send, backend, b"a page")
+            assert (error.failure, error.reach) == (Failure.REFUSED, Reach.NOTHING)
+            assert bool(listed(backend).silence) == (tries >= 3)
