@@ -3,9 +3,10 @@
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, structs
 from platformdirs import user_state_path
 
+from backends.uri_secrets import without_secrets
 from gateway.settings.database import shown_url
 
 MIB, GIB = 2**20, 2**30
@@ -81,6 +82,9 @@ class PrinterSettings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=T
         # msgspec's own would fail on `defaults`, which is a dict.
         return hash((self.uri, self.members, self.language))
 
+    def __repr__(self) -> str:
+        return _shown(self, uri=without_secrets(self.uri))
+
     @property
     def converts(self) -> bool:
         return self.language != "raw" or self.ppd is not None
@@ -149,6 +153,11 @@ class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     """Show a job's title, user and timeline to everyone, not only to its owner and operators."""
 
     def __repr__(self) -> str:
-        values = {name: getattr(self, name) for name in self.__struct_fields__}
-        values["database"] = self.database and shown_url(self.database)
-        return f"Settings({', '.join(f'{name}={value!r}' for name, value in values.items())})"
+        return _shown(self, database=self.database and shown_url(self.database))
+
+
+def _shown(settings: Struct, **public: str | None) -> str:
+    """A repr with these values in place of the ones that may hold a password."""
+    values = structs.asdict(settings) | public
+    pairs = ", ".join(f"{name}={value!r}" for name, value in values.items())
+    return f"{type(settings).__name__}({pairs})"

@@ -321,3 +321,13 @@ def test_the_reference_has_every_key_with_its_default(load):
     )
     assert len(tomllib.loads(top)) > 30
     assert load(top, printer) == load()
+
+
+def test_the_repr_of_settings_shows_no_password():
+    printers = {
+        "a": PrinterSettings(uri="cups://ann:s3cret@host/q"),
+        "b": PrinterSettings(uri="socket://host?snmp_community=s3cret"),
+    }
+    shown = repr(Settings(printers=printers, database="postgresql://ann:s3cret@host/db"))
+    assert "s3cret" not in shown
+    assert "PrinterSettings(uri='cups://ann:***@host/q', members=()," in shown
