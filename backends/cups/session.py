@@ -37,6 +37,9 @@ _CURES = {
     "connection refused": "Start cupsd, and check the port and the Listen lines of cupsd.conf.",
     "no such file": "Start cupsd, or set CUPS_SERVER to where it listens.",
     "TLS": "Check the URI's encryption option, and the server's certificate and key.",
+    # libcups says this too when a server asks for TLS and then cannot start it.
+    "Service Unavailable": "Read the server's error_log. It may be stopping, or want TLS and have "
+    "no certificate.",
     "pycups": "Check that pycups loads (python -c 'import cups'), and read the gateway's log.",
 }
 MAX_UNANSWERED = 4

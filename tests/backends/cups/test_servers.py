@@ -109,6 +109,7 @@ def test_check_names_cause_and_cure(server, connect, where, failure, words, cure
         (403, "", Failure.REFUSED, "allow this host"),
         (400, "", Failure.REFUSED, "ServerAlias"),
         (400, "?encryption=always", Failure.UNREACHABLE, "encryption option"),
+        (426, "", Failure.UNREACHABLE, "no certificate"),
     ],
 )
 def test_a_server_that_turns_this_host_away_is_explained(connect, status, options, failure, cure):
