@@ -86,6 +86,11 @@ def print_(
     options = given(copies=copies) | ({"job-hold-until": "indefinite"} if hold else {})
     options |= _options(words)
     wait = wait or timeout is not None
+    if "/" not in kind:
+        warn(
+            f"--format {safe(kind)} is not a MIME type, such as application/pdf. "
+            "To send a document unchanged, use -o raw."
+        )
     password = _password(password_file, file)
     with _opened(file) as source, open_session(settings) as session, Progress() as progress:
         printer, running = session.printer(name), session.running()

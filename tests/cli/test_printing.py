@@ -87,6 +87,13 @@ def test_a_refusal_names_its_cause_and_makes_no_job(site, arguments, words):
     assert len(site.client().jobs("all")) == before
 
 
+@pytest.mark.parametrize(("kind", "warned"), [("raw", True), ("pdf", True), ("text/plain", False)])
+def test_a_format_that_is_no_mime_type_gets_a_warning(site, kind, warned):
+    done = on(site, "print", "--hold", "--format", kind, stdin="page")
+    assert done.returncode == 0
+    assert ("is not a MIME type" in done.stderr) == warned
+
+
 def test_the_exit_status_tells_how_the_job_ended(site):
     aborted = on(site, "print", "-P", "laser", "-w", "--format", "application/pdf", stdin="no PDF")
     assert aborted.returncode == 3
