@@ -96,9 +96,12 @@ class FileHolds:
         with using(self._directory):
             if (descriptor := take(path)) is None:
                 with suppress(FileNotFoundError):
-                    if time.time() - path.stat().st_mtime > lapse:
-                        path.unlink()
-                return None
+                    if time.time() - path.stat().st_mtime <= lapse:
+                        return None
+                    path.unlink()
+                descriptor = take(path)
+        if descriptor is None:
+            return None
         hold = _FileHold(path, descriptor)
         hold.renew()  # The file may be one that a crash left.
         return hold

@@ -177,6 +177,7 @@ def test_a_repeat_during_the_first_is_told_busy_by_any_worker(local, monkeypatch
 
 
 def test_a_retry_takes_over_from_a_stalled_upload_which_then_makes_no_job(local, monkeypatch):
+    monkeypatch.setattr("gateway.spool.idempotency._GRACE_SECONDS", 0)  # It needs no second try.
     with stalled_upload(site := local(), monkeypatch) as replies:
         age_reservations(site)
         assert site.client(headers=KEY).print() == 1
