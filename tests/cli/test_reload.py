@@ -94,7 +94,7 @@ def test_only_a_reload_takes_up_the_file_and_new_workers_keep_to_it(gunicorn):
 
 
 def test_sighup_as_soon_as_the_port_is_open_does_not_end_the_start():
-    with gateway(office=NOWHERE, settings=ONE) as server:
+    with gateway(office=NOWHERE, settings=ONE, early=True) as server:
         server.configure({"lab": NOWHERE}, ONE)
         server.process.send_signal(signal.SIGHUP)
         wait_for(lambda: offered(server).keys() == {"lab"}, "SIGHUP to take up the file")

@@ -35,11 +35,23 @@ def toml(table):
     )
 
 
+def children(pid):
+    """The ids of the processes that any thread of this one has started."""
+    found = set()
+    with suppress(OSError):
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            with suppress(OSError):
+                found.update(map(int, (thread / "children").read_text().split()))
+    return found
+
+
 def _has_living_process(group):
-    for path in Path("/proc").glob("[0-9]*/stat"):
+    # Not `glob`, which raises ProcessLookupError if any process ends at the wrong moment.
+    for path in Path("/proc").iterdir():
         with suppress(OSError):
-            state, _, its_group, *_ = path.read_text().rpartition(")")[2].split()
-            if int(its_group) == group and state != "Z":
+            if not path.name.isdigit() or os.getpgid(int(path.name)) != group:
+                continue
+            if (path / "stat").read_bytes().rpartition(b")")[2].split()[0] != b"Z":
                 return True
     return False
 
@@ -66,7 +78,8 @@ class Gateway:
             text += toml(printer if isinstance(printer, dict) else {"uri": printer})
         self.config.write_text(text)
 
-    def start(self):
+    def start(self, early=False):
+        """Return once it has a worker or, if `early`, as soon as its port is open."""
         command = ["gateway", "serve"]
         if self._gunicorn is not None:
             bind = ["-b", f"127.0.0.1:{self.port}", "--no-control-socket"]
@@ -78,7 +91,10 @@ class Gateway:
 
         def ready():
             assert self.process.poll() is None, "the gateway ended as it started"
-            return listening(self.port)
+            if not listening(self.port):
+                return False
+            # `serve` listens before it handles signals and saves its settings. Workers come last.
+            return early or children(self.process.pid) or "Waiting to start" in self.log()
 
         wait_for(ready, "the gateway to listen", timeout=60)
 
@@ -145,17 +161,17 @@ class Gateway:
 
 
 @contextmanager
-def gateway(*, settings=None, gunicorn=None, under=(), **printers):
+def gateway(*, settings=None, gunicorn=None, under=(), early=False, **printers):
     """With `gunicorn`, a string of its options, plain gunicorn runs app.py instead of `serve`.
 
-    `under` is a command to run the gateway under, such as strace.
+    `under` is a command to run the gateway under, such as strace. `early` is for `Gateway.start`.
     A traceback in the gateway's log fails the test.
     """
     directory = Path(tempfile.mkdtemp(prefix="ippgw-", dir=scratch.parent))
     directory.chmod(0o755)
     server = Gateway(directory, printers, settings, gunicorn, under)
     try:
-        server.start()
+        server.start(early)
         yield server
         assert "Traceback" not in server.log()
     finally:

@@ -4,8 +4,7 @@ import os
 import signal
 import subprocess
 import sys
-from contextlib import ExitStack
-from pathlib import Path
+from contextlib import ExitStack, suppress
 
 import pytest
 
@@ -15,7 +14,7 @@ from gateway.web import create_app
 from tests.cli.support import ok
 from tests.peers import free_port, need_root, wait_for
 from tests.peers.fake_printers import FakeLpd
-from tests.peers.gateway import ROOT, Gateway, gateway
+from tests.peers.gateway import ROOT, Gateway, children, gateway
 from tests.peers.local import NOWHERE
 
 CLAIM = """
@@ -45,11 +44,6 @@ def claimant(tmp_path):
             return stack.enter_context(process), process.stdout.readline()
 
         yield start
-
-
-def children(pid):
-    found = "".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
-    return {int(child) for child in found.split()}
 
 
 def assert_taken(server):
@@ -132,7 +126,8 @@ def test_a_restart_straight_after_sigkill_works_and_prints_with_its_own_settings
     with FakeLpd() as old, FakeLpd() as new, gateway(office=old.uri()) as server:
         orphan, first = server.delivery_pid(), server.process
         for pid in [first.pid, *(children(first.pid) if victims != "the master" else ())]:
-            os.kill(pid, signal.SIGKILL)
+            with suppress(ProcessLookupError):  # A worker ends by itself once its master has.
+                os.kill(pid, signal.SIGKILL)
         server.port = free_port()
         server.configure({"office": new.uri()})
         server.start()

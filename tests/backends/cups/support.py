@@ -85,8 +85,9 @@ def children(parent=None):
     """The ids of the live pycups processes that `parent`, or else this process, started."""
     tail = f"\0{parent or os.getpid()}\0".encode()
     found = []
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
+    for path in Path("/proc").glob("[0-9]*"):
         with suppress(OSError):
-            if (line := path.read_bytes()).endswith(tail) and b"backends/cups/child.py" in line:
-                found.append(int(path.parent.name))
+            line = (path / "cmdline").read_bytes()
+            if line.endswith(tail) and b"backends/cups/child.py" in line:
+                found.append(int(path.name))
     return found
