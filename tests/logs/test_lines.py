@@ -28,7 +28,8 @@ def test_the_log_has_one_line_for_each_event_with_what_accounting_needs(form, pa
         client.wait(client.print(b"one\ftwo\n", job_name="Payroll", job={"copies": 3}), "completed")
         log = wait_for(lambda: "completed" in (log := server.log()) and log)
     events = [line for line in map(parse, log.splitlines()) if "job" in line]
-    assert events[0]["event"] == "queued"
+    # Two processes write them, so delivery's first line may come before this one.
+    assert [event["event"] for event in events].count("queued") == 1
     [last] = [event for event in events if event["phase"] == "completed"]
     accounted = [str(last[name]) for name in ("job", "printer", "user", "size", "copies", "pages")]
     assert accounted == ["1", "office", USER, "8", "3", "6"]

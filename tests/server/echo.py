@@ -9,7 +9,7 @@ from pathlib import Path
 import msgspec
 
 from gateway.logs import configure_logging
-from gateway.server import ServerError, serve
+from gateway.server import ServerError, connections, serve
 from gateway.settings.model import Settings
 
 
@@ -42,6 +42,8 @@ def worker_started():
 if __name__ == "__main__":
     settings = msgspec.json.decode(sys.argv[1], type=Settings, dec_hook=lambda _, text: Path(text))
     configure_logging(settings)
+    # A test that is short of the processor must not pass for a silent client.
+    connections._DRAIN_SILENCE = connections._LINGER_SILENCE = 60
     try:
         serve(app, settings, on_worker_start=worker_started, on_ready=lambda: say("ready"))
     except ServerError as error:

@@ -1,4 +1,4 @@
-"""Which connection makes room when a worker is full."""
+"""Which connection makes room when a worker is full, or stops."""
 
 import socket
 import time
@@ -11,10 +11,14 @@ from tests.peers import wait_for
 
 
 @pytest.fixture
-def connect(monkeypatch):
-    """Opens a connection to a worker that holds three, and returns it once it is silent."""
+def pool(monkeypatch):
     monkeypatch.setattr(connections, "MAX_CONNECTIONS", 3)
-    pool = connections.Connections(turns=1, patience=60)
+    return connections.Connections(turns=1, patience=60)
+
+
+@pytest.fixture
+def connect(pool):
+    """Opens a connection to a worker that holds three, and returns it once it is silent."""
 
     def open_one(peer, uploading=True):
         ready = []
@@ -51,6 +55,15 @@ def test_an_unused_connection_goes_first_unless_it_is_new(connect, unused_for, c
     opened[2].waiting_since = time.monotonic() - unused_for
     connect("nginx")
     assert [connection for connection in opened if connection.is_cut] == [opened[cut]]
+
+
+def test_a_stop_spares_only_an_upload_that_was_heard_from_lately(pool, connect):
+    opened = [connect("desk"), connect("desk"), connect("desk", uploading=False)]
+    opened[0].waiting_since += 600
+    opened[1].waiting_since -= 2
+    opened[2].waiting_since += 600
+    pool.cut_overdue(stopping=True)
+    assert [connection.is_cut for connection in opened] == [False, True, True]
 
 
 def test_tcp_probes_a_silent_client():

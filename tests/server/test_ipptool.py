@@ -4,7 +4,7 @@ import random
 import select
 import socket
 import ssl
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from hashlib import sha256
 
 import pytest
@@ -167,5 +167,6 @@ def test_required_tls_upgrades_a_plain_client_with_a_certificate_that_is_kept_pr
         server.restart()
         assert ssl.get_server_certificate(("127.0.0.1", server.port)) == certificate
         assert server.sink.printed() == PAGE
-        files = [server.state_dir, *server.state_dir.rglob("*")]
-        assert [path.name for path in files if path.exists() and path.stat().st_mode & 0o77] == []
+        for path in (server.state_dir, *server.state_dir.rglob("*")):
+            with suppress(FileNotFoundError):
+                assert path.stat().st_mode & 0o77 == 0, path

@@ -39,9 +39,8 @@ def test_a_stop_lets_an_upload_under_way_finish(start):
     )
     sock.recv(100)
     server.process.terminate()
-    sent = []
-    wait_for(lambda: sent.append(sock.send(b"x")) or not listening(server.port))
-    reply = server.reply(sock, bytes(9999 - sum(sent)))
+    wait_for(lambda: not listening(server.port))
+    reply = server.reply(sock, bytes(9999))
     assert (reply.status, reply.headers["Connection"]) == (200, "close")
 
 
