@@ -59,8 +59,8 @@ class Proxy:
             for source in select.select([client, server], [], [], 0.05)[0]:
                 if self.refusing or not (data := source.recv(2**16)):
                     return
-                if source is client and self._plan:
-                    marked = marked or self._plan[0] in data
+                if source is client and (plan := self._plan):
+                    marked = marked or plan[0] in data
                     if marked and b"COMMIT" in data:
                         self._cut(client, server, data)
                         return
@@ -73,8 +73,8 @@ class Proxy:
             server.sendall(commit)
             assert b"COMMIT" in server.recv(2**16)
         self.refusing = then_refuse
+        self.cut.set()  # Before the client can know of it.
         client.shutdown(socket.SHUT_RDWR)
-        self.cut.set()
         if linger:
             self._closing.wait()
 

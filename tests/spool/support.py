@@ -10,7 +10,7 @@ from gateway.delivery.evidence import evidence
 from gateway.jobs.model import Local, NewJob
 from gateway.jobs.outcomes import standing
 from gateway.settings import Settings
-from gateway.spool import Spool
+from gateway.spool import Selection, Spool
 
 LARGE = b"".join(b"line %06d\n" % number for number in range(8000))
 
@@ -19,6 +19,10 @@ def add(spool, data=b"page", printer="office", user="ann", title="Memo"):
     with spool.documents.receive([data]) as upload:
         new = NewJob(printer=printer, user=user, title=title)
         return spool.jobs.create(new, standing(Local.QUEUED), upload)
+
+
+def titles(spool):
+    return [job.title for job in spool.find.active(Selection())]
 
 
 def end(spool, job, outcome, sent=None, counted=None, channel=False):

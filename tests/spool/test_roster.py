@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 import pytest
 
 from gateway.settings import Settings
-from gateway.spool import Spool
+from gateway.spool import Spool, roster
 from gateway.spool.errors import EvictedError
 
 
@@ -23,9 +23,12 @@ def join(database, tmp_path):
 
 
 @pytest.fixture
-def pass_time(postgres, database):
+def pass_time(postgres, database, monkeypatch):
+    """Its seconds last a hundred real ones, so that the time that a test takes does not count."""
+    for name in ("LEASE_SECONDS", "LATE_SECONDS"):
+        monkeypatch.setattr(roster, name, 100 * getattr(roster, name))
     age = "UPDATE heartbeats SET beat_at = beat_at - %s, steady_since = steady_since - %s"
-    return lambda seconds: postgres.sql(database, age, [seconds, seconds])
+    return lambda seconds: postgres.sql(database, age, [100 * seconds] * 2)
 
 
 def test_a_silent_gateway_is_evicted_and_can_then_write_nothing(join, pass_time):

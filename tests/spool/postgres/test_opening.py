@@ -1,5 +1,6 @@
 """Opening a PostgreSQL database: its schema, its refusals, its password, and the commands."""
 
+import logging
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -86,8 +87,12 @@ def test_a_folder_that_was_used_with_postgresql_is_not_taken_for_a_damaged_one(t
 
 
 def test_a_start_warns_of_an_sqlite_spool_that_was_not_migrated(
-    tmp_path, postgres, database, caplog
+    tmp_path, postgres, database, caplog, monkeypatch
 ):
+    # An earlier test's gateway may have set up the log in its own way.
+    caplog.set_level(logging.WARNING, "gateway")
+    monkeypatch.setattr(logging.getLogger("gateway"), "handlers", [caplog.handler])
+    monkeypatch.setattr(logging.getLogger("gateway"), "propagate", False)
     [(old,)] = sql(used_folder(tmp_path, b"page"), "SELECT uuid FROM gateway")
     for warnings in (1, 0):
         caplog.clear()

@@ -156,9 +156,10 @@ def test_a_key_or_a_waiter_of_one_is_seen_by_the_other(spools):
 def test_a_stalled_requests_key_passes_to_the_other(spools):
     one, other = (spool._database.holds for spool in spools())
     stalled = one.take("key", lapse=0.1)
-    assert wait_for(lambda: other.take("key"), "the hold to lapse")
+    taken = wait_for(lambda: other.take("key"), "the hold to lapse")
     stalled.release()
     assert one.is_held("key")
+    taken.release()  # Or a thread would try to keep it through all later tests.
 
 
 def test_a_signal_reaches_the_other_also_after_a_restart_of_the_database(spools, postgres):
@@ -211,14 +212,19 @@ def test_any_text_comes_back_as_it_was_and_is_found(spools, text):
 
 def test_a_process_keeps_to_six_connections(tmp_path, postgres, database):
     spool = Spool(Settings(state_dir=tmp_path, database=database))
+
+    def connections():
+        ours = "application_name = 'ipp-gateway' AND datname = current_database()"
+        return spool._database.read(f"SELECT count(*) FROM pg_stat_activity WHERE {ours}")[0][0]
+
+    wait_for(lambda: connections() == 1, "the server to end the one that read the schema")
     spool.signals.fileno()
 
     def work(_):
         with spool.signals.waiting():
             spool._database.read("SELECT pg_sleep(0.02) IS NULL")
             spool.find.watch(add(spool, LARGE), bool, 1)
-        query = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'ipp-gateway'"
-        return spool._database.read(query)[0][0]
+        return connections()
 
     with ThreadPoolExecutor(20) as threads:
         assert 3 <= max(threads.map(work, range(20))) <= 6

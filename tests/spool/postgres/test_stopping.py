@@ -7,17 +7,10 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.peers import wait_for
-from tests.peers.database_proxy import proxied
 from tests.peers.fake_printers import BIG, SocketSink
 from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
 from tests.web.console.support import Browser
-
-
-@pytest.fixture
-def proxy(postgres, database):
-    with proxied(postgres, database) as proxy:
-        yield proxy
 
 
 def test_requests_that_wait_for_the_database_are_answered_before_a_stop(proxy):
