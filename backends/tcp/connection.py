@@ -133,11 +133,15 @@ class Line:
             self._check(wait)
 
     def read_rest(self, limit: int, timeout: float) -> tuple[bytes, bool]:
-        """Read for at most `timeout`. Returns the bytes, and whether the stream ended properly."""
+        """Wait for at most `timeout`. Returns the bytes, and whether the stream ended properly.
+
+        What has arrived is read even if the time is up: this thread may have been the slow one.
+        """
         deadline = time.monotonic() + timeout
         data = bytearray()
         with suppress(OSError):
-            while len(data) < limit and (left := deadline - time.monotonic()) > 0:
+            while len(data) < limit:
+                left = deadline - time.monotonic()
                 if not (block := self.read(min(limit, 1 << 16), left)):
                     return bytes(data), True
                 data += block
