@@ -33,6 +33,8 @@ class FarQueue:
         they stood then. The daemon may remove them yet."""
         self.target = target
         self._commands: tuple[int, ...] = (4, 3)
+        self._ignored_long_form = False
+        """The first listing that was understood came by command 03, after no answer to 04."""
 
     def read(self, stop: Event | None, owner: str = "", patience: float = _PATIENCE) -> Report:
         """List the queue. With `owner`, other users' jobs may be left out."""
@@ -83,13 +85,22 @@ class FarQueue:
                     silent=not reply,
                     unread=CUT_OFF if report.dialect else report.unread,
                 )
-            if report.dialect and not self.dialect and reports and reports[0].silent:
-                self._commands = (3,)  # It ignores 04, so do not wait for that again.
+            if report.dialect:
+                self._learn_commands(ignored=bool(reports) and reports[0].silent)
             if report.dialect or diagnose(self.target, report.message):
                 return report
             reports.append(report)
         best = max(reports, key=lambda report: (bool(report.message), not report.silent))
         return replace(best, unread=max(report.unread for report in reports))
+
+    def _learn_commands(self, ignored: bool) -> None:
+        """Stop waiting for 04 if the first two listings came only by 03.
+
+        Once proves nothing: a daemon is often slow at first, while it looks up this host's name.
+        """
+        if ignored and self._ignored_long_form:
+            self._commands = (3,)
+        self._ignored_long_form = ignored and not self.dialect
 
     def _ask(
         self, command: int, operands: str, stop: Event | None, patience: float
