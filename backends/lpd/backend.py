@@ -86,7 +86,9 @@ class LpdBackend:
         else:
             listing = self._unreadable(ours, report)
         idle = listing.state is QueueState.READY
-        if self._owes_start and idle and (report.rows or not report.dialect):
+        # BSD lpd misses a job, and a start too, that comes while it ends its last run of jobs.
+        missed = report.unattended and any(s.fate is Fate.WAITING for s in listing.ours.values())
+        if idle and (missed or (self._owes_start and (report.rows or not report.dialect))):
             # Tell an idle daemon to start printing (RFC 2569 section 5.1). Most start by
             # themselves, so this command is not sent with every job.
             with suppress(BackendError):

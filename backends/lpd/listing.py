@@ -124,7 +124,8 @@ def _report(dialect: Dialect, rows: list[Row], status: list[str], unread: list[s
     if _OFFLINE.search(words):
         rows = [replace(r, fate=Fate.STOPPED) if r.fate is Fate.PRINTING else r for r in rows]
     stopped, accepting = bool(_STOPPED.search(words)), not _REJECTING.search(words)
-    return Report(dialect, tuple(rows), stopped, accepting, words, unread=tuple(unread))
+    report = Report(dialect, tuple(rows), stopped, accepting, words, unread=tuple(unread))
+    return replace(report, unattended="Warning: no daemon present" in status)
 
 
 def _berkeley(lines: list[str], cut: bool) -> Report | None:

@@ -63,6 +63,8 @@ class Report:
     """The markers of jobs that LPRng lists as still being received. They have no row."""
     own_host: str = ""
     """The URI's `host` option: the gateway's address as the daemon sees it."""
+    unattended: bool = False
+    """BSD lpd says that none of its processes is printing this queue."""
 
     @property
     def partial(self) -> bool:
