@@ -80,6 +80,8 @@ class _Printer:
         """Job connections open now."""
         self.paused = threading.Event()
         """Set while a connection stands still because of `pause`."""
+        self.ignored_ports = set()
+        """The source ports of the connections that are being met with silence."""
         self._faults = deque()
         self._pause_after = None
         self._resumed = threading.Event()
@@ -198,8 +200,10 @@ class _Printer:
     def _await_hang_up(self, client):
         poll = select.poll()
         poll.register(client, self.hang_up)
+        self.ignored_ports.add(port := client.getpeername()[1])
         while not poll.poll(20) and not self._stopped.is_set():
             pass
+        self.ignored_ports.discard(port)
 
     def _read(self, stream, size, data):
         """Extend `data` to `size` bytes, or as far as the stream goes."""

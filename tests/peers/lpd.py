@@ -11,6 +11,7 @@ Each has one queue, "raw", which passes bytes on unchanged.
 
 import os
 import re
+import select
 import shutil
 import socket
 import socketserver
@@ -153,17 +154,16 @@ class Unpacked(Daemon):
     def printed(self):
         return (self.directory / "printed").read_bytes()
 
-    def hold(self):
-        self._lpc("stop")
+    def settle(self):
+        """Wait until lpd has no child that is still busy with a connection or with the queue."""
+        wait_for(lambda: self._lpd_processes() == self.idle_processes, "lpd's children to end")
 
-    def release(self):
-        self._lpc("start")
-
-    def reject(self):
-        self._lpc("disable")
-
-    def accept(self):
-        self._lpc("enable")
+    def _lpd_processes(self):
+        names = []
+        for path in Path(f"/proc/{self.process.pid}/root/proc").iterdir():
+            with suppress(OSError):
+                names += [(path / "comm").read_text()] if path.name.isdigit() else []
+        return names.count("lpd\n")
 
     def _lpc(self, command):
         spaces = f"/proc/{self.process.pid}/ns"
@@ -176,8 +176,43 @@ class Unpacked(Daemon):
         )
 
 
+class Fifo:
+    """A device that collects what is written to it. `read` gives every write that has returned."""
+
+    def __init__(self, path, cleanup):
+        os.mkfifo(path)
+        path.chmod(0o666)
+        self._descriptor = os.open(path, os.O_RDWR | os.O_NONBLOCK)
+        cleanup.callback(os.close, self._descriptor)
+        self._data, self._lock, self._over = bytearray(), threading.Lock(), threading.Event()
+        (thread := threading.Thread(target=self._keep_draining, daemon=True)).start()
+        cleanup.callback(thread.join)
+        cleanup.callback(self._over.set)
+
+    def read(self):
+        self._drain()
+        return bytes(self._data)
+
+    def _drain(self):
+        with self._lock, suppress(BlockingIOError):
+            while True:
+                self._data += os.read(self._descriptor, 1 << 16)
+
+    def _keep_draining(self):
+        poll = select.poll()
+        poll.register(self._descriptor, select.POLLIN)
+        while not self._over.is_set():
+            if poll.poll(20):
+                self._drain()
+
+
 class Bsd(Unpacked):
-    package = "lpr"
+    package, idle_processes = "lpr", 1
+
+    def __init__(self, cleanup, allow_host):
+        super().__init__(cleanup, allow_host)
+        # lpd would write a plain file from its start for each run of jobs.
+        self._device = Fifo(self.directory / "device", cleanup)
 
     def _configure(self, allow_host):
         base = self.directory
@@ -185,9 +220,6 @@ class Bsd(Unpacked):
         (base / "spool").chmod(0o2775)
         compiler = [need("gcc", "gcc"), "-shared", "-fPIC", "-xc", "-", "-o", base / "reuse.so"]
         subprocess.run(compiler, input=REUSE_ADDRESS, text=True, check=True)
-        # lpd would write a plain file from its start for each run of jobs.
-        os.mkfifo(base / "device")
-        (base / "device").chmod(0o666)
         return {
             "hosts.lpd": "otherhost\nlocalhost\n" if allow_host else "otherhost\n",
             "printcap": f"raw:lp={base}/device:sd={base}/spool:lf={base}/log:mx#0:sh:sf:\n",
@@ -196,23 +228,35 @@ class Bsd(Unpacked):
     def _script(self):
         return (
             "install -d -o lp -g lp /var/spool/lpd\n"
-            "cat 0<>device >>printed &\n"
             f"LD_PRELOAD=$PWD/reuse.so bin/lpd -b 127.0.0.1 {self.port}"
         )
 
+    def printed(self):
+        return self._device.read()
+
     def hold(self):
-        super().hold()
+        self._lpc("stop")
+        # A child that has just printed a job would take the next without a look at the stop bit.
+        self.settle()
         # The next job would make lpd clear the stop bit of a lock file that it owns.
         shutil.chown(self.directory / "spool/lock", "root", "lp")
         (self.directory / "spool/lock").chmod(0o760)
 
     def release(self):
+        # A start is lost while a child that has seen the stop bit still has the lock.
+        self.settle()
         shutil.chown(self.directory / "spool/lock", "lp")
-        super().release()
+        self._lpc("start")
+
+    def reject(self):
+        self._lpc("disable")
+
+    def accept(self):
+        self._lpc("enable")
 
 
 class Lprng(Unpacked):
-    package = "lprng"
+    package, idle_processes = "lprng", 2
 
     def _configure(self, allow_host):
         base = self.directory
@@ -234,23 +278,27 @@ class Lprng(Unpacked):
             'bin/lpd -F -L "$PWD/log" &'
         )
 
+    def hold(self):
+        self._switch("stop", "printing", disabled=True)
+
     def release(self):
+        self._switch("start", "printing", disabled=False)
+
+    def reject(self):
+        self._switch("disable", "spooling", disabled=True)
+
+    def accept(self):
+        self._switch("enable", "spooling", disabled=False)
+
+    def _switch(self, command, what, disabled):
         # After a transfer, a child of lpd reads the queue's state and writes it back. That undoes
-        # a start which falls in between, so the start holds only once the children have ended.
-        def started():
-            self._lpc("start")
-            # An idle lpd is two processes.
-            wait_for(lambda: self._lpd_processes() == 2, "LPRng's children to end")
-            return "printing disabled" not in self.listing().partition("\n")[0]
+        # a command which falls in between, so a command holds only once the children have ended.
+        def holds():
+            self._lpc(command)
+            self.settle()
+            return (f"{what} disabled" in self.listing().partition("\n")[0]) == disabled
 
-        wait_for(started, "LPRng to stay started")
-
-    def _lpd_processes(self):
-        names = []
-        for path in Path(f"/proc/{self.process.pid}/root/proc").iterdir():
-            with suppress(OSError):
-                names += [(path / "comm").read_text()] if path.name.isdigit() else []
-        return names.count("lpd\n")
+        wait_for(holds, f"LPRng to obey {command}")
 
 
 class Inetd(socketserver.ThreadingTCPServer):

@@ -7,14 +7,7 @@ import pytest
 from backends import open_backend
 from tests.backends.sending import error_of, send
 from tests.peers import need_root
-from tests.peers.fake_printers import FakeLpd
 from tests.peers.lpd import lpd_daemon
-
-
-@pytest.fixture
-def printer():
-    with FakeLpd() as printer:
-        yield printer
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The backend against real BSD lpd, LPRng and cups-lpd."""
 
+import fcntl
 import os
 
 import pytest
@@ -37,9 +38,13 @@ def test_documents_and_copies_arrive_byte_for_byte(daemon, tmp_path):
         send(open_backend(daemon.uri(order=order)), tmp_path / "big", b"\0")
     daemon.release()
     wait_for(lambda: daemon.printed() == (big + b"\0") * 2)
+    sent = []
     for copies in ("files", "lines", "joined"):
-        send(open_backend(daemon.uri(copies=copies)), b"a", b"b", copies=3)
-    wait_for(lambda: daemon.printed()[2 * len(big) + 2 :] == b"ababab" * 3)
+        backend = open_backend(daemon.uri(copies=copies))
+        sent.append(send(backend, b"a", b"b", copies=3))
+    # The listings restart a BSD lpd that has missed a job, as they do for delivery.
+    start = 2 * len(big) + 2
+    wait_for(lambda: fates(backend, *sent) and daemon.printed()[start:] == b"ababab" * 3)
 
 
 def test_the_second_of_three_jobs_alike_is_cancelled_and_no_other(daemon):
@@ -57,7 +62,6 @@ def test_the_second_of_three_jobs_alike_is_cancelled_and_no_other(daemon):
     assert error_of(backend.cancel, sent[1].handle, {}).failure is Failure.CANCEL_TOO_LATE
 
     all_printed(daemon, b"4")
-    wait_for(lambda: len(daemon.printed()) >= 4)
     assert sorted(daemon.printed()) == sorted(b"0134")  # BSD lpd shuffles one second's jobs.
     assert set(fates(backend, *sent)) <= {Fate.LEFT_QUEUE, Fate.PRINTED}
     assert error_of(backend.cancel, sent[2].handle, {}).failure is Failure.CANCEL_TOO_LATE
@@ -109,6 +113,22 @@ def test_a_job_whose_number_another_host_took_later_is_known_to_be_cancelled():
         daemon.submit("bob", "Theirs", b"F", number=5)
         backend.cancel(sent.handle, {})
         assert all_printed(daemon, b"F") == b"F"
+
+
+def test_a_job_that_arrives_as_bsd_lpd_finishes_its_run_is_not_left_waiting():
+    with lpd_daemon("bsd") as daemon:
+        backend = open_backend(daemon.uri())
+        send(backend, b"1")
+        wait_for(daemon.printed)
+        daemon.settle()
+        # As the child that prints does, from its last look at the queue until it ends.
+        with (daemon.directory / "spool/lock").open() as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            sent = send(backend, b"2")
+            assert fates(backend, sent) == [Fate.WAITING]
+            daemon.settle()
+        wait_for(lambda: fates(backend, sent) == [Fate.LEFT_QUEUE], "the job to print")
+        assert daemon.printed() == b"12"
 
 
 class CrashError(Exception):
@@ -168,6 +188,7 @@ def test_recovery_finds_a_committed_job_and_takes_no_other_for_it(daemon, order)
     with pytest.raises(CrashError):
         backend.send(job(b"page"), lost := Lost())
     if daemon.kind == "bsd" and order == "control,data":  # It lists the job without its data.
+        daemon.settle()
         assert backend.recover(lost.committed, True) is None
     else:
         assert error_of(backend.recover, lost.committed, True).failure is Failure.UNCONFIRMED

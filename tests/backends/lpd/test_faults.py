@@ -14,17 +14,11 @@ from backends.tcp.connection import Line
 from backends.tcp.streaming import TAIL
 from tests.backends.sending import Recorder, error_of, job, send
 from tests.peers import wait_for
-from tests.peers.fake_printers import BIG, FAULTS, STEPS, FakeLpd
+from tests.peers.fake_printers import BIG, FAULTS, STEPS
 
 DATA_FIRST, CONTROL_FIRST = ORDERS = ("data,control", "control,data")
 each_order = pytest.mark.parametrize("order", ORDERS)
 DOCUMENT = os.urandom(BIG)
-
-
-@pytest.fixture
-def printer():
-    with FakeLpd() as printer:
-        yield printer
 
 
 def expected(order, step, fault):
@@ -69,6 +63,12 @@ def test_an_acknowledged_job_stands_however_the_connection_ends(printer, fault):
 
 
 def test_a_sentence_in_place_of_the_zero_byte_is_quoted_whole(printer):
+    printer.fail("command", "refuse", words=b"Tray 2 is empty\n")
+    assert '"Tray 2 is empty"' in error_of(send, open_backend(printer.uri())).message
+
+
+def test_words_that_have_arrived_are_quoted_though_the_time_for_them_is_up(printer, monkeypatch):
+    monkeypatch.setattr("backends.lpd.job_transfer._WORDS_WAIT", 0)
     printer.fail("command", "refuse", words=b"Tray 2 is empty\n")
     assert '"Tray 2 is empty"' in error_of(send, open_backend(printer.uri())).message
 

@@ -8,15 +8,8 @@ from backends import open_backend
 from backends.outcomes import Failure, Fate
 from tests.backends.lpd.listings import berkeley, reply, windows
 from tests.backends.sending import error_of, fates, listed, send
-from tests.peers.fake_printers import FakeLpd
 
 OURS = ("ann", "Waiting", "report", 41, 5)
-
-
-@pytest.fixture
-def printer():
-    with FakeLpd() as printer:
-        yield printer
 
 
 @pytest.fixture

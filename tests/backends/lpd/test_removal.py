@@ -6,7 +6,6 @@ from backends import open_backend
 from backends.outcomes import Failure, Fate
 from tests.backends.lpd.listings import berkeley, reply, windows
 from tests.backends.sending import error_of, fates, listed, send
-from tests.peers.fake_printers import FakeLpd
 from tests.peers.lpd import lpd_daemon
 
 ANSWERS = [b"", b"\0", b"\1", b"OK\n", b"\xff\xfe", b"dequeued\n", b"Permission denied\n"]
@@ -16,10 +15,9 @@ OURS = ("ann", "Waiting", "report", 41, 5)
 
 
 @pytest.fixture
-def printer(monkeypatch):
+def printer(printer, monkeypatch):
     monkeypatch.setattr("backends.lpd.removal._PAUSES", (0,))
-    with FakeLpd() as printer:
-        yield printer
+    return printer
 
 
 def prepare(printer, before, after, answer=b"", *, empty=b"no entries\n", **options):

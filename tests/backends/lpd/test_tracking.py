@@ -11,12 +11,6 @@ from tests.peers.fake_printers import FakeLpd
 
 
 @pytest.fixture
-def printer():
-    with FakeLpd() as printer:
-        yield printer
-
-
-@pytest.fixture
 def backend(printer):
     return open_backend(printer.uri(timeout=0.3))
 
@@ -52,6 +46,17 @@ def test_the_short_listing_is_used_where_the_long_one_fails(printer, backend, lo
     assert [job.user for job in listed(backend).foreign] == ["ann"]
 
 
+@pytest.mark.parametrize(("silences", "commands"), [(1, [4, 3, 4, 4]), (9, [4, 3, 4, 3, 3])])
+def test_the_long_listing_is_given_up_only_if_it_is_ignored_twice(
+    printer, backend, silences, commands
+):
+    long_forms = iter([None] * silences + [b"no entries\n"] * 2)
+    printer.listing = lambda request: b"no entries\n" if request[0] == 3 else next(long_forms)
+    for _ in range(3):
+        listed(backend)
+    assert [request[0] for request in printer.requests] == commands
+
+
 def test_a_marker_that_the_short_listing_cuts_off_does_not_end_the_job(printer, backend):
     printer.listing = lambda _: as_bsd(printer)
     seen = listed(backend, send(backend, serial=7)).ours[0]
@@ -79,7 +84,7 @@ def test_a_listing_past_the_limit_is_not_taken_for_complete(printer, backend):
 
 
 def test_a_queue_that_has_not_started_is_told_to_once(printer, backend):
-    printer.listing = lambda _: as_bsd(printer, status="Warning: no daemon present")
+    printer.listing = lambda _: as_bsd(printer, status="raw is ready")
     sent = send(backend)
     assert fates(backend, sent) + fates(backend, sent) == [Fate.WAITING] * 2
     assert printer.requests.count(b"\1raw\n") == 1
