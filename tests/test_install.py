@@ -16,6 +16,9 @@ from tests.peers.client import Client
 from tests.peers.gateway import ROOT, clean_environment
 from tests.peers.logs import show_on_failure
 
+# An installation takes many times longer on a loaded machine.
+pytestmark = pytest.mark.timeout(600)
+
 
 @pytest.fixture
 def clone(tmp_path):
@@ -42,7 +45,7 @@ def check_demo(command, directory, **variables):
         )
     show_on_failure(log, process)
     try:
-        wait_for(lambda: process.poll() is not None or "Ctrl-C" in log.read_text(), timeout=160)
+        wait_for(lambda: process.poll() is not None or "Ctrl-C" in log.read_text(), timeout=500)
         text = log.read_text()
         assert f"ipp://127.0.0.1:{port}/ipp/print/demo" in text
         page = Path(re.search(r"landed in\s+(\S+)", text)[1])

@@ -111,7 +111,7 @@ def test_devices_are_tried_at_once_and_each_one_s_queues_in_turn(tmp_path):
     with SocketSink() as last:
 
         def listing(_):
-            wait_for(lambda: last.transfers, "the last printer to be tried meanwhile", timeout=1.5)
+            wait_for(lambda: last.transfers, "the last printer to be tried meanwhile", timeout=30)
             return b"no entries\n"
 
         with FakeLpd(listing=listing) as first:

@@ -36,6 +36,7 @@ def test_every_door_shows_trouble_while_it_lasts_then_the_proof_and_a_silent_cha
         with delivering(office=office, clone=clone) as server:
             job_id = server.client().print(printer.document(b"a"))
             server.client().wait(job_id, "pending", "cannot print now")
+            server.client().wait_printer("needs paper")
             assert all("needs paper" in text for text in shown("office"))
             assert "waiting (not-ready)" in ok(server, "jobs")
 

@@ -139,22 +139,24 @@ def test_a_conversion_is_interrupted(convert, background, how):
     wait_for(lambda: running(convert.folder), "Ghostscript")
     convert.stop.set() if how == "stop" else convert.converter.close()
     with pytest.raises(BackendError) as caught:
-        job.result(10)
+        job.result(60)
     assert caught.value.failure is Failure.INTERRUPTED
     assert not converters(convert.folder)
 
 
 def test_only_so_many_convert_at_once(convert, background):
-    convert.limit(max_conversions=1, conversion_timeout=0.6)
-    jobs = [background(ENDLESS, "pdf") for _ in range(2)]
-    seen = set()
+    def acquire(**patience):
+        return take(**patience) or turned_away.set()
 
-    def done():
-        seen.add(len(running(convert.folder)))
-        return all(job.done() for job in jobs)
-
-    wait_for(done, "both time limits")
-    assert max(seen) == 1
+    convert.limit(max_conversions=1)
+    take, turned_away = convert.converter._slots.acquire, threading.Event()
+    convert.converter._slots.acquire = acquire
+    for _ in range(2):
+        background(ENDLESS, "pdf")
+    assert turned_away.wait(60)
+    [first] = wait_for(lambda: running(convert.folder), "Ghostscript")
+    os.kill(first, signal.SIGKILL)
+    wait_for(lambda: set(running(convert.folder)) - {first}, "the second job's turn")
 
 
 def test_a_document_that_needs_no_converter_does_not_wait_for_one(convert, background):
@@ -187,7 +189,7 @@ def test_a_converter_does_not_outlive_a_killed_gateway(convert):
             wait_for(lambda: list(convert.folder.glob("*/*/began")), "Ghostscript")
         finally:
             process.kill()
-    wait_for(lambda: not converters(convert.folder), "the converter's end", timeout=10)
+    wait_for(lambda: not converters(convert.folder), "the converter's end")
 
 
 @pytest.mark.usefixtures("convert")
@@ -243,7 +245,7 @@ def test_each_document_gets_a_confined_worker_of_its_own(convert, background):
         assert re.search(rf"address space +{2**30} +{2**30} ", (process / "limits").read_text())
         assert not any("socket" in str(each.readlink()) for each in (process / "fd").glob("[0-3]"))
     convert.stop.set()
-    assert [type(job.exception(10)) for job in jobs] == [BackendError] * 2
+    assert [type(job.exception(60)) for job in jobs] == [BackendError] * 2
     assert not converters(convert.folder)
 
 

@@ -66,7 +66,15 @@ def garbage_prints(office, page, hall):
     assert "garbage" not in office.run(f"{PRINT} hall")
     assert b"@PJL ENTER LANGUAGE=PCL" in hall.jobs[-1].data.replace(b" = ", b"=")
     office.run("ipp-gateway printer set hall language=postscript pjl=false")
-    page.take("ipp-gateway check").check_soon(office.run)
+
+    def check(command):
+        """Its connection must not meet the fault that the next section has for a job."""
+        before = hall.transfers
+        output = office.run(command)
+        wait_for(lambda: hall.transfers > before, "the check's connection")
+        return output
+
+    page.take("ipp-gateway check").check_soon(check)
 
 
 def printed_twice(office, page, hall):
@@ -108,7 +116,7 @@ def client_is_refused(office, page, _):
         with office.lan.entered():
             output = office.run(command, None)
         wait_for(lambda: words in output + office.log()[before:], f"{words!r} in {output!r}")
-        return office.log()[before:]
+        return "".join(line for line in office.log()[before:].splitlines() if words in line)
 
     office.run("ipp-gateway printer set hall allow_networks=198.51.100.0/24")
     office.run("ipp-gateway printer set office auth=password allow_users=bob")

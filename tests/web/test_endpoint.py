@@ -2,7 +2,7 @@
 
 import http.client
 import socket
-from contextlib import closing
+from contextlib import closing, contextmanager
 from io import BytesIO
 
 import pytest
@@ -15,23 +15,32 @@ from tests.peers.gateway import gateway
 from tests.peers.ipptool import suite
 
 LIMIT = 1_000_000
+SERVERS = [
+    pytest.param(None, id="serve"),
+    pytest.param("--threads 8 --keep-alive 60", id="gunicorn"),
+]
 
 
-@pytest.fixture(scope="module", params=[None, "--threads 8"], ids=["serve", "gunicorn"])
-def server(request):
-    settings = {"max_job_size": LIMIT, "upload_idle_timeout": 1}
+@contextmanager
+def serving(gunicorn, **settings):
     with (
         FakeLpd() as printer,
-        gateway(office=printer.uri(), settings=settings, gunicorn=request.param) as server,
+        gateway(office=printer.uri(), settings=settings, gunicorn=gunicorn) as server,
     ):
-        server.printer, server.plain = printer, bool(request.param)
+        server.printer, server.plain = printer, bool(gunicorn)
         yield server
 
 
-def open_post(server, *headers):
+@pytest.fixture(scope="module", params=SERVERS)
+def server(request):
+    with serving(request.param, max_job_size=LIMIT) as server:
+        yield server
+
+
+def open_post(server, *headers, start=b""):
     link = socket.create_connection(("127.0.0.1", server.port), 30)
     lines = ["POST /ipp/print HTTP/1.1", "Host: localhost", "Content-Type: application/ipp"]
-    link.sendall("\r\n".join([*lines, *headers, "", ""]).encode())
+    link.sendall("\r\n".join([*lines, *headers, "", ""]).encode() + start)
     return link
 
 
@@ -54,16 +63,17 @@ def assert_nothing_else_prints(server, before):
 
 def test_one_connection_carries_chunked_refused_and_plain_requests(server):
     client = server.client()
-    bodies = [
-        iter([bytes([byte]) for byte in client.request("print-job")] + [b"chunked"]),
-        client.request("print-job", compression="bad") + b"unread",
-        iter([client.request("get-jobs")]),
-        client.request("print-job") + b"plain",
+    requests = [
+        (iter([bytes([byte]) for byte in client.request("print-job")] + [b"chunked"]), {}),
+        (client.request("print-job", compression="bad") + b"unread", {}),
+        # In one piece, since the server waits only briefly for an end that it does not need.
+        (chunk(client.request("get-jobs")) + chunk(b""), {"Transfer-Encoding": "chunked"}),
+        (client.request("print-job") + b"plain", {}),
     ]
     replies, ports = [], set()
     with closing(client.connect()) as connection:
-        for body in bodies:
-            connection.request("POST", client.path, body, HEADERS)
+        for body, headers in requests:
+            connection.request("POST", client.path, body, HEADERS | headers)
             ports.add(connection.sock.getsockname()[1])
             response = connection.getresponse()
             replies.append(Reply(response.status, response.headers, response.read()))
@@ -109,13 +119,19 @@ def test_a_cut_document_aborts_its_whole_job(server):
     assert_nothing_else_prints(server, before)
 
 
-def test_a_stalled_upload_times_out(server):
-    before = server.printer.printed()
-    with open_post(server, "Content-Length: 900000") as link:
-        link.sendall(server.client().request("print-job") + bytes(600_000))
-        reply = read_reply(link)
-    assert (reply.status, "upload_idle_timeout" in reply.message) == ("timeout", True)
-    assert_nothing_else_prints(server, before)
+@pytest.mark.parametrize("gunicorn", SERVERS)
+def test_a_stalled_upload_times_out(gunicorn):
+    """Each request leaves in one piece, so that only the intended pause can last too long."""
+    with serving(gunicorn, upload_idle_timeout=0.5, workers=1) as server:
+        head = (client := server.client()).request("print-job")
+        with open_post(server, "Content-Length: 900000", start=head + bytes(600_000)) as link:
+            reply = read_reply(link)
+        assert (reply.status, "upload_idle_timeout" in reply.message) == ("timeout", True)
+        query = client.request("get-jobs", which_jobs="all")
+        with open_post(server, f"Content-Length: {len(query)}", start=query) as link:
+            reply = read_reply(link)
+        assert (reply.status, reply.jobs) == ("ok", [])
+        assert list((server.state_dir / "documents").iterdir()) == []
 
 
 def test_a_declared_size_past_the_limit_is_refused_before_the_upload(server):

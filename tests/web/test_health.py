@@ -26,7 +26,9 @@ WELL = {"storage": "ok", "delivery": "ok"}
 
 
 @pytest.fixture
-def site(local):
+def site(local, monkeypatch):
+    monkeypatch.setattr(health, "_CHECK_SECONDS", 60)
+    monkeypatch.setattr(health, "_SCAN_PATIENCE", 30)
     site = local()
     with site.spool.signals.delivering():
         yield site
@@ -36,7 +38,6 @@ def site(local):
 def eager(monkeypatch):
     monkeypatch.setattr(health, "_FRESH_SECONDS", 0)
     monkeypatch.setattr(health, "_REST_FACTOR", 0)
-    monkeypatch.setattr(health, "_SCAN_PATIENCE", 30)
 
 
 def replace_by_a_copy(state):
@@ -91,7 +92,7 @@ def test_a_check_that_has_just_begun_does_not_fail_the_answer_of_the_one_before(
 
     latest_check, over, calls = health.Health._latest_check, threading.Event(), itertools.count()
     monkeypatch.setattr(health.Health, "_latest_check", then_another_request_comes)
-    monkeypatch.setattr(Spool, "check", lambda _: next(calls) and over.wait(30))
+    monkeypatch.setattr(Spool, "check", lambda _: next(calls) and over.wait(90))
     answer = Browser(site).get("/healthz").json
     over.set()
     assert answer == WELL

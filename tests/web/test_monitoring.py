@@ -1,9 +1,11 @@
 import base64
+import fcntl
 import json
 import os
 import signal
 import sqlite3
-from contextlib import closing
+from contextlib import closing, suppress
+from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -11,6 +13,7 @@ from backends.outcomes import Failure, Fate
 from gateway.jobs.model import Local
 from gateway.jobs.outcomes import standing
 from gateway.jobs.tries import AFRESH
+from gateway.spool.folder import COUNTERS
 from tests.cli.support import ok
 from tests.peers import wait_for
 from tests.peers.fake_printers import FakeLpd
@@ -116,6 +119,21 @@ def test_prometheus_gets_in_by_basic_under_tls_and_only_there(local):
     assert scrape("http", PASSWORD).status_code == 401
 
 
+def freeze_between_writes(pid, state_dir):
+    """A process that stops in the middle of a write would hold up the storage's check too."""
+
+    def has_stopped():
+        with suppress(OSError):  # A thread has ended meanwhile.
+            threads = Path(f"/proc/{pid}/task").glob("*/status")
+            return all("\nState:\tT" in thread.read_text() for thread in threads)
+        return False
+
+    with (state_dir / COUNTERS).open("r+b") as writers:
+        fcntl.lockf(writers, fcntl.LOCK_EX)
+        os.kill(pid, signal.SIGSTOP)
+        wait_for(has_stopped, "the process to stop")
+
+
 def test_health_follows_delivery_and_ignores_an_offline_printer():
     def health(status, delivery):
         answer = get(server, "/healthz")
@@ -127,7 +145,7 @@ def test_health_follows_delivery_and_ignores_an_offline_printer():
         server.client().wait_printer("cannot be reached")
         assert health(200, "ok")
         pid = server.delivery_pid()
-        os.kill(pid, signal.SIGSTOP)
+        freeze_between_writes(pid, server.state_dir)
         # Its last heartbeat is made old, to spare the wait.
         wait_for(
             lambda: os.utime(server.state_dir / "delivery.lock", (0, 0)) or health(503, "failed")

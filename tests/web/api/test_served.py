@@ -97,6 +97,7 @@ def test_an_upload_is_streamed_and_one_that_breaks_off_does_not_block_its_retry(
         wait_for(lambda: list(documents.iterdir()), "the first half to reach the disk")
         assert api.print(bytes(BIG), key=key).code == "key-in-use"
     wait_for(lambda: not list(documents.iterdir()), "the half to be thrown away")
+    wait_for(lambda: not list((server.state_dir / "waiters").iterdir()), "its key to be free")
     assert api.print(iter([bytes(BIG // 2)] * 2), "wait=60", key=key)["state"] == "completed"
     assert [len(job.data) for job in server.sink.jobs[before:]] == [BIG]
 

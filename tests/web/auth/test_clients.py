@@ -2,7 +2,8 @@
 
 import subprocess
 import threading
-from wsgiref.simple_server import make_server
+from socketserver import ThreadingMixIn
+from wsgiref.simple_server import WSGIServer, make_server
 
 import pytest
 from werkzeug.exceptions import HTTPException
@@ -13,6 +14,10 @@ from gateway.web.auth import digest
 from tests.peers import need
 
 LOGIN = "Zo%C3%AB:p%C3%A4ssw%C3%B6rd-%E5%AD%97"
+
+
+class Server(ThreadingMixIn, WSGIServer):
+    """A browser opens spare connections, which must not hold up the one that it uses."""
 
 
 @pytest.fixture
@@ -27,7 +32,7 @@ def url(door):
             return worker.challenge(environ, origin, "digest")(environ, start_response)
         return Response(f"Hello {identity.name}")(environ, start_response)
 
-    with make_server("127.0.0.1", 0, page) as server:
+    with make_server("127.0.0.1", 0, page, Server) as server:
         threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
         yield f"http://{LOGIN}@127.0.0.1:{server.server_port}/a%20b?c=d,e"
         server.shutdown()

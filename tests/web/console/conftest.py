@@ -2,6 +2,10 @@ import pytest
 from flask import Flask
 from jinja2 import FileSystemBytecodeCache
 
+from tests.cli.conftest import patient
+
+__all__ = ["patient"]
+
 
 @pytest.fixture(autouse=True)
 def compiled_once(monkeypatch, tmp_path_factory):

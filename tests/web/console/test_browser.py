@@ -34,7 +34,9 @@ FLAGS = [
 ]
 SCRIPT = "<script>alert(1)</script><img src=x onerror=alert(2)>"
 
-expect.set_options(timeout=30_000)
+# A browser is slowed most by a loaded machine.
+pytestmark = pytest.mark.timeout(600)
+expect.set_options(timeout=60_000)
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +63,12 @@ def visit(chromium):
     with ExitStack() as contexts:
         yield open_page
     assert faults == []
+
+
+def width_of(page):
+    """Its text can be there before its style sheet."""
+    page.wait_for_load_state()
+    return page.evaluate("document.documentElement.scrollWidth")
 
 
 def upload(page, name, data):
@@ -137,7 +145,7 @@ def test_no_paper_and_low_toner_show_in_ipp_in_pyipp_and_in_the_console(visit, s
     page.get_by_role("link", name="laser").click()
     expect(page.locator("#supplies li")).to_have_text("Black Toner 10%")
     expect(page.locator("#state .note")).to_contain_text("LOAD TRAY 1")
-    assert page.evaluate("document.documentElement.scrollWidth") == 360
+    assert width_of(page) == 360
     metrics = page.request.get("/metrics").text()
     assert re.search(r'supply_level_ratio\{.*supply="Black Toner".*\} 0.1\n', metrics)
 
@@ -197,7 +205,7 @@ def test_the_demos_link_works_once_and_a_job_waits_for_its_tray_and_prints_once(
         expect(page.locator("#tray")).to_contain_text("is empty")
         upload(page, "page.html", SCRIPT.encode())
         expect(page.locator("#job .note")).to_contain_text("Load paper")
-        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert width_of(page) == 360
         # A refresh fails on a live part that has left the page with the part around it.
         assert page.locator("[data-live] [data-live]").count() == 0
 
@@ -228,7 +236,8 @@ def test_a_job_is_found_and_moved_from_a_dead_printer_to_a_pool(visit):
             page.goto("/jobs")
             page.get_by_label("Search jobs").fill("INVOICE")
             page.get_by_role("button", name="Search").click()
-            assert page.evaluate("document.documentElement.scrollWidth") == 360
+            page.wait_for_url(re.compile("q=INVOICE"))
+            assert width_of(page) == 360
             page.get_by_role("link", name="Invoice.txt").click()
             page.get_by_label("Move to another printer").select_option("floor")
             # The choice must outlast the page's own refreshing.

@@ -4,6 +4,7 @@ import os
 from contextlib import ExitStack
 from pathlib import Path
 
+import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from gateway.settings import Settings
@@ -16,18 +17,19 @@ from tests.peers.gateway import gateway
 from tests.peers.local import NOWHERE
 from tests.peers.snmpd import OFFICE_LASER, snmpd
 from tests.web.console.support import PASSWORD, account
-from tests.web.console.test_browser import FLAGS, upload
+from tests.web.console.test_browser import FLAGS, upload, width_of
 
 
 def look(page, name):
     """Nothing may stick out at a phone's width. With $SCREENSHOTS, keep pictures in that folder."""
     for width in (390, 1280):
         page.set_viewport_size({"width": width, "height": 800})
-        assert page.evaluate("() => document.documentElement.scrollWidth") <= width
+        assert width_of(page) <= width
         if folder := os.environ.get("SCREENSHOTS"):
             page.screenshot(path=Path(folder, f"{name}-{width}.png"), full_page=True)
 
 
+@pytest.mark.timeout(600)
 def test_an_operator_types_an_address_accepts_the_proposal_and_prints_also_after_a_restart():
     chromium = need("chromium", "chromium")
     with ExitStack() as stack:

@@ -1,7 +1,7 @@
 import http.client
 import re
 import socket
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import pytest
 
@@ -105,15 +105,20 @@ def test_other_forms_are_small(local):
     assert browser.open("POST", "/logout", json={}).status_code == 415
 
 
-@pytest.fixture(scope="module")
-def server():
-    settings = {"upload_idle_timeout": 1, "max_job_size": 4_000_000, "workers": 1}
-    with gateway(office=NOWHERE, settings=settings) as server:
+@contextmanager
+def serving(**settings):
+    with gateway(office=NOWHERE, settings=settings | {"workers": 1}) as server:
         with closing(server.client().connect()) as connection:
             connection.request("GET", "/printers/office")
             reply = connection.getresponse()
             server.cookie = reply.headers["Set-Cookie"].partition(";")[0]
             server.token = re.search(rb'name="token" value="(\w+)"', reply.read())[1].decode()
+        yield server
+
+
+@pytest.fixture(scope="module")
+def server():
+    with serving(max_job_size=4_000_000) as server:
         yield server
 
 
@@ -132,14 +137,22 @@ def status(client):
         return reply.status
 
 
-def test_an_upload_flows_into_the_spool_and_one_that_stalls_is_dropped(server):
+def test_an_upload_flows_into_the_spool(server):
     documents = server.state_dir / "documents"
     with begin(server, PRINT, MULTIPART, 3_000_000) as upload:
         upload.sendall(start(server.token) + b"x" * 2_000_000)
         wait_for(lambda: any(path.stat().st_size > 10**6 for path in documents.iterdir()))
-        with begin(server, "/logout", FORM, 100) as form:
-            assert (status(upload), status(form)) == (408, 408)
-    assert (list(documents.iterdir()), server.client().jobs("all")) == ([], [])
+    wait_for(lambda: not list(documents.iterdir()), "the part to be thrown away")
+
+
+def test_an_upload_or_a_form_that_stalls_is_dropped():
+    with serving(upload_idle_timeout=0.5) as server:
+        with begin(server, PRINT, MULTIPART, 3_000_000) as upload:
+            upload.sendall(start(server.token) + b"x" * 2_000_000)
+            with begin(server, "/logout", FORM, 100) as form:
+                assert (status(upload), status(form)) == (408, 408)
+        assert list((server.state_dir / "documents").iterdir()) == []
+        assert Api(server).get("jobs?which=all")["jobs"] == []
 
 
 def test_an_upload_that_is_cut_prints_nothing(server):
