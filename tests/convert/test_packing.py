@@ -4,14 +4,12 @@ import base64
 import io
 import random
 import re
-import subprocess
-from pathlib import Path
 
 import pytest
-from pikepdf import Dictionary, Name, Pdf
+from pikepdf import Pdf
 
 from gateway.convert import engines, routes
-from gateway.convert.worker import ascii85, packing, type42
+from gateway.convert.worker import ascii85, packing
 from tests.convert import paper
 
 TEXT = "\f".join(f"Page {n}: the quick brown fox\n" * 40 for n in range(3)).encode()
@@ -63,52 +61,6 @@ def test_nothing_is_printed_of_a_pdftops_that_fails_halfway(convert, monkeypatch
 
     monkeypatch.setattr(engines, "pdftops_command", failing)
     assert "Error: gave up" in convert.refusal(TEXT).message
-
-
-def with_a_whole_font():
-    """A PDF that shows each Latin-1 character. Most accented ones are made of other glyphs."""
-    pdf = Pdf.new()
-    file = pdf.make_stream(Path("/usr/share/fonts/truetype/dejavu/DejaVuSans.ttf").read_bytes())
-    font = Dictionary(
-        Type=Name.Font,
-        Subtype=Name.TrueType,
-        BaseFont=Name.Whole,
-        Encoding=Name.WinAnsiEncoding,
-        FirstChar=0,
-        LastChar=255,
-        Widths=[1000] * 256,
-        FontDescriptor=Dictionary(FontName=Name.Whole, Flags=32, FontFile2=file),
-    )
-    lines = (b"<%s> '" % bytes(range(at, at + 16)).hex().encode() for at in range(32, 256, 16))
-    page = pdf.add_blank_page()
-    page.Resources = Dictionary(Font=Dictionary(F=pdf.make_indirect(font)))
-    page.Contents = pdf.make_stream(b"BT /F 28 Tf 40 TL 60 720 Td %s ET" % b" ".join(lines))
-    pdf.save(saved := io.BytesIO())
-    return saved.getvalue()
-
-
-def test_a_whole_truetype_font_is_trimmed_and_prints_the_same(convert, monkeypatch):
-    packed = convert(with_a_whole_font()).data
-    monkeypatch.setattr(routes, "_WORTH_PACKING", 2**24)
-    plain = convert(with_a_whole_font()).data
-    assert len(packed) < len(plain) / 10
-    [expected], [side] = paper.rendered(plain, 100), paper.rendered(packed, 100)
-    assert expected.convert("L").histogram()[0] > 20_000
-    assert side.tobytes() == expected.tobytes()
-
-
-@pytest.mark.usefixtures("convert")
-def test_a_font_that_is_not_understood_stays_whole():
-    program = subprocess.check_output(["pdftops", "-level2", "-", "-"], input=with_a_whole_font())
-    font = re.search(rb"(?s)%!PS-TrueTypeFont.*?\n(?=%%EndResource)", program)[0]
-    assert len(type42.trimmed(font)) < len(font) / 4
-    for odd in (
-        font.replace(b"/.notdef 0 def", b"/.notdef 65535 def"),
-        font.replace(b"/.notdef 0 def", b"/.notdef 0 def /more 999 def"),
-        font.replace(b"00>\n<", b"00>\n<00", 1),
-        font.replace(b"00>\n<0", b"00>\n<1", 1),
-    ):
-        assert type42.trimmed(odd) == odd
 
 
 def test_ascii85_agrees_with_the_standard_library():

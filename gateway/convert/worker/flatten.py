@@ -52,9 +52,9 @@ def flatten(pdf: Pdf, order: Order) -> bool:
     if pdf.Root.get(Name.NeedsRendering):
         report.warn("This is an XFA form, which only Adobe Reader shows. Print it to a PDF there.")
     hides_layers = _choose_layers(pdf)
-    whole = {
-        number for number, page in pages.items() if fonts.check_embedding(page) or hides_layers
-    }
+    whole = {number for number, page in pages.items() if fonts.check_embedding(page)}
+    if fonts.drop_damaged(pages.values()) or hides_layers:
+        whole = set(pages)
     annotated = {number for number, page in pages.items() if _has_printed_annotations(page)}
     if redrawn := {number: number in whole for number in whole | annotated}:
         _redraw(pdf, redrawn)

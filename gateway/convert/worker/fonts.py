@@ -1,18 +1,21 @@
-"""The fonts that a PDF's pages use: those that it lacks, and those that need care."""
+"""The fonts that a PDF's pages use: those that are missing or damaged, and those that need care."""
 
 import ctypes
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import cache
 
 from pikepdf import Name, Object, Page, PdfError, Stream
 
-from gateway.convert.worker import report
+from gateway.convert.worker import report, truetype, type42
 from gateway.convert.worker.resources import entry, items, resources
 
 _STANDARD = re.compile(r"Helvetica|Arial|Times|Courier|Symbol|ZapfDingbats")
 """The fonts that every PDF reader has, or has exact stand-ins for."""
 _SYMBOLIC = 4
+_NOT_TRUETYPE = (b"\x01", b"%!", b"\x80\x01", b"ttcf")
+"""How CFF, the two forms of Type 1, and a collection begin. Readers go by that, not by the key."""
 _SCRIPTS = {
     "Japan1": ("Japanese", b"ja"),
     "GB1": ("Chinese", b"zh-cn"),
@@ -42,7 +45,7 @@ def check_embedding(page: Page) -> bool:
         files = (entry(font, "/FontDescriptor", f"/FontFile{kind}") for kind in ("", "2", "3"))
         if any(file is not None for file in files):
             continue
-        name = font.BaseFont.unparse().decode("ascii", "replace")[1:61]
+        name = _name(font)
         flags: object = entry(font, "/FontDescriptor", "/Flags")
         if font.get(Name.Subtype) in (Name.CIDFontType0, Name.CIDFontType2):
             lacks_cid_font = True
@@ -59,6 +62,41 @@ def check_embedding(page: Page) -> bool:
         else:
             report.note(f"The font {name} is not in the PDF, so a similar one may stand in for it.")
     return lacks_cid_font
+
+
+def drop_damaged(pages: Iterable[Page]) -> bool:
+    """Take out each font file that cannot be read, with a warning. True if there was one.
+
+    Of such a font, pdftops writes PostScript that ends the whole job with an error.
+    """
+    found = False
+    for font in of(pages):
+        for key in ("/FontFile2", "/FontFile3"):
+            file = _file(font, key)
+            if file is None or file.lstrip().startswith(_NOT_TRUETYPE):
+                continue
+            tables = truetype.read(file)
+            if b"CFF " not in tables and not tables.keys() >= truetype.ESSENTIAL:
+                del font.FontDescriptor[key]
+                found = True
+                report.warn(
+                    f"The font {_name(font)} is damaged, so its text may be wrong or missing. "
+                    "Make the PDF again."
+                )
+    return found
+
+
+def _name(font: Object) -> str:
+    return font.get(Name.BaseFont, Name("/?")).unparse().decode("ascii", "replace")[1:61]
+
+
+def _file(font: Object, key: str) -> bytes | None:
+    """Return an embedded font file. None also if only a more lenient reader can decompress it."""
+    stream = entry(font, "/FontDescriptor", key)
+    try:
+        return stream.read_bytes() if isinstance(stream, Stream) else None
+    except PdfError:
+        return None
 
 
 def _warn_of(name: str) -> None:
@@ -102,18 +140,21 @@ def _is_installed(language: bytes) -> bool:
 
 
 def confuses_pdftops(font: Object) -> bool:
-    """Whether this is a compact (CFF) CID font of several parts, as Japanese and Chinese ones are.
+    """Whether this is a CID font that `pdftops -level2` writes wrongly, as many Chinese ones are.
 
-    Each part has its own subroutines. `pdftops -level2` uses one part's for a whole run of 256
-    characters, which drops some characters and blots others.
+    A compact (CFF) font may have several parts, each with its own subroutines. pdftops uses one
+    part's for a whole run of 256 characters, which drops some characters and blots others. A whole
+    TrueType font may have more glyphs than Type 42 can hold.
     """
-    file = entry(font, "/FontDescriptor", "/FontFile3")
-    if not isinstance(file, Stream) or Name.CIDSystemInfo not in font:
+    if Name.CIDSystemInfo not in font:
         return False
-    try:
-        return _parts(file.read_bytes()) > 1
-    except (IndexError, PdfError):
-        return False
+    with suppress(IndexError, KeyError):
+        if file := _file(font, "/FontFile3"):
+            return _parts(file) > 1
+        if file := _file(font, "/FontFile2"):
+            lengths = truetype.glyph_lengths(truetype.read(file))
+            return len(lengths) - lengths.count(0) > type42.MOST_GLYPHS
+    return False
 
 
 def _parts(font: bytes) -> int:

@@ -18,7 +18,8 @@ _START = re.compile(rb"%%(BeginResource: font .*|EndPageSetup)\n")
 _END = (b"%%EndResource\n", b"%%PageTrailer\n")
 _SMALLEST, _LARGEST = 2**11, 2**23
 _WORTH_TRIMMING = 2**17
-"""A smaller font is most likely a subset already."""
+"""A smaller font is most likely a subset already, and has no table too long for one string."""
+_LARGEST_FONT = 2**26
 _READS_THE_FILE = re.compile(rb"pdfIm|currentfile")
 """A picture or a Type 1 font reads its own data from the file, and gains little."""
 _PICTURE = re.compile(rb"(?m)^(<<\n(?:  .*\n)*?  /DataSource currentfile\n(?s:.*?)\n%-EOD-\n)")
@@ -34,15 +35,17 @@ userdict /packed get dup status { flushfile } { pop } ifelse } exec
 def packed(program: IO[bytes], head: bytes = b"") -> Iterator[bytes]:
     """Yield a program's compressed form. `head` is what has been read of it already."""
     section: bytearray | None = None
+    largest = 0
     for piece in _pieces(program, head):
         if section is None:
             yield piece
             section = bytearray() if _START.fullmatch(piece) else None
+            largest = _LARGEST_FONT if piece.startswith(b"%%BeginResource") else _LARGEST
         elif piece in _END:
             yield from _packed_section(bytes(section))
             yield piece
             section = None
-        elif len(section) + len(piece) > _LARGEST:
+        elif len(section) + len(piece) > largest:
             yield bytes(section) + piece
             section = None
         else:
@@ -65,7 +68,7 @@ def _packed_section(section: bytes) -> Iterator[bytes]:
 
 
 def _smaller(section: bytes) -> bytes:
-    if len(section) < _SMALLEST or _READS_THE_FILE.search(section):
+    if not _SMALLEST <= len(section) <= _LARGEST or _READS_THE_FILE.search(section):
         return section
     text = ascii85.encode(rows.lzw(section))
     # Indented, or a line could begin with %% and pass for a comment.
