@@ -119,6 +119,7 @@ class Responder:
             for info in infos:
                 registry.async_add(info)
         self._published |= new
+        self._drop_waiting_answers(stale - fresh)
         if new:
             news[:0] = next(iter(new.values()))[0].dns_addresses()
         again = [record for record in self._repeat if record not in stale and record not in fresh]
@@ -139,6 +140,15 @@ class Responder:
                 await self._send(records)
         finally:
             await self._owner.async_close()
+
+    def _drop_waiting_answers(self, records: set[DNSRecord]) -> None:
+        """zeroconf delays an answer for over a second, so it could undo both goodbyes."""
+        for group in (*self._zeroconf.out_queue.queue, *self._zeroconf.out_delay_queue.queue):
+            group.answers = {
+                answer: additional - records
+                for answer, additional in group.answers.items()
+                if answer not in records
+            }
 
     def _rivals(self, service: Service) -> list[DNSService]:
         """Return the SRV records heard on the link that give this name another host or port."""
