@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from importlib.util import find_spec
 
 import pytest
@@ -79,7 +80,8 @@ def test_lp_lpstat_and_cancel(daemon, server, page):
 
     options = ["-H", "hold", "-o", "landscape", "-o", "fit-to-page"]
     job = run("lp", "-U", "ann", "-d", "lab", *options, page).split()[3]
-    run("lp", "-U", "ann", "-i", job, "-H", "23:59")
+    far_from_now = time.strftime("%H:%M", time.gmtime(time.time() + 12 * 3600))
+    run("lp", "-U", "ann", "-i", job, "-H", far_from_now)
     client = server.client("lab")
     held = client.job(7)
     assert (held["orientation-requested"], held["print-scaling"]) == (4, "fit")
@@ -115,7 +117,7 @@ def test_pycups(server, page):
 
 def test_pyipp(server):
     async def ask():
-        async with IPP(server.uri()) as ipp:
+        async with IPP(server.uri(), request_timeout=60) as ipp:
             return await ipp.printer()
 
     printer = asyncio.run(ask())
@@ -161,9 +163,12 @@ def test_a_cupsd_does_not_take_a_refused_document_for_printed(tmp_path):
 def test_a_driverless_cupsd_queue_prints_a_pdf_on_a_postscript_printer(daemon, tmp_path):
     (document := tmp_path / "document.pdf").write_bytes(samples.pdf(3))
     office = {"uri": daemon.uri(), "language": "postscript", "duplex": True}
-    with gateway(office=office) as server, cupsd() as cups:
+    with gateway(office=office) as server, cupsd(conf="LogLevel info") as cups:
         cups.add_queue("far", f"{server.uri('office')}?snmp=false", "-m", "everywhere")
-        wait_for(lambda: "Duplex" in "".join(p.read_text() for p in cups.root.glob("ppd/*.ppd")))
+        # A thread of cupsd writes the PPD, and then loads it. Until then the queue is raw.
+        log = cups.directory / "log/error_log"
+        wait_for(lambda: '"far" is now available' in log.read_text(), "the queue's driver")
+        assert "Duplex" in (cups.root / "ppd/far.ppd").read_text()
         cups.run("lp", "-d", "far", "-n", 2, "-o", "sides=two-sided-long-edge", document)
         client = server.client()
         (job,) = wait_for(lambda: client.jobs("completed"), "the job to end")

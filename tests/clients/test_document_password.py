@@ -1,7 +1,10 @@
 """document-password, from the request to the paper, and where it must never appear."""
 
 import io
+import os
 import re
+from contextlib import suppress
+from pathlib import Path
 
 import pytest
 
@@ -22,8 +25,12 @@ def password(value=SECRET):
 
 
 def files_with_the_secret(folder):
-    files = (path for path in folder.rglob("*") if path.is_file())
-    return [path.name for path in files if SECRET.encode() in path.read_bytes()]
+    found = []
+    # The gateway may delete a file or a folder meanwhile, which os.walk allows for.
+    for path in (Path(parent, name) for parent, _, names in os.walk(folder) for name in names):
+        with suppress(FileNotFoundError):
+            found += [path.name] if path.is_file() and SECRET.encode() in path.read_bytes() else []
+    return found
 
 
 @pytest.fixture(scope="module")

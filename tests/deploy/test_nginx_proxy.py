@@ -241,10 +241,17 @@ def test_a_hasty_client_is_slowed_but_never_refused(site):
         links = [stack.enter_context(closing(client.connect())) for _ in range(450)]
         for link in links:
             link.connect()
-        for link in links:
-            link.request("POST", client.path, body, {"Content-Type": "application/ipp"})
-        assert {stack.enter_context(link.getresponse()).status for link in links} == {200}
-    wait_for(lambda: " DELAYED " in site.proxy.log("access"), "a delay in nginx's log")
+
+        def volley():
+            """On a busy machine, one may take so long that it is not hasty."""
+            for link in links:
+                link.request("POST", client.path, body, {"Content-Type": "application/ipp"})
+            for link in links:
+                with link.getresponse() as response:
+                    assert (response.status, bool(response.read())) == (200, True)
+            return re.search(r"(?m)^127\.0\.0\.3 .* DELAYED ", site.proxy.log("access"))
+
+        wait_for(volley, "a delay in nginx's log")
     assert shipped(r"burst=(\d+)") > shipped(r"delay=(\d+)") + CONNECTIONS
 
 

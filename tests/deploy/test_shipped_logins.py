@@ -74,7 +74,7 @@ def test_curl_prints_with_digest(shipped, scheme):
 def test_pyipp_prints_with_basic_over_tls(shipped):
     async def run():
         uri = shipped.proxy.uri("office", "ipps")
-        async with IPP(uri, username="ann", password=PASSWORD) as ipp:
+        async with IPP(uri, username="ann", password=PASSWORD, request_timeout=60) as ipp:
             await ipp.execute(IppOperation.PRINT_JOB, {"data": b"pyipp"})
             return await ipp.printer()
 

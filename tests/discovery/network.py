@@ -117,10 +117,10 @@ class Avahi:
 
         wait_for(said, f"Avahi to say {words!r}")
 
-    def run(self, *command):
+    def run(self, *command, statuses=(0,)):
         with self.host.entered():
             done = subprocess.run(command, env=self.env, capture_output=True, timeout=30)
-        assert done.returncode == 0, (done.stdout, done.stderr)
+        assert done.returncode in statuses, (done.stdout, done.stderr)
         return done.stdout
 
     def watch(self, kind, resolve=True):
@@ -131,7 +131,9 @@ class Avahi:
 
     def resolve(self, kind):
         """Look the services of a type up afresh. `watch` resolves each only when it appears."""
-        return _services(self.run(self._browse, "-pkrt", kind), resolve=True)
+        # avahi-browse never ends if a service leaves while it is being resolved.
+        browsed = self.run("timeout", "5", self._browse, "-pkrt", kind, statuses=(0, 124))
+        return _services(browsed, resolve=True)
 
 
 def _services(browsed, resolve):

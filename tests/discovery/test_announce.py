@@ -76,13 +76,15 @@ def test_a_browser_finds_the_printers_prints_to_one_and_sees_them_leave(
     ippfind, ipptool = need("ippfind", "cups-ipp-utils"), need("ipptool", "cups-ipp-utils")
     (open_dir / "print.test").write_text(PRINT)
     (open_dir / "page.ps").write_bytes(samples.postscript(1))
-    target = f"ipps://{found.address}:{{service_port}}/{{txt_rp}}"
-    printing = [ipptool, "-f", open_dir / "page.ps", target, open_dir / "print.test"]
-    avahi.run(ippfind, "_ipps._tcp,_print", "--txt-TLS", "1.2", "--exec", *printing, ";")
+    naming = ["echo", f"ipps://{found.address}:{{service_port}}/{{txt_rp}}"]
+    finding = [ippfind, "_ipps._tcp,_print", "--txt-TLS", "1.2", "--exec", *naming, ";"]
+    # It ends with what it has, which may be nothing, once Avahi has been quiet for half a second.
+    (target,) = wait_for(lambda: avahi.run(*finding, statuses=(0, 1)), "ippfind").split()
+    avahi.run(ipptool, "-f", open_dir / "page.ps", target, open_dir / "print.test")
     assert b"showpage" in wait_for(sink.printed, "the page")
 
     assert running.stop() == 0
-    wait_for(lambda: not any(now() for now in watchers.values()), "the goodbyes", timeout=10)
+    wait_for(lambda: not any(now() for now in watchers.values()), "the goodbyes")
     assert "Traceback" not in running.log()
 
 

@@ -1,6 +1,7 @@
 """Announcements follow the networks, the printers and other machines' names."""
 
 import logging
+import re
 import socket
 from contextlib import closing
 
@@ -114,7 +115,7 @@ def test_a_port_that_another_program_holds_is_taken_once_it_is_free(
         announce({"labels": RAW})
         wait_for(lambda: "cannot use UDP port 5353 on lan" in caplog.text, "the warning")
     wait_for(lambda: "announces 1 printer on lan" in caplog.text, "the announcement")
-    assert caplog.text.count("5353") == 1
+    assert len(re.findall(r"\b5353\b", caplog.text)) == 1
 
 
 @pytest.mark.parametrize("listen", ["127.0.0.1:631", "[::1]:631", "localhost:631", "unix:/x"])
