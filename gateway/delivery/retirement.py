@@ -36,5 +36,7 @@ class Retirement:
         long = any(now - start > _LONG_TRANSFER for start in starts)
         for device in self._devices:
             device.take_jobs(supervised and long)
+        if supervised and long:
+            return False  # Even if that transfer has just ended, since another may be beginning.
         idle = all(d.attempt is None and d.listening_since is None for d in self._devices)
         return idle or now - self._supervised_at > _SUCCESSOR_SECONDS

@@ -2,10 +2,14 @@
 
 import os
 import signal
+import time
+from contextlib import suppress
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
+from gateway.delivery.retirement import Retirement
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.gateway import gateway
@@ -40,7 +44,14 @@ def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(
             tasks = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/children"))
             return any(path.read_text() for path in tasks)
 
-        wait_for(successor, "another worker to start its delivery process")
+        def has_successor():
+            with suppress(
+                FileNotFoundError, ProcessLookupError
+            ):  # Workers and threads end meanwhile.
+                return successor()
+            return False
+
+        wait_for(has_successor, "another worker to start its delivery process")
         client = server.client("other")
         client.wait(client.print(), "completed")
         slow.resume()
@@ -48,3 +59,16 @@ def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(
         assert (slow.transfers, len(slow.printed())) == (1, BIG)
         wait_for(lambda: server.delivery_pid() != first, "the new process to take over")
         client.wait(client.print(), "completed")
+
+
+@pytest.mark.one_engine("it opens no spool")
+def test_it_does_not_leave_while_devices_may_begin_jobs():
+    slow, other = (Mock(attempt=None, listening_since=None) for _ in range(2))
+    slow.attempt = Mock(began_at=time.monotonic() - 60)
+    # The long transfer, during which the others go on, ends at this very moment.
+    slow.take_jobs.side_effect = lambda _: setattr(slow, "attempt", None)
+    retirement = Retirement(Mock(), [slow, other])
+    assert not retirement.is_time_to_leave()
+    other.take_jobs.assert_called_with(True)
+    assert retirement.is_time_to_leave()
+    other.take_jobs.assert_called_with(False)
