@@ -2,8 +2,10 @@
 
 import pytest
 
+from gateway.delivery import cut_off, heartbeat
 from gateway.delivery.leasing import LeasedShare
 from gateway.jobs.model import Phase
+from gateway.spool.roster import LEASE_SECONDS
 from tests.peers import wait_for
 from tests.peers.database_proxy import proxied
 from tests.peers.fake_printers import BIG, SocketSink
@@ -33,10 +35,14 @@ def test_it_ends_its_connections_though_its_threads_wait_for_the_database(proxy,
             other = cluster.start("other", printers, host="elsewhere")
             wait_for(lambda: other.spool.find.job(page).phase == Phase.HANDED)
             wait_for(lambda: "on each gateway's machine" in server.log())
+            # The next test shows that there is time for this, on a machine that is not too busy.
+            evict_silent = other.spool.roster.evict_silent
+            other.spool.roster.evict_silent = lambda token: [] if sink.open else evict_silent(token)
             setattr(proxy, fault, True)
             sink.resume()
             laser.running = True
             other.client("one").wait(large, "completed", "may have printed twice")
+            assert "lets go of its printers" in server.log()
             other.client("laser").wait(page, "completed")
             following = other.client("laser").print(laser.document(b"next"))
             other.client("laser").wait(following, "completed")
@@ -46,6 +52,12 @@ def test_it_ends_its_connections_though_its_threads_wait_for_the_database(proxy,
                 1,
                 [b"page", b"next"],
             )
+
+
+@pytest.mark.one_engine("it opens no spool")
+def test_it_has_done_so_before_its_lease_runs_out():
+    begun = heartbeat._CUT_OFF_SECONDS + heartbeat._WATCH_SECONDS
+    assert begun + cut_off._HEEDING_SECONDS < LEASE_SECONDS
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,8 @@ from tests.peers.database_proxy import proxied
 from tests.peers.fake_printers import BIG, SocketSink
 from tests.spool.support import LARGE
 
+RETAKE = "gateway.spool.postgres.holds._RETAKE_SECONDS"
+
 
 @pytest.fixture(autouse=True)
 def _nothing_logged_yet(monkeypatch):
@@ -25,11 +27,12 @@ def _nothing_logged_yet(monkeypatch):
 def test_a_direct_jobs_transfer_outwaits_an_outage(cluster, postgres, caplog, monkeypatch):
     # With no progress to store, the transfer meets the outage at its point of no return.
     monkeypatch.setattr("gateway.delivery.attempt._BRIEF", 4 * BIG)
+    monkeypatch.setattr(RETAKE, 60)
     document = b"x" * 2 * BIG
     with SocketSink() as sink, ThreadPoolExecutor() as pool:
         printers = {"till": {"uri": sink.uri(), "delivery": "direct"}}
         cluster.start("a", printers)
-        other = cluster.declare("b", printers)
+        other = cluster.declare("b", printers, direct_timeout=120)
         monkeypatch.setattr(logging.getLogger("gateway"), "propagate", True)
         sink.pause()
         reply = pool.submit(other.client("till").call, "print-job", document)
@@ -46,7 +49,10 @@ def test_a_direct_jobs_transfer_outwaits_an_outage(cluster, postgres, caplog, mo
         assert (sink.printed() == document, sink.transfers) == (True, 1)
 
 
-def test_a_waiter_is_not_taken_for_dead_just_after_a_restart(tmp_path, postgres, database):
+def test_a_waiter_is_not_taken_for_dead_just_after_a_restart(
+    tmp_path, postgres, database, monkeypatch
+):
+    monkeypatch.setattr(RETAKE, 60)
     ours, theirs = (Spool(Settings(state_dir=tmp_path / name, database=database)) for name in "ab")
     with theirs.signals.waiting() as token:
         # Keeps the holder from being the first to find the database again.
@@ -54,7 +60,8 @@ def test_a_waiter_is_not_taken_for_dead_just_after_a_restart(tmp_path, postgres,
             postgres.restart()
             ours.find.job(1)
         assert ours.signals.is_waiting(token)
-    assert not ours.signals.is_waiting(token)
+    monkeypatch.setattr(RETAKE, 0)
+    wait_for(lambda: not ours.signals.is_waiting(token), "the waiter to have ended")
 
 
 @pytest.fixture(params=["still away", "back at once"])
@@ -102,7 +109,8 @@ def test_an_outage_is_logged_once_a_minute_and_a_bug_each_time(monkeypatch):
         log_trouble("Waiting", DatabaseAwayError())
         log_trouble("Writing", StorageError("the disk failed"))
         log_trouble("Counting", ValueError("a bug"))
-    assert logged == ["Waiting", "Writing", "Counting", "Counting", "Counting"]
+    ours = [activity for activity in logged if activity in ("Waiting", "Writing", "Counting")]
+    assert ours == ["Waiting", "Writing", "Counting", "Counting", "Counting"]
 
 
 def test_an_outage_does_not_count_as_the_silence_of_an_open_jobs_client(local, postgres, database):

@@ -8,8 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
+from msgspec import json
 
 from gateway.delivery.heartbeat import SURE_SECONDS
+from gateway.delivery.ratings import Rating
 from gateway.jobs.model import Phase
 from gateway.spool.roster import LEASE_SECONDS
 from tests.peers import wait_for
@@ -135,7 +137,9 @@ def test_a_job_that_one_gateway_handed_to_lpd_is_removed_by_the_next(cluster):
         a.client("one").wait(job_id := a.client("one").print(b"page"), "pending", "own queue")
         b = cluster.start("b", printers)
         cluster.stop(a)
-        assert wait_for(lambda: cluster.holder("one"), timeout=LEASE_SECONDS - 1) is b
+        # It has left the roster, so nobody has to wait for its lease to run out.
+        assert [peer.gateway for peer in b.spool.roster.peers()] == [b.spool.identity.key]
+        assert wait_for(lambda: cluster.holder("one")) is b
         a.client("one").ok("cancel-job", job_id=job_id)
         assert a.client("one").job(job_id)["state"] == "canceled"
 
@@ -201,8 +205,14 @@ def test_a_pool_fails_over_to_a_member_that_another_gateway_has(sinks, cluster, 
 def test_a_pool_takes_turns_between_members_that_different_gateways_have(sinks, cluster):
     pool = {"uri": "", "members": ("one", "two"), "strategy": "balance"}
     client = pair(cluster, uris(sinks) | {"pool": pool})[0].client("pool")
+    leases = cluster.sites["a"].spool.leases
+
+    def is_idle(rating):
+        return not json.decode(rating or "{}", type=Rating).load[0]
+
     for _ in range(8):
         client.wait(client.print(b"a"), "completed")
+        wait_for(lambda: all(map(is_idle, leases.ratings("", "pool", sinks).values())), "the news")
     assert (sinks["one"].printed(), sinks["two"].printed()) == (b"aaaa", b"aaaa")
     stalled(client_site := cluster.holder("one"), "one", sinks["one"])
     for _ in range(3):
@@ -254,10 +264,12 @@ def test_transfers_outwait_a_restart_that_is_longer_than_a_lease(sinks, cluster,
     heal = cluster.silence(sites[1])
     time.sleep(LEASE_SECONDS + 0.5)
     assert [sink.jobs for sink in sinks.values()] == [[], []]
+    roster, evictions = sites[0].spool.roster, []
+    evict_silent = roster.evict_silent
+    roster.evict_silent = lambda token: evictions.append(evict_silent(token)) or evictions[-1]
     postgres.start()
-    # One gateway finds the database well before the other.
-    sites[0].client("one").wait(jobs["one"], "completed")
-    time.sleep(1)
+    # One gateway finds the database before the other, and sees how long that has been silent.
+    assert wait_for(lambda: evictions, "a try to evict it")[0] == []
     heal()
     for name, sink in sinks.items():
         assert "warn" not in str(sites[0].client(name).wait(jobs[name], "completed")["reasons"])

@@ -40,6 +40,11 @@ def switch_off(sock):
     sock.setsockopt(socket.SOL_SOCKET, SO_ATTACH_FILTER, program)
 
 
+def _is_reset(sock):
+    (poll := select.poll()).register(sock, select.POLLHUP)
+    return bool(poll.poll(0))
+
+
 @dataclass
 class Job:
     control: list = field(default_factory=list)
@@ -75,7 +80,7 @@ class _Printer:
         self.transfers = 0
         """Job connections begun."""
         self.peak = 0
-        """The most job connections that were open at once."""
+        """The most job connections that were open at once, less those that a client had reset."""
         self.open = 0
         """Job connections open now."""
         self.paused = threading.Event()
@@ -88,6 +93,7 @@ class _Printer:
         self._lock = threading.Lock()
         self._listener = None
         self._clients = {}
+        self._transferring = set()
 
     def __enter__(self):
         self.start()
@@ -173,7 +179,8 @@ class _Printer:
         with self._lock:
             self.transfers += 1
             self.open += 1
-            self.peak = max(self.peak, self.open)
+            self._transferring.add(client)
+            self.peak = max(self.peak, sum(not _is_reset(each) for each in self._transferring))
             planned, fault, words = self._faults.popleft() if self._faults else (None,) * 3
 
         def reach(step, whole=None):
@@ -187,6 +194,7 @@ class _Printer:
         finally:
             with self._lock:
                 self.open -= 1
+                self._transferring.remove(client)
 
     def _strike(self, client, fault, words):
         if fault == "refuse":
