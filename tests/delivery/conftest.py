@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 
@@ -55,9 +56,11 @@ def patient_snmp(monkeypatch):
     """An agent that is slow is not taken for silent: the second try of each request waits long."""
 
     def receive(session, asked, until, real=Session._receive):
-        return real(session, asked, until + 30 * (len(asked) - 1))
+        return real(session, asked, until + patience.seconds * (len(asked) - 1))
 
+    patience = SimpleNamespace(seconds=30)
     monkeypatch.setattr(Session, "_receive", receive)
+    return patience
 
 
 @pytest.fixture

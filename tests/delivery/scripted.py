@@ -97,7 +97,8 @@ def drained(site):
     jobs = [job for job in site.jobs() if job.phase is not Phase.FOREIGN]
     for job in jobs:
         if job.outcome is Outcome.SET_ASIDE:
-            site.client.ok("release-job", job_id=job.id)
+            reply = site.client.call("release-job", job_id=job.id)
+            assert reply.status == "ok" or "already canceled" in reply.message
     return all(job.finished for job in jobs) and jobs
 
 

@@ -46,7 +46,9 @@ def office(shared):
 
 
 def converted(server):
-    return [path for path in (server.state_dir / "converted").glob("*/*") if path.is_file()]
+    """Unlike a glob, a walk passes over a folder that is deleted meanwhile."""
+    folders = os.walk(server.state_dir / "converted")
+    return [Path(folder, name) for folder, _, names in folders for name in names]
 
 
 def pages(printer):
@@ -177,7 +179,8 @@ def finished_output(server, job_id):
     def find():
         files = [path for path in converted(server) if path.parent.name.startswith(f"{job_id}-")]
         with suppress(OSError):
-            if len(files) == 1 and b"%%For:" in files[0].read_bytes():
+            data = files[0].read_bytes() if len(files) == 1 else b""
+            if b"%%For:" in data and b"%%EOF" in data[-50:]:
                 return files[0]
         return None
 

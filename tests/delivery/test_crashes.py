@@ -94,7 +94,8 @@ def test_a_transfer_that_is_broken_off_is_sent_again_whole_with_a_warning(end):
     with FakeLpd() as printer, gateway(office=printer.uri()) as server:
         client = server.client()
         printer.pause()
-        client.wait(job_id := client.print(document), "processing")
+        job_id = client.print(document)
+        wait_for(printer.paused.is_set, "a part to arrive")
         assert getattr(server, end)() in (0, None)
         printer.resume()
         server.start()

@@ -9,11 +9,12 @@ import pytest
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
 from tests.peers.gateway import gateway
+from tests.peers.local import delivery
 
 
 @contextmanager
-def till(printer, **settings):
-    with gateway(till={"uri": printer.uri(), "delivery": "direct"}, settings=settings) as server:
+def till(printer):
+    with gateway(till={"uri": printer.uri(), "delivery": "direct"}) as server:
         yield server, server.client()
 
 
@@ -48,14 +49,20 @@ def test_each_failure_has_its_own_status_and_is_not_retried():
         assert (printer.transfers, printer.printed()) == (4, b"unconfirmed at once")
 
 
-def test_a_job_that_outlasts_the_deadline_is_withdrawn():
-    with FakeLpd() as printer, till(printer, direct_timeout=2) as (_, client):
-        wait_for(lambda: printer.requests, "delivery to be at work")
-        printer.pause()
-        reply = client.call("print-job", bytes(BIG))
-        assert (reply.status, "within 2 seconds" in reply.message) == ("service-unavailable", True)
-        printer.resume()
-        client.print(b"next")
+def test_a_job_that_outlasts_the_deadline_is_withdrawn(local):
+    with FakeLpd() as printer:
+        printers = {"office": {"uri": printer.uri(), "delivery": "direct"}}
+        site, hasty = local(printers), local(printers, direct_timeout=2)
+        with delivery(site):
+            wait_for(lambda: printer.requests, "delivery to be at work")
+            printer.pause()
+            reply = hasty.client().call("print-job", bytes(BIG))
+            assert (reply.status, "within 2 seconds" in reply.message) == (
+                "service-unavailable",
+                True,
+            )
+            printer.resume()
+            site.client().print(b"next")
         assert printer.printed() == b"next"
 
 

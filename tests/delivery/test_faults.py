@@ -8,10 +8,11 @@ import pytest
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FAULTS, STEPS, FakeLpd, SocketSink
 from tests.peers.gateway import gateway
+from tests.peers.local import delivery
 
 DOCUMENT = random.Random(3).randbytes(BIG)
 QUICK = {"max_retry_delay": 0.2}
-TIMES = {"timeout": 2, "stall_timeout": 2}
+TIMEOUT = 100
 SENT_AGAIN = {"transfers": 2, "copies": 1, "state": "completed", "flagged": False}
 REPEATED = SENT_AGAIN | {"flagged": True}
 UNCONFIRMED = {"transfers": 1, "copies": 1, "state": "completed", "flagged": True}
@@ -28,24 +29,26 @@ def ending(client, job_id, printer):
     }
 
 
-def run_matrix(printers, uris):
+def run_matrix(local, printers, **options):
+    site = local({name: {"uri": each.uri(**options)} for name, each in printers.items()}, **QUICK)
     with ExitStack() as running:
         for printer in printers.values():
             running.enter_context(printer)
-        server = running.enter_context(gateway(settings=QUICK, **uris))
-        ids = {name: server.client(name).print(DOCUMENT) for name in printers}
-        return {name: ending(server.client(name), ids[name], printers[name]) for name in printers}
+        running.enter_context(delivery(site))
+        ids = {name: site.client(name).print(DOCUMENT) for name in printers}
+        return {name: ending(site.client(name), ids[name], printers[name]) for name in printers}
 
 
 @pytest.mark.parametrize(
     ("order", "last_step"), [("data,control", "control-end"), ("control,data", "data-end")]
 )
-def test_each_fault_at_each_lpd_step_ends_as_promised(order, last_step):
+def test_each_fault_at_each_lpd_step_ends_as_promised(local, time_outs, order, last_step):
     printers, expected = {}, {}
     for step in STEPS:
         for fault in FAULTS:
             printers[name := f"{step}_{fault}"] = printer = FakeLpd()
             printer.fail(step, fault)
+            time_outs.hurry(printer, printer.ignored_ports.__contains__, TIMEOUT)
             # With no answer to a whole document, nothing proves that it will not print.
             whole = step == last_step or (order == "data,control" and step != "command")
             whole = whole and step not in ("data-header", "data-middle")
@@ -53,12 +56,11 @@ def test_each_fault_at_each_lpd_step_ends_as_promised(order, last_step):
             unconfirmed = UNCONFIRMED | {"copies": int(step == last_step and fault != "refuse")}
             again = REPEATED if step == "data-middle" else SENT_AGAIN
             expected[name] = unconfirmed if whole else again
-    uris = {name: printer.uri(order=order, **TIMES) for name, printer in printers.items()}
-    results = run_matrix(printers, uris)
+    results = run_matrix(local, printers, order=order, timeout=TIMEOUT, stall_timeout=TIMEOUT)
     assert {name: result for name, result in results.items() if result != expected[name]} == {}
 
 
-def test_each_fault_at_each_step_on_port_9100_ends_as_promised():
+def test_each_fault_at_each_step_on_port_9100_ends_as_promised(local, time_outs):
     expected = {
         "connect_reset": SENT_AGAIN,
         "data-middle_reset": REPEATED,
@@ -69,8 +71,10 @@ def test_each_fault_at_each_step_on_port_9100_ends_as_promised():
     printers = {name: SocketSink() for name in expected}
     for name, printer in printers.items():
         printer.fail(*name.split("_"))
-    uris = {name: printer.uri(**TIMES) for name, printer in printers.items()}
-    assert run_matrix(printers, uris) == expected
+    # Its reset comes within the grace, however late that is.
+    early = printers["connect_reset"]
+    time_outs.hold(early, lambda _: early.transfers < 2)
+    assert run_matrix(local, printers) == expected
 
 
 def test_an_unconfirmed_job_is_not_sent_again_until_its_owner_restarts_it():
@@ -136,15 +140,14 @@ def test_a_name_that_does_not_resolve_leaves_the_job_waiting():
 
 
 @pytest.mark.parametrize("kind", [FakeLpd, SocketSink])
-def test_a_printer_that_stops_reading_gets_one_intact_copy(kind):
-    with kind() as printer, gateway(office=printer.uri(timeout=1, contimeout=1)) as server:
-        client = server.client()
+def test_a_printer_that_stops_reading_gets_one_intact_copy(local, time_outs, kind):
+    with kind() as printer:
+        site = local({"office": {"uri": printer.uri(timeout=TIMEOUT, contimeout=TIMEOUT)}})
+        client = site.client()
         printer.pause(after=BIG // 4)
-        job_id = client.print(DOCUMENT)
-        since = client.wait(job_id, "processing")["job-printer-up-time"]
-        wait_for(
-            lambda: client.printer()["printer-up-time"] > since + 2, "the short time-outs to pass"
-        )
-        assert client.printer()["printer-state"] == 4
-        printer.resume()
-        assert ending(client, job_id, printer) == UNCONFIRMED | {"flagged": False}
+        time_outs.hurry(printer, lambda _: printer.paused.is_set(), 3 * TIMEOUT)
+        with delivery(site):
+            client.wait(job_id := client.print(DOCUMENT), "processing", "slow to take the job")
+            assert client.printer()["printer-state"] == 4
+            printer.resume()
+            assert ending(client, job_id, printer) == UNCONFIRMED | {"flagged": False}

@@ -8,7 +8,7 @@ from tests.peers.gateway import gateway
 from tests.peers.lpd import lpd_daemon
 
 OPERATOR = {"X-Remote-User": "boss", "X-Remote-Groups": "operators"}
-SETTINGS = {"auth": "proxy", "trusted_proxies": ["127.0.0.1"], "cancel_timeout": 2}
+SETTINGS = {"auth": "proxy", "trusted_proxies": ["127.0.0.1"]}
 OWNER = {"X-Remote-User": "ann"}
 
 
@@ -40,7 +40,8 @@ def test_a_job_that_is_listed_on_a_dead_printer_can_be_given_up(give_up):
 
 
 def test_giving_up_a_job_whose_answer_never_comes_frees_the_queue():
-    with SocketSink() as printer, gateway(office=printer.uri(), settings=SETTINGS) as server:
+    hasty = SETTINGS | {"cancel_timeout": 1}
+    with SocketSink() as printer, gateway(office=printer.uri(), settings=hasty) as server:
         owner = server.client(headers=OWNER)
         owner.wait(owner.print(b"one"), "completed")
         printer.fail("data-end", "silence")

@@ -4,55 +4,77 @@ import errno
 import random
 import subprocess
 import time
+from contextlib import closing
 
 import pytest
 
-from tests.engines import documents_in
+from gateway.delivery.housekeeping import Housekeeping
+from gateway.settings import Settings
+from gateway.spool import Spool
 from tests.peers import need_root, wait_for
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import gateway
+from tests.peers.local import delivery
 from tests.peers.lpd import lpd_daemon
 
 LARGE = random.Random(6).randbytes(200_000)
+HOUR = 3600
+
+
+def backdate(spool, job_id, column):
+    assert spool.jobs.amend(job_id, lambda _: True, **{column: 1})
 
 
 def test_an_open_job_blocks_no_other_and_is_closed_after_its_time_out():
-    settings = {"open_job_timeout": 2}
-    with FakeLpd() as printer, gateway(office=printer.uri(), settings=settings) as server:
-        client = server.client()
-        client.wait(client.print(b"first "), "completed")
+    with (
+        FakeLpd() as printer,
+        gateway(office=printer.uri(), settings={"open_job_timeout": HOUR}) as server,
+        closing(Spool(Settings(state_dir=server.state_dir))) as spool,
+    ):
+        client, stored = server.client(), spool.find.job
         uploading, silent, empty = (client.ok("create-job").job["job-id"] for _ in range(3))
 
         def slow_upload():
             yield client.request("send-document", job_id=uploading, last_document=True) + LARGE
+            client.wait(uploading, saying="A document is arriving")
             client.ok("send-document", b"silent ", job_id=silent, last_document=False)
-            client.print(b"other ")
+            client.wait(client.print(b"other "), "completed")
+            for job in map(stored, (uploading, silent, empty)):
+                assert job.due_at - job.created_at == pytest.approx(HOUR, abs=180)
+                backdate(spool, job.id, "due_at")
             client.wait(silent, "completed")
             client.wait(empty, "aborted", "open_job_timeout")
+            wait_for(lambda: stored(uploading).due_at != 1, "the upload to be given more time")
 
         assert client.post(slow_upload()).status == "ok"
         client.wait(uploading, "completed")
-        assert printer.printed() == b"first other silent " + LARGE
+        assert printer.printed() == b"other silent " + LARGE
         late = client.call("send-document", b"x", job_id=silent, last_document=True)
         assert late.status == "timeout"
 
 
-def test_a_job_held_until_a_time_prints_then():
-    with FakeLpd() as printer, gateway(office=printer.uri()) as server:
-        client = server.client()
-        moment = int(time.time()) + 3
+def test_a_job_held_until_a_time_prints_then(local, later):
+    with FakeLpd() as printer, delivery(site := local({"office": {"uri": printer.uri()}})):
+        client, moment = site.client(), int(time.time()) + HOUR
         job = {"job_hold_until": time.strftime("%H:%M:%S", time.gmtime(moment))}
         receipt = client.ok("print-job", b"page", job=job).job
-        assert receipt["job-state"] == 4
+        assert (receipt["job-state"], site.spool.find.job(receipt["job-id"]).due_at) == (4, moment)
+        assert list(Housekeeping(site.settings, site.spool).tick()) == []
+        later(HOUR)
         assert client.wait(receipt["job-id"], "completed")["time-at-processing"] >= moment
 
 
 def test_a_job_past_the_maximum_age_expires_visibly_and_can_be_restarted():
     printer = FakeLpd()
-    settings = {"max_job_age": 2, "max_retry_delay": 0.2}
-    with gateway(office=printer.uri(), settings=settings) as server:
+    settings = {"max_job_age": HOUR, "max_retry_delay": 0.2}
+    with (
+        gateway(office=printer.uri(), settings=settings) as server,
+        closing(Spool(Settings(state_dir=server.state_dir))) as spool,
+    ):
         client = server.client()
-        client.wait(job_id := client.print(), "aborted", "max_job_age")
+        client.wait(job_id := client.print(), "pending", "cannot be reached")
+        backdate(spool, job_id, "queued_at")
+        client.wait(job_id, "aborted", "max_job_age")
         wait_for(lambda: "event=expired" in server.log(), "the log")
         with printer:
             client.ok("restart-job", job_id=job_id)
@@ -60,18 +82,24 @@ def test_a_job_past_the_maximum_age_expires_visibly_and_can_be_restarted():
         assert printer.printed() == b"page\n"
 
 
-def test_documents_and_then_jobs_are_forgotten_and_ids_are_not_used_again():
-    settings = {"keep_documents_for": 1, "keep_jobs_for": 3}
-    with FakeLpd() as printer, gateway(office=printer.uri(), settings=settings) as server:
-        client, documents = server.client(), documents_in(server.state_dir)
-        assert (
-            "job-restartable" in client.wait(job_id := client.print(LARGE), "completed")["reasons"]
+def test_documents_and_then_jobs_are_forgotten_and_ids_are_not_used_again(
+    local, later, monkeypatch
+):
+    monkeypatch.setattr("gateway.delivery.housekeeping._TIDY_SECONDS", 0)
+    with FakeLpd() as printer:
+        site = local(
+            {"office": {"uri": printer.uri()}}, keep_documents_for=HOUR, keep_jobs_for=3 * HOUR
         )
-        wait_for(lambda: not list(documents.iterdir()), "the document to go")
-        assert "job-restartable" not in client.job(job_id)["reasons"]
-        wait_for(lambda: not client.jobs("all"), "the job to go")
-        server.restart()
-        assert client.print() == job_id + 1
+        client = site.client()
+        with delivery(site):
+            job = client.wait(job_id := client.print(LARGE), "completed")
+            assert ("job-restartable" in job["reasons"], len(site.files())) == (True, 1)
+            later(HOUR)
+            wait_for(lambda: not site.files(), "the document to go")
+            assert "job-restartable" not in client.job(job_id)["reasons"]
+            later(2 * HOUR)
+            wait_for(lambda: not client.jobs("all"), "the job to go")
+    assert local().client().print() == job_id + 1
 
 
 def test_jobs_of_a_printer_that_left_the_settings_wait_for_its_return():

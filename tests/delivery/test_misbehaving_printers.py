@@ -2,15 +2,14 @@
 
 import socket
 import threading
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 import pytest
 
-from gateway.settings import Settings
-from gateway.spool import Spool
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink, switch_off
 from tests.peers.gateway import gateway
+from tests.peers.local import delivery
 from tests.peers.lpd import lpd_daemon
 from tests.peers.unruly_printer import Unruly9100, UnrulyLpd
 
@@ -99,7 +98,9 @@ def test_one_zero_byte_too_many_does_not_pass_for_the_answer_to_the_control_file
         assert FLAG in client.wait(client.print(), "completed")["reasons"]
 
 
-def test_a_box_that_turns_busy_within_a_burst_and_closes_in_good_order_loses_no_job():
+def test_a_box_that_turns_busy_within_a_burst_and_closes_in_good_order_loses_no_job(
+    local, time_outs
+):
     class Box(SocketSink):
         refusals = 3
 
@@ -112,11 +113,13 @@ def test_a_box_that_turns_busy_within_a_burst_and_closes_in_good_order_loses_no_
                 super()._serve(client, stream)
 
     box, labels = Box(), [b"%d\n" % number for number in range(8)]
-    with office(box, grace=1) as (_, client):
-        ids = [client.print(label) for label in labels]
-        with box:
-            client.wait(ids[-1], "completed")
-        assert [job.data for job in box.jobs] == labels
+    # It turns a connection away within the grace, however late that is.
+    time_outs.hold(box, lambda _: not box.open)
+    client = (site := local({"office": {"uri": box.uri()}}, **QUICK)).client()
+    ids = [client.print(label) for label in labels]
+    with box, delivery(site):
+        client.wait(ids[-1], "completed")
+    assert ([job.data for job in box.jobs], box.refusals) == (labels, 0)
 
 
 class PrintBox(SocketSink):
@@ -196,15 +199,18 @@ def test_a_printer_that_is_switched_off_in_a_job_is_noticed_and_the_queue_goes_o
             return self._stopped.wait()
 
     dead = threading.Event()
-    with Dying() as printer, office(printer, timeout=2, grace=0.5) as (_, client):
+    with Dying() as printer, office(printer, timeout=5, grace=0.5) as (_, client):
         _, lost, last = (client.print(data) for data in (b"one", b"two", b"three"))
         assert FLAG in client.wait(lost, "completed", "gone from the network")["reasons"]
         client.wait(last, "completed")
         assert printer.printed() == b"onethree"
 
 
-def test_after_an_unconfirmed_job_new_jobs_do_not_hurry_the_next_into_the_same_trouble():
-    with SocketSink() as printer, office(printer, {}) as (server, client):
+def test_after_an_unconfirmed_job_new_jobs_do_not_hurry_the_next_into_the_same_trouble(local):
+    with SocketSink() as printer, delivery(site := local({"office": {"uri": printer.uri()}})):
+        client = site.client()
+        # The first look at a printer counts as a sign of life, which does shorten the pause.
+        wait_for(lambda: site.spool.printers.get("office").condition, "the first look")
         printer.fail("data-end", "reset", times=3)
         for _ in range(3):
             client.print()
@@ -212,10 +218,8 @@ def test_after_an_unconfirmed_job_new_jobs_do_not_hurry_the_next_into_the_same_t
         # Each of these would cut an ordinary back-off to one second.
         wait_for(lambda: client.print(job={"job_priority": 1}) and printer.transfers > 2)
         ends.append(client.wait(3, "completed"))
-        with closing(Spool(Settings(state_dir=server.state_dir))) as spool:
-            jobs = [spool.find.job(job_id) for job_id in (2, 3)]
         assert all(FLAG in job["reasons"] for job in ends)
-        assert jobs[1].started_at - jobs[0].finished_at > 1.3
+        assert site.spool.find.job(3).started_at - site.spool.find.job(2).finished_at > 1.3
 
 
 @pytest.mark.parametrize("order", ORDERS)

@@ -20,6 +20,7 @@ from tests.peers.snmpd import named, snmpd
 
 PORTS = {"port 9100": SocketSink, "lpd": FakeLpd}
 either_port = pytest.mark.parametrize("port", PORTS.values(), ids=PORTS)
+pytestmark = pytest.mark.usefixtures("patient_snmp")
 THREE = b"1\f2\f3\f"
 
 
@@ -226,7 +227,9 @@ def test_a_printer_in_standby_that_speaks_only_v1_has_finished(start):
     assert (job.outcome, job.pages) == (Fate.PRINTED, 3)
 
 
-def test_a_silent_agent_holds_up_one_job_and_proof_returns_when_it_answers(tmp_path, monkeypatch):
+def test_a_silent_agent_holds_up_one_job_and_proof_returns_when_it_answers(
+    tmp_path, monkeypatch, patient_snmp
+):
     asked, before_job = [], Gauge.before_job
 
     def watched(gauge, *arguments):
@@ -235,6 +238,7 @@ def test_a_silent_agent_holds_up_one_job_and_proof_returns_when_it_answers(tmp_p
         asked.append(gauge._read_at != read_at)
         return reading
 
+    patient_snmp.seconds = 0
     monkeypatch.setattr(Gauge, "before_job", watched)
     with SocketSink() as door, socket.socket(type=socket.SOCK_DGRAM) as deaf:
         deaf.bind(("127.0.0.1", 0))

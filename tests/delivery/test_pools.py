@@ -61,9 +61,9 @@ def test_failover_uses_the_second_member_only_while_the_first_is_down(pooled, ki
         job = client.wait(job_id := client.print(b"spare"), "completed")
         assert (job["output-device-assigned"], b.printed()) == ("b", b"spare")
         assert job["job-printer-uri"].endswith("/pool")
-        assert "<dt>Printed by</dt><dd>b</dd>" in Browser(site).get(f"/jobs/{job_id}").text
         printer = client.wait_printer("a: The printer cannot be reached")
         assert (printer["printer-state"], printer["printer-state-reasons"]) == (3, "other-warning")
+        assert "<dt>Printed by</dt><dd>b</dd>" in Browser(site).get(f"/jobs/{job_id}").text
         a.start()
         wait_for(lambda: printed_by(client) == "a", "the first member to be used again")
 
@@ -222,6 +222,7 @@ def test_a_cancel_and_a_pause_reach_the_jobs_in_its_members_queue(pooled):
         client.wait(paused, saying="own queue")
         client.ok("cancel-job", job_id=job_id)
         set_paused(site, "pool", True)
+        client.wait(paused, saying="until the printer is resumed")
         member.wait(own := member.print(b"own "), saying="own queue")
         a.release()
         member.wait(own, "completed")

@@ -59,7 +59,7 @@ def test_ipptool_prints_byte_for_byte_and_cancels_in_the_printers_queue(kind, tm
         assert suite(server.uri(), "print-job.test", file).ok
         client.wait(1, "completed")
         assert wait_for(lambda: len(daemon.printed()) >= len(data) and daemon.printed()) == data
-        assert list((documents_in(server.state_dir)).iterdir()) == []
+        wait_for(lambda: not list(documents_in(server.state_dir).iterdir()), "the file to go")
 
         daemon.hold()
         assert suite(server.uri(), "print-job.test", file).ok
@@ -81,9 +81,14 @@ def test_another_hosts_job_is_listed_and_cannot_be_cancelled_from_here(kind, tmp
             daemon.run("lp", "-d", "raw", "-U", "bob", file)
         else:
             daemon.submit("bob", "Theirs", b"theirs\n")
-        (job,) = wait_for(client.jobs, "the other host's job")
-        assert (job["job-state"], client.printer()["queued-job-count"]) == (3, 1)
-        assert kind == "cups" or job["job-name"] == "Theirs"
+
+        def whole():
+            """A listing may also have caught it as it arrived."""
+            waiting = (job for job in client.jobs() if job["job-state"] == 3)
+            return [job for job in waiting if kind == "cups" or job["job-name"] == "Theirs"]
+
+        (job,) = wait_for(whole, "the other host's job")
+        assert client.printer()["queued-job-count"] == 1
         assert client.call("cancel-job", job_id=job["job-id"]).status.startswith("not-")
         daemon.release()
         wait_for(lambda: not client.jobs("all"), "it to leave the list")

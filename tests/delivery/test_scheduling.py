@@ -1,6 +1,7 @@
 """Who is sent what, and when."""
 
 import socket
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -103,12 +104,12 @@ def test_a_listing_that_hangs_gives_way_to_a_job(local, monkeypatch):
 
 def test_an_idle_printer_is_asked_only_when_someone_asks_us():
     with FakeLpd() as idle, FakeLpd() as watched:
+        began = time.monotonic()
         with gateway(idle=idle.uri(), watched=watched.uri()) as server:
             client = server.client("watched")
-            asked = []
-            wait_for(lambda: asked.append(client.printer()) or len(watched.requests) > 3, "looks")
+            wait_for(lambda: client.printer() and idle.requests and watched.requests[3:], "looks")
+            assert len(watched.requests) < 2 + time.monotonic() - began, "over one look a second"
         assert len(idle.requests) == 1
-        assert len(asked) > 2 * len(watched.requests)
 
 
 def test_a_gateway_with_a_thousand_printers_delivers():

@@ -12,7 +12,7 @@ from tests.peers.fake_printers import SocketSink
 from tests.peers.snmpd import OFFICE_LASER, snmpd
 
 
-def test_the_next_gateway_follows_and_cancels_jobs_and_knows_what_was_learnt(cluster):
+def test_the_next_gateway_follows_and_cancels_jobs_and_knows_what_was_learnt(cluster, patient_snmp):
     with (
         cupsd() as cups,
         SocketSink() as port,

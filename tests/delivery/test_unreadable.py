@@ -10,6 +10,7 @@ from tests.peers.fake_printers import SocketSink
 from tests.peers.local import delivery
 from tests.peers.snmpd import named, snmpd
 
+pytestmark = pytest.mark.usefixtures("patient_snmp")
 PDF, POSTSCRIPT, PCL = samples.pdf(1), samples.postscript(1), samples.pcl5(1)
 
 
