@@ -2,11 +2,11 @@
 
 Each attribute is a `Column`: a function of the job and of a `View`, which holds all else that the
 attribute depends on. Clients ask for much the same list again and again, so the encoded jobs of a
-list are cached under those two. A changed job or another view is another key, so none is stale.
+list are kept with those two. They are used again only for an equal job in the same view.
 """
 
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import lru_cache
 
 from msgspec import Struct
@@ -15,6 +15,7 @@ from gateway.identity.caller import Endpoint
 from gateway.ipp import DateTime, Tag, attribute, encode_attribute
 from gateway.ipp.syntaxes import SYNTAXES, with_length
 from gateway.jobs import clock
+from gateway.jobs.list_memory import ListMemory
 from gateway.jobs.model import Job, Phase
 from gateway.operations import impressions
 from gateway.operations.call import Call
@@ -39,6 +40,9 @@ class View(Struct, frozen=True, cache_hash=True):
     """That of an unfinished job's printer, if a column needs it."""
 
 
+_Encoded = tuple[Job, View, bytes]
+
+
 class JobAttributes:
     """Encodes the requested attributes of jobs, for one caller."""
 
@@ -56,8 +60,10 @@ class JobAttributes:
     def encode_one(self, job: Job) -> bytes:
         return self._start + _encode(job, self._view(job, self._call.actor.sees_names(job)))
 
-    def encode(self, jobs: Sequence[Job]) -> bytes:
-        """Encode a list, through the cache."""
+    def encode(self, jobs: Sequence[Job], query: Hashable) -> bytes:
+        """Encode a list, reusing the last answer to the same `query` for the same attributes."""
+        known = _encoded.recall(name := (query, self._columns, self._call.base_uri))
+        kept: dict[int, _Encoded] = {}
         sees_names, still_open = self._call.actor.sees_names, Phase.OPEN
         views: dict[tuple[str, bool, bool], View] = {}
         groups = [b""]
@@ -65,9 +71,15 @@ class JobAttributes:
             shown = sees_names(job)
             if (view := views.get(kind := (job.printer, job.finished_at is None, shown))) is None:
                 view = views[kind] = self._view(job, shown)
+            entry = known.get(job.id)
             # The reasons of an open job depend on the time of day: see `job_reasons`.
-            groups.append((_encode if job.phase is still_open else _encode_cached)(job, view))
-        return self._start.join(groups)
+            if not entry or entry[0] != job or entry[1] is not view or job.phase is still_open:
+                entry = job, view, _encode(job, view)
+            kept[job.id] = entry
+            groups.append(entry[2])
+        answer = self._start.join(groups)
+        _encoded.keep(name, kept, jobs, len(answer))
+        return answer
 
     def status(self, job: Job) -> PrinterStatus | None:
         """Return the status of an unfinished job's printer, if the requested attributes show it."""
@@ -92,9 +104,9 @@ def _encode(job: Job, view: View) -> bytes:
     return b"".join([column(job, view) for column in view.columns])
 
 
-_encode_cached = lru_cache(maxsize=4096)(_encode)
+_encoded: ListMemory[int, _Encoded] = ListMemory()
 _view = lru_cache(maxsize=256)(View)
-"""Gives the same object for equal views, which spares the cache above comparing their fields."""
+"""Gives the same object for equal views, so that `encode` need not compare their fields."""
 
 
 def _head(name: str, tag: Tag) -> bytes:

@@ -26,18 +26,24 @@ def get_jobs(call: Call) -> bytes:
         message = f"which-jobs must be one of {', '.join(WHICH_JOBS)}."
         raise IppError(Status.ATTRIBUTES_OR_VALUES_NOT_SUPPORTED, message)
     if ids := request.integers("job-ids"):
-        return JobAttributes(call, wanted).encode(_by_id(call, ids))
+        return JobAttributes(call, wanted).encode(_by_id(call, ids), "job-ids")
+    printer = call.printer_or_all
+    mine = bool(request.boolean("my-jobs"))
+    limit = positive(call, "limit")
+    offset = (positive(call, "first-index") or 1) - 1
+    first_id = positive(call, "first-job-id") or 0
     jobs = listing.jobs(
         call.gateway,
         call.actor,
-        call.printer_or_all,
+        printer,
         which,
-        mine=bool(request.boolean("my-jobs")),
-        limit=positive(call, "limit"),
-        offset=(positive(call, "first-index") or 1) - 1,
-        first_id=positive(call, "first-job-id") or 0,
+        mine=mine,
+        limit=limit,
+        offset=offset,
+        first_id=first_id,
     )
-    return JobAttributes(call, wanted).encode(jobs)
+    query = printer and printer.name, which, mine and call.actor.name, limit, offset, first_id
+    return JobAttributes(call, wanted).encode(jobs, query)
 
 
 def get_classes(call: Call) -> None:

@@ -15,24 +15,29 @@ _CUPS_NAMES = frozenset({*TEXT_OPTIONS, "Collate", "outputorder", "page-set", "p
 TEMPLATE_NAMES = _CUPS_NAMES | frozenset(
     {*CHOICES, "copies", "job-hold-until", "job-priority", "media-col", "overrides", "page-ranges"}
 )
+_MAX_CACHED_TICKET = 2000
+"""A longer ticket, which may have thousands of page ranges, is not kept in the cache."""
 
 
 def encode_template(job: Job, names: frozenset[str]) -> bytes:
     """Encode those of a job's options that are in `names`. Another host's job has none."""
     if job.phase == Phase.FOREIGN:
         return b""
-    return _encode(job.ticket_json, job.priority, job.hold_until or "no-hold", names)
+    encode = _encode_cached if len(job.ticket_json) <= _MAX_CACHED_TICKET else _encode
+    return encode(job.ticket_json, job.priority, job.hold_until or "no-hold", names)
 
 
-@lru_cache(maxsize=128)
 def _encode(ticket_json: str, priority: int, hold: str, names: frozenset[str]) -> bytes:
-    """Cached, because most jobs of a queue have the same options."""
     found = [
         *_ticket_attributes(json.decode(ticket_json, type=Ticket)),
         attribute("job-priority", Tag.INTEGER, priority),
         attribute("job-hold-until", Tag.NAME if ":" in hold else Tag.KEYWORD, hold),
     ]
     return b"".join(encode_attribute(item) for item in found if item.name in names)
+
+
+_encode_cached = lru_cache(maxsize=128)(_encode)
+"""Most jobs of a queue have the same options."""
 
 
 def _ticket_attributes(ticket: Ticket) -> Iterator[Attribute]:

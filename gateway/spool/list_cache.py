@@ -6,14 +6,14 @@ from typing import Any
 
 from msgspec import json
 
+from gateway.jobs.list_memory import ListMemory
 from gateway.jobs.model import Job
 from gateway.spool.engine import Engine
 from gateway.spool.rows import as_job
 
-_REMEMBERED = 2000
-
-_Key = tuple[int, int]
-"""A job's id and version."""
+_IDS = 2**32
+_Key = int
+"""A job's version times `_IDS`, plus its id. One number is far quicker to handle than two."""
 _Entry = tuple[Any, ...]
 """The values that a job is sorted by, and then the Job."""
 
@@ -26,46 +26,42 @@ class ListCache:
         self._database = database
         self._select = f"SELECT {', '.join(order)}, * FROM jobs"
         self._width = len(order)
-        self._known: tuple[int, dict[_Key, _Entry]] = (database.generation, {})
-        """The jobs that have been read, and the database's generation in which they were."""
+        self._memory: tuple[int, ListMemory[_Key, _Entry]] = (database.generation, ListMemory())
+        """The lists that have been read, and the database's generation in which they were."""
 
     def read(self, clauses: str, values: Sequence[object]) -> list[Job]:
         """The jobs of `SELECT * FROM jobs CLAUSES`, sorted."""
         keys = self._keys(clauses, values)
         # Only now, since it may be this read that finds the database on another server.
-        generation, known = self._known
+        generation, memory = self._memory
         if generation != self._database.generation:
-            generation, known = self._database.generation, {}
-            self._known = (generation, known)
-        if changed := [job_id for job_id, _ in filterfalse(known.__contains__, keys)]:
+            self._memory = (self._database.generation, memory := ListMemory())
+        known = memory.recall(name := (clauses, *values))
+        if changed := [key % _IDS for key in filterfalse(known.__contains__, keys)]:
             among = "WHERE id IN (SELECT CAST(value AS BIGINT) FROM json_each(?))"
-            known.update(self._entries(among, [json.encode(changed).decode()]))
-            if len(known) > _REMEMBERED:
-                self._known = (generation, {})
+            known = {**known, **self._entries(among, [json.encode(changed).decode()])}
         try:
-            entries = sorted(map(known.__getitem__, keys))
+            entries = dict(zip(keys, map(known.__getitem__, keys), strict=True))
         except KeyError:
             # One changed again between the two reads, and may no longer belong in this list.
-            entries = sorted(self._entries(clauses, values).values())
-        return [entry[-1] for entry in entries]
+            entries = self._entries(clauses, values)
+        jobs = [entry[-1] for entry in sorted(entries.values())]
+        memory.keep(name, entries, jobs)
+        return jobs
 
     def _keys(self, clauses: str, values: Sequence[object]) -> list[_Key]:
         # As one row, because sqlite3 gives up the interpreter's lock for each row that it fetches.
-        [(ids, versions)] = self._database.read(
-            "SELECT group_concat(id), group_concat(version)"
-            f" FROM (SELECT id, version FROM jobs {clauses}) AS listed",
+        [(joined,)] = self._database.read(
+            "SELECT group_concat(stamp)"
+            f" FROM (SELECT version * {_IDS} + id AS stamp FROM jobs {clauses}) AS listed",
             values,
         )
-        return list(zip(_numbers(ids), _numbers(versions), strict=True))
+        keys: list[_Key] = json.decode(f"[{joined or ''}]")
+        return keys
 
     def _entries(self, clauses: str, values: Sequence[object]) -> dict[_Key, _Entry]:
         entries = {}
         for row in self._database.read(f"{self._select} {clauses}", values):
             job = as_job(row[self._width :])
-            entries[job.id, job.version] = (*row[: self._width], job)
+            entries[job.version * _IDS + job.id] = (*row[: self._width], job)
         return entries
-
-
-def _numbers(joined: str | None) -> list[int]:
-    numbers: list[int] = json.decode(f"[{joined or ''}]")
-    return numbers

@@ -144,7 +144,7 @@ def test_a_list_shows_each_change_that_another_process_made(spool, settings):
 
 
 def test_a_list_is_whole_and_in_order_when_it_outgrows_its_cache(spool, monkeypatch):
-    monkeypatch.setattr("gateway.spool.list_cache._REMEMBERED", 3)
+    monkeypatch.setattr("gateway.jobs.list_memory.MAX_BYTES", 5000)
     jobs = []
     for _ in range(11):
         jobs.append(add(spool))
