@@ -123,6 +123,9 @@ class LpdBackend:
         pass for printing. Only a job that starts to print shows that the command was ignored.
         """
         asked, news = self._queue.unanswered_removals, {}
+        # Those that are no longer followed have ended in another way, as by a second cancel.
+        for marker in asked.copy().keys() - {handle.marker for handle in ours.values()}:
+            del asked[marker]
         for key, seen in found.items():
             stood = asked.get(ours[key].marker)
             started = seen.fate is Fate.PRINTING and stood in (Fate.WAITING, Fate.HELD)

@@ -151,7 +151,9 @@ def _name_fit(handle: Handle, row: Row, report: Report) -> Fit:
     return Fit.MAYBE if alike or skeleton in skeletons else Fit.NO
 
 
-@lru_cache(maxsize=1024)
+# Each job is a new entry, of up to 16 KiB if its title is not ASCII. Only the few jobs that are in
+# remote queues now need one.
+@lru_cache(maxsize=256)
 def _spellings(title: str, source: str) -> tuple[frozenset[bytes], frozenset[str]]:
     """The bytes under which a daemon may list a job, and its names in ASCII letters and digits."""
     names = {" ".join(name.split()) for name in (title, source)}

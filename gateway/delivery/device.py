@@ -114,6 +114,11 @@ class Device:
         backends = (queue.reporting for queue in list(self.queues))
         return next((backend.listening_since for backend in backends if backend), None)
 
+    @property
+    def unused(self) -> bool:
+        """It has no printer, no thread, and no pause that a new printer would have to keep."""
+        return not self.queues and not self.thread and self._picker.rested_at <= time.monotonic()
+
     def is_resting(self, queue: Queue) -> bool:
         """Whether a failure still holds this queue back."""
         return self._picker.is_resting(queue)

@@ -116,8 +116,9 @@ class Housekeeping:
                 if job.outcome != where.outcome:
                     handle = job.handle if where.phase == Phase.QUEUED else ""
                     self._spool.jobs.move(job.id, _unchanged(job), where, handle=handle)
-        count = self._stranded[name.lower()] = self._spool.printers.get(name).queued
-        if count:
+        self._stranded.pop(name.lower(), None)
+        if count := self._spool.printers.get(name).queued:
+            self._stranded[name.lower()] = count
             log.warning(
                 "%d jobs wait for a printer that is no longer in the settings. "
                 "Put it back, move them or cancel them.",

@@ -91,6 +91,10 @@ class Lineup:
             device.look_for_jobs(queue)
         self._matched = None if busy else wanted
 
+    def forget_unused_devices(self) -> None:
+        for key in [key for key, device in self.devices.items() if device.unused]:
+            del self.devices[key]
+
     def has(self, name: str) -> bool:
         return name.lower() in self._served
 
@@ -177,7 +181,10 @@ class Lineup:
                 del self.devices[queue.backend.device]
             queue.twins.remove(name)
             if not queue.twins:
+                del self._twins[queue.destination]
                 self._loads[queue.server].pop(queue.destination, None)
+                if not self._loads[queue.server]:
+                    del self._loads[queue.server]
             self.preparer.discard(queue)
         if self.pools.pop(key, None) is None:
             self.supplies.remove(name)

@@ -48,6 +48,11 @@ class Picker:
             return 0
         return self._rested_at(queue)
 
+    @property
+    def rested_at(self) -> float:
+        """When the pauses end that hold back all of the device's queues."""
+        return max(self._backoff.until, self._doubt.until)
+
     def is_resting(self, queue: Queue) -> bool:
         return time.monotonic() < self._rested_at(queue)
 
@@ -98,7 +103,7 @@ class Picker:
         return job if job and queues[queue].window.has_room_for_two() else None
 
     def _rested_at(self, queue: Queue) -> float:
-        return max(self._backoff.until, self._doubt.until, queue.backoff.until)
+        return max(self.rested_at, queue.backoff.until)
 
     def _heads(self, queues: Queues, among: list[Queue]) -> list[tuple[Job, Queue]]:
         """The next job of each of these queues that has one to send."""

@@ -140,6 +140,7 @@ class Scheduler:
         now = time.monotonic()
         if now - self._rescanned_at >= _RESCAN:
             self._rescanned_at = now
+            self._lineup.forget_unused_devices()
             self._rescan()
         for device in self._devices.values():
             if device.thread is None and device.idle_until <= now + _TICK:

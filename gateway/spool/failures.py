@@ -2,7 +2,6 @@
 
 import errno
 import logging
-import math
 import os
 import shlex
 import sqlite3
@@ -128,7 +127,10 @@ def log_failed_request(logger: logging.Logger, error: StorageError) -> None:
 
 def _is_due(line: str) -> bool:
     now = time.monotonic()
-    if due := now - _logged_at.get(line, -math.inf) >= _REPEAT_SECONDS:
+    for old, logged_at in _logged_at.copy().items():
+        if now - logged_at >= _REPEAT_SECONDS:
+            _logged_at.pop(old, None)
+    if due := line not in _logged_at:
         _logged_at[line] = now
     return due
 

@@ -77,6 +77,7 @@ class Printers:
     def __init__(self, database: Engine) -> None:
         self._database = database
         self._cache: dict[str, tuple[int, int, PrinterRecord]] = {}
+        self._cached_for = -1
         self._paused: tuple[int, frozenset[str]] = (-1, frozenset())
 
     def get(self, name: str) -> PrinterRecord:
@@ -96,6 +97,9 @@ class Printers:
             changed_at or 0,
             *(int(count or 0) for count in counts),
         )
+        if self._cached_for != revisions[1]:
+            # None of them is of use any more, and some may be of printers that have gone.
+            self._cache, self._cached_for = {}, revisions[1]
         self._cache[name] = (*revisions, record)
         return record
 

@@ -5,6 +5,7 @@ from unittest.mock import Mock
 import pytest
 
 from backends import open_backend
+from backends.lpd import evidence
 from backends.outcomes import Failure, Fate
 from tests.backends.lpd.listings import berkeley, reply, windows
 from tests.backends.sending import error_of, fates, listed, send
@@ -213,3 +214,9 @@ def test_a_job_that_lprng_still_lists_as_arriving_has_not_left(printer, backend)
     stale = reply("lprng/long-after-dropped-transfer")
     printer.listing = stale.replace(b"alice@localhost+1", printer.jobs[0].line("A").encode())
     assert fates(backend, sent) == [None]
+
+
+def test_the_spellings_of_only_the_latest_jobs_are_kept():
+    for number in range(300):
+        evidence._spellings(f"report #g{number:08x}", "report")
+    assert evidence._spellings.cache_info().currsize <= 256
