@@ -10,7 +10,7 @@ from tests import samples
 from tests.benchmark.comparison import FOUR, RAW, large_job
 from tests.benchmark.driver import Driver, end_to_end, label, many_labels
 from tests.benchmark.sink import lpd_sink
-from tests.benchmark.usage import usage
+from tests.benchmark.usage import memory_by_part, usage
 from tests.peers import free_port
 from tests.peers.gateway import gateway
 
@@ -122,7 +122,8 @@ def _start_and_idle(server, sink, idle=30):
 
 def soak(options):
     """Labels, conversions, queries, cancels and an absent printer, without a pause."""
-    yield "Minute", "Jobs so far", "Memory", "Threads", "Descriptors"
+    parts = "Web server", "Delivery", "Converters"
+    yield "Minute", "Jobs so far", "Memory", *parts, "Threads", "Descriptors"
     document, jobs = samples.pdf(2), 0
     with lpd_sink(4) as sink:
         uris = {name: sink.uri(number) for number, name in enumerate(RAW[:4])}
@@ -141,8 +142,9 @@ def soak(options):
                         driver.call("absent", "cancel-my-jobs")
                         driver.wait_idle("laser")
                     jobs += 42
-                now = usage(server.process.pid)
-                yield minute, f"{jobs:,}", f"{now.memory:.1f} MiB", now.threads, now.descriptors
+                now, sizes = usage(server.process.pid), memory_by_part(server.process.pid)
+                memory = (f"{size:.1f} MiB" for size in (sum(sizes), *sizes))
+                yield minute, f"{jobs:,}", *memory, now.threads, now.descriptors
 
 
 STUDIES = [job_size, history, printers, soak]

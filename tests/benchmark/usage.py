@@ -42,6 +42,20 @@ def machine_ticks():
     return sum(ticks), ticks[7]
 
 
+def memory_by_part(pid):
+    """MiB of the web server's processes, of the delivery process, and of those that it starts."""
+    members = family(pid)
+    delivery, *converters = family(next(filter(_is_delivery, members)))
+    web = [each for each in members if each not in (delivery, *converters)]
+    return [sum(_own(each).memory for each in part) for part in (web, [delivery], converters)]
+
+
+def _is_delivery(pid):
+    with suppress(OSError):
+        return b"gateway.delivery" in Path(f"/proc/{pid}/cmdline").read_bytes()
+    return False
+
+
 def usage(pid):
     members = family(pid)
     assert len(members) > 1, "the gateway has ended, or /proc does not list its children"
