@@ -9,7 +9,7 @@ import socketserver
 import subprocess
 import tempfile
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import quote
 
@@ -139,14 +139,22 @@ class Cupsd:
         wait_for(ready, "cupsd to listen")
 
     def stop(self):
-        if self.process:
+        """Have it save its queues and jobs, and end."""
+
+        def ended():
+            # It misses a signal that comes just before it sleeps.
             self.process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(1)
+            return self.process.returncode is not None
+
+        if self.process:
             try:
-                self.process.wait(5)
-            except subprocess.TimeoutExpired:
+                wait_for(ended, "cupsd to end")
+            finally:
                 self.process.kill()
                 self.process.wait()
-            self.process = None
+                self.process = None
 
     def uri(self, queue="raw"):
         account = f"{ACCOUNT}:{quote(self.password, safe='')}@" if self.password else ""

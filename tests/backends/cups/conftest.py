@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from backends import open_backend
-from backends.cups.pool import find_pycups
+from backends.cups.pool import POOL, find_pycups
 from backends.protocol import UriError
 from tests.peers import missing
 from tests.peers.cupsd import cupsd
@@ -45,6 +45,9 @@ def connect(monkeypatch, tmp_path):
     except UriError as error:
         missing(str(error))
     monkeypatch.setenv("CUPS_SERVER", str(tmp_path / "no.sock"))
+    # A failed attempt is then out of CUPS when `send` returns, however slow the machine is.
+    monkeypatch.setattr("backends.cups.backend._TIDY_SECONDS", 60)
+    POOL.close()  # Some tests count its children.
     with ExitStack() as cleanup:
 
         def opened(uri):

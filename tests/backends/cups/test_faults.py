@@ -117,10 +117,12 @@ def test_a_child_killed_while_idle_is_replaced(backend):
 
 @pytest.mark.parametrize(("step", "failure"), [("numbered", "cut"), ("committed", "unconfirmed")])
 def test_a_server_that_freezes_in_mid_job_prints_it_once(server, queue, connect, step, failure):
-    backend, hasty = connect(server.uri(queue)), connect(server.uri(queue) + "?timeout=0.5")
+    backend, hasty = connect(server.uri(queue)), connect(server.uri(queue))
 
     def freeze(reached):
         if reached == step:
+            # Only now, so that no earlier step can run into it.
+            object.__setattr__(hasty._target, "timeout", 0.5)
             server.process.send_signal(signal.SIGSTOP)
 
     transfer = Transfer(freeze)
@@ -178,7 +180,7 @@ def test_many_queues_on_a_silent_server_hold_few_processes_and_delay_no_other(
     listener, uri = silent
     stop = Event()
     with ThreadPoolExecutor(20) as threads:
-        calls = [threads.submit(connect(f"{uri}{n}").list, {}, stop) for n in range(20)]
+        calls = [threads.submit(connect(f"{uri}{n}?timeout=150").list, {}, stop) for n in range(20)]
         try:
             held = [listener.accept()[0] for _ in range(session.MAX_UNANSWERED)]
             assert follow(backend, send(backend)) is Fate.PRINTED
@@ -193,7 +195,8 @@ def test_many_queues_on_a_silent_server_hold_few_processes_and_delay_no_other(
 def test_many_printers_share_a_few_processes_which_end_when_idle(
     server, queue, connect, monkeypatch
 ):
-    backends = [connect(server.uri(queue)) for _ in range(100)]
+    # The time-out also covers the wait for a turn, behind all the others.
+    backends = [connect(server.uri(queue) + "?timeout=150") for _ in range(100)]
     assert children() == []
     with ThreadPoolExecutor(100) as threads:
         assert all(threads.map(lambda backend: backend.list({}, Event()).accepting, backends))

@@ -194,7 +194,7 @@ def test_the_jobs_of_a_class_are_seen_ours_and_other_hosts(server, queue, connec
     # This attempt never learns its job's id.
     with pytest.raises(OSError):  # noqa: PT011
         backend.send(job(), Transfer(full_disk))
-    wait_for(lambda: len(server.jobs(name)) == 2, "the attempt to be removed", timeout=20)
+    wait_for(lambda: len(server.jobs(name)) == 2, "the attempt to be removed")
     server.release(name)
     assert follow(backend, ours) is Fate.PRINTED
 
