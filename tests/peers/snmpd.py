@@ -114,7 +114,6 @@ def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", po
     address at which any machine may read it, in place of 127.0.0.1.
     """
     program = need("snmpd", "snmpd")
-    port = port or free_port()
     lines = [
         f"com2sec reader {'default' if host else '127.0.0.1'} {community}",
         *(f"group readers {version} reader" for version in versions),
@@ -128,18 +127,26 @@ def snmpd(values=OUT_OF_PAPER, *, versions=("v1", "v2c"), community="public", po
     with tempfile.TemporaryDirectory(prefix="ippgw-snmpd-") as folder:
         config, log = Path(folder, "agent.conf"), Path(folder, "log")
         config.write_text("\n".join(lines) + "\n")
-        log.touch()
         command = [program, "-f", "-C", "-c", config, "-r", "-Lf", log, "-I", "override,vacm_conf"]
         environment = os.environ | {"MIBS": "", "MIBDIRS": folder, "SNMP_PERSISTENT_DIR": folder}
-        command.append(f"udp:{host or '127.0.0.1'}:{port}")
-        with subprocess.Popen(command, env=environment) as process:
-            try:
-                # It logs its version once its port is open.
-                wait_for(
-                    lambda: "NET-SNMP version" in log.read_text() or process.poll() is not None,
-                    "snmpd to start",
-                )
-                assert process.poll() is None, log.read_text()
-                yield SimpleNamespace(port=port, process=process, set=partial(_set, port))
-            finally:
-                process.kill()
+        # `free_port` keeps a TCP port, and any UDP socket may have been given the same number.
+        for tried in [port] if port else (free_port() for _ in range(3)):
+            log.write_text("")
+            address = f"udp:{host or '127.0.0.1'}:{tried}"
+            with subprocess.Popen([*command, address], env=environment) as process:
+                try:
+                    if _opens_its_port(process, log):
+                        yield SimpleNamespace(port=tried, process=process, set=partial(_set, tried))
+                        return
+                finally:
+                    process.kill()
+        raise AssertionError(log.read_text())
+
+
+def _opens_its_port(process, log):
+    """It logs its version once it has."""
+    wait_for(
+        lambda: "NET-SNMP version" in log.read_text() or process.poll() is not None,
+        "snmpd to start",
+    )
+    return process.poll() is None
