@@ -64,8 +64,9 @@ class Postgres(Engine):
         self._server = Server(url)
         self.name = self._server.name
         """Its URL, without the password."""
-        schema.prepare(self._server)
+        session = schema.prepare(self._server)
         self._start()
+        self._pool.adopt(session)
         self._revisions()  # It also sets the clock.
         _databases.add(self)
 

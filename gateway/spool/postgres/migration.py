@@ -51,7 +51,7 @@ def migrate(directory: Path, url: str) -> Migration:
                 f"Put the file back from a backup, or run `ipp-gateway cancel {loss.job_id}`."
             )
         losses = list(source.losses(finished=True))
-        schema.prepare(server)
+        schema.prepare(server).close()
         with closing(server.connect()) as session:
             try:
                 _begin(session)

@@ -49,6 +49,10 @@ class Pool:
         finally:
             self._places.release()
 
+    def adopt(self, session: Session) -> None:
+        """Give a new pool its first connection."""
+        self._idle.append(session)
+
     def close(self) -> None:
         while session := self._take_idle():
             session.close()

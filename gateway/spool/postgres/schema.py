@@ -3,7 +3,7 @@
 import re
 import time
 import uuid
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psycopg
@@ -20,21 +20,25 @@ _PARTS = re.findall(r"^CREATE (?:TABLE|(?:UNIQUE )?INDEX) (\w+)", _SCRIPT, re.MU
 _WAIT_SECONDS = 30
 
 
-def prepare(server: Server) -> None:
+def prepare(server: Server) -> Session:
     """Make the tables in an empty database. Several gateways may do so at once.
 
     It is one transaction under the writers' lock, so the others wait and then find them made.
+    Returns its connection, since another would cost more than all of this.
     """
-    try:
-        with closing(server.connect()) as session:
+    with ExitStack() as on_failure:
+        session = on_failure.enter_context(closing(server.connect()))
+        try:
             if (version := _version(session)) is None:
                 locked(session, "SELECT 1", time.monotonic() + _WAIT_SECONDS)
                 if (version := _version(session)) is None:
                     version = _create(server, session)
                 session.execute("COMMIT")
-    except psycopg.Error as error:
-        raise server.explain(error) from None
-    refuse_newer(server, version)
+        except psycopg.Error as error:
+            raise server.explain(error) from None
+        refuse_newer(server, version)
+        on_failure.pop_all()
+    return session
 
 
 def version_at(url: str) -> int:
