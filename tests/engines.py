@@ -19,7 +19,7 @@ _databases = {}
 def database_for(state_dir):
     """The URL for the gateway with this state folder; None in the pass on SQLite."""
     if _server and (key := Path(state_dir).absolute()) not in _databases:
-        _databases[key] = _server.new_database()
+        _databases[key] = _server.lend_database()
     return _databases[key] if _server else None
 
 

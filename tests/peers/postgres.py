@@ -26,6 +26,17 @@ from tests.quick import skip_if_quick
 
 PASSWORD = "s3cret-of-the-database"
 _STOP = {"fast": signal.SIGINT, "immediate": signal.SIGQUIT}
+_AS_NEW = """
+    DO $$ BEGIN
+        EXECUTE (
+            SELECT 'TRUNCATE ' || string_agg(relname, ', ') || ' RESTART IDENTITY CASCADE'
+            FROM pg_class WHERE relnamespace = 'public'::regnamespace AND relkind = 'r'
+            AND relname != 'schema_version' AND (pg_relation_size(oid) > 0 OR relname = 'jobs')
+        );
+        INSERT INTO gateway (uuid) VALUES (gen_random_uuid());
+        INSERT INTO revisions VALUES (0, 0);
+    END $$
+"""
 
 
 def _programs():
@@ -55,6 +66,8 @@ class Postgres:
         self._programs = _programs()
         self._names = (f"test_{number}" for number in itertools.count())
         self._made = []
+        self._lent = []
+        self._spares = []
         self._as = {"cwd": "/"}
         if os.geteuid() == 0:  # PostgreSQL refuses to run as root.
             nobody = pwd.getpwnam("nobody")
@@ -113,8 +126,41 @@ class Postgres:
         self._made.append(name)
         return self.url(name)
 
-    def drop_databases(self):
+    def lend_database(self):
+        """As `new_database`, for a test that changes only rows. Emptying one is far cheaper."""
+        if not self._spares:
+            self.new_database()
+            self._spares.append(self._made.pop())
+        self._lent.append(name := self._spares.pop())
+        return self.url(name)
+
+    def _take_back(self, name):
+        """It gets a new name, so nothing that the last test left running can reach it."""
+        import psycopg
+
+        new = next(self._names)
+        try:
+            self.administer(
+                f"ALTER DATABASE {name} ALLOW_CONNECTIONS false",
+                f"SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE datname = '{name}'",
+                f"ALTER DATABASE {name} RENAME TO {new}",
+                f"ALTER DATABASE {new} ALLOW_CONNECTIONS true",
+            )
+        except psycopg.errors.ObjectInUse:  # A login was under way.
+            self._made.append(name)
+        else:
+            self.sql(self.url(new), _AS_NEW)
+            self._spares.append(new)
+
+    def tidy_up(self):
+        from gateway.spool.postgres.database import _databases
+
+        # A spool that a test left open would try to connect again, twice a second.
+        for engine in list(_databases):
+            engine.close()
         self.start()
+        while self._lent:
+            self._take_back(self._lent.pop())
         while self._made:
             self.administer(f"DROP DATABASE {self._made.pop()} WITH (FORCE)")
 
@@ -125,11 +171,15 @@ class Postgres:
             cursor = connection.execute(statement, parameters)
             return cursor.fetchall() if cursor.description else []
 
-    def administer(self, statement):
-        """Run a statement as the superuser."""
-        return self.sql(
-            f"host={self.directory} port={self.port} user=admin dbname=postgres", statement
-        )
+    def administer(self, *statements):
+        """Run statements as the superuser, and return the rows of the last."""
+        import psycopg
+
+        place = {"host": str(self.directory), "port": self.port, "dbname": "postgres"}
+        with psycopg.connect(user="admin", autocommit=True, **place) as connection:
+            for statement in statements:
+                cursor = connection.execute(statement)
+            return cursor.fetchall() if cursor.description else []
 
     def log(self):
         return (self.directory / "log").read_text()
@@ -165,7 +215,7 @@ def _postgres():
 @pytest.fixture
 def postgres(_postgres):
     yield _postgres
-    _postgres.drop_databases()
+    _postgres.tidy_up()
 
 
 @pytest.fixture
