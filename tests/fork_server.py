@@ -21,12 +21,17 @@ from importlib import import_module
 from types import SimpleNamespace
 
 _PRELOADED = [
+    "backends.confirming",
+    "backends.cups",
+    "backends.lpd",
+    "backends.socket",
+    "encodings.idna",
     "gateway.cli.serve",
     "gateway.server.stand_in",
     "gateway.web",
     "gateway.delivery.scheduler",
 ]
-_PRELOADED_IF_INSTALLED = "gateway.spool.postgres.database"
+_PRELOADED_IF_INSTALLED = ["gateway.spool.postgres.database", "gateway.spool.postgres.documents"]
 
 
 class Forked:
@@ -114,11 +119,14 @@ def _fork_delivery_too(connection):
 
 
 def main():
+    gc.disable()
     for name in _PRELOADED:
         import_module(name)
     with suppress(ImportError):
-        import_module(_PRELOADED_IF_INSTALLED)
+        for name in _PRELOADED_IF_INSTALLED:
+            import_module(name)
     gc.freeze()
+    gc.enable()
     with socket.socket(fileno=int(sys.argv[1])) as requests:
         request, (*streams, answers, connection) = _serve(requests)
     try:

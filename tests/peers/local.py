@@ -3,6 +3,8 @@
 import threading
 from contextlib import contextmanager
 
+from jinja2 import BytecodeCache
+
 from gateway.delivery.scheduler import Scheduler
 from gateway.settings import PrinterSettings, Settings
 from gateway.spool import Spool
@@ -11,6 +13,22 @@ from tests import engines
 from tests.peers.client import HEADERS, Client, Reply
 
 NOWHERE = "lpd://127.0.0.1:9/raw?snmp=false"
+
+
+class _Templates(BytecodeCache):
+    """Spares each application the compiling of its templates. Jinja notices a changed source."""
+
+    def __init__(self):
+        self._compiled = {}
+
+    def load_bytecode(self, bucket):
+        bucket.bytecode_from_string(self._compiled.get(bucket.key, b""))
+
+    def dump_bytecode(self, bucket):
+        self._compiled[bucket.key] = bucket.bytecode_to_string()
+
+
+_templates = _Templates()
 
 
 class LocalClient(Client):
@@ -41,6 +59,7 @@ class Local:
         keys["database"] = keys.get("database") or engines.database_for(state_dir)
         self.settings = Settings(printers=printers, state_dir=state_dir, **keys)
         self.app = create_app(self.settings, deliver=False)
+        self.app.jinja_env.bytecode_cache = _templates
         self.spool = Spool(self.settings)
 
     def client(self, printer="office", user="ann", headers=None, address="127.0.0.1"):
