@@ -62,12 +62,18 @@ def page_device(data, *keys):
     return _ghostscript(body, "-sDEVICE=nullpage", "-c", spy, "-f").decode().splitlines()
 
 
+def widened(image, reach):
+    """Widen the white of a black and white image, as MaxFilter does in twenty times as long."""
+    assert reach <= 7, "the blur would round a lone white pixel away"
+    return image.filter(ImageFilter.BoxBlur(reach)).point(lambda level: 255 * (level > 0))
+
+
 def squares(image):
     """The middle of each black square, as fractions of the side's width and height."""
     small = image.convert("L")
     if small.width > 500:
         small = small.reduce(round(small.width / 300))
-    solid = small.point(lambda level: 255 * (level > 50)).filter(ImageFilter.MaxFilter(5))
+    solid = widened(small.point(lambda level: 255 * (level > 50)), 2)
     found = []
     while (at := solid.tobytes().find(0)) >= 0:
         ImageDraw.floodfill(solid, (at % solid.width, at // solid.width), 128)

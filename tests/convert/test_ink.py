@@ -6,7 +6,7 @@ from functools import cache
 import pypdfium2
 import pytest
 from pikepdf import Dictionary, Name
-from PIL import Image, ImageChops, ImageFilter
+from PIL import Image, ImageChops
 
 from tests.convert import hard_pages, paper
 from tests.convert.job import printer
@@ -52,9 +52,7 @@ def printed(convert, ppds):
 
 def stray_ink(one, other, reach):
     """The number of dark pixels in one image that have no ink near them in the other."""
-    near = other.filter(ImageFilter.MinFilter(2 * reach + 1)).point(
-        lambda level: 255 * (level > 200)
-    )
+    near = ImageChops.invert(paper.widened(other.point(lambda level: 255 * (level <= 200)), reach))
     return ImageChops.darker(one.point(lambda level: 255 * (level < 128)), near).histogram()[255]
 
 
