@@ -9,7 +9,7 @@ from werkzeug.routing import Rule
 class _LazyRule(Rule):
     """A route that compiles its URL builders when they are first used.
 
-    Werkzeug compiles two for each route as it is added, which is most of the work of `create_app`.
+    Werkzeug compiles two for each route as it is added: a third of the work of `create_app`.
     Only `url_for` and redirects use them.
     """
 
