@@ -76,19 +76,25 @@ def test_make_run_prints_a_first_page_with_no_system_package(clone, tmp_path):
     assert re.search(r"pip install.*cups", refused.stderr)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
 @pytest.mark.long
-def test_an_installed_copy_runs_the_demo_outside_the_checkout(source, clone, tmp_path):
-    python, venv = sys.executable, tmp_path / "venv"
-    wanted = f"git+{clone.as_uri()}"
-    if source == "wheel":
-        subprocess.run(
-            [python, "-m", "pip", "wheel", "-q", "--no-deps", "."], cwd=clone, check=True
-        )
-        (wanted,) = clone.glob("*.whl")
-    subprocess.run([python, "-m", "venv", "--without-pip", venv], check=True)
-    install = ["install", "-q", "--no-compile", "-c", clone / "requirements.lock", wanted]
-    subprocess.run([python, "-m", "pip", "--python", venv / "bin/python", *install], check=True)
-    shutil.rmtree(clone)
-    (elsewhere := tmp_path / "elsewhere").mkdir()
-    check_demo([venv / "bin/ipp-gateway", "demo"], elsewhere)
+def test_a_copy_from_a_wheel_or_from_git_runs_the_demo_outside_the_checkout(clone, tmp_path):
+    """They share one environment, since its libraries take most of the time."""
+
+    def pip(*arguments):
+        subprocess.run([sys.executable, "-m", "pip", "-q", *arguments], cwd=tmp_path, check=True)
+
+    venv, elsewhere = tmp_path / "venv", tmp_path / "elsewhere"
+    command, there = venv / "bin/ipp-gateway", ["--python", venv / "bin/python"]
+    elsewhere.mkdir()
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", venv], check=True)
+    pip("wheel", "--no-deps", clone)
+    (wheel,) = tmp_path.glob("*.whl")
+    pip(*there, "install", "--no-compile", "-c", clone / "requirements.lock", wheel)
+    moved = clone.rename(tmp_path / "moved")
+    check_demo([command, "demo"], elsewhere)
+
+    pip(*there, "uninstall", "--yes", "ipp-gateway")
+    assert not command.exists()
+    pip(*there, "install", "--no-compile", f"git+{moved.as_uri()}")
+    shutil.rmtree(moved)
+    check_demo([command, "demo"], elsewhere)
