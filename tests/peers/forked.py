@@ -7,6 +7,7 @@ does for users. With `--no-fork`, or outside pytest, every process is a new Pyth
 """
 
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -62,6 +63,8 @@ def start(command, env, stdout, stderr, stdin=None):
     if stdin is None:
         with Path(os.devnull).open("rb") as nothing:
             return start(command, env, stdout, stderr, nothing)
+    if command[0] == "env" and (variable := re.fullmatch(r"(\w+)=(.*)", command[1])):
+        return start(command[2:], env | {variable[1]: variable[2]}, stdout, stderr, stdin)
     plain = command[:2] == [sys.executable, "-m"]
     if _server and plain and _surroundings(env) == _server.surroundings:
         streams = [stream.fileno() for stream in (stdin, stdout, stderr)]
