@@ -59,7 +59,7 @@ def open_dir():
 
 
 @pytest.fixture
-def local(tmp_path):
+def local(tmp_path, cheap_hashes):
     """Makes an in-process gateway. A second one has the state of the first, as after a restart."""
     from tests.peers.local import Local
 
@@ -68,7 +68,7 @@ def local(tmp_path):
 
 @pytest.fixture
 def cheap_hashes(monkeypatch):
-    """Argon2 at its lowest cost, for tests that make many accounts and are not about passwords."""
+    """Argon2 at its lowest cost, for in-process gateways. Those in real processes pay in full."""
     from argon2 import PasswordHasher
 
     cheap = PasswordHasher(time_cost=1, memory_cost=8, parallelism=1)
