@@ -16,6 +16,7 @@ import time
 import traceback
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import NoReturn
 
 import msgspec
@@ -60,18 +61,18 @@ class End(msgspec.Struct, tag=True):
 Request = Start | HasExited | End
 
 
-def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
+def serve(warm_up: Callable[[bool], None], work: Callable[[], int]) -> None:
     """Be the server. Each child calls `work`, and exits with its result.
 
-    A child calls `warm_up` while it waits for its document. It is not confined yet, so `warm_up`
-    must start no thread: Landlock would not apply to it.
+    A child calls `warm_up` while it waits for its document, with True if it was forked in a lull.
+    It is not confined yet, so `warm_up` must start no thread: Landlock would not apply to it.
     """
     connection, idle_seconds = socket.socket(fileno=0), float(sys.argv[-1])
     children: set[int] = set()
     landlock.version()  # Cached here for every child: under seccomp, finding it starts a process.
     # Otherwise each child's garbage collector would touch, and so copy, all that is loaded.
     gc.freeze()
-    spare: _Spare | None = _Spare(warm_up, work)
+    spare: _Spare | None = _Spare(partial(warm_up, False), work)
     ended_at = 0.0
     with suppress(ConnectionError):
         while True:
@@ -85,7 +86,7 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
             except TimeoutError:
                 if spare:
                     return
-                spare = _Spare(warm_up, work)
+                spare = _Spare(partial(warm_up, True), work)
                 continue
             if not message:
                 return
@@ -99,7 +100,7 @@ def serve(warm_up: Callable[[], None], work: Callable[[], int]) -> None:
                     connection.send(b"%d" % spare.pid)
                     for descriptor in descriptors:
                         os.close(descriptor)
-                    spare = _Spare(warm_up, work) if is_busy else None
+                    spare = _Spare(partial(warm_up, False), work) if is_busy else None
                 case HasExited(pid):
                     # It is left unreaped, so that its id cannot be reused before it is killed.
                     exited = os.waitid(os.P_PID, pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)

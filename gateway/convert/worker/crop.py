@@ -26,7 +26,7 @@ def crop(pdf: Pdf, order: Order) -> None:
     if not wanted:
         return
     with Path("to-crop.pdf").open("w+b") as file:
-        pdf.save(file, fix_metadata_version=False)
+        render.save(pdf, file)
         inks = render.ink_on_pages(file, [number - 1 for number in wanted])
     for number, ink in zip(wanted, inks, strict=True):
         if ink:

@@ -47,7 +47,9 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
                 image.draft("L", None)  # A JPEG's colours are then not even decoded.
             width, height = _points(image, order)
             orientation = _orientation(image)
-            image = _opaque(image, order.gray)
+            # The renderer reads black and white as it is, in an eighth of the bytes.
+            if image.mode != "1" or image.has_transparency_data or not order.bitmap:
+                image = _opaque(image, order.gray)
     except Image.DecompressionBombError as error:
         raise ConversionError(ABORTED, f"The image is too large: {error}") from error
     except UnidentifiedImageError as error:
@@ -64,28 +66,37 @@ def as_pdf(file: BinaryIO, order: Order) -> Pdf:
         if (scale := max(length / 72 * dots / pixels for length, pixels in across)) < 0.9:
             image.thumbnail((max(1, image.width * scale), max(1, image.height * scale)))
 
-    pdf = Pdf.new()
-    lossy = lossy and not order.bitmap
-    if lossy:
-        # Always re-encode: PostScript Level 2 printers cannot decode a progressive JPEG.
-        image.save(buffer := io.BytesIO(), "JPEG", quality=90)
-    # For a bitmap language the PDF goes no further than the renderer, so a small one is not packed.
-    level = 0 if order.bitmap and image.width * image.height < _SMALL else 1
-    picture = pdf.make_stream(
-        buffer.getvalue() if lossy else zlib.compress(image.tobytes(), level),
+    about = Dictionary(
         Type=Name.XObject,
         Subtype=Name.Image,
-        Filter=Name.DCTDecode if lossy else Name.FlateDecode,
         Width=image.width,
         Height=image.height,
-        BitsPerComponent=8,
-        ColorSpace=Name.DeviceGray if image.mode == "L" else Name.DeviceRGB,
+        BitsPerComponent=1 if image.mode == "1" else 8,
+        ColorSpace=Name.DeviceRGB if image.mode == "RGB" else Name.DeviceGray,
     )
+    data, compression = _encoded(image, order, lossy=lossy)
+    if compression is not None:
+        about.Filter = compression
+    del image  # The stream's copies then reuse its memory. New pages cost more than copying.
+    pdf = Pdf.new()
+    picture = pdf.make_stream(data, about)
     page = pdf.add_blank_page().obj
     page.MediaBox = [0, 0, width, height]
     page.Resources = Dictionary(XObject=Dictionary(Picture=picture))
     page.Contents = pdf.make_stream(f"{width:f} 0 0 {height:f} 0 0 cm /Picture Do".encode())
     return pdf
+
+
+def _encoded(image: Image.Image, order: Order, *, lossy: bool) -> tuple[bytes, Name | None]:
+    """Return the pixels as the data of a PDF stream, and that stream's filter."""
+    if order.bitmap and (image.mode == "1" or image.width * image.height < _SMALL):
+        # This PDF goes no further than the renderer.
+        return image.tobytes(), None
+    if lossy and not order.bitmap:
+        # Always re-encode: PostScript Level 2 printers cannot decode a progressive JPEG.
+        image.save(buffer := io.BytesIO(), "JPEG", quality=90)
+        return buffer.getvalue(), Name.DCTDecode
+    return zlib.compress(image.tobytes(), 1), Name.FlateDecode
 
 
 def _orientation(image: Image.Image) -> int:

@@ -19,6 +19,8 @@ from gateway.settings.model import PrinterSettings
 
 _BITMAPS = 6
 """About how many bitmaps of a megabyte exist at once while a label is converted."""
+_SCALED_BITMAPS = 16
+"""The same for a picture of 300 dpi in colour."""
 
 
 @cache
@@ -31,11 +33,14 @@ def _job() -> tuple[bytes, bytes]:
     return picture.getvalue(), pickle.dumps((plan.order(PNG, 1, landscape=False), plan))
 
 
-def rehearse() -> None:
-    """Convert the picture, in memory and with no thread: the worker is not yet confined."""
+def rehearse(is_idle: bool = False) -> None:
+    """Convert the picture, in memory and with no thread: the worker is not yet confined.
+
+    While the gateway is idle, there is time to prepare the memory for a larger picture too.
+    """
     picture, instructions = _job()
     order, plan = pickle.loads(instructions)
     pdf = images.as_pdf(io.BytesIO(picture), order)
     steps.write_bitmaps(pdf, io.BytesIO(), io.BytesIO(), order, plan)
     # When these are freed, malloc keeps their pages for the job.
-    [Image.new("L", (1024, 1024), 255) for _ in range(_BITMAPS)]
+    [Image.new("L", (1024, 1024), 255) for _ in range(_SCALED_BITMAPS if is_idle else _BITMAPS)]

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 
 import pypdfium2 as pdfium
 import pypdfium2.raw as raw
-from pikepdf import Dictionary, Matrix, Name, Page, Pdf
+from pikepdf import Dictionary, Matrix, Name, Page, Pdf, StreamDecodeLevel
 from PIL import Image, ImageChops
 
 from gateway.convert.errors import BROKEN, ConversionError
@@ -36,6 +36,12 @@ def load_fonts() -> None:
     page.Contents = pdf.make_stream(b"BT /F 9 Tf (a) Tj ET")
     pdf.save(file := io.BytesIO())
     is_blank(file)
+
+
+def save(pdf: Pdf, file: BinaryIO) -> None:
+    """Write a PDF that is only to be rendered here, with each stream as it is."""
+    level = StreamDecodeLevel.none
+    pdf.save(file, compress_streams=False, stream_decode_level=level, fix_metadata_version=False)
 
 
 def ink_box(image: Image.Image) -> tuple[int, int, int, int] | None:

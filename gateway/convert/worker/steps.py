@@ -1,5 +1,6 @@
 """What one worker does with its document: read, flatten, lay out, and write."""
 
+import io
 import pickle
 import shutil
 import sys
@@ -87,7 +88,8 @@ def _convert(source: BinaryIO, target: BinaryIO, order: Order, plan: Plan | None
     if order.format != TEXT:
         crop.crop(pdf, order)
     if plan and order.bitmap:
-        with _SHEETS.open("w+b") as file:
+        # A picture is in memory already, and a file of it would take longer to write.
+        with io.BytesIO() if order.format in (JPEG, PNG) else _SHEETS.open("w+b") as file:
             return write_bitmaps(pdf, file, target, order, plan)
     outlines = any(map(fonts.confuses_pdftops, fonts.of(chosen(pdf, order).values())))
     sides = layout.impose(pdf, order)
@@ -154,7 +156,7 @@ def write_bitmaps(
                 report.note(_IN_MARGINS)
             yield side
 
-    pdf.save(file, fix_metadata_version=False)
+    render.save(pdf, file)
     target.writelines(language.write_bitmaps(sides(), plan))
     if not inked:
         report.warn(_BLANK)
