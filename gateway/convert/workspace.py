@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from backends.outcomes import BackendError, Failure
 from backends.text import tidy
-from gateway.convert import sandbox
+from gateway.convert import crashes, sandbox
 from gateway.convert.errors import ABORTED, BROKEN, LOCKED, UNPRINTABLE, ConversionError
 from gateway.convert.formats import Source
 from gateway.settings.model import Settings
@@ -203,7 +203,7 @@ class Workspace:
             raise BackendError(Failure.INTERRUPTED, "Conversion was stopped.")
 
     def _failure(self, program: str, status: int, log: str) -> ConversionError:
-        tool = "the conversion worker" if program == sys.executable else Path(program).name
+        tool = crashes.name(program)
         if program == sys.executable and (verdict := _VERDICT.search(log)):
             return ConversionError(verdict[1], tidy(verdict[2], 220))
         if _NO_MEMORY.search(log):
@@ -213,11 +213,10 @@ class Workspace:
             )
         if "Command Line Error: Incorrect password" in log:
             return ConversionError(LOCKED, "The PDF cannot be opened without its password.")
+        if crash := crashes.explain(program, status, log):
+            return crash
         if launch := _LAUNCH_FAILURE.search(log):
             return ConversionError(ABORTED, f"{tool} could not be started: {tidy(launch[0], 160)}")
-        if status in (-signal.SIGKILL, -signal.SIGSYS, -signal.SIGXCPU):
-            name = signal.Signals(-status).name
-            return ConversionError(ABORTED, f"The system ended {tool} with {name}.")
         lines = [line for line in log.splitlines() if not line.startswith(("DEBUG", "INFO"))]
         telling = [line for line in lines if re.match("(?i)(syntax )?error", line)] or lines[-1:]
         words = tidy(telling[0], 160) if telling else f"exit status {status} and no output"

@@ -339,3 +339,13 @@ def test_a_pale_minus_sign_with_no_other_grey_near_it_still_prints(level, scatte
     image = Image.new("L", (64, 64), 255)
     image.paste(level, (20, 30, 28, 31))
     assert paper.ink(dots.for_printer(image, 203, scatter=scatter))
+
+
+@pytest.mark.parametrize("size", [(101, 150), (1203, 1801), (1801, 1203)])
+def test_black_and_white_gives_the_same_dots_in_one_bit_as_in_eight(convert, size):
+    picture = Image.linear_gradient("L").resize((67, 100)).convert("1").resize(size)
+    one, eight = (
+        convert(samples.encoded(picture.convert(mode), "PNG"), "zpl").data for mode in "1L"
+    )
+    assert len(one) > 2000
+    assert one == eight

@@ -16,6 +16,7 @@ from typing import BinaryIO
 import pikepdf
 from pikepdf import Dictionary, Matrix, Name, Object, Page, Pdf, Rectangle
 
+from gateway.convert import crashes
 from gateway.convert.errors import BROKEN, ConversionError
 from gateway.convert.sandbox import INPUT, locate
 from gateway.convert.worker import Order, fonts, report
@@ -175,12 +176,17 @@ def _drawn(file: BinaryIO) -> Pdf:
 
 def _poppler(file: BinaryIO, tool: str, *arguments: str) -> subprocess.CompletedProcess[bytes]:
     file.flush()
-    result = subprocess.run([locate(tool), *arguments], stdin=file, capture_output=True)
+    try:
+        result = subprocess.run([locate(tool), *arguments], stdin=file, capture_output=True)
+    except OSError as error:
+        raise crashes.broken(tool, f"could not be started ({error.strerror})") from error
     if not result.returncode:
         return result
     if b"Incorrect password" in result.stderr:
         raise pikepdf.PasswordError
     if re.search(rb"[Oo]ut of memory|bad_alloc", result.stderr):
         raise MemoryError
-    lines = result.stderr.decode(errors="replace").splitlines() or [f"status {result.returncode}"]
-    raise ConversionError(BROKEN, f"The PDF is damaged ({tool}: {lines[0][:160]}).")
+    log = result.stderr.decode(errors="replace")
+    raise crashes.explain(tool, result.returncode, log) or ConversionError(
+        BROKEN, f"The PDF is damaged ({tool}: {log.strip().splitlines()[0][:160]})."
+    )

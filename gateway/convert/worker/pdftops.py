@@ -11,12 +11,15 @@ _PIPE_BYTES = 2**20
 """With the usual 64 KiB, pdftops would wait whenever the worker is busy."""
 
 
-def start(sheets: BinaryIO, how: ToPostScript) -> subprocess.Popen[bytes]:
-    """Start pdftops on a PDF of sheets. It inherits the worker's confinement and limits."""
+def start(sheets: BinaryIO, how: ToPostScript) -> subprocess.Popen[bytes] | None:
+    """Start pdftops on a PDF of sheets, if it can be. It inherits our confinement and limits."""
     sheets.flush()
-    process = subprocess.Popen(
-        how.command, stdin=sheets, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    )
+    try:
+        process = subprocess.Popen(
+            how.command, stdin=sheets, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+    except OSError:
+        return None
     assert process.stdout
     with suppress(PermissionError):
         fcntl.fcntl(process.stdout, fcntl.F_SETPIPE_SZ, _PIPE_BYTES)
