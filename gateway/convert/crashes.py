@@ -14,7 +14,7 @@ _CRASHED = {signal.SIGSEGV, signal.SIGBUS, signal.SIGILL, signal.SIGFPE, signal.
 _NOT_STARTED = {126, 127}
 """The exit statuses of a launcher that cannot run a program, and of the dynamic loader."""
 _RUN_DRIVERS = {"bash", "cupsfilter"}
-"""These pass on the failure of a driver's filter, whose package we do not know."""
+"""These fail for a bad PPD or a driver's broken filter, which their own package would not cure."""
 
 
 def name(program: str) -> str:
@@ -27,10 +27,10 @@ def explain(program: str, status: int, log: str) -> ConversionError | None:
     if -status in _ENDED:
         signal_name = signal.Signals(-status).name
         return ConversionError(ABORTED, f"The system ended {tool} with {signal_name}.")
-    if -status in _CRASHED:
-        return broken(program, f"crashed with {signal.Signals(-status).name}")
     if tool in _RUN_DRIVERS:
         return None
+    if -status in _CRASHED:
+        return broken(program, f"crashed with {signal.Signals(-status).name}")
     if status in _NOT_STARTED and last_line:
         cause = re.sub(r"^\S+: (error while loading shared libraries: )?", "", last_line)
         return broken(program, f"could not be started ({tidy(cause, 70)})")

@@ -39,5 +39,6 @@ def test_a_broken_program_is_given_a_cure(status, log, words):
 def test_no_package_is_blamed_for_anothers_fault():
     assert crashes.explain("/usr/bin/pdftops", 1, "Syntax Error: no trailer\n") is None
     assert crashes.explain("/usr/bin/bash", 127, "rastertox: symbol lookup error\n") is None
+    assert crashes.explain("/usr/sbin/cupsfilter", -11, "Missing asterisk on line 9\n") is None
     assert crashes.explain("/usr/bin/gs", -15, "").message == "The system ended gs with SIGTERM."
     assert crashes.explain(sys.executable, -11, "").message.endswith("reinstall the gateway.")
