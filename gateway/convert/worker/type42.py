@@ -14,6 +14,8 @@ from gateway.convert.worker import truetype
 _LONGEST_STRING = 65535
 MOST_GLYPHS = _LONGEST_STRING // 4 - 1
 """With more, the table of the glyphs' offsets does not fit in one string."""
+_UNCUT = 65000
+"""pdftops writes a table of up to about this many bytes as one string."""
 _FILE = re.compile(rb"sfnts \[\n([<>0-9a-f\n]+)\] def\n")
 _NAMES = re.compile(rb"\n/CharStrings 25[67] dict dup begin\n((?:/\S+ \d{1,5} def\n)+)end ")
 """A 16-bit font has one of these for every 256 characters."""
@@ -21,18 +23,26 @@ _NAMES = re.compile(rb"\n/CharStrings 25[67] dict dup begin\n((?:/\S+ \d{1,5} de
 
 def trimmed(resource: bytes) -> bytes:
     """Return a font resource without its unreachable glyphs, or as it is if it looks unusual."""
+    try:
+        return _trimmed(resource)
+    except (KeyError, IndexError, ValueError, struct.error):
+        return resource
+
+
+def _trimmed(resource: bytes) -> bytes:
     if not (file := _FILE.search(resource)):
         return resource
+    tables = truetype.read(_joined(file[1]), verify=True)
     before, after = resource[: file.start(1)], resource[file.end(1) :]
+    # A small 16-bit font keeps the rules, and its thousands of names take long to renumber.
+    if b"/CharStrings" in after and max(map(len, tables.values())) < _UNCUT:
+        return resource
     lists = _NAMES.findall(before + after)
     if not lists or len(lists) != resource.count(b"/CharStrings"):
         return resource
     named = {int(number) for each in lists for number in each.split()[1::3]}
-    try:
-        font, numbers = truetype.subset(truetype.read(_joined(file[1]), verify=True), named)
-        pieces = list(truetype.write(font))
-    except (KeyError, IndexError, ValueError, struct.error):
-        return resource
+    font, numbers = truetype.subset(tables, named)
+    pieces = list(truetype.write(font))
     if max(map(len, pieces)) >= _LONGEST_STRING:
         return resource
 
