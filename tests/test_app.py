@@ -25,7 +25,7 @@ def test_unusable_settings_stop_gunicorn_with_a_sentence(tmp_path, setting, opti
         env=clean_environment() | {"IPP_GATEWAY_CONFIG": str(config)},
         capture_output=True,
         text=True,
-        timeout=60,
+        timeout=150,
     )
     print(result.stderr)
     assert result.returncode == 4

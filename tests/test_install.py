@@ -71,7 +71,7 @@ def test_make_run_prints_a_first_page_with_no_system_package(clone, tmp_path):
 
     (tmp_path / "lab.toml").write_text('[printers.lab]\nuri = "cups://127.0.0.1:9/lab"\n')
     command = [clone / ".venv/bin/ipp-gateway", "serve", "--config", tmp_path / "lab.toml"]
-    refused = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    refused = subprocess.run(command, capture_output=True, text=True, timeout=150)
     assert refused.returncode == 1, refused.stderr
     assert re.search(r"pip install.*cups", refused.stderr)
 

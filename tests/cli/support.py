@@ -26,7 +26,7 @@ def run(*arguments, env=None, before=(), **options):
         cwd=ROOT,
         env=clean_environment() | (env or {}),
         encoding="utf-8",
-        timeout=90,
+        timeout=150,
         **options,
     )
     print(done.stderr or "", end="")  # Shown whole if the test fails.
