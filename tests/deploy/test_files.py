@@ -109,7 +109,8 @@ def test_the_health_check_follows_required_tls_and_the_commands_flags():
 def test_the_health_check_fails_on_a_unix_socket_once_delivery_is_gone(open_dir):
     path = open_dir / "gateway.sock"
     with SocketSink() as sink:
-        server = Gateway(open_dir, {"labels": sink.uri()}, {"listen": f"unix:{path}"}, None)
+        settings = {"listen": f"unix:{path}", "workers": 1}
+        server = Gateway(open_dir, {"labels": sink.uri()}, settings, None)
         command = [sys.executable, "-m", "gateway", "serve"]
         with subprocess.Popen(command, cwd=ROOT, env=server.env) as process:
             try:

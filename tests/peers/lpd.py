@@ -159,11 +159,13 @@ class Unpacked(Daemon):
         wait_for(lambda: self._lpd_processes() == self.idle_processes, "lpd's children to end")
 
     def _lpd_processes(self):
-        names = []
+        """How many are alive. LPRng may leave a child that has ended unreaped for minutes."""
+        alive = 0
         for path in Path(f"/proc/{self.process.pid}/root/proc").iterdir():
             with suppress(OSError):
-                names += [(path / "comm").read_text()] if path.name.isdigit() else []
-        return names.count("lpd\n")
+                if path.name.isdigit():
+                    alive += bool(re.search(r"\(lpd\) [^ZX]", (path / "stat").read_text()))
+        return alive
 
     def _lpc(self, command):
         spaces = f"/proc/{self.process.pid}/ns"
