@@ -112,7 +112,7 @@ def play(site, printer, player, submit, orders, *, done=drained):
         submit(*order)
     site.start()
     with printer:
-        wait_for(lambda: done(site) or player.used_up, "the script or the jobs to end")
+        wait_for(lambda: done(site) or player.used_up, "the script or the jobs to end", timeout=150)
         player.behave()
         site.settle()
         submit(*after)

@@ -43,10 +43,15 @@ def test_after_a_crash_the_job_is_flagged_and_prints_once_on_each_channel():
 
 @pytest.mark.spawns_delivery
 def test_the_wait_outlasts_a_reload_and_a_worker_and_ends_when_the_job_is_given_up(tmp_path):
-    with PjlPrinter() as printer, gateway(office=printer.settings(status_timeout=30)) as server:
+    # After its turn, a connection takes no second job until the first is out.
+    with (
+        PjlPrinter() as printer,
+        gateway(office=printer.settings(status_timeout=30, turn=600)) as server,
+    ):
         client = server.client("office")
         first = print_and_hold(server, "office", printer, b"a")
-        server.configure({"office": printer.settings(status_timeout=31) | {"location": "Attic"}})
+        changed = printer.settings(status_timeout=31, turn=600) | {"location": "Attic"}
+        server.configure({"office": changed})
         assert server.run("reload").returncode == 0
         delivery = server.delivery_pid()
         os.kill(worker := server.supervising_worker(), signal.SIGKILL)

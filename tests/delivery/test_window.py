@@ -58,6 +58,7 @@ def wait_for_all(site):
 
 @pytest.mark.one_engine("it is about cupsd's limit, and long; the tests below run on both")
 @pytest.mark.long
+@pytest.mark.timeout(360)
 def test_700_labels_to_a_stopped_stock_cups_all_complete_and_others_are_served(
     local, stopped, settle
 ):
