@@ -1,11 +1,11 @@
 """Delivery keeps nothing in memory for printers and jobs that have gone."""
 
 import pytest
-from tests.delivery.test_mishaps import Bench
 
 from gateway.delivery.housekeeping import Housekeeping
 from gateway.delivery.scheduler import Scheduler
 from gateway.settings import PrinterSettings
+from tests.delivery.bench import Bench
 from tests.peers.fake_printers import FakeLpd
 
 
