@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from tests.peers.gateway import children
+
 
 class Usage(NamedTuple):
     memory: float
@@ -17,11 +19,7 @@ class Usage(NamedTuple):
 
 
 def family(pid):
-    children = []
-    with suppress(OSError):
-        for path in Path(f"/proc/{pid}/task").glob("*/children"):
-            children += path.read_text().split()
-    return [pid, *(member for child in children for member in family(child))]
+    return [pid, *(member for child in children(pid) for member in family(child))]
 
 
 def _own(pid):

@@ -6,7 +6,6 @@ import re
 import signal
 import ssl
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 from cryptography import x509
@@ -20,7 +19,7 @@ from tests.convert.ppd import build
 from tests.peers import wait_for
 from tests.peers.client import listed
 from tests.peers.fake_printers import SocketSink
-from tests.peers.gateway import gateway
+from tests.peers.gateway import children, gateway
 
 NOWHERE = "lpd://127.0.0.1:9/raw?snmp=false"
 ONE = {"workers": 1}
@@ -28,9 +27,7 @@ PLAIN = [None, "-w 1", "-w 1 --preload"]
 
 
 def workers(server):
-    paths = Path(f"/proc/{server.process.pid}/task").glob("*/children")
-    pids = {int(pid) for path in paths for pid in path.read_text().split()}
-    return pids - {server.delivery_pid()}
+    return children(server.process.pid) - {server.delivery_pid()}
 
 
 def respawn(server):

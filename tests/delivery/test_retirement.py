@@ -3,7 +3,6 @@
 import os
 import signal
 import time
-from contextlib import suppress
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -12,7 +11,7 @@ import pytest
 from gateway.delivery.retirement import Retirement
 from tests.peers import wait_for
 from tests.peers.fake_printers import BIG, FakeLpd, SocketSink
-from tests.peers.gateway import gateway
+from tests.peers.gateway import children, gateway
 
 
 def parent_of(pid):
@@ -38,18 +37,8 @@ def test_replacing_the_workers_breaks_no_transfer_and_holds_up_no_other_printer(
         else:
             os.kill(worker, signal.SIGKILL)
 
-        def successor():
-            workers = Path(f"/proc/{server.process.pid}/task").glob("*/children")
-            pids = {pid for path in workers for pid in path.read_text().split()} - {str(worker)}
-            tasks = (path for pid in pids for path in Path(f"/proc/{pid}/task").glob("*/children"))
-            return any(path.read_text() for path in tasks)
-
         def has_successor():
-            with suppress(
-                FileNotFoundError, ProcessLookupError
-            ):  # Workers and threads end meanwhile.
-                return successor()
-            return False
+            return any(map(children, children(server.process.pid) - {worker}))
 
         wait_for(has_successor, "another worker to start its delivery process")
         client = server.client("other")
