@@ -27,6 +27,8 @@ log = logging.getLogger(__name__)
 
 _PASSING = 2.0
 """A printing queue tells of each step, so only words that last this long are logged."""
+_READY = "The printer is ready."
+_UNTRIED = "The printer has not been tried again, so its state is unknown."
 _SILENCE_CURE = "If this printer never answers, remove confirm from its settings."
 
 
@@ -148,11 +150,11 @@ class Queue:
         answered = listing.state is not QueueState.UNKNOWN
         # An answer proves that the printer is reachable again. It does not prove that jobs are
         # accepted, so a refusal is shown until it has not been repeated for a while.
-        if self._trouble and (
-            (answered and not self._trouble.reachable)
-            or time.monotonic() - self._trouble_at > self._trouble_lasts
-        ):
+        all_clear = _READY
+        if self._trouble and answered and not self._trouble.reachable:
             self._trouble = None
+        elif self._trouble and time.monotonic() - self._trouble_at > self._trouble_lasts:
+            self._trouble, all_clear = None, _UNTRIED
         if answered or self._listed.queue is not QueueState.READY:
             self._listed = Condition(
                 queue=listing.state,
@@ -160,13 +162,14 @@ class Queue:
                 message=tidy(listing.message, 700),
                 reasons=listing.reasons,
             )
-        self._show()
+        self._show(all_clear)
 
     @property
     def answering(self) -> bool:
         return self._shown is not None and self._shown.reachable and self._shown.accepting
 
-    def _show(self) -> None:
+    def _show(self, all_clear: str = _READY) -> None:
+        """`all_clear` is logged if this ends a trouble."""
         with self._showing:
             if self.reporting:
                 # Read here, since a report may have overtaken the listing or the refusal.
@@ -174,9 +177,9 @@ class Queue:
                 self._halt, self._silence = self.reporting.latest_word
                 if was_halted and not self.halted:
                     self.backoff.hurry()
-            self._store_and_log()
+            self._store_and_log(all_clear)
 
-    def _store_and_log(self) -> None:
+    def _store_and_log(self, all_clear: str) -> None:
         condition = self._trouble if self._trouble and self._listed.reachable else self._listed
         if (halt := self._halt) and condition.reachable:
             reasons, message = (*condition.reasons, *halt.reasons), tidy(halt.message, 700)
@@ -203,7 +206,7 @@ class Queue:
         if condition.message != self._logged and not passing:
             self._logged = condition.message
             level = logging.WARNING if condition.message else logging.INFO
-            words = f"{condition.message} {condition.cure}".strip() or "The printer is ready."
+            words = f"{condition.message} {condition.cure}".strip() or all_clear
             log.log(level, "%s", words, extra={"fields": {"printer": self.name}})
 
 

@@ -6,6 +6,7 @@ import threading
 import pytest
 
 from backends.outcomes import BackendError, Failure
+from backends.protocol import Listing, QueueState
 from gateway.convert import ConversionError
 from gateway.delivery import settler
 from gateway.delivery.attempt import Attempt
@@ -23,6 +24,21 @@ def test_a_refusal_is_stored_even_if_the_printers_state_cannot_be(bench, monkeyp
     bench.printer.fail("command", "refuse")
     monkeypatch.setattr(bench.spool.printers, "set_condition", disk_error)
     assert (bench.send(), bench.job.phase) == (Failure.REFUSED, Phase.QUEUED)
+
+
+@pytest.mark.one_engine("about the log's words")
+def test_a_trouble_that_only_grew_old_is_not_logged_as_ready(bench, caplog):
+    caplog.set_level("INFO", "gateway.delivery.queue")
+    bench.queue.send_failed(BackendError(Failure.UNREACHABLE, "It is off."))
+    bench.queue._trouble_lasts = -1
+    bench.queue.listed(Listing(QueueState.UNKNOWN))
+    bench.queue.send_failed(BackendError(Failure.UNREACHABLE, "It is off."))
+    bench.queue.send_succeeded()
+    assert caplog.messages[-3:] == [
+        "The printer has not been tried again, so its state is unknown.",
+        "It is off.",
+        "The printer is ready.",
+    ]
 
 
 def test_an_outcome_that_cannot_be_stored_is_logged_once_and_once_when_it_is(
