@@ -35,7 +35,6 @@ from gateway.web.monitoring import monitoring
 from gateway.web.origin import Origins
 from gateway.web.patience import Patience
 from gateway.web.ppd import ppd_routes
-from gateway.web.routing import Application
 from gateway.web.starting import Deferred, when_reachable
 
 log = logging.getLogger(__name__)
@@ -98,7 +97,7 @@ def _build(
             remember(settings, provenance)
     origins = Origins(settings, gateway.printers)
     authenticator = Authenticator(settings, gateway.spool)
-    app = Application(__name__)
+    app = Flask(__name__)
     add_console(app, gateway, origins, authenticator, demo)
     app.register_blueprint(monitoring(gateway))
     app.register_blueprint(ppd_routes(gateway))

@@ -2,8 +2,12 @@
 
 import threading
 from contextlib import contextmanager
+from functools import cache, partial
+from unittest.mock import patch
 
+from flask import Flask
 from jinja2 import BytecodeCache
+from werkzeug.routing import Rule
 
 from gateway.delivery.scheduler import Scheduler
 from gateway.settings import PrinterSettings, Settings
@@ -29,6 +33,14 @@ class _Templates(BytecodeCache):
 
 
 _templates = _Templates()
+
+
+class _LazyRule(Rule):
+    """Compiles a route's URL builders at their first use, which saves a third of `create_app`."""
+
+    def _compile_builder(self, append_unknown=True):
+        builder = cache(partial(super()._compile_builder, append_unknown))
+        return lambda *arguments, **values: builder()(*arguments, **values)
 
 
 class LocalClient(Client):
@@ -58,7 +70,8 @@ class Local:
         }
         keys["database"] = keys.get("database") or engines.database_for(state_dir)
         self.settings = Settings(printers=printers, state_dir=state_dir, **keys)
-        self.app = create_app(self.settings, deliver=False)
+        with patch.object(Flask, "url_rule_class", _LazyRule):
+            self.app = create_app(self.settings, deliver=False)
         self.app.jinja_env.bytecode_cache = _templates
         self.spool = Spool(self.settings)
 
