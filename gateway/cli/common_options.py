@@ -16,6 +16,7 @@ from gateway.service.reloading import needs_restart
 from gateway.settings import Settings, SettingsError
 from gateway.settings.sources import Sources, digest
 from gateway.spool import StorageError
+from gateway.spool.folder import SERVED_FROM
 from gateway.spool.ownership import is_served
 from gateway.spool.served import Provenance, provenance_of, recall
 
@@ -130,6 +131,8 @@ def differences(file: Path | None, state_dir: Path) -> list[str]:
         if file or not _was_edited(Path(provenance.file), provenance):
             return []
         return [f"{provenance.file} has changed since the gateway last ran; give it with --config."]
+    if not os.path.lexists(state_dir / SERVED_FROM):
+        return []  # A gateway of an older release does not say which file it has read.
     if file and not is_same_file(file, provenance):
         return [f"The running gateway has not read {file}, and keeps its own settings."]
     if _was_edited(file := file or Path(provenance.file), provenance):

@@ -8,8 +8,10 @@ from contextlib import contextmanager
 
 import pytest
 
+from gateway.cli.common_options import differences
 from gateway.settings import Settings
 from gateway.spool import Spool, StorageError, claim_folder, lockfiles, ownership
+from gateway.spool.served import remember
 from tests.cli.support import call
 from tests.peers.fake_printers import FakeLpd
 from tests.peers.gateway import ROOT, gateway
@@ -94,6 +96,15 @@ def test_nothing_upgrades_the_database_under_a_gateway_of_the_old_release(state,
     checked = call("check", "--offline", f"office={NOWHERE}", "--state-dir", state)
     assert (checked.returncode, "The next start upgrades" in checked.stdout) == (0, True)
     assert contents(state) == before
+
+
+def test_an_old_gateway_is_not_said_to_have_ignored_its_own_settings_file(state, tmp_path):
+    config = tmp_path / "gateway.toml"
+    config.write_text(f'state_dir = "{state}"\n[printers.office]\nuri = "{NOWHERE}"\n')
+    with old_gateway(state):
+        assert differences(config, state) == []
+        remember(Settings(state_dir=state))
+        assert "has not read" in differences(config, state)[0]
 
 
 def test_a_damaged_version_1_database_is_not_upgraded_but_can_be_repaired(state):
