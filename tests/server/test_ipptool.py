@@ -123,9 +123,9 @@ def test_digest_at_the_root_lists_a_basic_printers_jobs_only_under_tls(server):
 
 def test_a_locked_out_client_gets_a_final_refusal_that_says_why(server):
     with closing(Spool(Settings(state_dir=server.state_dir))) as spool:
-        attempt = Attempt(spool.accounts, spool.accounts.secret("login marks"), "eve", "127.0.0.1")
+        secret = spool.accounts.secret("login marks")
         for _ in range(25):
-            attempt.failed()
+            Attempt(spool.accounts, secret, "eve", "127.0.0.1").failed()
     outcome = send(server, "digest", "ipp", "eve:any-password", bytes(5_000_000))
     assert outcome.tests[0]["StatusCode"] == "client-error-forbidden"
     assert "Too many wrong passwords" in outcome.attributes()["status-message"]
