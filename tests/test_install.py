@@ -67,7 +67,8 @@ def test_make_run_prints_a_first_page_with_no_system_package(clone, tmp_path):
     (tools := tmp_path / "tools").mkdir()
     (tools / "python3").symlink_to(Path(sys.executable).resolve())
     (tools / "touch").symlink_to(shutil.which("touch"))
-    check_demo([need("make", "make"), "run"], clone, PATH=str(tools))
+    # Most of the libraries' modules are never imported, so compiling them all is wasted.
+    check_demo([need("make", "make"), "run"], clone, PATH=str(tools), PIP_COMPILE="0")
 
     (tmp_path / "lab.toml").write_text('[printers.lab]\nuri = "cups://127.0.0.1:9/lab"\n')
     command = [clone / ".venv/bin/ipp-gateway", "serve", "--config", tmp_path / "lab.toml"]

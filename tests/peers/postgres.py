@@ -4,6 +4,7 @@ def test_something(database):          # the URL of a new database that has the 
 def test_outage(postgres, database):   # postgres.stop(), .start(), .restart()
 """
 
+import fcntl
 import hashlib
 import hmac
 import itertools
@@ -74,11 +75,29 @@ class Postgres:
             os.chown(directory, nobody.pw_uid, nobody.pw_gid)
             self._as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
 
-    def initialise(self):
+    def _initdb(self):
         options = "--no-sync -U admin -E UTF8 --locale C.UTF-8"
         options += " --auth-local trust --auth-host scram-sha-256"
         command = [self._programs / "initdb", "-D", self.directory / "data", *options.split()]
         subprocess.run(command, check=True, capture_output=True, **self._as)
+
+    def _copy_or_initdb(self, shared):
+        """initdb takes seconds, so only the first of pytest's workers runs it."""
+        data, pristine = self.directory / "data", shared / "initdb"
+        with (shared / "initdb.lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if pristine.exists():
+                subprocess.run(["cp", "-a", pristine, data], check=True)
+            else:
+                self._initdb()
+                subprocess.run(["cp", "-a", data, pristine], check=True)
+
+    def initialise(self, shared=None):
+        """`shared` is a folder that all of pytest's workers have in common."""
+        if shared:
+            self._copy_or_initdb(shared)
+        else:
+            self._initdb()
         self.start()
         self.administer(f"CREATE ROLE gateway LOGIN PASSWORD '{_scram_secret(PASSWORD)}'")
         self.administer("CREATE DATABASE made OWNER gateway")
@@ -195,20 +214,21 @@ class Postgres:
 
 
 @contextmanager
-def postgres_server(parent=None):
+def postgres_server(parent=None, shared=None):
     """A server of one's own, with its files in a new folder in `parent`."""
     with tempfile.TemporaryDirectory(prefix="ippgw-pg-", dir=parent) as name:
         server = Postgres(Path(name))
         try:
-            server.initialise()
+            server.initialise(shared)
             yield server
         finally:
             server.stop("immediate")
 
 
 @pytest.fixture(scope="session")
-def _postgres():
-    with postgres_server(scratch.parent) as server:
+def _postgres(tmp_path_factory, worker_id):
+    shared = None if worker_id == "master" else tmp_path_factory.getbasetemp().parent
+    with postgres_server(scratch.parent, shared) as server:
         yield server
 
 
