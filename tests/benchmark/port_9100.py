@@ -22,7 +22,7 @@ from tests.benchmark.driver import many_labels
 from tests.benchmark.sink import Arrival, Sink, running
 from tests.peers import free_port, listening, missing, need, need_root, wait_for
 from tests.peers.gateway import ROOT, gateway
-from tests.peers.lpd import PEERS
+from tests.peers.lpd.unpacked import PEERS
 
 LPRINT = PEERS / "lprint/usr/bin/lprint"
 LABELS = 300
